@@ -26,7 +26,6 @@ from netloop.topologies.errors import RunError
 
 BASE_VARIABLE = "NETLOOP_BASE_IMAGE"
 
-_FOLDERS = ("topologies", "emulator", "agents", "analysis", "deploy")
 _HOST_ONLY = {"netloop", "docker", "iotcore", "loky", "pandas", "pip", "plotly", "pyarrow", "topohub"}
 _PLATFORM = "import platform, sys; print(*sys.version_info[:2], platform.machine(), platform.libc_ver()[1])"
 _LIBRARIES = """\
@@ -101,17 +100,18 @@ def _requirements() -> dict[str, str]:
 
 def _code() -> Iterator[tuple[str, bytes]]:
     """netloop and the packages of installed protocols, wherever they are installed from."""
-    modules = {"netloop", *(f"netloop.{folder}" for folder in _FOLDERS)}
-    for module in modules | {point.module.partition(".")[0] for point in installed().values()}:
-        spec, place = importlib.util.find_spec(module), module.replace(".", "/")
+    for module in {point.module.partition(".")[0] for point in installed().values()} | {"netloop"}:
+        spec = importlib.util.find_spec(module)
         assert spec
         assert spec.origin
         if not spec.submodule_search_locations:
-            yield f"{place}.py", Path(spec.origin).read_bytes()
+            yield f"{module}.py", Path(spec.origin).read_bytes()
             continue
-        for file in (folder := Path(spec.origin).parent).rglob("*"):
-            if file.is_file() and "__pycache__" not in file.parts:
-                yield f"{place}/{file.relative_to(folder)}", file.read_bytes()
+        package = Path(spec.origin).parent
+        for folder, _, names in os.walk(package, followlinks=True):  # in a checkout, the subpackages are links
+            if Path(folder).name != "__pycache__":
+                for file in (Path(folder, name) for name in names):
+                    yield f"{module}/{file.relative_to(package)}", file.read_bytes()
     version, points = metadata.version("netloop"), (f"{name} = {point.value}\n" for name, point in installed().items())
     yield "netloop.dist-info/METADATA", f"Metadata-Version: 2.1\nName: netloop\nVersion: {version}\n".encode()
     yield "netloop.dist-info/entry_points.txt", "".join(["[netloop.protocols]\n", *points]).encode()

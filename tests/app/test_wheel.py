@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = {"app": "netloop"} | {
+FOLDERS = {"src/netloop": "netloop"} | {
     name: f"netloop/{name}" for name in ("topologies", "emulator", "agents", "analysis", "deploy")
 }
 
@@ -29,7 +29,14 @@ def wheel(tmp_path_factory):
     """Built from a copy, so that what an earlier build left cannot stand in for a missing file."""
     work = tmp_path_factory.mktemp("wheel")
     litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "runs")
-    call("uv", "build", "--wheel", "--out-dir", work, shutil.copytree(ROOT, work / "source", ignore=litter))
+    call(
+        "uv",
+        "build",
+        "--wheel",
+        "--out-dir",
+        work,
+        shutil.copytree(ROOT, work / "source", symlinks=True, ignore=litter),
+    )
     shutil.rmtree(work / "source")
     return next(work.glob("*.whl"))
 
