@@ -11,7 +11,7 @@ from pathlib import Path
 from netloop.agents import user_file
 from netloop.agents.protocol import Judge, Protocol
 from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.emulator.messages import Address
+from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.reader import Reading, Source, read_scenario

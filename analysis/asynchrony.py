@@ -5,7 +5,7 @@ from typing import Any
 
 from netloop.agents.numbers import percent, plain
 from netloop.agents.protocol import Table
-from netloop.emulator.postal_log import mean_overlap
+from netloop.emulator.control.message_stats import mean_overlap
 from netloop.emulator.records import Records
 
 COUNTS = ("read", "lost", "late", "late_by_host", "out_of_order")

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from netloop.analysis.summary import Conduct
-from netloop.emulator.postal_log import TRACE
+from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import Chunk, Records, Series
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import msgspec
 
-from netloop.emulator.control import MessageCounts
-from netloop.emulator.fidelity import Fidelity
-from netloop.emulator.wire import plain
+from netloop.emulator.bus.codec import plain
+from netloop.emulator.clock.fidelity import Fidelity
+from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.errors import quoted
 from netloop.topologies.scenario import FORMAT
 

@@ -10,7 +10,7 @@ from netloop.agents.figures import Arrow, Timeline
 from netloop.agents.registry import agents_of
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_chunks, read_conduct
-from netloop.emulator.postal_log import TRACE, TRACED_IN_VIRTUAL_TIME
+from netloop.emulator.control.message_stats import TRACE, TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.records import Chunk
 from netloop.emulator.world import World
 from netloop.topologies.errors import RunError

@@ -16,8 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from netloop.emulator.mqtt import BrokerAddress
-from netloop.emulator.wire import MOST_BYTES
+from netloop.emulator.bus.broker_address import BrokerAddress
+from netloop.emulator.bus.codec import MOST_BYTES
 from netloop.topologies.errors import InputError, RunError
 
 KINDS = ("mosquitto", "embedded")

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from netloop.deploy.broker import mosquitto_command
 from netloop.deploy.orders import Orders, opened, topic
-from netloop.emulator import wire
-from netloop.emulator.connection import Connection
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.broker_address import BrokerAddress
+from netloop.emulator.bus.connection import Connection
 
 _FIRST_WALL_S, _SILENCE_WALL_S, _PARTING_WALL_S = 40.0, 8.0, 1.0
 
@@ -23,7 +23,7 @@ async def serve(run: str) -> int:
 
     def receive(_: str, payload: bytes) -> None:
         nonlocal deadline_s
-        with suppress(wire.Junk):
+        with suppress(codec.Junk):
             leaving = opened(payload, Orders, run).phase == "leave"
             deadline_s = time.monotonic() + (_PARTING_WALL_S if leaving else _SILENCE_WALL_S)
 

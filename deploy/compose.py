@@ -10,7 +10,7 @@ from typing import Any
 from netloop.deploy import container_setup as setup
 from netloop.deploy import engine, home
 from netloop.deploy.plan import Plan
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies.errors import InputError
 
 _JOIN_WALL_S = 90

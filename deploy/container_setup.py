@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from netloop.agents.registry import portable
-from netloop.emulator.mqtt import CA_VARIABLE, PASSWORD_FILE_VARIABLE, BrokerAddress
+from netloop.emulator.bus.broker_address import CA_VARIABLE, PASSWORD_FILE_VARIABLE, BrokerAddress
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.text import read_text

@@ -16,7 +16,7 @@ from netloop.deploy.broker import free_port
 from netloop.deploy.image import ensure_image
 from netloop.deploy.orders import assign
 from netloop.deploy.stage import Stage
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies.errors import InputError, RunError
 
 _LOOK_WALL_S = 0.5

@@ -16,10 +16,10 @@ from netloop.deploy.roster import Life, Roster
 from netloop.deploy.script import MOST_EVENT_BYTES, Injection
 from netloop.deploy.stage import Stage
 from netloop.deploy.worker import OUTAGE_WALL_S
-from netloop.emulator import wire
-from netloop.emulator.connection import Connection
-from netloop.emulator.fidelity import fidelity
-from netloop.emulator.mqtt import BrokerAddress, unreachable
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.broker_address import BrokerAddress, unreachable
+from netloop.emulator.bus.connection import Connection
+from netloop.emulator.clock.fidelity import fidelity
 from netloop.emulator.records import Chunk
 from netloop.topologies import schema
 from netloop.topologies.errors import RunError
@@ -111,7 +111,7 @@ class Coordinator:
                 self._chunks += report.chunks
                 self._note_return(report)
                 self._answer_injections()
-        except (wire.Junk, LookupError):
+        except (codec.Junk, LookupError):
             self._junk += 1
 
     def _welcome(self, hello: Hello) -> None:
@@ -130,7 +130,7 @@ class Coordinator:
                 self._incident(
                     Incident("restart", since_s, round(self._now_s(), 3), self._roster.nodes_of(life.worker))
                 )
-        self._connection.publish(topic(run, "welcome", hello.life), wire.pack(welcome))
+        self._connection.publish(topic(run, "welcome", hello.life), codec.pack(welcome))
 
     def _note_return(self, report: Report) -> None:
         """A restarted worker is away until it runs, which is well after its hello."""
@@ -165,7 +165,7 @@ class Coordinator:
             first,
             tuple(events),
         )
-        self._connection.publish(topic(run, "orders"), wire.pack(orders))
+        self._connection.publish(topic(run, "orders"), codec.pack(orders))
 
     async def _until(self, done: Callable[[], bool], placement: Placement) -> None:
         while True:

@@ -10,7 +10,7 @@ from pathlib import Path
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
-from netloop.emulator.fidelity import LATE_PERIODS
+from netloop.emulator.clock.fidelity import LATE_PERIODS
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 

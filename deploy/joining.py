@@ -13,9 +13,9 @@ import aiomqtt
 from netloop.agents.registry import agents_of
 from netloop.deploy import host_clock
 from netloop.deploy.orders import Hello, Welcome, digest, opened, topic
-from netloop.emulator import wire
-from netloop.emulator.connection import Connection
-from netloop.emulator.mqtt import BrokerAddress, unreachable
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.broker_address import BrokerAddress, unreachable
+from netloop.emulator.bus.connection import Connection
 from netloop.emulator.node import Agent
 from netloop.emulator.world import World
 from netloop.topologies.errors import InputError, RunError, quoted
@@ -58,7 +58,7 @@ class Membership:
         hello = Hello(
             self._kit.run, self.life, self._wanted, self._kit.digest, socket.gethostname(), host_clock.now_s()
         )
-        connection.publish(topic(self._kit.run, "hello"), wire.pack(hello))
+        connection.publish(topic(self._kit.run, "hello"), codec.pack(hello))
 
     def hear(self, payload: bytes) -> Welcome:
         welcome = opened(payload, Welcome, self._kit.run)
@@ -69,7 +69,7 @@ class Membership:
         answers: asyncio.Queue[Welcome] = asyncio.Queue()
 
         def receive(topic: str, payload: bytes) -> None:
-            with suppress(wire.Junk):
+            with suppress(codec.Junk):
                 answers.put_nowait(self.hear(payload))
 
         broker, deadline_s, heard = self._kit.broker, time.monotonic() + patience_s, 0

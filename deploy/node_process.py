@@ -19,7 +19,7 @@ from netloop.agents import registry
 from netloop.deploy.joining import Kit
 from netloop.deploy.orders import assign
 from netloop.deploy.worker import OUTAGE_WALL_S, work, yield_to_broker
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus.broker_address import BrokerAddress
 
 
 def main(scenario_file: str, broker_url: str, run: str, workers: str, *lifelines: str) -> None:

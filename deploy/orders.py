@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 
 from netloop.agents.registry import portable
-from netloop.emulator import wire
-from netloop.emulator.control import MessageCounts
-from netloop.emulator.fidelity import Timing
-from netloop.emulator.messages import Number
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.messages import Number
+from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.control.plane import MessageCounts
 from netloop.emulator.records import Chunk
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
@@ -89,8 +89,8 @@ T = TypeVar("T", bound=OfRun)
 
 
 def opened(payload: bytes, kind: type[T], run: str) -> T:
-    if (message := wire.unpack(payload, kind)).run != run:
-        raise wire.Junk("of another run")
+    if (message := codec.unpack(payload, kind)).run != run:
+        raise codec.Junk("of another run")
     return message
 
 

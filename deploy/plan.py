@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from netloop.agents.registry import UNFILED, protocol_of
-from netloop.emulator.fidelity import LATE_PERIODS, rounded_down
+from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
 
 if TYPE_CHECKING:
-    from netloop.emulator.mqtt import BrokerAddress
+    from netloop.emulator.bus.broker_address import BrokerAddress
 
 RUNTIMES = ("processes", "virtual", "docker")
 MOST_WORKERS = 512
@@ -49,7 +49,7 @@ class Plan:
                 "protocol",
             )
         from netloop.deploy.broker import KINDS  # virtual runs skip the MQTT client
-        from netloop.emulator.mqtt import BrokerAddress
+        from netloop.emulator.bus.broker_address import BrokerAddress
 
         nodes = len(scenario.network.nodes)
         if (workers := min(workers or nodes, nodes)) > MOST_WORKERS and not external:

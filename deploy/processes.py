@@ -13,7 +13,7 @@ from contextlib import ExitStack, suppress
 from typing import Self
 
 from netloop.analysis.folder import RunFolder
-from netloop.emulator.mqtt import PASSWORD_FILE_VARIABLE, PASSWORD_VARIABLE, BrokerAddress
+from netloop.emulator.bus.broker_address import PASSWORD_FILE_VARIABLE, PASSWORD_VARIABLE, BrokerAddress
 
 
 def allow_open_files(workers: int) -> None:

@@ -9,7 +9,7 @@ from netloop.deploy.broker import OwnBroker
 from netloop.deploy.coordinator import Coordinator, Placement
 from netloop.deploy.processes import Processes, allow_open_files
 from netloop.deploy.stage import Stage
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus.broker_address import BrokerAddress
 
 _BROKER_START_WALL_S = 30.0  # of one that is being started beside the launcher
 

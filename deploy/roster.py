@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from netloop.analysis.summary import Host
 from netloop.deploy.orders import Hello, Report, Status, assign
-from netloop.emulator.control import MessageCounts
-from netloop.emulator.fidelity import Timing
+from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.network import Network
 
 _VACANT_WALL_S = 3.0  # a place whose holder has been silent this long goes to whoever asks

@@ -6,7 +6,7 @@ from netloop.agents.registry import agents_of
 from netloop.analysis.summary import Conduct
 from netloop.deploy.garbage import rare_collections
 from netloop.deploy.stage import Stage
-from netloop.emulator.postal_log import TRACED_IN_VIRTUAL_TIME
+from netloop.emulator.control.message_stats import TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.world import World
 from netloop.topologies.errors import RunError
 

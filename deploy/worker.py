@@ -11,11 +11,11 @@ from contextlib import suppress
 from netloop.deploy.garbage import rare_collections
 from netloop.deploy.joining import Kit, Membership
 from netloop.deploy.orders import Orders, Report, State, Status, Welcome, assign, opened, topic
-from netloop.emulator import mqtt_bus, wire
-from netloop.emulator.bus import Letter
-from netloop.emulator.connection import Connection
-from netloop.emulator.fidelity import Timing
-from netloop.emulator.pacing import Epoch, Pacer
+from netloop.emulator.bus import codec, mqtt
+from netloop.emulator.bus.connection import Connection
+from netloop.emulator.bus.interface import Letter
+from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.clock.pacing import Epoch, Pacer
 from netloop.emulator.records import Chunk
 from netloop.emulator.world import World
 from netloop.topologies import schema
@@ -54,10 +54,10 @@ class _Worker:
         self._scenario, self._run, self._membership, self._welcome = kit.scenario, kit.run, membership, welcome
         self._life, self._tethered, number = membership.life, tethered, welcome.worker
         self._orders_topic = topic(kit.run, "orders")
-        filters = [self._orders_topic, membership.welcome_topic, *mqtt_bus.filters(kit.run, number)]
+        filters = [self._orders_topic, membership.welcome_topic, *mqtt.filters(kit.run, number)]
         self._connection = Connection(kit.broker, f"netloop-{self._life}", filters, self._receive, OUTAGE_WALL_S)
         placed = assign(kit.scenario.network.nodes, welcome.workers)
-        self._bus = mqtt_bus.MqttBus(kit.run, self._life, number, placed, self._connection.publish, self._fail)
+        self._bus = mqtt.MqttBus(kit.run, self._life, number, placed, self._connection.publish, self._fail)
         nodes = {node for node, worker in placed.items() if worker == number}
         self._world = World(kit.scenario, kit.agents, nodes, self._bus)
         self._timing = Timing()
@@ -116,7 +116,7 @@ class _Worker:
 
     def _obey(self, orders: Orders) -> None:
         if orders.serial <= self._orders_serial:
-            raise wire.Junk("repeated")
+            raise codec.Junk("repeated")
         self._orders_serial, self._silent_wall_s = orders.serial, 0.0
         if orders.serial <= self._welcome.orders:
             return
@@ -227,7 +227,7 @@ class _Worker:
                 clock_offset_s=self._membership.offset.ahead_s,
                 clock_error_s=self._membership.offset.error_s,
             )
-            payload = wire.pack(Report(self._run, self._life, self._reports, status, tuple(batch)))
+            payload = codec.pack(Report(self._run, self._life, self._reports, status, tuple(batch)))
             self._unacknowledged.append((self._reports, payload))
             self._reports += 1
             self._publish(payload)

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from random import Random
 from typing import Any, cast
 
-from netloop.emulator.control import ControlPlane
-from netloop.emulator.inbox import Inbox
-from netloop.emulator.links import NO_QUEUES, Condition, Counters, Gaps, LinkModel, QueueModel
-from netloop.emulator.loop import Clock, EmulatedLoop
-from netloop.emulator.messages import Address, Message
-from netloop.emulator.postal_log import Reads
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.clock.loop import Clock, EmulatedLoop
+from netloop.emulator.control.inbox import Inbox
+from netloop.emulator.control.message_stats import Reads
+from netloop.emulator.control.plane import ControlPlane
+from netloop.emulator.links.interface import NO_QUEUES, Condition, Counters, Gaps, LinkModel, QueueModel
+from netloop.emulator.links.processor_sharing import SharedService
 from netloop.emulator.records import BUILT_IN, Recorder
-from netloop.emulator.sharing import SharedService
-from netloop.emulator.streams import stream
+from netloop.emulator.rng import stream
 from netloop.topologies.conditions import Conditions
 from netloop.topologies.network import Path
 from netloop.topologies.scenario import Scenario

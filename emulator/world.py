@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Self
 
-from netloop.emulator.bus import Bus
-from netloop.emulator.control import ControlPlane
-from netloop.emulator.crew import Crew
-from netloop.emulator.cross_traffic import CrossTraffic
-from netloop.emulator.flow_links import FlowLinks
-from netloop.emulator.gauges import grouped_gauges
-from netloop.emulator.links import LinkModel
-from netloop.emulator.loop import EmulatedLoop
+from netloop.emulator.bus.interface import Bus
+from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.control.plane import ControlPlane
+from netloop.emulator.links.cross_traffic import CrossTraffic
+from netloop.emulator.links.flow.model import FlowLinks
+from netloop.emulator.links.interface import LinkModel
 from netloop.emulator.node import Agent, Flow, Port, Site
 from netloop.emulator.records import Recorder
+from netloop.emulator.sampler import grouped_gauges
+from netloop.emulator.supervisor import Crew
 from netloop.topologies.conditions import Conditions, Switch, Touched, timeline
 from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.scenario import Scenario
@@ -24,7 +24,7 @@ _SAMPLES_A_COUNT = 25
 def link_model(scenario: Scenario) -> Callable[[Scenario, Collection[str], EmulatedLoop, Bus | None], LinkModel]:
     if scenario.traffic.model == "flow":
         return FlowLinks
-    from netloop.emulator.packet_links import PacketLinks  # numba is heavy, so only for runs that need it
+    from netloop.emulator.links.packet.model import PacketLinks  # numba is heavy, so only for runs that need it
 
     return PacketLinks
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from netloop.agents.abr.learning import Learner
 from netloop.agents.abr.policy import LevelPolicy, equal_share, erica_share
 from netloop.agents.abr.switches import Switch
-from netloop.emulator.links import Counters
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Node
 
 _EPOCH_LOOPS = 25

@@ -15,7 +15,7 @@ from netloop.agents.abr.signalling import Allocator, Stop, SwitchAgent, run_sour
 from netloop.agents.abr.switches import Band, Packets, Switch, SwitchOptions, find_switches
 from netloop.agents.protocol import Judge, Protocol
 from netloop.agents.tuning import Tuned, TuningRequest
-from netloop.emulator.messages import Address
+from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError

@@ -11,8 +11,8 @@ from itertools import count
 from typing import Protocol
 
 from netloop.agents.abr.switches import Switch
-from netloop.emulator.links import Counters
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Node
 
 PATIENCE = 4  # feedback periods of silence, after which a source backs off and a switch forgets a connection

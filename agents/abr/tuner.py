@@ -19,7 +19,7 @@ from netloop.agents.figures import Figure, TimeChart
 from netloop.agents.numbers import plain
 from netloop.agents.tuning import Tuned, TuningRequest
 from netloop.emulator.records import Floats, Series
-from netloop.emulator.streams import numpy_stream
+from netloop.emulator.rng import numpy_stream
 from netloop.topologies.scenario import Scenario
 
 _PERTURBATION = 0.12  # the paper's δ

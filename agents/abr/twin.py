@@ -17,10 +17,10 @@ from netloop.agents.abr.oracle import fair_stretches, scored_switches
 from netloop.agents.abr.policy import LevelPolicy
 from netloop.agents.abr.protocol import TunableProtocol
 from netloop.agents.abr.switches import return_delay_s
-from netloop.emulator import queue_kernel as k
-from netloop.emulator.queues import Queues, copied, enlarged
+from netloop.emulator.links.packet import kernel as k
+from netloop.emulator.links.packet.state import Queues, copied, enlarged
 from netloop.emulator.records import Floats
-from netloop.emulator.streams import numpy_stream
+from netloop.emulator.rng import numpy_stream
 from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network

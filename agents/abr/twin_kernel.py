@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netloop.emulator import queue_kernel as k
+from netloop.emulator.links.packet import kernel as k
 
 # What a step of the schedule does. Its other columns: the connection, the switch, and the age of its RM message in
 # feedback periods.

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from functools import partial
 
 from netloop.agents.routing.overlay import link_users, usable_paths
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.node import Agent, Flow, Node
 from netloop.topologies.network import Network
 

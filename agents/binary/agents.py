@@ -7,8 +7,8 @@ from itertools import count
 
 from netloop.agents.abr.signalling import PATIENCE, Stop
 from netloop.agents.binary.laws import Law, gaps
-from netloop.emulator.links import Counters
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Flow, Node, Port
 
 

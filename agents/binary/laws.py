@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from netloop.emulator.links import Gaps
+from netloop.emulator.links.interface import Gaps
 from netloop.emulator.records import Floats
 
 _TAIL = 1e-9

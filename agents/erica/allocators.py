@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from netloop.agents.abr.policy import erica_share
-from netloop.emulator.links import Counters
+from netloop.emulator.links.interface import Counters
 
 _DRAIN = 1.15  # a: how hard a queue above its target is drained
 _FILL = 1.05  # b: the most by which a link with a short queue is overbooked

@@ -10,8 +10,8 @@ from typing import Annotated, ClassVar
 
 from netloop.agents.ipa.estimator import Estimator
 from netloop.agents.protocol import Judge, Protocol
-from netloop.emulator.links import Counters
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Agent, Node, Port
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network, label

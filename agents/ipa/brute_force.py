@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from netloop.emulator.queue_kernel import uniform
+from netloop.emulator.links.packet.kernel import uniform
 from netloop.emulator.records import Floats
 
 _PACKETS = 4e8  # for the whole curve

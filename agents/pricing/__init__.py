@@ -8,7 +8,7 @@ from netloop.agents.pricing.agents import LinkAgent, run_users
 from netloop.agents.pricing.market import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
 from netloop.agents.protocol import Judge, Protocol
-from netloop.emulator.messages import Address
+from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import CrossEvent

@@ -7,7 +7,7 @@ from itertools import count
 
 from netloop.agents.pricing.market import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.node import Node
 
 

@@ -14,9 +14,9 @@ from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.link_costs import Function
 from netloop.agents.routing.optimum import MOST_LINKS, Optimum, optimum
 from netloop.agents.routing.scores import History
-from netloop.emulator.gauges import path_subjects
-from netloop.emulator.postal_log import mean_overlap
+from netloop.emulator.control.message_stats import mean_overlap
 from netloop.emulator.records import Floats, Records, Series
+from netloop.emulator.sampler import path_subjects
 from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import label

@@ -13,8 +13,8 @@ from functools import cache, partial
 from itertools import count
 from typing import NamedTuple, Protocol
 
-from netloop.emulator.links import Counters
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Agent, Flow, Node, Port
 from netloop.topologies.network import ControlRoutes, Network, Route
 

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
 
 from netloop.agents.routing.overlay import Measurement, Users
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.node import Flow, Node
 
 _PATIENCE_PERIODS = 0.9  # from the first report of a round

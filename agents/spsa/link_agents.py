@@ -12,7 +12,7 @@ from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Users, u
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.spsa.by_link import Descent, KnownSlopes, as_rows
 from netloop.agents.spsa.slopes import OtherCostFit, SlopeFit
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.node import Flow, Node
 
 _NEWS = 0.03  # of its steepest slope: a smaller change waits for the monitor's next regular report

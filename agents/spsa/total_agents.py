@@ -15,8 +15,8 @@ from operator import add
 from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Users, usable_paths
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.spsa.by_total import Gains, descend, gradient, visible
-from netloop.emulator.inbox import Delivery
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.node import Flow, Node
 
 _OPEN_ITERATIONS = 4  # costs that come later than this are of no use

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from netloop.api import solve as solve
     from netloop.api import start as start
     from netloop.api import sweep as sweep
-    from netloop.emulator.messages import Address as Address
-    from netloop.emulator.messages import Message as Message
+    from netloop.emulator.bus.messages import Address as Address
+    from netloop.emulator.bus.messages import Message as Message
     from netloop.emulator.node import Agent as Agent
     from netloop.emulator.node import Flow as Flow
     from netloop.emulator.node import Node as Node
@@ -46,7 +46,7 @@ _MODULES = {
     "agents.routing.overlay": "Measurement",
     "agents.routing.simplex": "project",
     "emulator.node": "Agent Flow Node",
-    "emulator.messages": "Address Message",
+    "emulator.bus.messages": "Address Message",
     "topologies.network": "Network",
     "topologies.units": "Bps Delay Duration Factor Fraction Pps",
     "topologies.errors": "InputError RunError",

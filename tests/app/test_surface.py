@@ -13,8 +13,8 @@ import pytest
 import netloop
 from netloop.agents import registry
 from netloop.cli.arguments import parser
-from netloop.emulator.inbox import Delivery, Inbox
-from netloop.emulator.links import Counters
+from netloop.emulator.control.inbox import Delivery, Inbox
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Port
 from netloop.topologies import events, scenario, schema
 from netloop.topologies.network import Link

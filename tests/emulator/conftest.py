@@ -1,6 +1,6 @@
 import pytest
 
-from netloop.emulator.messages import Address
+from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
 from netloop.emulator.world import World
 

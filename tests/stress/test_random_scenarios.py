@@ -8,7 +8,7 @@ import pytest
 
 from netloop.agents.registry import protocol_of
 from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.emulator.gauges import path_subjects
+from netloop.emulator.sampler import path_subjects
 from netloop.topologies.conditions import stretches
 from netloop.topologies.network import label
 

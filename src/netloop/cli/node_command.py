@@ -10,7 +10,7 @@ from netloop.cli import scenario_argument
 from netloop.deploy.joining import Kit
 from netloop.deploy.plan import run_id
 from netloop.deploy.worker import work, yield_to_broker
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.units import Duration

@@ -13,9 +13,9 @@ from netloop.analysis import trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
 from netloop.analysis.store import read_chunks, read_conduct
-from netloop.emulator.gauges import path_subjects
-from netloop.emulator.postal_log import TRACE
+from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import BOOKKEEPING
+from netloop.emulator.sampler import path_subjects
 from netloop.topologies import schema
 from netloop.topologies.conditions import Conditions, timeline
 from netloop.topologies.events import AnyEvent

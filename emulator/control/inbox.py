@@ -5,10 +5,10 @@ import math
 from heapq import heappop, heappush
 from typing import NamedTuple, Self
 
-from netloop.emulator.bus import Letter
-from netloop.emulator.loop import Call, Clock, EmulatedLoop
-from netloop.emulator.messages import Address, Message
-from netloop.emulator.postal_log import Reads
+from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop
+from netloop.emulator.control.message_stats import Reads
 
 
 class Delivery(NamedTuple):

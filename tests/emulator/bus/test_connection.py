@@ -4,7 +4,7 @@ import logging
 import pytest
 
 from netloop.deploy.broker import OwnBroker
-from netloop.emulator.connection import Connection
+from netloop.emulator.bus.connection import Connection
 
 
 def test_a_fault_in_the_receiver_is_raised_once_and_not_taken_for_an_outage():

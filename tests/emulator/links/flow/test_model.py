@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netloop.emulator.loss import loss_ratio
+from netloop.emulator.links.flow.mm1k import loss_ratio
 
 CHAIN = """
 duration = "40s"

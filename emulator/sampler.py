@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import chain
 
-from netloop.emulator.links import Counters
+from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Flow, Site
 from netloop.emulator.records import Recorder
 from netloop.topologies.network import label

@@ -5,7 +5,7 @@ from contextvars import copy_context
 from heapq import heappop, heappush
 from itertools import count
 
-from netloop.emulator.loop import Call, EmulatedLoop
+from netloop.emulator.clock.loop import Call, EmulatedLoop
 from netloop.topologies.network import Link
 
 Ended = Callable[[], None]

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from netloop.emulator.fidelity import Timing
-from netloop.emulator.loop import EmulatedLoop
+from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.topologies.errors import RunError
 
 _LOOK_WALL_S = 0.2  # an idle process still wakes this often, so that it notices a stall

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import msgspec
 
-from netloop.emulator.messages import Message
+from netloop.emulator.bus.messages import Message
 
 
 class Letter(msgspec.Struct, frozen=True):

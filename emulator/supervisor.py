@@ -8,10 +8,10 @@ from dataclasses import FrozenInstanceError, dataclass
 from functools import partial
 from pathlib import Path
 
-from netloop.emulator.control import ControlPlane
-from netloop.emulator.loop import Clock, EmulatedLoop, current_clock, on_failure
+from netloop.emulator.clock.loop import Clock, EmulatedLoop, current_clock, on_failure
+from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.node import Agent, Node, Site
-from netloop.emulator.streams import stream
+from netloop.emulator.rng import stream
 from netloop.topologies.conditions import Conditions
 from netloop.topologies.errors import RunError, quoted
 

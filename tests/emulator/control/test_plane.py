@@ -3,8 +3,8 @@ import math
 import pytest
 from scipy import stats
 
-from netloop.emulator import wire
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.messages import Address, Message
 
 
 class Ping(Message, frozen=True):
@@ -82,22 +82,22 @@ def test_an_asynchrony_event_holds_only_for_its_time(ping):
 
 
 def test_a_message_crosses_the_wire_unchanged():
-    assert wire.unpack(wire.pack(Ping(2**40, 0.1)), Ping) == Ping(2**40, 0.1)
+    assert codec.unpack(codec.pack(Ping(2**40, 0.1)), Ping) == Ping(2**40, 0.1)
 
 
 @pytest.mark.parametrize(
     "payload",
-    [b"", b"\xc1", wire.pack(Ping(1, 0.1))[:-1], wire.pack({"number": "one", "sent_s": 0.1}), b"\x91" * 5000],
+    [b"", b"\xc1", codec.pack(Ping(1, 0.1))[:-1], codec.pack({"number": "one", "sent_s": 0.1}), b"\x91" * 5000],
     ids=["empty", "not msgpack", "cut short", "wrong type", "deeply nested"],
 )
 def test_a_malformed_payload_is_junk(payload):
-    with pytest.raises(wire.Junk):
-        wire.unpack(payload, Ping)
+    with pytest.raises(codec.Junk):
+        codec.unpack(payload, Ping)
 
 
 def test_a_payload_over_1_mb_is_junk():
-    with pytest.raises(wire.Junk, match="too large"):
-        wire.unpack(wire.pack(bytes(2**20)), bytes)
+    with pytest.raises(codec.Junk, match="too large"):
+        codec.unpack(codec.pack(bytes(2**20)), bytes)
 
 
 def test_each_copy_of_a_message_takes_the_delay_of_its_own_route(emulate):

@@ -11,13 +11,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from netloop.emulator import queue_kernel as k
-from netloop.emulator.bus import Bus
-from netloop.emulator.links import Condition, Counters, Gaps, as_counters
-from netloop.emulator.lookout import Lookout
-from netloop.emulator.loop import EmulatedLoop
-from netloop.emulator.messages import Message
-from netloop.emulator.queues import Queues
+from netloop.emulator.bus.interface import Bus
+from netloop.emulator.bus.messages import Message
+from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.links.interface import Condition, Counters, Gaps, as_counters
+from netloop.emulator.links.packet import kernel as k
+from netloop.emulator.links.packet.state import Queues
+from netloop.emulator.links.packet.triggers import Lookout
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario

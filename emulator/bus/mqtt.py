@@ -10,9 +10,9 @@ from typing import Any
 
 import msgspec
 
-from netloop.emulator import wire
-from netloop.emulator.bus import Letter
-from netloop.emulator.messages import Amount, Message, Number, message_type, type_name
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.messages import Amount, Message, Number, message_type, type_name
 from netloop.topologies.errors import RunError
 
 _POSITIONS = 12
@@ -74,23 +74,23 @@ class MqttBus:
 
     def open(self, payload: bytes) -> list[Letter | Message]:
         """Raises Junk for what is malformed, of an unknown type, of another run, or seen before."""
-        parcel = wire.unpack(payload, Parcel)
+        parcel = codec.unpack(payload, Parcel)
         if parcel.run != self._run:
-            raise wire.Junk("of another run")
+            raise codec.Junk("of another run")
         try:
             kind = message_type(parcel.type)
         except KeyError:
-            raise wire.Junk("unknown type") from None
+            raise codec.Junk("unknown type") from None
         opened: list[Letter | Message] = []
         for item in parcel.items:
-            message = wire.typed(item.body, kind)
+            message = codec.typed(item.body, kind)
             opened.append(
                 message
                 if item.sender is None
                 else Letter(item.sender, item.sent_s, item.receivers, item.due_s, message, item.born_s)
             )
         if (parcel.origin, parcel.serial) in self._seen:
-            raise wire.Junk("repeated")
+            raise codec.Junk("repeated")
         self._seen[parcel.origin, parcel.serial] = None
         if len(self._seen) > 20_000:
             self._seen = dict.fromkeys(list(self._seen)[10_000:])
@@ -110,8 +110,8 @@ class MqttBus:
 
     def _send(self, kind: str, workers: tuple[int, ...], items: list[Item]) -> None:
         self._serial += 1
-        payload = wire.pack(Parcel(self._run, self._origin, self._serial, kind, tuple(items)))
-        if len(payload) > wire.MOST_BYTES:
+        payload = codec.pack(Parcel(self._run, self._origin, self._serial, kind, tuple(items)))
+        if len(payload) > codec.MOST_BYTES:
             if len(items) == 1:
                 self._fail(RunError(f"a {kind} message is larger than the limit of 1 MB. Send less in each."))
                 return

@@ -7,13 +7,13 @@ from functools import lru_cache
 from operator import add
 from random import Random
 
-from netloop.emulator import wire
-from netloop.emulator.bus import Bus, Letter
-from netloop.emulator.fidelity import LATE_PERIODS
-from netloop.emulator.inbox import Inbox
-from netloop.emulator.loop import EmulatedLoop
-from netloop.emulator.messages import OUR_TYPES, Address, Message
-from netloop.emulator.postal_log import PostalLog
+from netloop.emulator.bus import codec
+from netloop.emulator.bus.interface import Bus, Letter
+from netloop.emulator.bus.messages import OUR_TYPES, Address, Message
+from netloop.emulator.clock.fidelity import LATE_PERIODS
+from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.control.inbox import Inbox
+from netloop.emulator.control.message_stats import PostalLog
 from netloop.emulator.records import Recorder
 from netloop.topologies.conditions import Conditions
 from netloop.topologies.network import ControlRoutes, Ring
@@ -39,11 +39,11 @@ def _as_received(message: Message) -> Message:
     kind = type(message)
     if not isinstance(message, Message):
         raise TypeError(f"only a netloop.Message can be sent, not a {kind.__name__}")
-    if len(payload := wire.pack(message)) > wire.MOST_BYTES:
+    if len(payload := codec.pack(message)) > codec.MOST_BYTES:
         raise ValueError(f"a {kind.__name__} message is larger than the limit of 1 MB. Send less in each")
     try:
-        return wire.unpack(payload, kind)
-    except wire.Junk as error:
+        return codec.unpack(payload, kind)
+    except codec.Junk as error:
         raise TypeError(f"this {kind.__name__} does not fit its annotations ({error}). Correct one of them") from None
 
 

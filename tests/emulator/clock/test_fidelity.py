@@ -3,7 +3,7 @@ node stalled for both a whole period and a quarter of a second of wall time."""
 
 import pytest
 
-from netloop.emulator.fidelity import Timing, fidelity
+from netloop.emulator.clock.fidelity import Timing, fidelity
 
 
 def timing(on_time=1000, late=0, late_s=0.0, stall_wall_s=0.0):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from netloop.emulator.messages import Message
+from netloop.emulator.bus.messages import Message
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 

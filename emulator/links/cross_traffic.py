@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from itertools import count, dropwhile
 from random import Random
 
-from netloop.emulator.links import LinkModel
-from netloop.emulator.loop import Call, EmulatedLoop
-from netloop.emulator.streams import stream
+from netloop.emulator.clock.loop import Call, EmulatedLoop
+from netloop.emulator.links.interface import LinkModel
+from netloop.emulator.rng import stream
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.scenario import Scenario
 

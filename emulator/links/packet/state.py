@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from netloop.emulator import queue_kernel as k
-from netloop.emulator.links import Gaps
-from netloop.emulator.streams import numpy_stream
+from netloop.emulator.links.interface import Gaps
+from netloop.emulator.links.packet import kernel as k
+from netloop.emulator.rng import numpy_stream
 from netloop.topologies.network import Link, Network
 
 _FIRST_RING = 64

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from netloop.emulator.bus import Letter
-from netloop.emulator.messages import Address, Message
+from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.records import Recorder, Records
 
 TRACE = "trace:"  # and then the message's type

@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 import aiomqtt
 
-from netloop.emulator.frames import read_directly
+from netloop.emulator.bus.frames import read_directly
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.text import read_text
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 
-from netloop.emulator.bus import Bus
-from netloop.emulator.links import NO_QUEUES, Counters
-from netloop.emulator.loop import EmulatedLoop
-from netloop.emulator.loss import Expected, load_with_loss_under, loss_ratio
-from netloop.emulator.messages import Amount, Message, Number
-from netloop.emulator.streams import numpy_stream
+from netloop.emulator.bus.interface import Bus
+from netloop.emulator.bus.messages import Amount, Message, Number
+from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.links.flow.mm1k import Expected, load_with_loss_under, loss_ratio
+from netloop.emulator.links.interface import NO_QUEUES, Counters
+from netloop.emulator.rng import numpy_stream
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario

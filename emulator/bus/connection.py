@@ -8,7 +8,7 @@ from typing import Any
 import aiomqtt
 import paho.mqtt.client as paho
 
-from netloop.emulator.mqtt import BrokerAddress
+from netloop.emulator.bus.broker_address import BrokerAddress
 
 _RETRY_WALL_S = 0.2
 

@@ -8,10 +8,10 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from netloop.emulator import queue_kernel as k
-from netloop.emulator.links import Condition, Counters
-from netloop.emulator.loop import Call, EmulatedLoop
-from netloop.emulator.queues import advanced, copied
+from netloop.emulator.clock.loop import Call, EmulatedLoop
+from netloop.emulator.links.interface import Condition, Counters
+from netloop.emulator.links.packet import kernel as k
+from netloop.emulator.links.packet.state import advanced, copied
 
 _AHEAD_PACKETS = 150
 _PRECISION_PACKETS = 0.02

@@ -1,0 +1,1 @@
+"""How messages travel between processes: their types, their encoding and the MQTT transport."""

@@ -1,0 +1,1 @@
+"""The `packet` link model, which carries each packet through finite FIFO queues."""
