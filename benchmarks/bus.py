@@ -11,7 +11,7 @@ from pathlib import Path
 from timing import PEERS, Row, timed
 
 import netloop as api
-from netloop.deploy.broker import OwnBroker
+from netloop.deploy.broker.local import OwnBroker
 
 _WALL_S = 3
 _PAIR = {

@@ -48,7 +48,7 @@ class Plan:
                 'runtime="virtual".',
                 "protocol",
             )
-        from netloop.deploy.broker import KINDS  # virtual runs skip the MQTT client
+        from netloop.deploy.broker.local import KINDS  # virtual runs skip the MQTT client
         from netloop.emulator.bus.broker_address import BrokerAddress
 
         nodes = len(scenario.network.nodes)

@@ -14,11 +14,11 @@ from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.results import Results
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.summary import Conduct, Summary, to_json
+from netloop.deploy.injection import Script, write_scenario
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
-from netloop.deploy.script import Script, write_scenario
-from netloop.deploy.stage import Stage
-from netloop.deploy.virtual import run_virtual
+from netloop.deploy.run_context import Stage
+from netloop.deploy.runtimes.virtual import run_virtual
 from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError, RunError
 
@@ -70,7 +70,7 @@ class Run:
             writer.write((), stage.unstarted)
             if plan.runtime == "virtual":
                 return run_virtual(stage)
-            from netloop.deploy.realtime import run_realtime  # virtual runs skip the MQTT client
+            from netloop.deploy.runtimes.realtime import run_realtime  # virtual runs skip the MQTT client
 
             agents_of(plan.scenario)  # a slip in it is told here, before a broker starts
             self._solve_ahead()

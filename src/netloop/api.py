@@ -10,10 +10,10 @@ from typing import Any
 from netloop.agents import registry
 from netloop.agents.protocol import Solution
 from netloop.background import Launch, in_thread
-from netloop.deploy import live
-from netloop.deploy.fastest import fastest, without_max_speed
+from netloop.deploy.experiments.max_speed import fastest, without_max_speed
+from netloop.deploy.experiments.sweep import Sweep
+from netloop.deploy.live import client
 from netloop.deploy.plan import Plan
-from netloop.deploy.sweep import Sweep
 from netloop.handles import LiveRun, Result, SweepResult, stored_result
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
@@ -122,7 +122,7 @@ def sweep(
 
 def attach(name: str | None = None) -> LiveRun:
     """A handle on a run that was started elsewhere, such as with `netloop run --detach`."""
-    return LiveRun(live.find(name, "attach(NAME)"))
+    return LiveRun(client.find(name, "attach(NAME)"))
 
 
 def open_run(folder: str | os.PathLike[str]) -> Result:

@@ -7,10 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from netloop.deploy.desk import listed_run
-from netloop.deploy.home import Entry
+from netloop.deploy.live.server import listed_run
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
+from netloop.deploy.run_index import Entry
 from netloop.handles import LiveRun, Result
 
 T = TypeVar("T")

@@ -11,8 +11,8 @@ from netloop.analysis.folder import RunFolder
 from netloop.analysis.results import Results
 from netloop.analysis.summary import Summary, to_json
 from netloop.analysis.sweep_folder import Row, SweepFolder
-from netloop.deploy import live
-from netloop.deploy.home import Entry
+from netloop.deploy.live import client
+from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import RunError
 
 if TYPE_CHECKING:
@@ -73,12 +73,12 @@ class LiveRun:
     @property
     def time_s(self) -> float:
         """The emulated time that all nodes have reached."""
-        return float(live.ask(self._entry, "status")["time_s"])
+        return float(client.ask(self._entry, "status")["time_s"])
 
     def inject(self, kind: str, **keys: Any) -> float:
         """Sends an event, and gives the emulated time at which it took effect. Write `for_` and `from_`."""
         event = {key.removesuffix("_"): value for key, value in keys.items()}
-        return float(live.inject(self._entry, event | {"kind": kind})["at_s"])
+        return float(client.inject(self._entry, event | {"kind": kind})["at_s"])
 
     def wait(self) -> Result:
         """Until the run ends. Raises RunError if it failed."""
@@ -99,4 +99,4 @@ class LiveRun:
 
     def __exit__(self, *exception: object) -> None:
         if self._entry.alive():
-            live.stop(self._entry)
+            client.stop(self._entry)

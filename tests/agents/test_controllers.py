@@ -207,7 +207,7 @@ def test_node_processes_load_no_heavy_library(virtual):
     folders = [virtual(name, {"duration": 1}).summary.out for name in ("mci", "pricing-onoff")]
     program = f"""
 import sys
-from netloop.deploy.node_process import Kit, registry
+from netloop.deploy.runtimes.worker_main import Kit, registry
 for folder in {folders}:
     Kit(registry.read(folder, {{}}).scenario, None, "run").prepare()
 print(*{{"scipy", "networkx", "matplotlib", "pandas", "numba"}} & set(sys.modules))

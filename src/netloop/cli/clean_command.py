@@ -3,7 +3,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from netloop.cli.output import warn
-from netloop.deploy.leftovers import clean
+from netloop.deploy.live.cleanup import clean
 
 
 def main(options: Namespace) -> int:

@@ -3,9 +3,9 @@ import sys
 from argparse import Namespace
 
 from netloop.cli import scenario_argument
-from netloop.deploy import engine
-from netloop.deploy.compose import compose_file, to_yaml
-from netloop.deploy.image import ensure_image
+from netloop.deploy.containers import engine
+from netloop.deploy.containers.compose import compose_file, to_yaml
+from netloop.deploy.containers.image import ensure_image
 from netloop.deploy.plan import Plan
 
 

@@ -8,17 +8,18 @@ from pathlib import Path
 from netloop.analysis.folder import RunFolder
 from netloop.dashboard.opening import open_browser
 from netloop.dashboard.server import Server
-from netloop.deploy import home, live
+from netloop.deploy import run_index
+from netloop.deploy.live import client
 
 
 def main(options: Namespace) -> int:
-    running = [entry for entry in home.entries() if entry.alive()]
+    running = [entry for entry in run_index.entries() if entry.alive()]
     named = any(options.target in (entry.name, entry.id) for entry in running)
     if options.target and not named and Path(options.target).expanduser().exists():
         folder = RunFolder.open(Path(options.target))
         entry = next((entry for entry in running if Path(entry.out).resolve() == folder.path.resolve()), None)
     else:
-        entry = live.find(options.target, "netloop dashboard NAME")
+        entry = client.find(options.target, "netloop dashboard NAME")
         folder = RunFolder(Path(entry.out))
     with Server(options.port, folder, entry) as server:
         print(json.dumps({"url": server.url}) if options.json else f"Dashboard: {server.url}", flush=True)

@@ -1,14 +1,14 @@
 import json
 from argparse import Namespace
 
-from netloop.deploy import live
+from netloop.deploy.live import client
 from netloop.topologies.document import parse_setting
 
 
 def main(options: Namespace) -> int:
     event = dict(map(parse_setting, options.keys)) | {"kind": options.kind}
-    entry = live.find(options.run, "--run NAME")
-    answer = live.inject(entry, event)
+    entry = client.find(options.run, "--run NAME")
+    answer = client.inject(entry, event)
     if options.json:
         print(json.dumps({"run": entry.name} | answer, indent=2))
     else:

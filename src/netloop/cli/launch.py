@@ -18,12 +18,12 @@ from netloop.cli.output import warn
 from netloop.cli.signals import stop_on_signals
 from netloop.cli.tables import table_text
 from netloop.dashboard.opening import beside_run, open_browser
-from netloop.deploy.desk import listed_run
-from netloop.deploy.fastest import fastest, without_max_speed
-from netloop.deploy.home import Entry
+from netloop.deploy.experiments.max_speed import fastest, without_max_speed
+from netloop.deploy.live.server import listed_run
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import InputError
 
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
 from netloop.cli.signals import stop_on_signals
-from netloop.deploy.margin import Condition, Margin
+from netloop.deploy.experiments.margin import Condition, Margin
 from netloop.topologies.document import parse_variation
 from netloop.topologies.errors import InputError, RunError
 

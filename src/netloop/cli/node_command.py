@@ -7,9 +7,9 @@ from contextlib import redirect_stdout
 import uvloop
 
 from netloop.cli import scenario_argument
-from netloop.deploy.joining import Kit
+from netloop.deploy.cluster.handshake import Kit
+from netloop.deploy.cluster.worker import work, yield_to_broker
 from netloop.deploy.plan import run_id
-from netloop.deploy.worker import work, yield_to_broker
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError

@@ -4,12 +4,13 @@ from argparse import Namespace
 from typing import Any
 
 from netloop.cli.tables import aligned
-from netloop.deploy import home, live
+from netloop.deploy import run_index
+from netloop.deploy.live import client
 from netloop.topologies.errors import RunError
 
 
 def main(options: Namespace) -> int:
-    listed = home.entries()
+    listed = run_index.entries()
     runs = [_described(entry) for entry in listed if entry.alive()]
     if options.json:
         print(json.dumps({"runs": runs, "dead": len(listed) - len(runs)}, indent=2))
@@ -23,10 +24,10 @@ def main(options: Namespace) -> int:
     return 0
 
 
-def _described(entry: home.Entry) -> dict[str, Any]:
+def _described(entry: run_index.Entry) -> dict[str, Any]:
     facts = {"name": entry.name, "id": entry.id, "runtime": entry.runtime, "pid": entry.pid, "out": entry.out}
     try:
-        return facts | live.ask(entry, "status", patience_s=2)
+        return facts | client.ask(entry, "status", patience_s=2)
     except RunError:
         return facts | {"state": "silent"}
 

@@ -15,7 +15,7 @@ from netloop.analysis.summary import to_json
 from netloop.cli.output import refuse_unwritable, writing
 from netloop.cli.progress_bar import progress_bar
 from netloop.cli.tables import table_text
-from netloop.deploy.pools import local_executor
+from netloop.deploy.experiments.executors import local_executor
 from netloop.reproduce import PAPERS
 from netloop.reproduce.findings import RULE, Findings
 from netloop.reproduce.lab import Lab

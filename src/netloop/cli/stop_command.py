@@ -3,15 +3,15 @@ from argparse import Namespace
 from pathlib import Path
 
 from netloop.cli.output import warn
-from netloop.deploy import live
+from netloop.deploy.live import client
 from netloop.topologies.errors import RunError
 
 
 def main(options: Namespace) -> int:
-    entry = live.find(options.name, "netloop stop NAME", dead_too=True)
-    live.stop(entry)
+    entry = client.find(options.name, "netloop stop NAME", dead_too=True)
+    client.stop(entry)
     if entry.folder.exists():  # its launcher was killed
-        from netloop.deploy.leftovers import clean
+        from netloop.deploy.live.cleanup import clean
 
         for warning in clean(entry).warnings:
             warn(warning)

@@ -8,7 +8,7 @@ import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from netloop.deploy.home import Entry
+from netloop.deploy.run_index import Entry
 
 
 @contextmanager

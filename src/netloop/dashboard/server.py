@@ -20,9 +20,9 @@ import msgspec
 
 from netloop.analysis.folder import RunFolder
 from netloop.dashboard.feed import Feed
-from netloop.deploy import live
-from netloop.deploy.home import Entry
-from netloop.deploy.script import MOST_EVENT_BYTES
+from netloop.deploy.injection import MOST_EVENT_BYTES
+from netloop.deploy.live import client
+from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import InputError, RunError
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -93,7 +93,7 @@ class _Handler(BaseHTTPRequestHandler):
         event = json.loads(self.rfile.read(size))
         if not self.server.entry:
             raise InputError("this run has ended, so it takes no events.")
-        return live.inject(self.server.entry, event)
+        return client.inject(self.server.entry, event)
 
     def _allowed(self, *, token: bool = True, origin: bool = False) -> bool:
         host, given = self.headers.get("Host"), self.headers.get("X-Token", "").encode()

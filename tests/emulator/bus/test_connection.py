@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from netloop.deploy.broker import OwnBroker
+from netloop.deploy.broker.local import OwnBroker
 from netloop.emulator.bus.connection import Connection
 
 

@@ -1,0 +1,1 @@
+"""The MQTT broker that a run starts for itself."""

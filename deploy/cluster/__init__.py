@@ -1,0 +1,1 @@
+"""How the launcher and its workers coordinate a real-time run over MQTT."""

@@ -1,0 +1,1 @@
+"""The `docker` runtime: its image, its containers, and Compose files."""

@@ -1,0 +1,30 @@
+"""What a runtime works with."""
+
+import logging
+from dataclasses import dataclass
+
+from netloop.analysis.folder import RunFolder
+from netloop.analysis.store import RecordWriter
+from netloop.analysis.summary import Conduct
+from netloop.deploy.injection import Script
+from netloop.deploy.plan import Plan
+from netloop.deploy.progress import Progress
+
+
+@dataclass(frozen=True)
+class Stage:
+    run: str  # its id
+    plan: Plan
+    script: Script
+    folder: RunFolder
+    writer: RecordWriter
+    progress: Progress
+    log: logging.Logger
+
+    @property
+    def unstarted(self) -> Conduct:
+        return Conduct(runtime=self.plan.runtime, speed=self.plan.speed, processes=self.plan.workers)
+
+    def note(self, text: str) -> None:
+        self.log.info("%s", text)
+        self.progress.notes.append(text)

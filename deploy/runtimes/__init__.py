@@ -1,0 +1,1 @@
+"""The ways to carry out a run: in virtual time, or in real time on workers."""

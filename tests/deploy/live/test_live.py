@@ -1,0 +1,104 @@
+"""Runs that are detached, listed, disturbed and stopped by name."""
+
+import tomllib
+from pathlib import Path
+
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from netloop.analysis.store import read_records
+from netloop.deploy.cluster.clock_sync import Offset
+
+EVENTS = [
+    "cross link=c,d rate=2000pps",
+    "demand from=a to=d rate=1000pps",
+    "link link=b,d capacity=4000pps",
+    "crash node=b for=1s",
+    "restart node=c",
+    "partition nodes=a,b for=1s",
+    "asynchrony jitter=10ms",
+]
+
+
+def events_of(run):
+    return tomllib.loads(Path(run["out"], "scenario.toml").read_text(encoding="utf-8")).get("events", [])
+
+
+@pytest.mark.parametrize("model", ["flow", "packet"])
+def test_every_kind_of_event_can_be_injected_and_the_run_repeats_from_its_file(
+    detached, cli, virtual, until_past, small, model
+):
+    run = detached(small, "--duration=1h", "--speed=5", "--set=protocol.name=ecmp", f"--set=traffic.model={model}")
+    # A late batch of packets counts in the next sample, so the stretch before the events must span several.
+    until_past(5)
+    times_s = [cli("inject", *event.split(), "--json").json["at_s"] for event in EVENTS]
+    assert times_s == sorted(times_s)
+    assert [event["kind"] for event in events_of(run)] == [event.split()[0] for event in EVENTS]
+    until_past(times_s[-1] + 10)
+    summary = cli("stop", "--json").json
+    assert (summary["status"], cli("ps", "--json").json["runs"]) == ("stopped", [])
+    live = read_records(Path(run["out"], "run.sqlite"))["offered_pps"]["c→d"]
+    again = virtual(Path(run["out"]), {"duration": summary["duration_s"]})
+    for start_s, end_s in ((0, times_s[0]), (times_s[1] + 1, summary["duration_s"])):
+        inside = (live.times_s > start_s) & (live.times_s <= end_s)
+        assert live.values[inside].mean() == pytest.approx(again.mean("offered_pps", "c→d", start_s, end_s), rel=0.1)
+    assert live.values[-5:].mean() == pytest.approx(500 + 2000, rel=0.05)
+
+
+def test_a_bad_event_is_refused_and_changes_nothing(detached, cli, small):
+    run = detached(small, "--duration=1h")
+    for event, words in [
+        ("cross link=a,d rate=1Mbps", "no link from"),
+        ("cross link=a,b rate=18", "has no unit"),
+        ("crosss link=a,b", 'Did you mean "cross"'),
+        ("crash node=z", "no node"),
+        ("crash node=a at=1ms", "already at"),
+        ("crash node=a at=2h", "ends at"),
+    ]:
+        refused = cli("inject", *event.split())
+        assert (refused.code, words in refused.stderr) == (2, True), refused.stderr
+    assert events_of(run) == []
+
+
+def test_several_runs_are_told_apart_by_name_and_stop_without_their_file(detached, cli, small):
+    first, second = detached(small, "--duration=1h", "--name=a/b <c>"), detached(small, "--duration=1h")
+    assert cli("run", small, "--name=a/b <c>", "--detach").code == 2
+    small.unlink()
+    assert "--run NAME" in cli("inject", "crash", "node=a").stderr
+    assert cli("inject", "crash", "node=a", "--run=a/b <c>").code == 0
+    assert (len(events_of(first)), len(events_of(second))) == (1, 0)
+    assert cli("stop", "a/b <c>").code == 0
+    assert [run["name"] for run in cli("ps", "--json").json["runs"]] == ["net"]
+    assert {file.name for file in Path(first["out"]).iterdir()} == {
+        "scenario.toml",
+        "summary.json",
+        "run.sqlite",
+        "report.html",
+        "run.log",
+    }
+
+
+def test_a_detached_run_that_cannot_start_says_why(cli):
+    refused = cli("run", "no-such", "--detach")
+    assert (refused.code, "no such file" in refused.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_starting_and_stopping_leaves_no_process(detached, cli, until, small):
+    for _ in range(3):
+        launcher = psutil.Process(detached(small, "--duration=1h")["pid"])
+        family = [launcher, *launcher.children(recursive=True)]
+        assert len(family) >= 6
+        assert cli("stop").code == 0
+        until(lambda family=family: all(not p.is_running() or p.status() == "zombie" for p in family), "their end", 5)
+
+
+@given(st.floats(-100, 100), st.lists(st.tuples(st.floats(1e-4, 1), st.floats(1e-4, 1)), min_size=1))
+def test_a_clock_offset_is_right_to_within_its_stated_error(ahead_s, trips_s):
+    offset = Offset()
+    for at_s, (there_s, back_s) in enumerate(trips_s):
+        offset.note(at_s + ahead_s, at_s + there_s, at_s + there_s + back_s + ahead_s)
+    assert abs(offset.ahead_s - ahead_s) <= 2 * offset.error_s + 1e-9
+    assert ahead_s or offset.ahead_s == 0
