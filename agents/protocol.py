@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, dataclass_transform
 
-from netloop.agents.figures import Figure
+from netloop.agents.scoring.figures import Figure
 from netloop.agents.tuning import Tuned, TuningRequest
 from netloop.emulator.node import Agent
 from netloop.emulator.records import Records
@@ -82,7 +82,7 @@ class Protocol(ProtocolOptions, ABC):
 
     def judge(self, scenario: Scenario) -> Judge:
         """Unless a protocol has an oracle of its own, its metrics are the final values of what its agents record."""
-        from netloop.agents.plain_judge import PlainJudge  # not for node processes
+        from netloop.agents.scoring.default import PlainJudge  # not for node processes
 
         return PlainJudge(scenario)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from netloop.agents.figures import Figure
+from netloop.agents.scoring.figures import Figure
 from netloop.topologies.scenario import ProtocolOptions
 
 

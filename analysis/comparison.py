@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from netloop.agents.figures import Figure, TimeChart
-from netloop.agents.numbers import plain
 from netloop.agents.protocol import Table
+from netloop.agents.scoring.figures import Figure, TimeChart
+from netloop.agents.scoring.numbers import plain
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.results import Results
 from netloop.analysis.summary import Summary, timing_verdict

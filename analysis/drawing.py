@@ -15,8 +15,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from netloop.agents.figures import BandChart, CurveChart, Figure, Histogram, LoadMaps, TimeChart, Timeline
-from netloop.agents.numbers import plain
+from netloop.agents.scoring.figures import BandChart, CurveChart, Figure, Histogram, LoadMaps, TimeChart, Timeline
+from netloop.agents.scoring.numbers import plain
 from netloop.analysis.layout import positions
 from netloop.emulator.records import Series
 from netloop.topologies.conditions import timeline

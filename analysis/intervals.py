@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import stdtrit
 
-from netloop.agents.numbers import plain
+from netloop.agents.scoring.numbers import plain
 
 
 class Interval(TypedDict):

@@ -1,8 +1,8 @@
 """The report of one run, verdict first."""
 
-from netloop.agents.figures import Figure
-from netloop.agents.numbers import plain, seconds
 from netloop.agents.protocol import Table
+from netloop.agents.scoring.figures import Figure
+from netloop.agents.scoring.numbers import plain, seconds
 from netloop.analysis import asynchrony, trace
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.results import Results

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.figures import Band, BandChart, Figure
 from netloop.agents.protocol import Table
+from netloop.agents.scoring.figures import Band, BandChart, Figure
 from netloop.analysis.intervals import Interval, interval, interval_text
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.sweep_folder import Design, Row, SweepFolder, setting_text

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TextIO
 
-from netloop.agents.figures import Arrow, Timeline
 from netloop.agents.registry import agents_of
+from netloop.agents.scoring.figures import Arrow, Timeline
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_chunks, read_conduct
 from netloop.emulator.control.message_stats import TRACE, TRACED_IN_VIRTUAL_TIME

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from timing import PEERS, Row, agree, netloop, timed
 
 import netloop as api
-from netloop.agents.abr.twin import Twin
+from netloop.agents.rate.tuning.surrogate import Twin
 
 _SECONDS = {"abr-single": 1_200_000, "abr-three-node": 300_000}
 

@@ -13,10 +13,10 @@ from netloop.agents import user_file
 from netloop.agents.protocol import Judge, Protocol
 from netloop.agents.routing import link_costs
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
-from netloop.agents.routing.optimum import LEAST_CONVEX_PPS
 from netloop.agents.routing.overlay import Measurement, overlay_agents, source_address
 from netloop.agents.routing.relay import Relay, measurements
-from netloop.agents.routing.scaling import scale_for_load
+from netloop.agents.routing.scoring.optimum import LEAST_CONVEX_PPS
+from netloop.agents.routing.scoring.scaling import scale_for_load
 from netloop.emulator.node import Agent, Flow, Node
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.network import Network
@@ -105,7 +105,7 @@ class RoutingProtocol(Protocol):
         return scale_for_load(PathMatrix.of(network), costs, np.array(demands_bps) / network.packet_bits, load)
 
     def judge(self, scenario: Scenario) -> Judge:
-        from netloop.agents.routing.judge import RoutingJudge  # not for node processes
+        from netloop.agents.routing.scoring.evaluator import RoutingJudge  # not for node processes
 
         return RoutingJudge(scenario, self.cost_function)
 

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from netloop.agents import registry
-from netloop.agents.figures import TimeChart
+from netloop.agents.scoring.figures import TimeChart
 from netloop.analysis.results import Results
 from netloop.analysis.sweep_folder import Curve, Outcome
 from netloop.deploy.plan import Plan

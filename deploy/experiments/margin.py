@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 from netloop.agents import registry
-from netloop.agents.numbers import plain
+from netloop.agents.scoring.numbers import plain
 from netloop.analysis.intervals import interval
 from netloop.deploy.experiments.executors import open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job

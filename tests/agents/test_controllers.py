@@ -10,7 +10,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import netloop
-from netloop.agents import fdsa, gradient
+from netloop.agents.routing.fdsa import protocol as fdsa
+from netloop.agents.routing.gradient import protocol as gradient
 
 UNEVEN = {"topology.links.1.capacity": "15Mbps"}
 COSTS = {  # of a link's load and its capacity in packets a second

@@ -1,8 +1,8 @@
 import json
 from argparse import Namespace
 
-from netloop.agents.numbers import bit_rate, seconds
 from netloop.agents.registry import agents_of
+from netloop.agents.scoring.numbers import bit_rate, seconds
 from netloop.cli import scenario_argument
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
 
-from netloop.agents.numbers import seconds
+from netloop.agents.scoring.numbers import seconds
 from netloop.analysis.results import Results
 from netloop.analysis.summary import Summary, timing_verdict, to_json
 from netloop.cli import detach, scenario_argument

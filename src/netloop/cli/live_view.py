@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from netloop.agents.numbers import plain
+from netloop.agents.scoring.numbers import plain
 from netloop.deploy.run import Run
 
 _LOOK_WALL_S = 0.25

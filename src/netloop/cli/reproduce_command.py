@@ -6,9 +6,9 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from netloop.agents.figures import Figure
-from netloop.agents.numbers import plain
 from netloop.agents.protocol import Table
+from netloop.agents.scoring.figures import Figure
+from netloop.agents.scoring.numbers import plain
 from netloop.analysis.folder import write_whole
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.summary import to_json

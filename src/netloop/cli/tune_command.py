@@ -3,9 +3,9 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from netloop.agents.abr.switches import Packets
-from netloop.agents.numbers import plain
+from netloop.agents.rate.switches import Packets
 from netloop.agents.registry import protocol_of
+from netloop.agents.scoring.numbers import plain
 from netloop.agents.tuning import TuningRequest
 from netloop.analysis.folder import write_whole
 from netloop.analysis.summary import to_json

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netloop.agents.figures import CurveChart
+from netloop.agents.scoring.figures import CurveChart
 from netloop.emulator.records import Series
 from netloop.reproduce.findings import Findings, claim, number
 from netloop.reproduce.lab import Lab, Settings, values

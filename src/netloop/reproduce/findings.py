@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from netloop.agents.figures import Figure
+from netloop.agents.scoring.figures import Figure
 from netloop.analysis.intervals import interval
 
 TOLERANCE = 0.1

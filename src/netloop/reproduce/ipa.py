@@ -1,6 +1,6 @@
 """The buffer sizing paper's estimator and its Figure 3."""
 
-from netloop.agents.ipa.fluid import FluidModel
+from netloop.agents.buffer.scoring.fluid import FluidModel
 from netloop.reproduce.findings import Findings, claim
 from netloop.reproduce.lab import Lab, Settings, values
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from netloop.agents import registry
-from netloop.agents.figures import Figure, LoadMaps
+from netloop.agents.scoring.figures import Figure, LoadMaps
 from netloop.analysis.results import Results
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress

@@ -1,0 +1,1 @@
+"""Buffer sizing by infinitesimal perturbation analysis (IPA)."""

@@ -1,0 +1,1 @@
+"""Scores buffer sizing against the cost of every buffer size. No agent uses it."""

@@ -1,0 +1,1 @@
+"""Scores a pricing run against the best prices. No agent uses it."""

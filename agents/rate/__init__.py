@@ -1,0 +1,1 @@
+"""Rate control, in the manner of ATM's available bit rate (ABR) service."""

@@ -1,0 +1,1 @@
+"""Rate control by one bit of feedback."""

@@ -1,0 +1,1 @@
+"""Explicit Rate Indication for Congestion Avoidance (ERICA), and its variants."""

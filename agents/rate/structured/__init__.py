@@ -1,0 +1,1 @@
+"""Structured feedback policies, which map a queue's length to a rate."""

@@ -1,0 +1,1 @@
+"""Offline tuning of a switch's feedback policy, for `netloop tune`."""

@@ -1,0 +1,1 @@
+"""Shortest-path and equal-cost routing, which controllers are compared with."""

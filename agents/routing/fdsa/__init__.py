@@ -1,0 +1,1 @@
+"""Multipath routing by finite-difference stochastic approximation (FDSA)."""

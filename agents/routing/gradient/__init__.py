@@ -1,0 +1,1 @@
+"""Multipath routing by gradient projection, with exact derivatives."""

@@ -1,0 +1,1 @@
+"""Scores a routing run against the exact optimum. No agent uses it."""

@@ -1,0 +1,1 @@
+"""Multipath routing by simultaneous perturbation stochastic approximation (SPSA)."""
