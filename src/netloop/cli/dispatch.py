@@ -20,7 +20,7 @@ def dispatch(arguments: Sequence[str] | None) -> int:
         if not options.command:
             parser().print_help()
             return 0
-        code: int = import_module(f"netloop.cli.{options.command}_command").main(options)
+        code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
     except Exception as raised:
         from netloop.agents.user_file import blame
 

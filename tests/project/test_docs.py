@@ -71,7 +71,7 @@ def test_every_command_has_the_flags_that_a_page_gives_it(page):
 )
 def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
     """But for those that need Docker or another host, which have tests of their own."""
-    shutil.copy(ROOT / "tests/topologies/zoo/Internetmci.gml", tmp_path / "Geant2012.gml")
+    shutil.copy(ROOT / "tests/topologies/imported/zoo/Internetmci.gml", tmp_path / "Geant2012.gml")
     try:
         for words in commands(page):
             if words[0] != "compose" and not {"--broker", "docker"} & set(words):
