@@ -8,7 +8,7 @@ from netloop.agents.protocol import Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import plain
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import Summary, timing_verdict
 from netloop.topologies import schema
 from netloop.topologies.errors import quoted

@@ -19,9 +19,9 @@ from netloop.agents.scoring.figures import BandChart, CurveChart, Figure, Histog
 from netloop.agents.scoring.numbers import plain
 from netloop.analysis.layout import positions
 from netloop.emulator.records import Series
-from netloop.topologies.conditions import timeline
 from netloop.topologies.events import KINDS
 from netloop.topologies.network import label
+from netloop.topologies.network_state import timeline
 from netloop.topologies.scenario import Scenario
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's, for the colour-blind

@@ -5,7 +5,7 @@ from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import plain, seconds
 from netloop.analysis import asynchrony, trace
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import Summary, timing_verdict
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent

@@ -11,16 +11,16 @@ from pathlib import Path
 from netloop.agents.protocol import Judge
 from netloop.agents.registry import agents_of, judge_of, portable
 from netloop.analysis.folder import RunFolder, write_whole
-from netloop.analysis.results import Results
 from netloop.analysis.store import RecordWriter
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import Conduct, Summary, to_json
 from netloop.deploy.injection import Script, write_scenario
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run_context import Stage
 from netloop.deploy.runtimes.virtual import run_virtual
-from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.network_state import stretches
 
 _SOLVING_WALL_S = 3.0
 

@@ -16,8 +16,8 @@ from netloop.emulator.links.interface import NO_QUEUES, Condition, Counters, Gap
 from netloop.emulator.links.processor_sharing import SharedService
 from netloop.emulator.records import BUILT_IN, Recorder
 from netloop.emulator.rng import stream
-from netloop.topologies.conditions import Conditions
 from netloop.topologies.network import Path
+from netloop.topologies.network_state import Conditions
 from netloop.topologies.scenario import Scenario
 
 

@@ -12,8 +12,8 @@ from netloop.emulator.clock.loop import Clock, EmulatedLoop, current_clock, on_f
 from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.node import Agent, Node, Site
 from netloop.emulator.rng import stream
-from netloop.topologies.conditions import Conditions
 from netloop.topologies.errors import RunError, quoted
+from netloop.topologies.network_state import Conditions
 
 
 @dataclass

@@ -14,8 +14,8 @@ from netloop.emulator.node import Agent, Flow, Port, Site
 from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_gauges
 from netloop.emulator.supervisor import Crew
-from netloop.topologies.conditions import Conditions, Switch, Touched, timeline
 from netloop.topologies.events import CrossEvent, Event
+from netloop.topologies.network_state import Conditions, Switch, Touched, timeline
 from netloop.topologies.scenario import Scenario
 
 _SAMPLES_A_COUNT = 25

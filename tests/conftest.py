@@ -11,7 +11,7 @@ import hypothesis
 import pytest
 
 from netloop.agents import registry
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import Summary
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import DemandEvent
+from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 

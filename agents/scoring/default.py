@@ -10,9 +10,9 @@ from netloop.agents.protocol import Assessment, Glance, Judge, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import BUILT_IN, Records, Series
-from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import label
+from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 _MOST_LINES, _MOST_CHARTS = 6, 12

@@ -11,7 +11,7 @@ import numpy as np
 
 from netloop.agents import registry
 from netloop.agents.scoring.figures import TimeChart
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.sweep_folder import Curve, Outcome
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress

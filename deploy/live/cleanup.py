@@ -40,8 +40,8 @@ def clean(only: run_index.Entry | None = None) -> Cleaned:
 
 
 def _finish(folder: RunFolder) -> None:
-    from netloop.analysis.results import Results
     from netloop.analysis.store import seal
+    from netloop.analysis.stored_run import Results
     from netloop.deploy.run import conclude
 
     seal(folder.records)

@@ -15,8 +15,8 @@ from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.control.inbox import Inbox
 from netloop.emulator.control.message_stats import PostalLog
 from netloop.emulator.records import Recorder
-from netloop.topologies.conditions import Conditions
 from netloop.topologies.network import ControlRoutes, Ring
+from netloop.topologies.network_state import Conditions
 from netloop.topologies.scenario import Scenario
 
 _MOST_PLANS, _MOST_SEARCHES = 100_000, 64

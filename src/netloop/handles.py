@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from netloop.analysis import export
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import Summary, to_json
 from netloop.analysis.sweep_folder import Row, SweepFolder
 from netloop.deploy.live import client

@@ -9,8 +9,8 @@ import pytest
 from netloop.agents.registry import protocol_of
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.sampler import path_subjects
-from netloop.topologies.conditions import stretches
 from netloop.topologies.network import label
+from netloop.topologies.network_state import stretches
 
 SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:60").split(":")))
 

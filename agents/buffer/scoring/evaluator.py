@@ -12,8 +12,8 @@ from netloop.agents.rate.switches import return_delay_s
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import Records, Series
-from netloop.topologies.conditions import stretches
 from netloop.topologies.network import label
+from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from netloop.agents.protocol import Assessment, Glance, Judge, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import Records, Series
-from netloop.topologies.conditions import stretches
 from netloop.topologies.network import label
+from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 if TYPE_CHECKING:

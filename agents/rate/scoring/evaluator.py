@@ -15,7 +15,7 @@ from netloop.agents.rate.scoring.oracle import Exact, exact_model, fair_stretche
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.numbers import plain
 from netloop.emulator.records import Floats, Records, Series
-from netloop.topologies.conditions import stretches
+from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 _QUEUE_METRICS = ("cost", "queue_mean", "queue_variance", "in_band", "idle")

@@ -12,8 +12,8 @@ from netloop.agents.rate.scoring.fairness import max_min
 from netloop.agents.rate.scoring.markov_chain import SingleSwitch, Stationary, best_policy, stationary
 from netloop.agents.rate.switches import Switch
 from netloop.emulator.records import Floats
-from netloop.topologies.conditions import stretches
 from netloop.topologies.network import Network
+from netloop.topologies.network_state import stretches
 from netloop.topologies.patterns import RateChain
 from netloop.topologies.scenario import Scenario
 

@@ -21,9 +21,9 @@ from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.state import Queues, copied, enlarged
 from netloop.emulator.records import Floats
 from netloop.emulator.rng import numpy_stream
-from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
+from netloop.topologies.network_state import stretches
 from netloop.topologies.patterns import RateChain
 from netloop.topologies.scenario import Scenario
 

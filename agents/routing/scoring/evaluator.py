@@ -17,9 +17,9 @@ from netloop.agents.routing.scoring.scores import History
 from netloop.emulator.control.message_stats import mean_overlap
 from netloop.emulator.records import Floats, Records, Series
 from netloop.emulator.sampler import path_subjects
-from netloop.topologies.conditions import stretches
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import label
+from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 

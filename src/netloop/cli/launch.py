@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
 
 from netloop.agents.scoring.numbers import seconds
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import Summary, timing_verdict, to_json
 from netloop.cli import detach, scenario_argument
 from netloop.cli.live_view import live_view, say_notes

@@ -17,9 +17,9 @@ from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import BOOKKEEPING
 from netloop.emulator.sampler import path_subjects
 from netloop.topologies import schema
-from netloop.topologies.conditions import Conditions, timeline
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.network import label
+from netloop.topologies.network_state import Conditions, timeline
 
 _MOST_LINES = 6
 _MOST_FLIGHTS = 400

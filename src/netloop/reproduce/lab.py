@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from netloop.agents import registry
 from netloop.agents.scoring.figures import Figure, LoadMaps
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run

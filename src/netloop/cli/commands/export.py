@@ -10,7 +10,7 @@ from typing import TextIO
 from netloop.agents import registry
 from netloop.analysis import export, trace
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.cli.output import writing

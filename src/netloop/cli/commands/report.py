@@ -5,7 +5,7 @@ from netloop.agents.protocol import Table
 from netloop.analysis.comparison import comparison_page, host_effect, pairs
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.report import run_page
-from netloop.analysis.results import Results
+from netloop.analysis.stored_run import Results
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.analysis.sweep_report import sweep_page

@@ -1,4 +1,4 @@
-from netloop.topologies.conditions import stretches
+from netloop.topologies.network_state import stretches
 
 
 def history(scenario, look):
