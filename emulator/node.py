@@ -12,12 +12,12 @@ from netloop.emulator.clock.loop import Clock, EmulatedLoop
 from netloop.emulator.control.inbox import Inbox
 from netloop.emulator.control.message_stats import Reads
 from netloop.emulator.control.plane import ControlPlane
-from netloop.emulator.links.interface import NO_QUEUES, Condition, Counters, Gaps, LinkModel, QueueModel
+from netloop.emulator.links.interface import NO_QUEUES, Condition, Counters, GapDistribution, LinkModel, QueueModel
 from netloop.emulator.links.processor_sharing import SharedService
 from netloop.emulator.records import BUILT_IN, Recorder
-from netloop.emulator.rng import stream
+from netloop.emulator.rng import random_generator
 from netloop.topologies.network import Path
-from netloop.topologies.network_state import Conditions
+from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
 
@@ -31,11 +31,11 @@ class Port:
     """One of the node's output links."""
 
     def __init__(
-        self, number: int, model: LinkModel, conditions: Conditions, loop: EmulatedLoop, packet_bits: float
+        self, number: int, model: LinkModel, network_state: NetworkState, loop: EmulatedLoop, packet_bits: float
     ) -> None:
         self.number = number
         self._model, self._loop, self._packet_bits = model, loop, packet_bits
-        self._links = conditions.links
+        self._links = network_state.links
         self._service: SharedService | None = None
         self._earlier_bits = 0.0  # carried by services that have ended
 
@@ -106,7 +106,7 @@ class Flow:
         if (rate_pps if rate_pps < self._demand_pps else self._demand_pps) != self._rate_pps:
             self._send()
 
-    def space(self, gaps: Gaps) -> None:
+    def space(self, gaps: GapDistribution) -> None:
         """Draws the gaps between packets from this law."""
         _with_queues(self._model).set_gaps(self.name, gaps)
 
@@ -163,7 +163,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Site:
+class NodeContext:
     """What the agents of one node have in common."""
 
     loop: EmulatedLoop
@@ -181,18 +181,18 @@ class Node:
     timeouts all work, and follow this agent's clock.
     """
 
-    def __init__(self, address: Address, number: int, site: Site, clock: Clock, life: int = 0) -> None:
+    def __init__(self, address: Address, number: int, site: NodeContext, clock: Clock, life: int = 0) -> None:
         again = [str(life)] * (life > 0)  # a restarted agent does not repeat its random numbers
         self.name = address.node
         self.address = address
-        self.random: Random = stream(site.seed, "agent", *address, *again)
+        self.random: Random = random_generator(site.seed, "agent", *address, *again)
         self.inbox = Inbox(site.loop, clock, site.control.log.reads.setdefault(number, Reads()))
         self.links = site.links
         self.flows = site.flows
         self._number = number
         self._loop, self._control, self._recorder = site.loop, site.control, site.recorder
         self._clock = clock
-        self._faults = stream(site.seed, "faults", *address, *again)
+        self._faults = random_generator(site.seed, "faults", *address, *again)
 
     @property
     def now(self) -> float:
@@ -213,9 +213,9 @@ class Node:
 
         It must have just been read. It is taken to be as long as that time, and to have ended when it was fresh.
         """
-        for letter in reversed(self.inbox._just_read):
-            if letter.message is measurement:
-                reads, apart_s = self.inbox._reads, abs(self._clock.reading(letter.born_s) - until_s)
+        for envelope in reversed(self.inbox._just_read):
+            if envelope.message is measurement:
+                reads, apart_s = self.inbox._reads, abs(self._clock.reading(envelope.born_s) - until_s)
                 reads.overlaps += 1
                 reads.overlap_sum += max(1 - apart_s / (until_s - from_s), 0)
                 return

@@ -11,9 +11,9 @@ def _entropy(seed: int, purpose: tuple[str, ...]) -> int:
     return int.from_bytes(hashlib.sha256(json.dumps([seed, *purpose]).encode()).digest()[:16])
 
 
-def stream(seed: int, *purpose: str) -> random.Random:
+def random_generator(seed: int, *purpose: str) -> random.Random:
     return random.Random(_entropy(seed, purpose))
 
 
-def numpy_stream(seed: int, *purpose: str) -> np.random.Generator:
+def numpy_generator(seed: int, *purpose: str) -> np.random.Generator:
     return np.random.default_rng(_entropy(seed, purpose))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import chain
 
 from netloop.emulator.links.interface import Counters
-from netloop.emulator.node import Flow, Site
+from netloop.emulator.node import Flow, NodeContext
 from netloop.emulator.records import Recorder
 from netloop.topologies.network import label
 
@@ -17,10 +17,10 @@ def path_subjects(demand: str, paths: Sequence[Sequence[str]]) -> tuple[str, ...
     return tuple(label(path) if plain else f"{demand}: {label(path)}" for path in paths)
 
 
-class Gauges:
+class Sampler:
     """Of a few nodes together, as a row of many values costs little more than a row of one."""
 
-    def __init__(self, sites: Mapping[str, Site], recorder: Recorder) -> None:
+    def __init__(self, sites: Mapping[str, NodeContext], recorder: Recorder) -> None:
         self._recorder = recorder
         self._ports = [port for site in sites.values() for port in site.links.values()]
         self._flows = [flow for site in sites.values() for flow in site.flows.values()]
@@ -46,12 +46,12 @@ class Gauges:
             add("sent_bps", self._demands, now, [flow._take_bits() / span_s for flow in flows])
 
 
-def grouped_gauges(sites: Mapping[str, Site], recorder: Recorder) -> list[Gauges]:
-    groups: list[dict[str, Site]] = []
+def grouped_samplers(sites: Mapping[str, NodeContext], recorder: Recorder) -> list[Sampler]:
+    groups: list[dict[str, NodeContext]] = []
     room = 0
     for name, site in sites.items():
         if (size := len(site.links) + sum(len(flow.paths) for flow in site.flows.values())) > room or not groups:
             groups.append({})
             room = _SUBJECTS_A_GROUP
         groups[-1][name], room = site, room - size
-    return [Gauges(group, recorder) for group in groups]
+    return [Sampler(group, recorder) for group in groups]

@@ -10,17 +10,17 @@ from pathlib import Path
 
 from netloop.emulator.clock.loop import Clock, EmulatedLoop, current_clock, on_failure
 from netloop.emulator.control.plane import ControlPlane
-from netloop.emulator.node import Agent, Node, Site
-from netloop.emulator.rng import stream
+from netloop.emulator.node import Agent, Node, NodeContext
+from netloop.emulator.rng import random_generator
 from netloop.topologies.errors import RunError, quoted
-from netloop.topologies.network_state import Conditions
+from netloop.topologies.network_state import NetworkState
 
 
 @dataclass
 class _Member:
     agent: Agent
     number: int
-    site: Site
+    site: NodeContext
     phase: float  # of the offset
     skew: float  # of the drift
     clock: Clock
@@ -28,20 +28,20 @@ class _Member:
     node: Node | None = None
 
 
-class Crew:
+class AgentSupervisor:
     def __init__(
         self,
         agents: Sequence[Agent],
-        sites: Mapping[str, Site],
+        sites: Mapping[str, NodeContext],
         loop: EmulatedLoop,
         control: ControlPlane,
-        conditions: Conditions,
+        network_state: NetworkState,
     ) -> None:
-        self._loop, self._control, self._conditions = loop, control, conditions
+        self._loop, self._control, self._network_state = loop, control, network_state
         self._members: list[_Member] = []
         for number, agent in enumerate(agents):
             if site := sites.get(agent.address.node):
-                timing = stream(site.seed, "clock", *agent.address)
+                timing = random_generator(site.seed, "clock", *agent.address)
                 self._members.append(_Member(agent, number, site, timing.random(), timing.uniform(-1, 1), Clock()))
                 if agent.holds:
                     site.flows[agent.holds].limit(0.0)
@@ -49,16 +49,16 @@ class Crew:
     def start(self) -> None:
         self.set_drift()
         for member in self._members:
-            if member.agent.address.node not in self._conditions.crashed:
+            if member.agent.address.node not in self._network_state.crashed:
                 self._start(member)
 
     def set_drift(self) -> None:
         for member in self._members:
-            member.clock.set_rate(1 + member.skew * self._conditions.asynchrony.drift, self._loop.now)
+            member.clock.set_rate(1 + member.skew * self._network_state.asynchrony.drift, self._loop.now)
 
     def review(self, node: str, *, afresh: bool) -> None:
         """Brings one node's agents into line with the conditions."""
-        crashed = node in self._conditions.crashed
+        crashed = node in self._network_state.crashed
         for member in self._members:
             if member.agent.address.node == node:
                 if member.node and (crashed or afresh):
@@ -84,7 +84,7 @@ class Crew:
             if member.node is node:
                 self._loop.create_task(self._run(member, node), context=context)
 
-        self._loop.at(self._loop.now + member.phase * self._conditions.asynchrony.offset_s, begin)
+        self._loop.at(self._loop.now + member.phase * self._network_state.asynchrony.offset_s, begin)
 
     def _end(self, member: _Member) -> None:
         member.node = None

@@ -10,12 +10,12 @@ from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.links.cross_traffic import CrossTraffic
 from netloop.emulator.links.flow.model import FlowLinks
 from netloop.emulator.links.interface import LinkModel
-from netloop.emulator.node import Agent, Flow, Port, Site
+from netloop.emulator.node import Agent, Flow, NodeContext, Port
 from netloop.emulator.records import Recorder
-from netloop.emulator.sampler import grouped_gauges
-from netloop.emulator.supervisor import Crew
+from netloop.emulator.sampler import grouped_samplers
+from netloop.emulator.supervisor import AgentSupervisor
 from netloop.topologies.events import CrossEvent, Event
-from netloop.topologies.network_state import Conditions, Switch, Touched, timeline
+from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, timeline
 from netloop.topologies.scenario import Scenario
 
 _SAMPLES_A_COUNT = 25
@@ -34,18 +34,18 @@ class World:
 
     def __init__(self, scenario: Scenario, agents: Sequence[Agent], nodes: Collection[str], bus: Bus | None) -> None:
         self._scenario = scenario
-        self._conditions = Conditions(scenario)
+        self._network_state = NetworkState(scenario)
         self.loop = EmulatedLoop()
         self.recorder = Recorder()
         addresses = [agent.address for agent in agents]
-        self.control = ControlPlane(scenario, self.loop, self._conditions, addresses, bus, self.recorder)
+        self.control = ControlPlane(scenario, self.loop, self._network_state, addresses, bus, self.recorder)
         self.links = link_model(scenario)(scenario, nodes, self.loop, bus)
         self._cross = CrossTraffic(scenario, nodes, self.loop, self.links)
         sites = self._sites(nodes)
-        self._crew = Crew(agents, sites, self.loop, self.control, self._conditions)
+        self._supervisor = AgentSupervisor(agents, sites, self.loop, self.control, self._network_state)
         self._flows = {name: flow for site in sites.values() for name, flow in site.flows.items()}
         self._ports = {port.number: port for site in sites.values() for port in site.links.values()}
-        self._gauges = grouped_gauges(sites, self.recorder)
+        self._samplers = grouped_samplers(sites, self.recorder)
         self._subject = (next(iter(sites)),)  # a process's totals go under its first node
         self._sampled_s = 0.0
         self._before_start: list[Event] | None = []
@@ -56,7 +56,7 @@ class World:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._crew.end()
+        self._supervisor.end()
         self.loop.run_until(-1.0)
         self.loop.close()
 
@@ -65,8 +65,8 @@ class World:
         if isinstance(event, CrossEvent):
             self._cross.prepare(event)
         if self._before_start is None:
-            for at_s, switches in timeline([event]):
-                self.loop.at(at_s, self._switch, at_s, switches)
+            for at_s, transitions in timeline([event]):
+                self.loop.at(at_s, self._apply_transitions, at_s, transitions)
         else:
             self._before_start.append(event)
 
@@ -76,19 +76,19 @@ class World:
         loop.now = self._sampled_s = start_s
 
         def begin() -> None:
-            for at_s, switches in moments:
+            for at_s, transitions in moments:
                 if at_s <= start_s:
-                    self._set_traffic(at_s, self._conditions.apply(switches))
-            self._set_traffic(start_s, Touched(demands=list(self._flows)))
+                    self._set_traffic(at_s, self._network_state.apply(transitions))
+            self._set_traffic(start_s, ChangeSet(demands=list(self._flows)))
             self.control.reroute()
-            for gauges in self._gauges:
-                gauges.reset()
-            self._crew.start()
+            for sampler in self._samplers:
+                sampler.reset()
+            self._supervisor.start()
 
         loop.at(start_s, begin)
-        for at_s, switches in moments:
+        for at_s, transitions in moments:
             if at_s > start_s:
-                loop.at(at_s, self._switch, at_s, switches)
+                loop.at(at_s, self._apply_transitions, at_s, transitions)
         self._plan_tick(math.floor(start_s / self._scenario.sample_s) + 1)
         loop.at(self._scenario.duration_s, self._sample)
         return self
@@ -97,43 +97,45 @@ class World:
         """Call it once more when the run has ended."""
         self.control.log.record(self.loop.now)
 
-    def _sites(self, nodes: Collection[str]) -> dict[str, Site]:
+    def _sites(self, nodes: Collection[str]) -> dict[str, NodeContext]:
         network = self._scenario.network
         ports: dict[str, dict[str, Port]] = {node: {} for node in network.nodes if node in nodes}
         flows: dict[str, dict[str, Flow]] = {node: {} for node in ports}
         for number, link in enumerate(network.links):
             if link.source in ports:
                 ports[link.source][link.target] = Port(
-                    number, self.links, self._conditions, self.loop, network.packet_bits
+                    number, self.links, self._network_state, self.loop, network.packet_bits
                 )
         for name, demand in self._scenario.named_demands.items():
             if demand.source in flows:
                 flows[demand.source][name] = Flow(name, self._scenario, self.loop, self.links)
         seed = self._scenario.seed
-        return {node: Site(self.loop, self.control, self.recorder, seed, ports[node], flows[node]) for node in ports}
+        return {
+            node: NodeContext(self.loop, self.control, self.recorder, seed, ports[node], flows[node]) for node in ports
+        }
 
-    def _switch(self, at_s: float, switches: Sequence[Switch]) -> None:
+    def _apply_transitions(self, at_s: float, transitions: Sequence[Transition]) -> None:
         self._sample()  # so that no sample straddles an event
-        touched = self._conditions.apply(switches)
-        self._set_traffic(at_s, touched)
-        if touched.links or touched.nodes or touched.partitions:
+        changed = self._network_state.apply(transitions)
+        self._set_traffic(at_s, changed)
+        if changed.links or changed.nodes or changed.partitions:
             self.control.reroute()
-        if touched.asynchrony:
-            self._crew.set_drift()
-        for node, afresh in touched.nodes.items():
-            self._crew.review(node, afresh=afresh)
+        if changed.asynchrony:
+            self._supervisor.set_drift()
+        for node, afresh in changed.nodes.items():
+            self._supervisor.review(node, afresh=afresh)
 
-    def _set_traffic(self, at_s: float, touched: Touched) -> None:
-        conditions = self._conditions
-        for number in touched.links:
-            self.links.set_link(number, conditions.links[number])
+    def _set_traffic(self, at_s: float, changed: ChangeSet) -> None:
+        network_state = self._network_state
+        for number in changed.links:
+            self.links.set_link(number, network_state.links[number])
             if (port := self._ports.get(number)) and port._service:
                 port._service.review()
-        for name in touched.cross:
-            self._cross.set(name, conditions.cross.get(name), at_s)
-        for name in touched.demands:
+        for name in changed.cross:
+            self._cross.set(name, network_state.cross.get(name), at_s)
+        for name in changed.demands:
             if name in self._flows:
-                self._flows[name]._set_demand(conditions.demands_bps[name])
+                self._flows[name]._set_demand(network_state.demands_bps[name])
 
     def _plan_tick(self, count: int) -> None:
         self.loop.at(round(count * self._scenario.sample_s, 12), self._tick, count)
@@ -147,7 +149,7 @@ class World:
     def _sample(self) -> None:
         if (span_s := self.loop.now - self._sampled_s) > 1e-9:
             self._sampled_s = self.loop.now
-            for gauges in self._gauges:
-                gauges.record(self.loop.now, span_s)
+            for sampler in self._samplers:
+                sampler.record(self.loop.now, span_s)
             for place, packets in self.links.totals().items():
                 self.recorder.add(f"packets_{place}", self._subject, self.loop.now, (packets,))

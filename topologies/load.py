@@ -11,7 +11,7 @@ from netloop.topologies.scenario import Scenario
 
 def at_load(scenario: Scenario, load: float) -> tuple[Scenario, float]:
     """Also gives the factor. Of demands that change, the largest matrix counts. Cross traffic does not."""
-    matrices = (list(conditions.demands_bps.values()) for _, _, conditions in stretches(scenario, math.inf))
+    matrices = (list(network_state.demands_bps.values()) for _, _, network_state in stretches(scenario, math.inf))
     if not any(peak_bps := max(matrices, key=sum)):
         raise InputError("there is no traffic to scale. Add demands.", "traffic.load")
     factor = scenario.protocol.scale_for_load(scenario.network, peak_bps, load)

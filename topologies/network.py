@@ -62,7 +62,7 @@ class Route:
     origin: str
 
 
-Ring = dict[str, tuple[float, str]]
+Frontier = dict[str, tuple[float, str]]
 
 
 class ControlRoutes:
@@ -82,19 +82,19 @@ class ControlRoutes:
 
     def from_nearest(self, *origins: str) -> dict[str, Route]:
         """For each node that can be reached, its route from the nearest origin. Names break ties."""
-        rings = enumerate(self.outwards(*origins))
-        return {node: Route(hops, *ring[node]) for hops, ring in rings for node in ring}
+        frontiers = enumerate(self.outwards(*origins))
+        return {node: Route(hops, *frontier[node]) for hops, frontier in frontiers for node in frontier}
 
-    def outwards(self, *origins: str) -> Iterator[Ring]:
+    def outwards(self, *origins: str) -> Iterator[Frontier]:
         """The nodes at 0 hops, then at 1 and so on, each with its delay and origin. So a search can stop early."""
-        ring, reached = {origin: (0.0, origin) for origin in origins}, set[str]()
-        while ring:
-            yield ring
-            reached.update(ring)
-            inner, ring = ring, {}
+        frontier, reached = {origin: (0.0, origin) for origin in origins}, set[str]()
+        while frontier:
+            yield frontier
+            reached.update(frontier)
+            inner, frontier = frontier, {}
             for node, (delay_s, origin) in inner.items():
                 for neighbour, link_s in self._neighbours.get(node, ()):
                     if neighbour not in reached:
                         route = delay_s + link_s, origin
-                        if neighbour not in ring or route < ring[neighbour]:
-                            ring[neighbour] = route
+                        if neighbour not in frontier or route < frontier[neighbour]:
+                            frontier[neighbour] = route

@@ -25,7 +25,7 @@ from netloop.topologies.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Switch:
+class Transition:
     """An event coming into force, or going out of it."""
 
     at_s: float
@@ -34,7 +34,7 @@ class Switch:
 
 
 @dataclass
-class Touched:
+class ChangeSet:
     """The settings whose value may have changed."""
 
     links: list[int] = field(default_factory=list)
@@ -45,21 +45,21 @@ class Touched:
     asynchrony: bool = False
 
 
-def timeline(events: Iterable[Event]) -> Iterator[tuple[float, list[Switch]]]:
+def timeline(events: Iterable[Event]) -> Iterator[tuple[float, list[Transition]]]:
     """The switches of each moment, in time order. Within a moment, endings come first, then the file's order."""
-    switches = []
+    transitions = []
     for event in events:
-        switches.append(Switch(event.at_s, True, event))
+        transitions.append(Transition(event.at_s, True, event))
         if event.for_s is not None:
             # Rounded, so that 0.1 s + 0.2 s is the same moment as 0.3 s.
-            switches.append(
-                Switch(max(round(event.at_s + event.for_s, 9), event.at_s * (1 + 1e-15) + 1e-9), False, event)
+            transitions.append(
+                Transition(max(round(event.at_s + event.for_s, 9), event.at_s * (1 + 1e-15) + 1e-9), False, event)
             )
-    switches.sort(key=lambda switch: (switch.at_s, switch.begins))
-    return ((at_s, list(group)) for at_s, group in groupby(switches, key=lambda switch: switch.at_s))
+    transitions.sort(key=lambda transition: (transition.at_s, transition.begins))
+    return ((at_s, list(group)) for at_s, group in groupby(transitions, key=lambda transition: transition.at_s))
 
 
-class Conditions:
+class NetworkState:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._in_force: dict[tuple[str, object], list[Any]] = {}
@@ -70,11 +70,11 @@ class Conditions:
         self.crashed: set[str] = set()
         self.partitions: list[frozenset[str]] = []
 
-    def apply(self, switches: Iterable[Switch]) -> Touched:
-        touched = Touched()
-        for switch in switches:
-            self._apply(switch, touched)
-        return touched
+    def apply(self, transitions: Iterable[Transition]) -> ChangeSet:
+        changed = ChangeSet()
+        for transition in transitions:
+            self._apply(transition, changed)
+        return changed
 
     def control_links(self) -> list[Link]:
         """The links as control messages find them."""
@@ -95,45 +95,45 @@ class Conditions:
                 loads_pps[link] += rate_pps * event.onward**hop
         return loads_pps
 
-    def _apply(self, switch: Switch, touched: Touched) -> None:
-        scenario, event = self._scenario, switch.event
+    def _apply(self, transition: Transition, changed: ChangeSet) -> None:
+        scenario, event = self._scenario, transition.event
         if isinstance(event, CrossEvent):
-            if events := self._stacked(switch, "cross", event.identity):
+            if events := self._stacked(transition, "cross", event.identity):
                 self.cross[event.identity] = events[-1]
             else:
                 del self.cross[event.identity]
-            touched.cross.append(event.identity)
+            changed.cross.append(event.identity)
         elif isinstance(event, DemandEvent):
             for name in scenario.demands_meant_by(event):
-                events = self._stacked(switch, "demand", name)
+                events = self._stacked(transition, "demand", name)
                 self.demands_bps[name] = (events[-1] if events else scenario.named_demands[name]).rate_bps
-                touched.demands.append(name)
+                changed.demands.append(name)
         elif isinstance(event, LinkEvent):
             for ends in [event.link] if event.oneway else [event.link, event.link[::-1]]:
                 if (number := scenario.network.link_numbers.get(ends)) is not None:
-                    events = self._stacked(switch, "link", number)
+                    events = self._stacked(transition, "link", number)
                     self.links[number] = replace(scenario.network.links[number], **_merged(events))
-                    touched.links.append(number)
+                    changed.links.append(number)
         elif isinstance(event, CrashEvent | RestartEvent):
-            events = self._stacked(switch, "node", event.node)
+            events = self._stacked(transition, "node", event.node)
             (self.crashed.add if events and isinstance(events[-1], CrashEvent) else self.crashed.discard)(event.node)
-            touched.nodes[event.node] = switch.begins or touched.nodes.get(event.node, False)
+            changed.nodes[event.node] = transition.begins or changed.nodes.get(event.node, False)
         elif isinstance(event, PartitionEvent):
             self.partitions = []
-            for partition in self._stacked(switch, "partition", None):
+            for partition in self._stacked(transition, "partition", None):
                 self.partitions = [*self.partitions, frozenset(partition.nodes)] if partition.nodes else []
-            touched.partitions = True
+            changed.partitions = True
         elif isinstance(event, AsynchronyEvent):
-            self.asynchrony = replace(scenario.asynchrony, **_merged(self._stacked(switch, "asynchrony", None)))
-            touched.asynchrony = True
+            self.asynchrony = replace(scenario.asynchrony, **_merged(self._stacked(transition, "asynchrony", None)))
+            changed.asynchrony = True
 
-    def _stacked(self, switch: Switch, kind: str, subject: object) -> list[Any]:
+    def _stacked(self, transition: Transition, kind: str, subject: object) -> list[Any]:
         """The events in force on one subject after the switch, oldest first."""
         events = self._in_force.setdefault((kind, subject), [])
-        if switch.begins:
-            events.append(switch.event)
+        if transition.begins:
+            events.append(transition.event)
         else:
-            events[:] = [event for event in events if event is not switch.event]
+            events[:] = [event for event in events if event is not transition.event]
         return events
 
 
@@ -141,14 +141,14 @@ def _merged(events: Iterable[LinkEvent | AsynchronyEvent]) -> dict[str, Any]:
     return {name: value for event in events for name, value in changes(event).items()}
 
 
-def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float, Conditions]]:
+def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float, NetworkState]]:
     """Start, end and conditions of each stretch between events. The conditions hold until the next is asked for."""
-    conditions, start_s = Conditions(scenario), 0.0
-    for at_s, switches in timeline(scenario.events):
+    network_state, start_s = NetworkState(scenario), 0.0
+    for at_s, transitions in timeline(scenario.events):
         if at_s >= until_s and at_s > 0:
             break
         if at_s > start_s:
-            yield start_s, at_s, conditions
-        conditions.apply(switches)
+            yield start_s, at_s, network_state
+        network_state.apply(transitions)
         start_s = at_s
-    yield start_s, until_s, conditions
+    yield start_s, until_s, network_state

@@ -192,7 +192,7 @@ def _text(value: object) -> str:
         raise InputError(f"{quoted(value)} is not text. Put it in quotes.")
     # Editors differ in how they save an accent, and the two forms look the same.
     text = unicodedata.normalize("NFC", str(value)).strip()
-    if not text or len(text) > 1000 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+    if not text or len(text) > 1000 or any(unicodedata.category(envelope) in ("Cc", "Cs") for envelope in text):
         raise InputError(f"{quoted(value)} cannot be a name. Use 1 to 1,000 characters, with no control characters.")
     return text
 

@@ -23,8 +23,8 @@ class PlainJudge(Judge):
         self._scenario = scenario
         packet_bits = scenario.network.packet_bits
         self._capacities_pps = [
-            (end_s, {label(link.ends): link.capacity_bps / packet_bits for link in conditions.links})
-            for _, end_s, conditions in stretches(scenario, scenario.duration_s)
+            (end_s, {label(link.ends): link.capacity_bps / packet_bits for link in network_state.links})
+            for _, end_s, network_state in stretches(scenario, scenario.duration_s)
         ]
 
     def solve(self) -> Assessment:

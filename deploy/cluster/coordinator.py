@@ -111,7 +111,7 @@ class Coordinator:
                 self._chunks += report.chunks
                 self._note_return(report)
                 self._answer_injections()
-        except (codec.Junk, LookupError):
+        except (codec.DecodeError, LookupError):
             self._junk += 1
 
     def _welcome(self, hello: Hello) -> None:

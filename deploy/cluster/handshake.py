@@ -69,7 +69,7 @@ class Membership:
         answers: asyncio.Queue[Welcome] = asyncio.Queue()
 
         def receive(topic: str, payload: bytes) -> None:
-            with suppress(codec.Junk):
+            with suppress(codec.DecodeError):
                 answers.put_nowait(self.hear(payload))
 
         broker, deadline_s, heard = self._kit.broker, time.monotonic() + patience_s, 0

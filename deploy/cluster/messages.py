@@ -90,7 +90,7 @@ T = TypeVar("T", bound=OfRun)
 
 def opened(payload: bytes, kind: type[T], run: str) -> T:
     if (message := codec.unpack(payload, kind)).run != run:
-        raise codec.Junk("of another run")
+        raise codec.DecodeError("of another run")
     return message
 
 

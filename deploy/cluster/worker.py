@@ -13,7 +13,7 @@ from netloop.deploy.cluster.messages import Orders, Report, State, Status, Welco
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
-from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.clock.pacing import Epoch, Pacer
 from netloop.emulator.records import Chunk
@@ -106,7 +106,7 @@ class _Worker:
     def _deliver(self, payload: bytes) -> None:
         now = self._epoch.now() if self._epoch else 0.0
         for item in self._bus.open(payload):
-            if isinstance(item, Letter):
+            if isinstance(item, Envelope):
                 for late_s in self._world.control.arrive(item, now):
                     self._timing.note(late_s)
             else:
@@ -116,7 +116,7 @@ class _Worker:
 
     def _obey(self, orders: Orders) -> None:
         if orders.serial <= self._orders_serial:
-            raise codec.Junk("repeated")
+            raise codec.DecodeError("repeated")
         self._orders_serial, self._silent_wall_s = orders.serial, 0.0
         if orders.serial <= self._welcome.orders:
             return

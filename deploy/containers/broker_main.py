@@ -23,7 +23,7 @@ async def serve(run: str) -> int:
 
     def receive(_: str, payload: bytes) -> None:
         nonlocal deadline_s
-        with suppress(codec.Junk):
+        with suppress(codec.DecodeError):
             leaving = opened(payload, Orders, run).phase == "leave"
             deadline_s = time.monotonic() + (_PARTING_WALL_S if leaving else _SILENCE_WALL_S)
 

@@ -10,7 +10,7 @@ T = TypeVar("T")
 MOST_BYTES = 2**20
 
 
-class Junk(ValueError):
+class DecodeError(ValueError):
     """A payload that is too large, malformed or not of the type expected."""
 
 
@@ -27,15 +27,15 @@ def pack(value: object) -> bytes:
 
 def unpack(payload: bytes, kind: type[T]) -> T:
     if len(payload) > MOST_BYTES:
-        raise Junk("too large")
+        raise DecodeError("too large")
     try:
         return typed(msgpack.unpackb(payload, strict_map_key=False), kind)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
-        raise Junk(str(error)) from None
+        raise DecodeError(str(error)) from None
 
 
 def typed(plain: object, kind: type[T]) -> T:
     try:
         return msgspec.convert(plain, kind, builtin_types=(bytes,))
     except (msgspec.ValidationError, RecursionError) as error:
-        raise Junk(str(error)) from None
+        raise DecodeError(str(error)) from None

@@ -8,7 +8,7 @@ import msgspec
 from netloop.emulator.bus.messages import Message
 
 
-class Letter(msgspec.Struct, frozen=True):
+class Envelope(msgspec.Struct, frozen=True):
     """A control message on its way. Agents are numbered, and each receiver has its own due time."""
 
     sender: int
@@ -20,7 +20,7 @@ class Letter(msgspec.Struct, frozen=True):
 
 
 class Bus(Protocol):
-    def send_letter(self, letter: Letter, nodes: Collection[str]) -> None:
+    def send_envelope(self, envelope: Envelope, nodes: Collection[str]) -> None:
         """Carries a control message to the processes that hold these nodes, this one included."""
 
     def send_data(self, message: Message, nodes: Collection[str]) -> None:

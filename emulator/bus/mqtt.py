@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from netloop.emulator.bus import codec
-from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Amount, Message, Number, message_type, type_name
 from netloop.topologies.errors import RunError
 
@@ -30,7 +30,7 @@ class Item(msgspec.Struct, frozen=True, omit_defaults=True):
     born_s: Amount = 0.0
 
 
-class Parcel(msgspec.Struct, frozen=True):
+class Batch(msgspec.Struct, frozen=True):
     """One publish: the messages of one type that one worker had, at one moment, for the same workers."""
 
     run: str
@@ -62,9 +62,14 @@ class MqttBus:
         self._seen: dict[tuple[str, int], None] = {}
         self.sent = self.received = 0  # parcels, once for each worker that they are for
 
-    def send_letter(self, letter: Letter, nodes: Collection[str]) -> None:
+    def send_envelope(self, envelope: Envelope, nodes: Collection[str]) -> None:
         item = Item(
-            letter.message, letter.sender, letter.sent_s, tuple(letter.receivers), tuple(letter.due_s), letter.born_s
+            envelope.message,
+            envelope.sender,
+            envelope.sent_s,
+            tuple(envelope.receivers),
+            tuple(envelope.due_s),
+            envelope.born_s,
         )
         self._queue(item, {self._workers[node] for node in nodes})
 
@@ -72,26 +77,26 @@ class MqttBus:
         if others := {self._workers[node] for node in nodes} - {self._worker}:
             self._queue(Item(message), others)
 
-    def open(self, payload: bytes) -> list[Letter | Message]:
+    def open(self, payload: bytes) -> list[Envelope | Message]:
         """Raises Junk for what is malformed, of an unknown type, of another run, or seen before."""
-        parcel = codec.unpack(payload, Parcel)
-        if parcel.run != self._run:
-            raise codec.Junk("of another run")
+        batch = codec.unpack(payload, Batch)
+        if batch.run != self._run:
+            raise codec.DecodeError("of another run")
         try:
-            kind = message_type(parcel.type)
+            kind = message_type(batch.type)
         except KeyError:
-            raise codec.Junk("unknown type") from None
-        opened: list[Letter | Message] = []
-        for item in parcel.items:
+            raise codec.DecodeError("unknown type") from None
+        opened: list[Envelope | Message] = []
+        for item in batch.items:
             message = codec.typed(item.body, kind)
             opened.append(
                 message
                 if item.sender is None
-                else Letter(item.sender, item.sent_s, item.receivers, item.due_s, message, item.born_s)
+                else Envelope(item.sender, item.sent_s, item.receivers, item.due_s, message, item.born_s)
             )
-        if (parcel.origin, parcel.serial) in self._seen:
-            raise codec.Junk("repeated")
-        self._seen[parcel.origin, parcel.serial] = None
+        if (batch.origin, batch.serial) in self._seen:
+            raise codec.DecodeError("repeated")
+        self._seen[batch.origin, batch.serial] = None
         if len(self._seen) > 20_000:
             self._seen = dict.fromkeys(list(self._seen)[10_000:])
         self.received += 1
@@ -110,7 +115,7 @@ class MqttBus:
 
     def _send(self, kind: str, workers: tuple[int, ...], items: list[Item]) -> None:
         self._serial += 1
-        payload = codec.pack(Parcel(self._run, self._origin, self._serial, kind, tuple(items)))
+        payload = codec.pack(Batch(self._run, self._origin, self._serial, kind, tuple(items)))
         if len(payload) > codec.MOST_BYTES:
             if len(items) == 1:
                 self._fail(RunError(f"a {kind} message is larger than the limit of 1 MB. Send less in each."))

@@ -5,7 +5,7 @@ import math
 from heapq import heappop, heappush
 from typing import NamedTuple, Self
 
-from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop
 from netloop.emulator.control.message_stats import Reads
@@ -26,10 +26,10 @@ class Inbox:
     def __init__(self, loop: EmulatedLoop, clock: Clock, reads: Reads) -> None:
         self._reads = reads
         self._newest_s: dict[int, float] = {}  # when each sender's newest was sent, of those read
-        self._just_read: list[Letter] = []  # by the last call that gave any
+        self._just_read: list[Envelope] = []  # by the last call that gave any
         self._loop = loop
         self._clock = clock
-        self._held: list[tuple[float, int, Address, Letter]] = []
+        self._held: list[tuple[float, int, Address, Envelope]] = []
         self._count = 0
         self._waiters: list[asyncio.Future[None]] = []
         self._alarm: Call | None = None
@@ -67,25 +67,25 @@ class Inbox:
 
     __anext__ = get
 
-    def _hold(self, due_s: float, sender: Address, letter: Letter) -> None:
+    def _hold(self, due_s: float, sender: Address, envelope: Envelope) -> None:
         self._count += 1
-        heappush(self._held, (due_s, self._count, sender, letter))
+        heappush(self._held, (due_s, self._count, sender, envelope))
         if self._waiters and due_s < self._alarm_s:
             self._set_alarm(due_s)
 
     def _take(self) -> Delivery:
-        due_s, _, sender, letter = heappop(self._held)
+        due_s, _, sender, envelope = heappop(self._held)
         reads, clock = self._reads, self._clock
-        self._just_read.append(letter)
+        self._just_read.append(envelope)
         reads.count += 1
-        reads.age_sum_s += (age_s := self._loop.now - letter.born_s)
+        reads.age_sum_s += (age_s := self._loop.now - envelope.born_s)
         if age_s > reads.age_most_s:
             reads.age_most_s = age_s
-        if letter.sent_s < self._newest_s.get(letter.sender, 0.0):
+        if envelope.sent_s < self._newest_s.get(envelope.sender, 0.0):
             reads.out_of_order += 1
         else:
-            self._newest_s[letter.sender] = letter.sent_s
-        return _new(Delivery, (letter.message, sender, due_s * clock.rate + clock.lead_s))
+            self._newest_s[envelope.sender] = envelope.sent_s
+        return _new(Delivery, (envelope.message, sender, due_s * clock.rate + clock.lead_s))
 
     def _next_look(self, latest_s: float) -> asyncio.Future[None]:
         if self._waiters:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from netloop.emulator.bus.interface import Letter
+from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.records import Recorder, Records
 
@@ -38,7 +38,7 @@ class Reads:
     overlap_sum: float = 0.0
 
 
-class PostalLog:
+class MessageStats:
     def __init__(self, addresses: Sequence[Address], recorder: Recorder) -> None:
         self._addresses, self._recorder = addresses, recorder
         self.reads: dict[int, Reads] = {}
@@ -49,15 +49,15 @@ class PostalLog:
         self.trace_from_s = 0.0
         self.trace_room: float = math.inf
 
-    def trace(self, letter: Letter, lost: Sequence[int]) -> None:
-        sender, sent_s = letter.sender, letter.sent_s
+    def trace(self, envelope: Envelope, lost: Sequence[int]) -> None:
+        sender, sent_s = envelope.sender, envelope.sent_s
         if sent_s >= self.trace_from_s:
             rows: list[float] = []
-            for receiver, due_s in zip(letter.receivers, letter.due_s, strict=True):
+            for receiver, due_s in zip(envelope.receivers, envelope.due_s, strict=True):
                 rows += (sent_s, sender, receiver, due_s)
             for receiver in lost:
                 rows += (sent_s, sender, receiver, math.inf)
-            self._recorder.extend(_metric(type(letter.message)), TRACE_COLUMNS, rows)
+            self._recorder.extend(_metric(type(envelope.message)), TRACE_COLUMNS, rows)
             self.trace_room -= len(rows) // 4
 
     def record(self, now: float) -> None:

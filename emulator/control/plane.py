@@ -8,15 +8,15 @@ from operator import add
 from random import Random
 
 from netloop.emulator.bus import codec
-from netloop.emulator.bus.interface import Bus, Letter
+from netloop.emulator.bus.interface import Bus, Envelope
 from netloop.emulator.bus.messages import OUR_TYPES, Address, Message
 from netloop.emulator.clock.fidelity import LATE_PERIODS
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.control.inbox import Inbox
-from netloop.emulator.control.message_stats import PostalLog
+from netloop.emulator.control.message_stats import MessageStats
 from netloop.emulator.records import Recorder
-from netloop.topologies.network import ControlRoutes, Ring
-from netloop.topologies.network_state import Conditions
+from netloop.topologies.network import ControlRoutes, Frontier
+from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
 _MOST_PLANS, _MOST_SEARCHES = 100_000, 64
@@ -43,7 +43,7 @@ def _as_received(message: Message) -> Message:
         raise ValueError(f"a {kind.__name__} message is larger than the limit of 1 MB. Send less in each")
     try:
         return codec.unpack(payload, kind)
-    except codec.Junk as error:
+    except codec.DecodeError as error:
         raise TypeError(f"this {kind.__name__} does not fit its annotations ({error}). Correct one of them") from None
 
 
@@ -52,13 +52,13 @@ class ControlPlane:
         self,
         scenario: Scenario,
         loop: EmulatedLoop,
-        conditions: Conditions,
+        network_state: NetworkState,
         addresses: Sequence[Address],
         bus: Bus | None,
         recorder: Recorder,
     ) -> None:
         self._loop = loop
-        self._conditions = conditions
+        self._network_state = network_state
         self._addresses = addresses
         self._numbers = {address: number for number, address in enumerate(addresses)}
         self._bus = bus
@@ -66,14 +66,14 @@ class ControlPlane:
         self._late_s = LATE_PERIODS * scenario.protocol.period_s
         self.inboxes: dict[int, Inbox] = {}  # of this process's agents
         self.counts = MessageCounts()
-        self.log = PostalLog(addresses, recorder)
+        self.log = MessageStats(addresses, recorder)
         self.reroute()
 
     def reroute(self) -> None:
-        routes = ControlRoutes(self._conditions.control_links())
+        routes = ControlRoutes(self._network_state.control_links())
 
         @lru_cache(_MOST_SEARCHES)
-        def search(node: str) -> tuple[Ring, Iterator[Ring]]:
+        def search(node: str) -> tuple[Frontier, Iterator[Frontier]]:
             """What has been found from there so far, and the rest."""
             return {}, routes.outwards(node)
 
@@ -83,7 +83,7 @@ class ControlPlane:
     def send(self, sender: int, message: Message, to: Sequence[Address], faults: Random, born_s: float) -> None:
         if type(message) not in OUR_TYPES:
             message = _as_received(message)
-        now, asynchrony, plan = self._loop.now, self._conditions.asynchrony, self._plans.get((sender, to))
+        now, asynchrony, plan = self._loop.now, self._network_state.asynchrony, self._plans.get((sender, to))
         receivers, routes_s, cut_off = plan or self._plan(sender, to)
         lost: Sequence[int] = ()
         if cut_off or asynchrony.loss or asynchrony.jitter_s or asynchrony.delay_s:
@@ -91,21 +91,21 @@ class ControlPlane:
         else:
             due_s = [now + routes_s[0]] if len(to) == 1 else [now + route_s for route_s in routes_s]
         self.counts.sent += len(to)
-        letter = Letter(sender, now, receivers, due_s, message, born_s)
+        envelope = Envelope(sender, now, receivers, due_s, message, born_s)
         if self.log.trace_room > 0:
-            self.log.trace(letter, lost)
+            self.log.trace(envelope, lost)
         if self._bus and (nodes := {self._addresses[number].node for number in receivers}) - {
             self._addresses[sender].node
         }:
-            self._bus.send_letter(letter, nodes)
+            self._bus.send_envelope(envelope, nodes)
         else:
-            self.deliver(letter)
+            self.deliver(envelope)
 
     def _fates(
         self, asked: Sequence[int], routes_s: Sequence[float], faults: Random
     ) -> tuple[list[int], list[float], list[int]]:
         """Who gets it, when each does, and who does not."""
-        asynchrony, log, receivers, due_s, lost = self._conditions.asynchrony, self.log, [], [], []
+        asynchrony, log, receivers, due_s, lost = self._network_state.asynchrony, self.log, [], [], []
         leaves_s = self._loop.now + asynchrony.delay_s
         for number, route_s in zip(asked, routes_s, strict=True):
             # Both are drawn, so that runs with other settings share their random numbers.
@@ -121,18 +121,18 @@ class ControlPlane:
         self.counts.dropped += len(lost)
         return receivers, due_s, lost
 
-    def deliver(self, letter: Letter) -> None:
-        sender, inboxes, dues_s, place = self._addresses[letter.sender], self.inboxes, letter.due_s, 0
-        for number in letter.receivers:  # zip would cost as much as the rest, for one receiver
+    def deliver(self, envelope: Envelope) -> None:
+        sender, inboxes, dues_s, place = self._addresses[envelope.sender], self.inboxes, envelope.due_s, 0
+        for number in envelope.receivers:  # zip would cost as much as the rest, for one receiver
             if (due_s := dues_s[place]) <= self._end_s and number in inboxes:
-                inboxes[number]._hold(due_s, sender, letter)
+                inboxes[number]._hold(due_s, sender, envelope)
                 self.counts.delivered += 1
             place += 1  # noqa: SIM113
 
-    def arrive(self, letter: Letter, arrived_s: float) -> list[float]:
+    def arrive(self, envelope: Envelope, arrived_s: float) -> list[float]:
         """Delivers a letter from the bus. Gives how late each copy for this process was."""
-        self.deliver(letter)
-        copies = zip(letter.receivers, letter.due_s, strict=False)
+        self.deliver(envelope)
+        copies = zip(envelope.receivers, envelope.due_s, strict=False)
         lates_s = {
             number: arrived_s - due_s for number, due_s in copies if number in self.inboxes and due_s <= self._end_s
         }
@@ -143,14 +143,14 @@ class ControlPlane:
 
     def _plan(self, sender: int, to: Sequence[Address]) -> tuple[list[int], list[float], bool]:
         """Each receiver's number; its route's delay, which is infinite if it is out of reach; and whether any is."""
-        node, crashed = self._addresses[sender].node, self._conditions.crashed
+        node, crashed = self._addresses[sender].node, self._network_state.crashed
         for address in to:
             if address not in self._numbers:
                 raise LookupError(f"no agent has the address {address!r}")
-        found, rings = self._search(node)
+        found, frontiers = self._search(node)
         for address in to:
-            while address[0] not in found and (ring := next(rings, None)):
-                found.update(ring)
+            while address[0] not in found and (frontier := next(frontiers, None)):
+                found.update(frontier)
         if len(self._plans) > _MOST_PLANS:
             self._plans.clear()
         routes_s = [found[end][0] if end in found and end not in crashed else math.inf for end, _ in to]

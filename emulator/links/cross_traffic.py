@@ -7,7 +7,7 @@ from random import Random
 
 from netloop.emulator.clock.loop import Call, EmulatedLoop
 from netloop.emulator.links.interface import LinkModel
-from netloop.emulator.rng import stream
+from netloop.emulator.rng import random_generator
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.scenario import Scenario
 
@@ -54,7 +54,7 @@ class CrossTraffic:
         if timer:
             timer.cancel()
         if event and any(node in self._nodes for node in event.nodes[:-1]):
-            random = stream(self._scenario.seed, "cross", name, repr(since_s))
+            random = random_generator(self._scenario.seed, "cross", name, repr(since_s))
             steps = dropwhile(lambda step: step[1] <= self._loop.now, rate_steps(event, since_s, random))
             self._step(name, event, self.prepare(event), steps)
 

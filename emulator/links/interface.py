@@ -39,7 +39,7 @@ class Counters(NamedTuple):
 as_counters = partial(tuple.__new__, Counters)  # from all its fields, in a third of the time
 
 
-class Gaps(NamedTuple):
+class GapDistribution(NamedTuple):
     """The law of the gaps between a source's packets. Only its shape counts: the source's rate sets the mean."""
 
     values: tuple[float, ...]
@@ -52,7 +52,7 @@ Condition = Callable[[Counters], bool]
 class QueueModel(Protocol):
     """What a link model can also do if it has packets."""
 
-    def set_gaps(self, demand: str, gaps: Gaps) -> None: ...
+    def set_gaps(self, demand: str, gaps: GapDistribution) -> None: ...
 
     def reset_extremes(self, number: int) -> None: ...
 

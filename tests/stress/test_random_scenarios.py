@@ -24,15 +24,15 @@ def assert_all_is_a_number(summary, records):
 
 def assert_rates_are_feasible(scenario, records):
     routing = isinstance(protocol_of(scenario), RoutingProtocol)
-    for start_s, end_s, conditions in stretches(scenario, scenario.duration_s):
+    for start_s, end_s, network_state in stretches(scenario, scenario.duration_s):
         for demand, paths in scenario.network.paths.items():
             series = [records["rate_bps"][subject] for subject in path_subjects(demand, paths)]
             inside = (series[0].times_s > start_s + 1e-8) & (series[0].times_s < end_s - 1e-8)
             rates_bps = np.array([path.values[inside] for path in series])
             assert (rates_bps >= 0).all()
-            assert (rates_bps.sum(axis=0) <= conditions.demands_bps[demand] * (1 + 1e-9)).all()
+            assert (rates_bps.sum(axis=0) <= network_state.demands_bps[demand] * (1 + 1e-9)).all()
             if routing:
-                assert rates_bps.sum(axis=0) == pytest.approx(conditions.demands_bps[demand], rel=1e-9)
+                assert rates_bps.sum(axis=0) == pytest.approx(network_state.demands_bps[demand], rel=1e-9)
 
 
 def assert_traffic_is_conserved(scenario, summary, records):

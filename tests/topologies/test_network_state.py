@@ -2,7 +2,7 @@ from netloop.topologies.network_state import stretches
 
 
 def history(scenario, look):
-    return [(start_s, look(conditions)) for start_s, _, conditions in stretches(scenario, scenario.duration_s)]
+    return [(start_s, look(network_state)) for start_s, _, network_state in stretches(scenario, scenario.duration_s)]
 
 
 def demand(at, rate, **more):

@@ -35,21 +35,21 @@ class IpaJudge(Judge):
     def _costs(self) -> Series | None:
         """By buffer size, under the conditions after the last event. Background traffic is taken for Poisson."""
         scenario, network, protocol = self._scenario, self._scenario.network, self._protocol
-        *_, (start_s, end_s, conditions) = stretches(scenario, scenario.duration_s)
+        *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
         if len(network.paths) != 1:
             return None
-        ((path, *_),), (peak_bps,) = network.path_links.values(), conditions.demands_bps.values()
+        ((path, *_),), (peak_bps,) = network.path_links.values(), network_state.demands_bps.values()
         way_s = sum(
             network.links[link].delay_s + return_delay_s(network, link) for link in path[: path.index(self._link)]
         )
         ramp = Ramp(
-            conditions.links[self._link].capacity_bps / network.packet_bits,
+            network_state.links[self._link].capacity_bps / network.packet_bits,
             scenario.traffic.service == "fixed",
             protocol.increase_pps,
             protocol.increase_every_s,
             peak_bps / network.packet_bits,
-            conditions.cross_pps(start_s, end_s)[self._link],
-            way_s + conditions.asynchrony.delay_s + conditions.asynchrony.jitter_s / 2,
+            network_state.cross_pps(start_s, end_s)[self._link],
+            way_s + network_state.asynchrony.delay_s + network_state.asynchrony.jitter_s / 2,
             protocol.delay_per_packet_s,
         )
         found = _curve(ramp, protocol.largest)

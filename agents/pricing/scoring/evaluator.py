@@ -27,11 +27,11 @@ class PricingJudge(Judge):
     headline = ("gap", "revenue", "revenue_measured")
 
     def __init__(self, scenario: Scenario, protocol: "Pricing") -> None:
-        *_, (_, _, conditions) = stretches(scenario, scenario.duration_s)
+        *_, (_, _, network_state) = stretches(scenario, scenario.duration_s)
         self._names, self._first = list(scenario.network.paths), [kind.first_price for kind in protocol.classes]
-        link = conditions.links[scenario.network.bottleneck(self._names[0])]
+        link = network_state.links[scenario.network.bottleneck(self._names[0])]
         self._link = label(link.ends)
-        market = _market(protocol.classes, tuple(conditions.demands_bps.values()), link.capacity_bps * link.up)
+        market = _market(protocol.classes, tuple(network_state.demands_bps.values()), link.capacity_bps * link.up)
         self._market = market if market.solvable else None
         self._revenue = cache(lambda prices: market.revenue(prices))
 

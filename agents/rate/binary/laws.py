@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from netloop.emulator.links.interface import Gaps
+from netloop.emulator.links.interface import GapDistribution
 from netloop.emulator.records import Floats
 
 _TAIL = 1e-9
@@ -69,7 +69,7 @@ Law = IndexLaw | RateLaw
 
 
 @lru_cache(1024)
-def gaps(law: Law, index: int) -> Gaps:
+def gaps(law: Law, index: int) -> GapDistribution:
     chances = law.chances(index)
     values = np.flatnonzero(chances)
-    return Gaps(tuple(values.tolist()), tuple(chances[values].tolist()))
+    return GapDistribution(tuple(values.tolist()), tuple(chances[values].tolist()))

@@ -135,8 +135,8 @@ class AbrJudge(Judge):
         )
 
     def _sending(self) -> list[bool]:
-        *_, (_, _, conditions) = stretches(self._scenario, self._scenario.duration_s)
-        return [rate_bps > 0 for rate_bps in conditions.demands_bps.values()]
+        *_, (_, _, network_state) = stretches(self._scenario, self._scenario.duration_s)
+        return [rate_bps > 0 for rate_bps in network_state.demands_bps.values()]
 
     def _identity(self, switch: Switch) -> dict[str, Any]:
         identity: dict[str, Any] = {"link": list(switch.options.link), "target": switch.target, "band": switch.band}

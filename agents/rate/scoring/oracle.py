@@ -32,10 +32,10 @@ def fair_stretches(scenario: Scenario) -> list[Stretch]:
     network, found = scenario.network, []
     paths = [network.links_of(paths[0]) for paths in network.paths.values()]
     least_pps = np.array([demand.min_rate_bps or 0.0 for demand in scenario.demands]) / network.packet_bits
-    for start_s, end_s, conditions in stretches(scenario, scenario.duration_s):
-        capacity_pps = np.array([link.capacity_bps * link.up for link in conditions.links]) / network.packet_bits
-        peak_pps = np.array(list(conditions.demands_bps.values()), float) / network.packet_bits
-        room_pps = capacity_pps - conditions.cross_pps(start_s, end_s)
+    for start_s, end_s, network_state in stretches(scenario, scenario.duration_s):
+        capacity_pps = np.array([link.capacity_bps * link.up for link in network_state.links]) / network.packet_bits
+        peak_pps = np.array(list(network_state.demands_bps.values()), float) / network.packet_bits
+        room_pps = capacity_pps - network_state.cross_pps(start_s, end_s)
         fair_pps = max_min(paths, room_pps, least_pps, peak_pps)
         for path, rate_pps in zip(paths, fair_pps, strict=True):
             room_pps[list(path)] -= rate_pps
@@ -72,29 +72,33 @@ class Exact:
 def exact_model(scenario: Scenario, protocol: AbrProtocol) -> Exact | str:
     """Or, where there is none, the reason."""
     network, switches = scenario.network, protocol.switches_of(scenario.network)
-    *earlier, (_, _, conditions) = stretches(scenario, scenario.duration_s)
+    *earlier, (_, _, network_state) = stretches(scenario, scenario.duration_s)
     if not isinstance(protocol, TunableProtocol):
         return f"{protocol.name} has no levels"
     if len(switches) != 1 or earlier:
         return "it needs one switch, and no events after the start"
-    (switch,), asynchrony = switches, conditions.asynchrony
-    active = [name for name, rate_bps in conditions.demands_bps.items() if rate_bps]
+    (switch,), asynchrony = switches, network_state.asynchrony
+    active = [name for name, rate_bps in network_state.demands_bps.items() if rate_bps]
     if not active or (protocol.shares_like_erica and len(active) > 1):
         return "it needs connections that share equally"
     delayed = (
-        switch.loop_s - protocol.feedback_s + conditions.links[switch.link].delay_s > _NO_DELAY * protocol.period_s
+        switch.loop_s - protocol.feedback_s + network_state.links[switch.link].delay_s > _NO_DELAY * protocol.period_s
     )
-    if delayed or conditions.links != list(network.links) or asynchrony != type(asynchrony)():
+    if delayed or network_state.links != list(network.links) or asynchrony != type(asynchrony)():
         return "it needs loops with no delay and no faults"
-    crossing = [event for event in conditions.cross.values() if switch.link in network.links_of(event.nodes)]
+    crossing = [event for event in network_state.cross.values() if switch.link in network.links_of(event.nodes)]
     varying = [event for event in crossing if event.pattern != "poisson"]
     poisson = (scenario.traffic.arrivals, scenario.traffic.service) == ("poisson", "exponential")
     steps_each_period = all(e.pattern == "mmpp" and e.chain.holds_s[0] == protocol.period_s and e.link for e in varying)
     if not poisson or len(varying) > 1 or not steps_each_period:
         return "it needs Poisson sources, exponential service, and at most one MMPP, which steps each period"
     chain = varying[0].chain if varying else RateChain.steady(0.0)
-    steady_pps = conditions.cross_pps(0, 1)[switch.link] - sum(e.mean_bps(0, 1) for e in varying) / network.packet_bits
-    limits_bps = [(scenario.named_demands[name].min_rate_bps or 0.0, conditions.demands_bps[name]) for name in active]
+    steady_pps = (
+        network_state.cross_pps(0, 1)[switch.link] - sum(e.mean_bps(0, 1) for e in varying) / network.packet_bits
+    )
+    limits_bps = [
+        (scenario.named_demands[name].min_rate_bps or 0.0, network_state.demands_bps[name]) for name in active
+    ]
     single = SingleSwitch(
         capacity_pps=switch.capacity_pps,
         buffer=network.links[switch.link].buffer,

@@ -20,7 +20,7 @@ from netloop.agents.rate.tuning import surrogate_kernel as t
 from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.state import Queues, copied, enlarged
 from netloop.emulator.records import Floats
-from netloop.emulator.rng import numpy_stream
+from netloop.emulator.rng import numpy_generator
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
 from netloop.topologies.network_state import stretches
@@ -46,17 +46,17 @@ class Measured:
 
 class Twin:
     def __init__(self, scenario: Scenario, protocol: TunableProtocol) -> None:
-        *_, (start_s, end_s, conditions) = stretches(scenario, scenario.duration_s)
-        network = replace(scenario.network, links=tuple(conditions.links))
+        *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
+        network = replace(scenario.network, links=tuple(network_state.links))
         self._feedback_s, self._like_erica = protocol.feedback_s, protocol.shares_like_erica
         self.samples_a_feedback = round(protocol.feedback_s / protocol.period_s)
         self.switches = scored_switches(protocol, scenario.network, fair_stretches(scenario))
         others = [switch for switch in protocol.switches_of(scenario.network) if switch not in self.switches]
         self._other_policies = [protocol.policy(switch) for switch in others]
-        active = [name for name, rate_bps in conditions.demands_bps.items() if rate_bps]
+        active = [name for name, rate_bps in network_state.demands_bps.items() if rate_bps]
         if not active:
             raise InputError("no demand is sending at the end of the run, so there is nothing to tune for.", "demands")
-        cross_pps = conditions.cross_pps(start_s, end_s)
+        cross_pps = network_state.cross_pps(start_s, end_s)
         self.left_pps = [
             network.links[s.link].capacity_bps / network.packet_bits - cross_pps[s.link] for s in self.switches
         ]
@@ -64,7 +64,7 @@ class Twin:
         queues = Queues(network, range(len(network.links)), scenario.seed, scenario.traffic.service == "fixed")
         paced = scenario.traffic.arrivals == "paced"
         sources = [queues.open(name, network.paths[name][0], steered=True, paced=paced) for name in active]
-        events = list(conditions.cross.values())
+        events = list(network_state.cross.values())
         crossing = [
             queues.open(e.identity, e.nodes, steered=False, paced=e.pattern == "constant", onward=e.onward)
             for e in events
@@ -74,10 +74,12 @@ class Twin:
 
         paths = [network.links_of(network.paths[name][0]) for name in active]
         switch_links = [switch.link for switch in (*self.switches, *others)]
-        phases_s, steps = self._schedule(network, paths, switch_links, protocol.period_s, conditions.asynchrony.delay_s)
+        phases_s, steps = self._schedule(
+            network, paths, switch_links, protocol.period_s, network_state.asynchrony.delay_s
+        )
         chains = [RateChain.steady(e.mean_bps(start_s, end_s)) if e.trace else e.chain for e in events]
         limits_bps = [
-            (scenario.named_demands[name].min_rate_bps or 0.0, conditions.demands_bps[name]) for name in active
+            (scenario.named_demands[name].min_rate_bps or 0.0, network_state.demands_bps[name]) for name in active
         ]
         self._control = t.Control(
             phases_s=phases_s,
@@ -92,7 +94,7 @@ class Twin:
             cross_sources=queues.rows[np.array(crossing, np.int64)],
             cross_states=np.zeros(len(chains), np.int64),
             cross_next_s=np.array([*(0.0 for _ in chains), np.inf]),
-            cross_seeds=numpy_stream(scenario.seed, "twin").integers(2**63, size=len(chains), dtype=np.uint64),
+            cross_seeds=numpy_generator(scenario.seed, "twin").integers(2**63, size=len(chains), dtype=np.uint64),
             cross_tables=_tables(chains, network.packet_bits),
             place=np.zeros(2, np.int64),
         )

@@ -19,7 +19,7 @@ from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import plain
 from netloop.agents.tuning import Tuned, TuningRequest
 from netloop.emulator.records import Floats, Series
-from netloop.emulator.rng import numpy_stream
+from netloop.emulator.rng import numpy_generator
 from netloop.topologies.scenario import Scenario
 
 _PERTURBATION = 0.12  # the paper's δ
@@ -101,7 +101,7 @@ def _directions(method: str, update: int, size: int, random: np.random.Generator
 
 def tune(scenario: Scenario, protocol: TunableProtocol, request: TuningRequest) -> Tuned:
     twin = Twin(scenario, protocol)
-    parameters, random = _Parameters(protocol, twin, request), numpy_stream(scenario.seed, "tune")
+    parameters, random = _Parameters(protocol, twin, request), numpy_generator(scenario.seed, "tune")
     paper = request.schedule == "paper"
     iterations = request.iterations or (_PAPER_ITERATIONS if paper else _ITERATIONS)
     work_a_feedback = twin.samples_a_feedback + protocol.feedback_s * sum(s.capacity_pps for s in twin.switches)

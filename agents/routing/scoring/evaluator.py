@@ -53,9 +53,11 @@ class RoutingJudge(Judge):
         self._link_subjects = [label(link.ends) for link in network.links]
         self._path_subjects = [s for demand, paths in network.paths.items() for s in path_subjects(demand, paths)]
         self._stretches = []
-        for start_s, end_s, conditions in stretches(scenario, scenario.duration_s):
-            demands_pps = np.array(list(conditions.demands_bps.values()), float) / network.packet_bits
-            costs = LinkCosts.of(conditions.links, network.packet_bits, conditions.cross_pps(start_s, end_s), function)
+        for start_s, end_s, network_state in stretches(scenario, scenario.duration_s):
+            demands_pps = np.array(list(network_state.demands_bps.values()), float) / network.packet_bits
+            costs = LinkCosts.of(
+                network_state.links, network.packet_bits, network_state.cross_pps(start_s, end_s), function
+            )
             self._stretches.append(_Stretch(start_s, end_s, self._matrix, costs, demands_pps))
 
     def solve(self) -> Assessment:

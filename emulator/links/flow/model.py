@@ -16,7 +16,7 @@ from netloop.emulator.bus.messages import Amount, Message, Number
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.flow.mm1k import Expected, load_with_loss_under, loss_ratio
 from netloop.emulator.links.interface import NO_QUEUES, Counters
-from netloop.emulator.rng import numpy_stream
+from netloop.emulator.rng import numpy_generator
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
@@ -141,7 +141,7 @@ class FlowLinks:
         for state, link in zip(self._links, network.links, strict=True):
             state.configure(link, network.packet_bits)
         self._random = {
-            number: numpy_stream(scenario.seed, "link", *link.ends)
+            number: numpy_generator(scenario.seed, "link", *link.ends)
             for number, link in enumerate(network.links)
             if link.source in nodes
         }

@@ -14,10 +14,10 @@ import numpy as np
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.bus.messages import Message
 from netloop.emulator.clock.loop import EmulatedLoop
-from netloop.emulator.links.interface import Condition, Counters, Gaps, as_counters
+from netloop.emulator.links.interface import Condition, Counters, GapDistribution, as_counters
 from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.state import Queues
-from netloop.emulator.links.packet.triggers import Lookout
+from netloop.emulator.links.packet.triggers import QueueTrigger
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
@@ -55,7 +55,7 @@ class PacketLinks:
         self._batch_s = _BATCH_PERIODS * scenario.protocol.period_s
         self._rates_pps: dict[int, float] = {}
         self._total_pps = 0.0
-        self._lookout = Lookout(loop, self._present, self._counters_in)
+        self._trigger = QueueTrigger(loop, self._present, self._counters_in)
         queues.advance(0.0)  # compiles, or loads what was compiled, before the clock runs
         k.set_rate(np.zeros((1, 3)), 0, 0.0, 0.0)
         if bus:
@@ -83,26 +83,26 @@ class PacketLinks:
             since_s = max(self._at_s, self._sent_until_s if number in self._queues.exports else 0.0)
             self._queues.retime(number, since_s, before.capacity_bps / link.capacity_bps if link.up else None)
         self._queues.configure(number, link)
-        self._lookout.forecast_again()
+        self._trigger.forecast_again()
 
     def counters(self, number: int) -> Counters:
         self._advance()
         return self._counters_in(self._queues.state, number, self._at_s)
 
-    def set_gaps(self, demand: str, gaps: Gaps) -> None:
+    def set_gaps(self, demand: str, gaps: GapDistribution) -> None:
         self._advance()
         for source in self._sources[demand]:
             if source is not None:
                 self._queues.set_gaps(source, gaps)
-        self._lookout.forecast_again()
+        self._trigger.forecast_again()
 
     def reset_extremes(self, number: int) -> None:
         queue = self.counters(number).queue
         self._queues.state.links[number, k.HIGHEST :] = queue
-        self._lookout.forecast_again()
+        self._trigger.forecast_again()
 
     def until(self, number: int, condition: Condition) -> asyncio.Future[Counters]:
-        return self._lookout.until(number, condition)
+        return self._trigger.until(number, condition)
 
     def _present(self) -> k.State:
         self._advance()
@@ -150,7 +150,7 @@ class PacketLinks:
         self._shifts[message.link] = shift_s, arrivals_s[-1]
         for ring in set(rings.tolist()):
             self._queues.put(ring, arrivals_s[rings == ring], hops[rings == ring])
-        self._lookout.forecast_again()
+        self._trigger.forecast_again()
         return float(shift_s)
 
     def _set_rate(self, source: int | None, rate_pps: float) -> None:
@@ -159,7 +159,7 @@ class PacketLinks:
             self._rates_pps[source] = rate_pps
             self._total_pps += rate_pps - before_pps
             k.set_rate(self._queues.state.timers, self._queues.rows[source], float(rate_pps), self._at_s)
-            self._lookout.forecast_again()
+            self._trigger.forecast_again()
 
     def _advance(self) -> None:
         now = self._loop.now

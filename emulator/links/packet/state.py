@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from netloop.emulator.links.interface import Gaps
+from netloop.emulator.links.interface import GapDistribution
 from netloop.emulator.links.packet import kernel as k
-from netloop.emulator.rng import numpy_stream
+from netloop.emulator.rng import numpy_generator
 from netloop.topologies.network import Link, Network
 
 _FIRST_RING = 64
@@ -25,7 +25,7 @@ class Queues:
         self._starts: list[tuple[float, int]] = []  # each input's first gap, and its seed
         self._hops: list[tuple[int, int]] = []
         self._onward: list[float] = []
-        self._laws: dict[Gaps, int] = {}
+        self._laws: dict[GapDistribution, int] = {}
         self._depths: dict[int, int] = {}
         self.rings_in: list[int] = []  # for each hop, the ring by which its packets reach this process's link
         self.exports: dict[int, int] = {}  # for each link whose packets go on to another process, their ring
@@ -94,7 +94,7 @@ class Queues:
                 self._depths[link] = max(depth, self._depths.get(link, 0))
         if links[0] not in self._owned:
             return None
-        random = numpy_stream(self._seed, "source", name, *path)
+        random = numpy_generator(self._seed, "source", name, *path)
         self._inputs.append((links[0], k.NONE, first_hop, k.NONE, paced))
         self._starts.append((random.random() if paced else random.exponential(), int(random.integers(2**63))))
         return len(self._inputs) - 1
@@ -125,7 +125,7 @@ class Queues:
             feeding=np.zeros(len(table) + 1, np.uint64),
         )
 
-    def set_gaps(self, source: int, gaps: Gaps) -> None:
+    def set_gaps(self, source: int, gaps: GapDistribution) -> None:
         if gaps not in self._laws:
             self._laws[gaps] = k.FIRST_TABLE + len(self._laws)
             self.state = self.state._replace(tables=np.append(self.state.tables, [_table(gaps)], axis=0))
@@ -150,7 +150,7 @@ class Queues:
         self.state.rings[ring, k.TAIL] += len(hops)
 
     def _start(self, link: int) -> None:
-        random = numpy_stream(self._seed, "link", *self._network.links[link].ends)
+        random = numpy_generator(self._seed, "link", *self._network.links[link].ends)
         self.state.link_seeds[link] = random.integers(2**63, size=2)
         self.state.links[link, k.NEXT_WORK] = 1.0 if self._fixed else random.exponential()
         self.state.counts[link, [k.QUEUE, k.FIXED]] = (
@@ -195,7 +195,7 @@ def copied(s: k.State) -> k.State:
     )
 
 
-def _table(gaps: Gaps) -> NDArray[np.float64]:
+def _table(gaps: GapDistribution) -> NDArray[np.float64]:
     """Neighbouring values of a long law are merged into their mean."""
     values, chances = np.array(gaps.values, float), np.array(gaps.chances, float) / sum(gaps.chances)
     groups = np.arange(len(values))

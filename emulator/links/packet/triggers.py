@@ -24,7 +24,7 @@ class _Watch:
     done: asyncio.Future[Counters]
 
 
-class Lookout:
+class QueueTrigger:
     def __init__(
         self, loop: EmulatedLoop, present: Callable[[], k.State], counters: Callable[[k.State, int, float], Counters]
     ) -> None:

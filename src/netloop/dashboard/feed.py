@@ -19,7 +19,7 @@ from netloop.emulator.sampler import path_subjects
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.network import label
-from netloop.topologies.network_state import Conditions, timeline
+from netloop.topologies.network_state import NetworkState, timeline
 
 _MOST_LINES = 6
 _MOST_FLIGHTS = 400
@@ -89,21 +89,21 @@ class Feed:
 
     def moment(self, at_s: float) -> dict[str, Any]:
         """At infinity, the newest frame, and the conditions after every live event."""
-        frame, conditions = bisect_right(self._times_s, at_s) - 1, Conditions(self._scenario)
+        frame, network_state = bisect_right(self._times_s, at_s) - 1, NetworkState(self._scenario)
         time_s = self._times_s[frame] if frame >= 0 else 0.0
         for switch_s, switches in timeline(self._scenario.events):
             if switch_s <= min(at_s, time_s + (self._speed or 0)):
-                conditions.apply(switches)
+                network_state.apply(switches)
         crossed = {
-            n for e in conditions.cross.values() if e.rate_bps != 0 for n in self._scenario.network.links_of(e.nodes)
+            n for e in network_state.cross.values() if e.rate_bps != 0 for n in self._scenario.network.links_of(e.nodes)
         }
         return {
             "time_s": time_s,
             "loads": self._loads[frame].astype(float).round(3).tolist() if frame >= 0 else [],
-            "down": [number for number, link in enumerate(conditions.links) if not link.up],
+            "down": [number for number, link in enumerate(network_state.links) if not link.up],
             "crossed": sorted(crossed),
-            "crashed": sorted(conditions.crashed),
-            "asynchrony": {name: getattr(conditions.asynchrony, name) for name in ("delay_s", "jitter_s", "loss")},
+            "crashed": sorted(network_state.crashed),
+            "asynchrony": {name: getattr(network_state.asynchrony, name) for name in ("delay_s", "jitter_s", "loss")},
             "flights": self._flights(time_s - self._scenario.protocol.period_s, time_s),
         }
 
@@ -113,17 +113,19 @@ class Feed:
         self._judge = registry.judge_of(self._scenario)
 
     def _make_frames(self, until_s: float) -> None:
-        conditions, moments = Conditions(self._scenario), list(timeline(self._scenario.events))[::-1]
+        network_state, moments = NetworkState(self._scenario), list(timeline(self._scenario.events))[::-1]
         for time_s in sorted(time_s for time_s in self._pending if time_s <= until_s):
             rows = self._pending.pop(time_s)
             for metric, subjects, values in rows:
                 self._latest[metric].update(zip(subjects, values, strict=True))
             if any(metric == "utilisation" for metric, _, _ in rows) and time_s > max(self._times_s[-1:], default=0):
                 while moments and moments[-1][0] < time_s:
-                    conditions.apply(moments.pop()[1])
+                    network_state.apply(moments.pop()[1])
                 offered_pps = np.array([self._latest["offered_pps"].get(link, 0.0) for link in self._links])
                 loads = (
-                    offered_pps * self._scenario.network.packet_bits / [link.capacity_bps for link in conditions.links]
+                    offered_pps
+                    * self._scenario.network.packet_bits
+                    / [link.capacity_bps for link in network_state.links]
                 )
                 self._times_s.append(time_s)
                 self._loads.append(loads.astype(np.float32))

@@ -91,12 +91,12 @@ def test_a_message_crosses_the_wire_unchanged():
     ids=["empty", "not msgpack", "cut short", "wrong type", "deeply nested"],
 )
 def test_a_malformed_payload_is_junk(payload):
-    with pytest.raises(codec.Junk):
+    with pytest.raises(codec.DecodeError):
         codec.unpack(payload, Ping)
 
 
 def test_a_payload_over_1_mb_is_junk():
-    with pytest.raises(codec.Junk, match="too large"):
+    with pytest.raises(codec.DecodeError, match="too large"):
         codec.unpack(codec.pack(bytes(2**20)), bytes)
 
 
