@@ -13,7 +13,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from netloop.analysis.summary import Conduct
+from netloop.analysis.summary import RunStatus
 from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import Chunk, Records, Series
 from netloop.topologies.errors import InputError, RunError
@@ -48,13 +48,15 @@ class RecordWriter:
         except sqlite3.Error as error:
             raise self._failure(error) from None
 
-    def write(self, chunks: Iterable[Chunk], conduct: Conduct) -> None:
+    def write(self, chunks: Iterable[Chunk], run_status: RunStatus) -> None:
         """Raises RunError once. After that it writes nothing, so the records have no hole."""
         if self.failed:
             return
         try:
             with self._database:
-                self._database.execute("REPLACE INTO conduct VALUES (1, ?)", (msgspec.json.encode(conduct).decode(),))
+                self._database.execute(
+                    "REPLACE INTO conduct VALUES (1, ?)", (msgspec.json.encode(run_status).decode(),)
+                )
                 rows = [(self._series(chunk), chunk.data) for chunk in chunks]
                 self._database.executemany("INSERT INTO chunks VALUES (?, ?)", rows)
         except sqlite3.Error as error:
@@ -105,9 +107,9 @@ def _reading(file: Path) -> Iterator[sqlite3.Connection]:
         raise InputError(f"holds no readable records ({error}). Run its scenario.toml again.", str(file)) from None
 
 
-def read_conduct(file: Path) -> Conduct:
+def read_run_status(file: Path) -> RunStatus:
     with _reading(file) as database:
-        return msgspec.json.decode(database.execute("SELECT json FROM conduct").fetchone()[0], type=Conduct)
+        return msgspec.json.decode(database.execute("SELECT json FROM conduct").fetchone()[0], type=RunStatus)
 
 
 def read_chunks(file: Path, after: int = 0, metrics: str = "*") -> Iterator[tuple[int, Chunk]]:

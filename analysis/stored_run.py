@@ -11,8 +11,8 @@ from netloop.agents import registry
 from netloop.agents.protocol import Assessment, Judge
 from netloop.analysis import asynchrony
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.store import read_conduct, read_records
-from netloop.analysis.summary import Conduct, Summary
+from netloop.analysis.store import read_records, read_run_status
+from netloop.analysis.summary import RunStatus, Summary
 from netloop.emulator.records import PACKET_TOTALS, Records
 from netloop.topologies.scenario import Scenario
 
@@ -41,18 +41,18 @@ class Results:
             assessment.details["packets"] = totals
         return cls(folder, scenario, end_s, records, assessment)
 
-    def summarised(self, conduct: Conduct, wall_s: float) -> Summary:
+    def summarised(self, run_status: RunStatus, wall_s: float) -> Summary:
         whole = self.end_s >= self.scenario.duration_s - 1e-9
-        warnings = [incident.sentence() for incident in conduct.incidents]
-        if conduct.ignored:
-            warnings.append(f"ignored {conduct.ignored:,} malformed, repeated or foreign messages on the bus")
+        warnings = [incident.sentence() for incident in run_status.incidents]
+        if run_status.ignored:
+            warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
         return Summary(
-            **msgspec.structs.asdict(conduct),
+            **msgspec.structs.asdict(run_status),
             scenario=self.scenario.name,
             protocol=self.scenario.protocol.name,
             seed=self.scenario.seed,
             out=str(self.folder.path.absolute()),
-            status="failed" if conduct.error else "completed" if whole else "stopped",
+            status="failed" if run_status.error else "completed" if whole else "stopped",
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
             warnings=tuple(warnings),
@@ -64,9 +64,11 @@ class Results:
         """As the run wrote it; or, if it never did, as far as its records go."""
         with suppress(OSError, msgspec.MsgspecError):
             return msgspec.json.decode(self.folder.summary.read_bytes(), type=Summary)
-        conduct = read_conduct(self.folder.records)
-        error = conduct.error or "the launcher had not finished the run. These are the records so far."
-        return self.summarised(msgspec.structs.replace(conduct, error=error), self.end_s / (conduct.speed or math.inf))
+        run_status = read_run_status(self.folder.records)
+        error = run_status.error or "the launcher had not finished the run. These are the records so far."
+        return self.summarised(
+            msgspec.structs.replace(run_status, error=error), self.end_s / (run_status.speed or math.inf)
+        )
 
     @property
     def series(self) -> Records:

@@ -43,7 +43,7 @@ class Host(msgspec.Struct, frozen=True):
     clock_error_s: float
 
 
-class Conduct(msgspec.Struct, frozen=True, kw_only=True):
+class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     """How a run has gone so far. It is kept with the records, so that a killed run can still be summarised."""
 
     runtime: str
@@ -57,7 +57,7 @@ class Conduct(msgspec.Struct, frozen=True, kw_only=True):
     ignored: int = 0  # junk on the bus
 
 
-class Summary(Conduct, frozen=True, kw_only=True):
+class Summary(RunStatus, frozen=True, kw_only=True):
     format: int = FORMAT
     scenario: str
     protocol: str

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 from netloop.agents.registry import agents_of
 from netloop.agents.scoring.figures import Arrow, Timeline
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.store import read_chunks, read_conduct
+from netloop.analysis.store import read_chunks, read_run_status
 from netloop.emulator.control.message_stats import TRACE, TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.records import Chunk
 from netloop.emulator.world import World
@@ -42,7 +42,7 @@ def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float)
     """A virtual run stores only its first messages. It is the same every time, so it is run again for later ones."""
     stored = [(len(c.rows), c.rows[-1, 0]) for _, c in read_chunks(folder.records, metrics=f"{TRACE}*")]
     cut_short = sum(count for count, _ in stored) >= TRACED_IN_VIRTUAL_TIME and max(s for _, s in stored) <= until_s
-    if not cut_short or read_conduct(folder.records).runtime != "virtual":
+    if not cut_short or read_run_status(folder.records).runtime != "virtual":
         return stored_arrows(folder, scenario, from_s, until_s)
     reached_s = max((c.rows[-1, 0] for _, c in read_chunks(folder.records, metrics="utilisation")), default=0.0)
     agents, found, until_s = agents_of(scenario), list[Arrow](), min(until_s, reached_s)

@@ -35,7 +35,7 @@ def write_scenario(scenario: Scenario, file: Path) -> None:
     write_whole(file, scenario_toml(scenario))
 
 
-class Script:
+class EventLog:
     """Any thread may `propose`. The runtime's own calls `take`."""
 
     def __init__(self, scenario: Scenario, file: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from netloop.analysis.store import RecordWriter
-from netloop.analysis.summary import Conduct
+from netloop.analysis.summary import RunStatus
 from netloop.emulator.records import Chunk
 
 
@@ -20,9 +20,9 @@ class Progress:
     notes: list[str] = field(default_factory=list)
     stop: threading.Event = field(default_factory=threading.Event)
 
-    def keep(self, chunks: Iterable[Chunk], writer: RecordWriter, conduct: Conduct) -> None:
+    def keep(self, chunks: Iterable[Chunk], writer: RecordWriter, run_status: RunStatus) -> None:
         chunks = list(chunks)
-        writer.write(chunks, conduct)
+        writer.write(chunks, run_status)
         for chunk in chunks:
             self.latest.setdefault(chunk.metric, {}).update(
                 zip(chunk.subjects, chunk.rows[-1, 1:].tolist(), strict=True)

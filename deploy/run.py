@@ -13,11 +13,11 @@ from netloop.agents.registry import agents_of, judge_of, portable
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import Results
-from netloop.analysis.summary import Conduct, Summary, to_json
-from netloop.deploy.injection import Script, write_scenario
+from netloop.analysis.summary import RunStatus, Summary, to_json
+from netloop.deploy.injection import EventLog, write_scenario
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
-from netloop.deploy.run_context import Stage
+from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.virtual import run_virtual
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.network_state import stretches
@@ -34,12 +34,12 @@ class Run:
         self.progress = progress
         self._judged = plan.scenario, judge_of(plan.scenario)
         self.folder = RunFolder.claim(out, name or plan.scenario.name)
-        self.script = Script(plan.scenario, self.folder.scenario)
+        self.event_log = EventLog(plan.scenario, self.folder.scenario)
 
     @property
     def judge(self) -> Judge:
         """It knows of the live events so far."""
-        if (scenario := self.script.scenario) is not self._judged[0]:
+        if (scenario := self.event_log.scenario) is not self._judged[0]:
             self._judged = scenario, judge_of(scenario)
         return self._judged[1]
 
@@ -47,9 +47,12 @@ class Run:
         """Raises RunError if the run could not start, or its folder cannot be written."""
         try:
             with _logging_to(self.folder.log) as log:
-                began_s, conduct = time.monotonic(), self._emulate(log)
-                wall_s, results = time.monotonic() - began_s, Results.of(self.folder, self.script.scenario, self.judge)
-                summary = results.summarised(conduct, wall_s)
+                began_s, run_status = time.monotonic(), self._emulate(log)
+                wall_s, results = (
+                    time.monotonic() - began_s,
+                    Results.of(self.folder, self.event_log.scenario, self.judge),
+                )
+                summary = results.summarised(run_status, wall_s)
                 log.info("%s at %g s. %s", summary.status, results.end_s, summary.error or results.assessment.verdict)
                 conclude(results, summary, report=report)
                 return summary, results
@@ -61,20 +64,20 @@ class Run:
                 raise
             raise self._abandon(error) from None
 
-    def _emulate(self, log: logging.Logger) -> Conduct:
+    def _emulate(self, log: logging.Logger) -> RunStatus:
         plan = self.plan
         write_scenario(plan.scenario, self.folder.scenario)
         log.info("running %s in %s, on %d processes", plan.scenario.name, plan.runtime, plan.workers)
         with RecordWriter(self.folder.records) as writer:
-            stage = Stage(self.id, plan, self.script, self.folder, writer, self.progress, log)
-            writer.write((), stage.unstarted)
+            context = RunContext(self.id, plan, self.event_log, self.folder, writer, self.progress, log)
+            writer.write((), context.unstarted)
             if plan.runtime == "virtual":
-                return run_virtual(stage)
+                return run_virtual(context)
             from netloop.deploy.runtimes.realtime import run_realtime  # virtual runs skip the MQTT client
 
             agents_of(plan.scenario)  # a slip in it is told here, before a broker starts
             self._solve_ahead()
-            return asyncio.run(run_realtime(stage))
+            return asyncio.run(run_realtime(context))
 
     def _solve_ahead(self) -> None:
         """A view that solved for the optimum during the run would take the nodes' cores."""

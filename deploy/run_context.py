@@ -5,25 +5,25 @@ from dataclasses import dataclass
 
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import RecordWriter
-from netloop.analysis.summary import Conduct
-from netloop.deploy.injection import Script
+from netloop.analysis.summary import RunStatus
+from netloop.deploy.injection import EventLog
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 
 
 @dataclass(frozen=True)
-class Stage:
+class RunContext:
     run: str  # its id
     plan: Plan
-    script: Script
+    event_log: EventLog
     folder: RunFolder
     writer: RecordWriter
     progress: Progress
     log: logging.Logger
 
     @property
-    def unstarted(self) -> Conduct:
-        return Conduct(runtime=self.plan.runtime, speed=self.plan.speed, processes=self.plan.workers)
+    def unstarted(self) -> RunStatus:
+        return RunStatus(runtime=self.plan.runtime, speed=self.plan.speed, processes=self.plan.workers)
 
     def note(self, text: str) -> None:
         self.log.info("%s", text)

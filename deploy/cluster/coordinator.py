@@ -9,13 +9,13 @@ from typing import Any, Protocol
 import aiomqtt
 import msgspec
 
-from netloop.analysis.summary import Conduct, Incident, node_list
+from netloop.analysis.summary import Incident, RunStatus, node_list
 from netloop.deploy.cluster import clock_sync
-from netloop.deploy.cluster.membership import Life, Roster
-from netloop.deploy.cluster.messages import Hello, Orders, Phase, Report, State, Welcome, digest, opened, topic
+from netloop.deploy.cluster.membership import Incarnation, Membership
+from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Phase, Report, State, digest, opened, topic
 from netloop.deploy.cluster.worker import OUTAGE_WALL_S
 from netloop.deploy.injection import MOST_EVENT_BYTES, Injection
-from netloop.deploy.run_context import Stage
+from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable
 from netloop.emulator.bus.connection import Connection
@@ -47,11 +47,11 @@ class Placement(Protocol):
 class Coordinator:
     """Make it inside a running loop."""
 
-    def __init__(self, stage: Stage) -> None:
-        assert stage.plan.speed
-        self._stage, self._speed, self._progress = stage, stage.plan.speed, stage.progress
-        self._roster = Roster(stage.plan.scenario.network, stage.plan.workers)
-        self._digests = {digest(stage.plan.scenario): 0}  # of the scenario with so many live events
+    def __init__(self, context: RunContext) -> None:
+        assert context.plan.speed
+        self._context, self._speed, self._progress = context, context.plan.speed, context.progress
+        self._membership = Membership(context.plan.scenario.network, context.plan.workers)
+        self._digests = {digest(context.plan.scenario): 0}  # of the scenario with so many live events
         self._phase: Phase = "gather"
         self._orders = self._junk = 0
         self._start_s = self._ordered_wall_s = self._kept_wall_s = self._waited_wall_s = 0.0
@@ -64,7 +64,7 @@ class Coordinator:
 
     async def connect(self, broker: BrokerAddress, patience_s: float) -> asyncio.Task[None]:
         """The task keeps the connection until it is cancelled."""
-        run = self._stage.run
+        run = self._context.run
         filters = [topic(run, "reports", "+"), topic(run, "hello")]
         self._connection = Connection(broker, f"netloop-{run}", filters, self._receive, patience_s)
         keeping = self._keeping = asyncio.create_task(self._connection.keep())
@@ -76,11 +76,11 @@ class Coordinator:
                 keeping.result()
         return keeping
 
-    async def conduct(self, placement: Placement) -> Conduct:
+    async def supervise(self, placement: Placement) -> RunStatus:
         """Raises RunError if the run could not start."""
         stopped, error = self._progress.stop.is_set, None
         try:
-            await self._until(lambda: self._roster.gathered or stopped(), placement)
+            await self._until(lambda: self._membership.gathered or stopped(), placement)
             if not stopped():
                 self._start_s = clock_sync.now_s() + _LEAD_WALL_S
                 self._order("run")
@@ -92,12 +92,12 @@ class Coordinator:
                 self._order("stop")
                 await self._briefly(lambda: self._all("finished", placement.dead()))
                 self._order("tally")
-                await self._briefly(lambda: self._all("tallied", placement.dead()) and not self._roster.lost)
+                await self._briefly(lambda: self._all("tallied", placement.dead()) and not self._membership.lost)
         finally:
             self._order("leave")
             self._answer_injections(give_up=True)
             await asyncio.sleep(2 * _LOOK_WALL_S)
-        return msgspec.structs.replace(self._conduct(self._roster.lost), error=error)
+        return msgspec.structs.replace(self._run_status(self._membership.lost), error=error)
 
     def _now_s(self) -> float:
         return max(clock_sync.now_s() - self._start_s, 0.0) * self._speed if self._start_s else 0.0
@@ -105,9 +105,9 @@ class Coordinator:
     def _receive(self, topic: str, payload: bytes) -> None:
         try:
             if topic.endswith("/hello"):
-                self._welcome(opened(payload, Hello, self._stage.run))
+                self._welcome(opened(payload, Hello, self._context.run))
                 return
-            if self._roster.file(report := opened(payload, Report, self._stage.run)):
+            if self._membership.file(report := opened(payload, Report, self._context.run)):
                 self._chunks += report.chunks
                 self._note_return(report)
                 self._answer_injections()
@@ -115,20 +115,20 @@ class Coordinator:
             self._junk += 1
 
     def _welcome(self, hello: Hello) -> None:
-        run, new, events = self._stage.run, hello.life not in self._roster.lives, self._digests.get(hello.digest)
+        run, new, events = self._context.run, hello.life not in self._membership.lives, self._digests.get(hello.digest)
         differs = "its scenario or its protocol differs. Give it a copy of the run's folder, and the same netloop."
-        life = differs if events is None else self._roster.admit(hello, events)
+        life = differs if events is None else self._membership.admit(hello, events)
         if isinstance(life, str):
-            welcome = Welcome(run, hello.asked_s, clock_sync.now_s(), life)
+            welcome = JoinReply(run, hello.asked_s, clock_sync.now_s(), life)
         else:
             late = self._phase != "gather"
-            place = life.worker, self._roster.workers, self._orders, events or 0, late
-            welcome = Welcome(run, hello.asked_s, clock_sync.now_s(), None, *place)
+            place = life.worker, self._membership.workers, self._orders, events or 0, late
+            welcome = JoinReply(run, hello.asked_s, clock_sync.now_s(), None, *place)
             if new and late and life.before:
                 since_s = round(life.before.status.time_s, 3)
                 self._returning[life.name] = len(self._incidents)
                 self._incident(
-                    Incident("restart", since_s, round(self._now_s(), 3), self._roster.nodes_of(life.worker))
+                    Incident("restart", since_s, round(self._now_s(), 3), self._membership.nodes_of(life.worker))
                 )
         self._connection.publish(topic(run, "welcome", hello.life), codec.pack(welcome))
 
@@ -140,28 +140,28 @@ class Coordinator:
 
     def _incident(self, incident: Incident) -> None:
         self._incidents.append(incident)
-        self._stage.note(incident.sentence())
+        self._context.note(incident.sentence())
 
     def _order(self, phase: Phase) -> None:
         if phase != self._phase:
-            self._stage.log.info("phase: %s", phase)
+            self._context.log.info("phase: %s", phase)
         self._phase, self._ordered_wall_s = phase, time.monotonic()
         self._orders += 1
-        lives, run = self._roster.current.values(), self._stage.run
+        lives, run = self._membership.current.values(), self._context.run
         first = min((life.status.events for life in lives), default=0)
         events: list[dict[str, Any]] = []
-        for event in self._stage.script.live[first:]:
+        for event in self._context.event_log.live[first:]:
             if len(str(events)) < 2 * MOST_EVENT_BYTES:
                 events.append(schema.write(event, AnyEvent))
         acknowledged = {life.name: life.reports for life in lives}
-        orders = Orders(
+        orders = DesiredState(
             run,
             self._orders,
             phase,
             self._start_s,
             self._speed,
             acknowledged,
-            self._roster.rejoins,
+            self._membership.rejoins,
             first,
             tuple(events),
         )
@@ -169,7 +169,7 @@ class Coordinator:
 
     async def _until(self, done: Callable[[], bool], placement: Placement) -> None:
         while True:
-            for life in self._roster.current.values():
+            for life in self._membership.current.values():
                 if life.status.error:
                     raise RunError(life.status.error)
             if self._keeping.done():
@@ -219,13 +219,13 @@ class Coordinator:
             for worker in placement.dead():
                 raise RunError(f"{self._name(worker)} ended unexpectedly. See run.log.")
             self._waited_wall_s += _LOOK_WALL_S
-            most_s = _EXTERNAL_WALL_S if self._stage.plan.external else _SILENCE_WALL_S + 2 * self._roster.workers
+            most_s = _EXTERNAL_WALL_S if self._context.plan.external else _SILENCE_WALL_S + 2 * self._membership.workers
             if self._waited_wall_s > most_s:
-                came = f"{len(self._roster.current)} of {self._roster.workers} workers"
+                came = f"{len(self._membership.current)} of {self._membership.workers} workers"
                 raise RunError(f"only {came} joined within {most_s:g} s. Check that they can reach the broker.")
         else:
             placement.revive()
-        for life in self._roster.current.values():
+        for life in self._membership.current.values():
             life.silent_wall_s += _LOOK_WALL_S
             if life.silent_wall_s > _SILENCE_WALL_S and self._phase == "run":
                 raise RunError(
@@ -236,49 +236,57 @@ class Coordinator:
                 raise RunError(f"{self._name(life.worker)} keeps ending. See run.log.")
 
     def _send_injections(self) -> None:
-        script = self._stage.script
-        if self._phase == "run" and (taken := script.take(self._now_s() + _EVENT_LEAD_WALL_S * self._speed)):
-            self._injections += [(len(script.live), time.monotonic() + _STOP_WALL_S, injection) for injection in taken]
+        event_log = self._context.event_log
+        if self._phase == "run" and (taken := event_log.take(self._now_s() + _EVENT_LEAD_WALL_S * self._speed)):
+            self._injections += [
+                (len(event_log.live), time.monotonic() + _STOP_WALL_S, injection) for injection in taken
+            ]
             self._order("run")
-            self._digests[digest(script.scenario)] = len(script.live)
+            self._digests[digest(event_log.scenario)] = len(event_log.live)
         self._answer_injections()
 
     def _answer_injections(self, *, give_up: bool = False) -> None:
         """A worker that is down gets the event when it is back, so nobody waits long for it."""
         while self._injections:
             count, deadline_s, injection = self._injections[0]
-            heard = all(life.status.events >= count for life in self._roster.current.values())
+            heard = all(life.status.events >= count for life in self._membership.current.values())
             if not (heard or give_up or time.monotonic() > deadline_s):
                 return
             injection.done.set_result(injection.event.at_s)
             del self._injections[0]
 
     def _name(self, worker: int) -> str:
-        return f"the worker of {node_list(self._roster.nodes_of(worker))}"
+        return f"the worker of {node_list(self._membership.nodes_of(worker))}"
 
     def _keep_records(self) -> None:
-        chunks, self._chunks, conduct = self._chunks, [], self._conduct(0)
+        chunks, self._chunks, run_status = self._chunks, [], self._run_status(0)
         progress, self._kept_wall_s = self._progress, time.monotonic()
-        reached_s = min((life.status.time_s for life in self._roster.current.values()), default=0.0)
+        reached_s = min((life.status.time_s for life in self._membership.current.values()), default=0.0)
         if reached_s > progress.time_s:
-            progress.time_s, progress.lateness_p99_s = reached_s, conduct.fidelity.lateness_p99_s
+            progress.time_s, progress.lateness_p99_s = reached_s, run_status.fidelity.lateness_p99_s
             chunks.append(Chunk("lateness_p99_s", ("run",), struct.pack("<2d", reached_s, progress.lateness_p99_s)))
-        progress.keep(chunks, self._stage.writer, conduct)
+        progress.keep(chunks, self._context.writer, run_status)
 
     def _all(self, state: State, dead: list[int]) -> bool:
-        return all(life.status.state == state or worker in dead for worker, life in self._roster.current.items())
+        return all(life.status.state == state or worker in dead for worker, life in self._membership.current.items())
 
-    def _conduct(self, lost: int) -> Conduct:
-        roster, period_s, disturbed = self._roster, self._stage.plan.scenario.protocol.period_s, bool(self._incidents)
+    def _run_status(self, lost: int) -> RunStatus:
+        membership, period_s, disturbed = (
+            self._membership,
+            self._context.plan.scenario.protocol.period_s,
+            bool(self._incidents),
+        )
         return msgspec.structs.replace(
-            self._stage.unstarted,
-            messages=roster.messages,
-            fidelity=fidelity(roster.timings, lost, period_s, self._speed, self._progress.time_s, disturbed=disturbed),
+            self._context.unstarted,
+            messages=membership.messages,
+            fidelity=fidelity(
+                membership.timings, lost, period_s, self._speed, self._progress.time_s, disturbed=disturbed
+            ),
             incidents=tuple(self._incidents),
-            hosts=roster.hosts,
-            ignored=self._junk + roster.junk,
+            hosts=membership.hosts,
+            ignored=self._junk + membership.junk,
         )
 
 
-def _recent_restarts(life: Life) -> int:
+def _recent_restarts(life: Incarnation) -> int:
     return 1 + _recent_restarts(life.before) if life.before and life.born_wall_s > time.monotonic() - 60 else 0

@@ -12,7 +12,7 @@ import aiomqtt
 
 from netloop.agents.registry import agents_of
 from netloop.deploy.cluster import clock_sync
-from netloop.deploy.cluster.messages import Hello, Welcome, digest, opened, topic
+from netloop.deploy.cluster.messages import Hello, JoinReply, digest, opened, topic
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable
 from netloop.emulator.bus.connection import Connection
@@ -26,7 +26,7 @@ _ASK_WALL_S = 0.5
 
 
 @dataclass(frozen=True)
-class Kit:
+class WorkerConfig:
     """What a worker brings with it. The scenario and the code never come over the bus."""
 
     scenario: Scenario
@@ -47,32 +47,32 @@ class Kit:
             self.digest  # noqa: B018
 
 
-class Membership:
-    def __init__(self, kit: Kit, wanted: int | None) -> None:
+class Handshake:
+    def __init__(self, config: WorkerConfig, wanted: int | None) -> None:
         self.life = secrets.token_hex(6)
         self.offset = clock_sync.Offset()
-        self.welcome_topic = topic(kit.run, "welcome", self.life)
-        self._kit, self._wanted = kit, wanted
+        self.welcome_topic = topic(config.run, "welcome", self.life)
+        self._config, self._wanted = config, wanted
 
     def ask(self, connection: Connection) -> None:
         hello = Hello(
-            self._kit.run, self.life, self._wanted, self._kit.digest, socket.gethostname(), clock_sync.now_s()
+            self._config.run, self.life, self._wanted, self._config.digest, socket.gethostname(), clock_sync.now_s()
         )
-        connection.publish(topic(self._kit.run, "hello"), codec.pack(hello))
+        connection.publish(topic(self._config.run, "hello"), codec.pack(hello))
 
-    def hear(self, payload: bytes) -> Welcome:
-        welcome = opened(payload, Welcome, self._kit.run)
+    def hear(self, payload: bytes) -> JoinReply:
+        welcome = opened(payload, JoinReply, self._config.run)
         self.offset.note(welcome.asked_s, welcome.clock_s, clock_sync.now_s())
         return welcome
 
-    async def join(self, patience_s: float) -> Welcome:
-        answers: asyncio.Queue[Welcome] = asyncio.Queue()
+    async def join(self, patience_s: float) -> JoinReply:
+        answers: asyncio.Queue[JoinReply] = asyncio.Queue()
 
         def receive(topic: str, payload: bytes) -> None:
             with suppress(codec.DecodeError):
                 answers.put_nowait(self.hear(payload))
 
-        broker, deadline_s, heard = self._kit.broker, time.monotonic() + patience_s, 0
+        broker, deadline_s, heard = self._config.broker, time.monotonic() + patience_s, 0
         connection = Connection(broker, f"netloop-{self.life}-hello", [self.welcome_topic], receive, patience_s)
         keeping = asyncio.create_task(connection.keep())
         try:
@@ -81,7 +81,7 @@ class Membership:
                     keeping.result()
                 if connection.up.is_set() and time.monotonic() > deadline_s:
                     raise RunError(
-                        f"no run {quoted(self._kit.run)} answered at {broker.url} within {patience_s:g} s. "
+                        f"no run {quoted(self._config.run)} answered at {broker.url} within {patience_s:g} s. "
                         "Check --run, and that its launcher is running."
                     )
                 if time.monotonic() > deadline_s + 15:

@@ -13,30 +13,30 @@ _VACANT_WALL_S = 3.0  # a place whose holder has been silent this long goes to w
 
 
 @dataclass
-class Life:
+class Incarnation:
     """One start of one worker."""
 
     name: str
     worker: int
     host: str
     status: Status
-    before: "Life | None"  # in the same place
+    before: "Incarnation | None"  # in the same place
     reports: int = 0
     born_wall_s: float = field(default_factory=time.monotonic)
     silent_wall_s: float = 0.0
 
 
-class Roster:
+class Membership:
     def __init__(self, network: Network, workers: int) -> None:
         self.workers = workers
-        self.lives: dict[str, Life] = {}
-        self.current: dict[int, Life] = {}
+        self.lives: dict[str, Incarnation] = {}
+        self.current: dict[int, Incarnation] = {}
         self._placed = assign(network.nodes, workers)
 
     def nodes_of(self, worker: int) -> tuple[str, ...]:
         return tuple(node for node, number in self._placed.items() if number == worker)
 
-    def admit(self, hello: Hello, events: int) -> Life | str:
+    def admit(self, hello: Hello, events: int) -> Incarnation | str:
         """Or the reason why not. One who asks for a certain place takes it from its holder."""
         if life := self.lives.get(hello.life):
             return life if self.current[life.worker] is life else "another node has taken its place."
@@ -47,7 +47,7 @@ class Roster:
             return f"all {self.workers} places are taken. Start the run with more --workers."
         if worker >= self.workers:
             return f"its workers are numbered 0 to {self.workers - 1}. Correct --worker."
-        life = Life(hello.life, worker, hello.host, Status(events=events), self.current.get(worker))
+        life = Incarnation(hello.life, worker, hello.host, Status(events=events), self.current.get(worker))
         self.current[worker] = self.lives[life.name] = life
         return life
 

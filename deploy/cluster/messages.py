@@ -22,7 +22,7 @@ from netloop.topologies.scenario import Scenario
 
 Phase = Literal["gather", "run", "stop", "tally", "leave"]
 State = Literal["ready", "running", "finished", "tallied"]
-Life = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}\Z")]  # new for each start of a worker
+IncarnationId = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}\Z")]  # new for each start of a worker
 
 
 class OfRun(msgspec.Struct, frozen=True):
@@ -32,14 +32,14 @@ class OfRun(msgspec.Struct, frozen=True):
 class Hello(OfRun, frozen=True):
     """Asks for a worker's place, and for the time."""
 
-    life: Life
+    life: IncarnationId
     worker: Number | None
     digest: str
     host: str
     asked_s: float
 
 
-class Welcome(OfRun, frozen=True):
+class JoinReply(OfRun, frozen=True):
     asked_s: float
     clock_s: float
     refusal: str | None = None
@@ -50,7 +50,7 @@ class Welcome(OfRun, frozen=True):
     late: bool = False
 
 
-class Orders(OfRun, frozen=True):
+class DesiredState(OfRun, frozen=True):
     serial: Number
     phase: Phase
     start_s: float  # on the launcher's clock
@@ -79,7 +79,7 @@ class Status(msgspec.Struct, frozen=True):
 
 
 class Report(OfRun, frozen=True):
-    life: Life
+    life: IncarnationId
     serial: Number
     status: Status
     chunks: tuple[Chunk, ...]

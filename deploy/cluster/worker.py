@@ -8,8 +8,8 @@ import time
 from collections import deque
 from contextlib import suppress
 
-from netloop.deploy.cluster.handshake import Kit, Membership
-from netloop.deploy.cluster.messages import Orders, Report, State, Status, Welcome, assign, opened, topic
+from netloop.deploy.cluster.handshake import Handshake, WorkerConfig
+from netloop.deploy.cluster.messages import DesiredState, JoinReply, Report, State, Status, assign, opened, topic
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
@@ -39,27 +39,27 @@ def yield_to_broker() -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-async def work(kit: Kit, wanted: int | None, patience_s: float, *, tethered: bool) -> str:
+async def work(config: WorkerConfig, wanted: int | None, patience_s: float, *, tethered: bool) -> str:
     """Joins the run and serves it to its end. Gives the reason for leaving.
 
     A `tethered` worker learns of the launcher's death in some other way, and so can outwait one that is suspended.
     """
-    membership = Membership(kit, wanted)
+    handshake = Handshake(config, wanted)
     with rare_collections():
-        return await _Worker(kit, membership, await membership.join(patience_s), tethered).run()
+        return await _Worker(config, handshake, await handshake.join(patience_s), tethered).run()
 
 
 class _Worker:
-    def __init__(self, kit: Kit, membership: Membership, welcome: Welcome, tethered: bool) -> None:
-        self._scenario, self._run, self._membership, self._welcome = kit.scenario, kit.run, membership, welcome
-        self._life, self._tethered, number = membership.life, tethered, welcome.worker
-        self._orders_topic = topic(kit.run, "orders")
-        filters = [self._orders_topic, membership.welcome_topic, *mqtt.filters(kit.run, number)]
-        self._connection = Connection(kit.broker, f"netloop-{self._life}", filters, self._receive, OUTAGE_WALL_S)
-        placed = assign(kit.scenario.network.nodes, welcome.workers)
-        self._bus = mqtt.MqttBus(kit.run, self._life, number, placed, self._connection.publish, self._fail)
+    def __init__(self, config: WorkerConfig, handshake: Handshake, welcome: JoinReply, tethered: bool) -> None:
+        self._scenario, self._run, self._handshake, self._welcome = config.scenario, config.run, handshake, welcome
+        self._life, self._tethered, number = handshake.life, tethered, welcome.worker
+        self._orders_topic = topic(config.run, "orders")
+        filters = [self._orders_topic, handshake.welcome_topic, *mqtt.filters(config.run, number)]
+        self._connection = Connection(config.broker, f"netloop-{self._life}", filters, self._receive, OUTAGE_WALL_S)
+        placed = assign(config.scenario.network.nodes, welcome.workers)
+        self._bus = mqtt.MqttBus(config.run, self._life, number, placed, self._connection.publish, self._fail)
         nodes = {node for node, worker in placed.items() if worker == number}
-        self._world = World(kit.scenario, kit.agents, nodes, self._bus)
+        self._world = World(config.scenario, config.agents, nodes, self._bus)
         self._timing = Timing()
         self._state: State = "ready"
         self._error: str | None = None
@@ -95,9 +95,9 @@ class _Worker:
     def _receive(self, topic: str, payload: bytes) -> None:
         try:
             if topic == self._orders_topic:
-                self._obey(opened(payload, Orders, self._run))
-            elif topic == self._membership.welcome_topic:
-                self._membership.hear(payload)
+                self._obey(opened(payload, DesiredState, self._run))
+            elif topic == self._handshake.welcome_topic:
+                self._handshake.hear(payload)
             elif self._epoch or not self._welcome.late:
                 self._deliver(payload)
         except (ValueError, LookupError):
@@ -114,7 +114,7 @@ class _Worker:
         if self._pacer:
             self._pacer.nudge()
 
-    def _obey(self, orders: Orders) -> None:
+    def _obey(self, orders: DesiredState) -> None:
         if orders.serial <= self._orders_serial:
             raise codec.DecodeError("repeated")
         self._orders_serial, self._silent_wall_s = orders.serial, 0.0
@@ -127,7 +127,7 @@ class _Worker:
             self._unacknowledged.popleft()
             self._progress_wall_s = time.monotonic()
         self._take_events(orders)
-        start_wall_s = self._membership.offset.monotonic(orders.start_s)
+        start_wall_s = self._handshake.offset.monotonic(orders.start_s)
         if self._epoch:
             self._epoch.start_wall_s = start_wall_s
         if orders.phase == "run" and self._state == "ready":
@@ -141,7 +141,7 @@ class _Worker:
             self._report()
         self._rejoins = orders.rejoins
 
-    def _take_events(self, orders: Orders) -> None:
+    def _take_events(self, orders: DesiredState) -> None:
         if orders.first_event <= self._events and (tables := orders.events[self._events - orders.first_event :]):
             for table in tables:
                 self._world.add(schema.read(AnyEvent, table))
@@ -188,7 +188,7 @@ class _Worker:
                     self._publish(payload)
             self._report()
             if self._reports % _REPORTS_A_QUESTION == 0:
-                self._membership.ask(self._connection)
+                self._handshake.ask(self._connection)
 
     def _leave_if_orphaned(self) -> None:
         """Counted in turns, so that the time for which this process was suspended is not held against anyone."""
@@ -224,8 +224,8 @@ class _Worker:
                 error=self._error,
                 events=self._events,
                 connections=self._connection.connections,
-                clock_offset_s=self._membership.offset.ahead_s,
-                clock_error_s=self._membership.offset.error_s,
+                clock_offset_s=self._handshake.offset.ahead_s,
+                clock_error_s=self._handshake.offset.error_s,
             )
             payload = codec.pack(Report(self._run, self._life, self._reports, status, tuple(batch)))
             self._unacknowledged.append((self._reports, payload))

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.deploy.broker.local import mosquitto_command
-from netloop.deploy.cluster.messages import Orders, opened, topic
+from netloop.deploy.cluster.messages import DesiredState, opened, topic
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.emulator.bus.connection import Connection
@@ -24,7 +24,7 @@ async def serve(run: str) -> int:
     def receive(_: str, payload: bytes) -> None:
         nonlocal deadline_s
         with suppress(codec.DecodeError):
-            leaving = opened(payload, Orders, run).phase == "leave"
+            leaving = opened(payload, DesiredState, run).phase == "leave"
             deadline_s = time.monotonic() + (_PARTING_WALL_S if leaving else _SILENCE_WALL_S)
 
     folder = Path(tempfile.mkdtemp())

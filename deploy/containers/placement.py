@@ -15,7 +15,7 @@ from netloop.deploy.broker.local import free_port
 from netloop.deploy.cluster.messages import assign
 from netloop.deploy.containers import engine, spec
 from netloop.deploy.containers.image import ensure_image
-from netloop.deploy.run_context import Stage
+from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies.errors import InputError, RunError
 
@@ -29,18 +29,18 @@ class Containers:
 
     kind = "mosquitto"
 
-    def __init__(self, stage: Stage) -> None:
-        self._stage, self._api, self._name = stage, engine.connect(), f"netloop-{stage.run}"
-        given = stage.plan.broker if isinstance(stage.plan.broker, BrokerAddress) else None
+    def __init__(self, context: RunContext) -> None:
+        self._context, self._api, self._name = context, engine.connect(), f"netloop-{context.run}"
+        given = context.plan.broker if isinstance(context.plan.broker, BrokerAddress) else None
         if not given and not (urlsplit(self._api.base_url).hostname or "").startswith(("localhost", "127.", "::1")):
             raise InputError("this engine is on another host. Give a --broker that both can reach.", "DOCKER_HOST")
         self.address = given or BrokerAddress("127.0.0.1", 0, user="netloop", password=secrets.token_hex(16))
-        self.password_file = run_index.home() / stage.run / "password"
+        self.password_file = run_index.home() / context.run / "password"
         self._own_broker = not given
         # A container reaches the host's loopback only from the host's own network.
         self._network = "host" if given and given.on_loopback else self._name
-        self._labels = {engine.RUN_LABEL: stage.run, engine.OWNER_LABEL: run_index.owner()}
-        self._placed = assign(stage.plan.scenario.network.nodes, stage.plan.workers)
+        self._labels = {engine.RUN_LABEL: context.run, engine.OWNER_LABEL: run_index.owner()}
+        self._placed = assign(context.plan.scenario.network.nodes, context.plan.workers)
         self._ids: dict[int, str] = {}
         self._dead: list[int] = []
         self._failure: RunError | None = None
@@ -78,20 +78,20 @@ class Containers:
         for place in self._ids:
             self._copy_log(place)
         try:
-            engine.remove(self._api, self._stage.run.__eq__)
+            engine.remove(self._api, self._context.run.__eq__)
         except RunError as error:
-            self._stage.note(f"{error}. `netloop clean` removes what is left.")
+            self._context.note(f"{error}. `netloop clean` removes what is left.")
         self._api.close()
         self.password_file.unlink(missing_ok=True)
         with suppress(OSError):  # it is empty if the run was never listed
             self.password_file.parent.rmdir()
 
     def _prepare(self) -> None:
-        stage = self._stage
-        self._image = ensure_image(self._api, stage.note, stage.progress.stop.is_set)
-        if stage.progress.stop.is_set():
+        context = self._context
+        self._image = ensure_image(self._api, context.note, context.progress.stop.is_set)
+        if context.progress.stop.is_set():
             return
-        self._files = spec.files(stage.plan.scenario, self.address)
+        self._files = spec.files(context.plan.scenario, self.address)
         with engine.doing("start the broker"):
             if self._network != "host":
                 self._api.create_network(self._name, labels=self._labels)
@@ -102,13 +102,13 @@ class Containers:
                 self.password_file.write_text(str(self.address.password))
                 self._create(_BROKER)
                 for _ in range(200):
-                    if b"running" in self._api.logs(self._ids[_BROKER]) or stage.progress.stop.wait(0.05):
+                    if b"running" in self._api.logs(self._ids[_BROKER]) or context.progress.stop.wait(0.05):
                         break
 
     def _create(self, place: int) -> None:
         if self._ending.is_set():
             return
-        api, run, broker = self._api, self._stage.run, place == _BROKER
+        api, run, broker = self._api, self._context.run, place == _BROKER
         url, role = spec.OWN_BROKER if self._own_broker else self.address.url, "broker" if broker else f"node-{place}"
         nodes = ", ".join(node for node, worker in self._placed.items() if worker == place)
         endpoint: Any = {self._name: api.create_endpoint_config(aliases=[role])}
@@ -134,10 +134,10 @@ class Containers:
         self._ids[place] = created["Id"]
 
     def _mind(self) -> None:
-        self._stage.note(f"starting {self._stage.plan.workers} containers")
+        self._context.note(f"starting {self._context.plan.workers} containers")
         try:
             with engine.doing("start a node"), ThreadPoolExecutor(engine.AT_ONCE) as pool:
-                list(pool.map(self._create, range(self._stage.plan.workers)))
+                list(pool.map(self._create, range(self._context.plan.workers)))
         except RunError as error:
             self._failure = error
         while not self._ending.wait(_LOOK_WALL_S):
@@ -145,7 +145,7 @@ class Containers:
                 self._look()
 
     def _look(self) -> None:
-        found = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._stage.run}"})
+        found = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._context.run}"})
         states = {container["Id"]: container["State"] for container in found}
         ended = [place for place, id in self._ids.items() if states.get(id) not in ("running", "paused", "restarting")]
         self._dead = [place for place in ended if place != _BROKER]
@@ -158,7 +158,7 @@ class Containers:
         self._reviving.clear()  # the coordinator sets it again for as long as the run goes on
 
     def _copy_log(self, place: int) -> None:
-        with suppress(*engine.Failure), self._stage.folder.log.open("ab") as log:
+        with suppress(*engine.Failure), self._context.folder.log.open("ab") as log:
             log.write(self._api.logs(self._ids[place], tail=1000))
 
 

@@ -80,7 +80,7 @@ def _answer(run: Run, request: dict[str, Any]) -> dict[str, Any]:
 
 
 def _inject(run: Run, table: object) -> dict[str, Any]:
-    injection = run.script.propose(table)
+    injection = run.event_log.propose(table)
     with suppress(TimeoutError):
         injection.done.exception(_ANSWER_WALL_S)
     if injection.done.cancel():

@@ -4,10 +4,10 @@ import asyncio
 import shlex
 from contextlib import AsyncExitStack
 
-from netloop.analysis.summary import Conduct
+from netloop.analysis.summary import RunStatus
 from netloop.deploy.broker.local import OwnBroker
 from netloop.deploy.cluster.coordinator import Coordinator, Placement
-from netloop.deploy.run_context import Stage
+from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.processes import Processes, allow_open_files
 from netloop.emulator.bus.broker_address import BrokerAddress
 
@@ -24,38 +24,38 @@ class _Elsewhere:
         pass
 
 
-async def run_realtime(stage: Stage) -> Conduct:
-    plan, containers = stage.plan, None
+async def run_realtime(context: RunContext) -> RunStatus:
+    plan, containers = context.plan, None
     allow_open_files(plan.workers)
     async with AsyncExitStack() as stack:
         if plan.runtime == "docker" and not plan.external:
             from netloop.deploy.containers.placement import Containers  # the docker SDK is slow to load
 
-            containers = await stack.enter_async_context(Containers(stage))
-            if stage.progress.stop.is_set():
-                return stage.unstarted
+            containers = await stack.enter_async_context(Containers(context))
+            if context.progress.stop.is_set():
+                return context.unstarted
         if isinstance(plan.broker, BrokerAddress):
             broker, note = plan.broker, f"broker {plan.broker.url}"
         else:
-            own = containers or OwnBroker(plan.broker, stage.log)
+            own = containers or OwnBroker(plan.broker, context.log)
             if isinstance(own, OwnBroker):
                 await stack.enter_async_context(own)
             broker, note = own.address, f"{own.kind} broker {own.address.url}, password in {own.password_file}"
-        coordinator = Coordinator(stage)
+        coordinator = Coordinator(context)
         starting = plan.external or (containers and broker is not plan.broker)
         keeping = await coordinator.connect(broker, _BROKER_START_WALL_S if starting else 0.0)
         stack.push_async_callback(asyncio.wait, [keeping])
         stack.callback(keeping.cancel)
-        stage.note(f"{note}, topics netloop/{stage.run}/#")
+        context.note(f"{note}, topics netloop/{context.run}/#")
         placement: Placement
         if plan.external:
             command = shlex.join(
-                ["netloop", "node", str(stage.folder.path), "--broker", broker.url, "--run", stage.run]
+                ["netloop", "node", str(context.folder.path), "--broker", broker.url, "--run", context.run]
             )
-            stage.note(f"waiting for {plan.workers} of: {command}")
+            context.note(f"waiting for {plan.workers} of: {command}")
             placement = _Elsewhere()
         elif containers:
             placement = containers.start_workers()
         else:
-            placement = stack.enter_context(Processes(stage.folder, stage.run, plan.workers, broker))
-        return await coordinator.conduct(placement)
+            placement = stack.enter_context(Processes(context.folder, context.run, plan.workers, broker))
+        return await coordinator.supervise(placement)

@@ -16,7 +16,7 @@ import uvloop
 from setproctitle import setproctitle
 
 from netloop.agents import registry
-from netloop.deploy.cluster.handshake import Kit
+from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.messages import assign
 from netloop.deploy.cluster.worker import OUTAGE_WALL_S, work, yield_to_broker
 from netloop.emulator.bus.broker_address import BrokerAddress
@@ -25,8 +25,8 @@ from netloop.emulator.bus.broker_address import BrokerAddress
 def main(scenario_file: str, broker_url: str, run: str, workers: str, *lifelines: str) -> None:
     """Each lifeline is `worker:descriptor`."""
     scenario = registry.read(Path(scenario_file), {}).scenario
-    kit = Kit(scenario, BrokerAddress.parse(broker_url), run)
-    kit.prepare()
+    config = WorkerConfig(scenario, BrokerAddress.parse(broker_url), run)
+    config.prepare()
     descriptors = {int(worker): int(descriptor) for worker, descriptor in (line.split(":") for line in lifelines)}
 
     yield_to_broker()
@@ -42,7 +42,7 @@ def main(scenario_file: str, broker_url: str, run: str, workers: str, *lifelines
     threading.Thread(target=_end_with_launcher, args=(lifeline,)).start()
 
     try:
-        uvloop.run(work(kit, number, OUTAGE_WALL_S, tethered=True))
+        uvloop.run(work(config, number, OUTAGE_WALL_S, tethered=True))
     except Exception as error:
         cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
         os.write(sys.stderr.fileno(), f"worker {number}: {type(cause).__name__}: {cause}\n".encode())

@@ -137,14 +137,14 @@ class Twin:
             legs += [(t.PASS_BACKWARD, link, return_delay_s(network, link) + extra_s) for link in reversed(path)]
             legs.append((t.OBEY, k.NONE, own_node_s))
             time_s = 0.0
-            for stage, (action, link, delay_s) in enumerate(legs):
+            for context, (action, link, delay_s) in enumerate(legs):
                 time_s += delay_s
                 if link in switches or action in (t.SEND, t.OBEY):
-                    timed.append((time_s, stage, action, connection, switches.index(link) if link in switches else 0))
+                    timed.append((time_s, context, action, connection, switches.index(link) if link in switches else 0))
         steps = []
-        for time_s, stage, action, connection, switch in timed:
+        for time_s, context, action, connection, switch in timed:
             age, phase = divmod(round(time_s / self._feedback_s, 9), 1)
-            steps.append((round(phase, 9) * self._feedback_s, stage, action, connection, switch, int(age)))
+            steps.append((round(phase, 9) * self._feedback_s, context, action, connection, switch, int(age)))
         steps.sort()
         return np.array([step[0] for step in steps]), np.array([step[2:] for step in steps], np.int64)
 

@@ -12,7 +12,7 @@ from netloop.agents import registry
 from netloop.analysis import trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
-from netloop.analysis.store import read_chunks, read_conduct
+from netloop.analysis.store import read_chunks, read_run_status
 from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import BOOKKEEPING
 from netloop.emulator.sampler import path_subjects
@@ -32,7 +32,7 @@ class Feed:
     def __init__(self, folder: RunFolder) -> None:
         self._folder, self._stamp, self._last_chunk = folder, 0, 0
         self._read_scenario()
-        self._speed = read_conduct(folder.records).speed
+        self._speed = read_run_status(folder.records).speed
         network = self._scenario.network
         self._agent_nodes = trace.agent_nodes(self._scenario)
         self._links = [label(link.ends) for link in network.links]

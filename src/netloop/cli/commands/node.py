@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 import uvloop
 
 from netloop.cli import scenario_argument
-from netloop.deploy.cluster.handshake import Kit
+from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.worker import work, yield_to_broker
 from netloop.deploy.plan import run_id
 from netloop.emulator.bus.broker_address import BrokerAddress
@@ -21,12 +21,12 @@ def main(options: Namespace) -> int:
     if options.worker is not None and options.worker < 0:
         raise InputError(f"{options.worker} is negative. Workers are numbered from 0.", "--worker")
     patience_s = schema.read(Duration, options.wait, "--wait")
-    kit = Kit(
+    config = WorkerConfig(
         scenario_argument.read(options, quietly=True).scenario, BrokerAddress.parse(options.broker), run_id(options.run)
     )
-    kit.prepare()
+    config.prepare()
     yield_to_broker()
     with redirect_stdout(sys.stderr):  # an agent may print
-        reason = uvloop.run(work(kit, options.worker, patience_s, tethered=False))
+        reason = uvloop.run(work(config, options.worker, patience_s, tethered=False))
     print(json.dumps({"left": reason}) if options.json else f"This node has left: {reason}.")
     return 0
