@@ -33,7 +33,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Assessment(Solution):
+class Evaluation(Solution):
     verdict: str = ""
     series: Records = field(default_factory=dict)  # derived from the records
     figures: list[Figure] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Assessment(Solution):
 
 
 @dataclass(frozen=True)
-class Glance:
+class Snapshot:
     """The state of a live run."""
 
     readings: Mapping[str, str]
@@ -49,21 +49,21 @@ class Glance:
     score: Mapping[str, float] = field(default_factory=dict)  # what is optimised, beside its "optimum"
 
 
-class Judge(ABC):
+class Evaluator(ABC):
     """Sees the whole scenario and all records, so it lives in the launcher and never in a node."""
 
     headline: ClassVar[tuple[str, ...]] = ()  # the metrics that a sweep shows first
 
     @abstractmethod
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         """The exact answer, with no run."""
 
     @abstractmethod
-    def glance(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Glance:
+    def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         """`latest` holds the last value of each series, by metric and subject."""
 
     @abstractmethod
-    def assess(self, records: Records, end_s: float) -> Assessment:
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
         """The records may stop short of the scenario's duration, and may be empty."""
 
 
@@ -80,11 +80,11 @@ class Protocol(ProtocolOptions, ABC):
     def agents(self, network: Network) -> Iterable[Agent]:
         """Every agent of the run, in the same order in every process."""
 
-    def judge(self, scenario: Scenario) -> Judge:
+    def evaluator(self, scenario: Scenario) -> Evaluator:
         """Unless a protocol has an oracle of its own, its metrics are the final values of what its agents record."""
-        from netloop.agents.scoring.default import PlainJudge  # not for node processes
+        from netloop.agents.scoring.default import DefaultEvaluator  # not for node processes
 
-        return PlainJudge(scenario)
+        return DefaultEvaluator(scenario)
 
     def portable(self) -> tuple[Self, Mapping[str, bytes]]:
         """Its options as they read from a folder that holds the files that they name, and those files."""

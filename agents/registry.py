@@ -9,7 +9,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from netloop.agents import user_file
-from netloop.agents.protocol import Judge, Protocol
+from netloop.agents.protocol import Evaluator, Protocol
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
@@ -129,8 +129,8 @@ def agents_of(scenario: Scenario) -> list[Agent]:
     return agents
 
 
-def judge_of(scenario: Scenario) -> Judge:
-    return protocol_of(scenario).judge(scenario)
+def evaluator_of(scenario: Scenario) -> Evaluator:
+    return protocol_of(scenario).evaluator(scenario)
 
 
 def read(source: Source, settings: Mapping[str, object]) -> Reading:

@@ -8,7 +8,7 @@ from netloop.agents.protocol import Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import plain
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict
 from netloop.topologies import schema
 from netloop.topologies.errors import quoted
@@ -17,7 +17,7 @@ from netloop.topologies.scenario import Scenario
 _MOST_DIFFERENCES = 40
 
 
-def comparison_page(runs: Sequence[Results]) -> Page:
+def comparison_page(runs: Sequence[StoredRun]) -> Page:
     names = [run.folder.path.resolve().name for run in runs]
     if len(set(names)) < len(names):
         names = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
@@ -26,7 +26,7 @@ def comparison_page(runs: Sequence[Results]) -> Page:
     for name, run, summary in zip(names, runs, summaries, strict=True):
         sound = summary.fidelity.faithful and summary.status == "completed"
         state = "" if sound else f" The run {summary.status}. {timing_verdict(summary)}"
-        parts.append(Notice(f"{name}: {run.assessment.verdict}{state}", warning=not sound))
+        parts.append(Notice(f"{name}: {run.evaluation.verdict}{state}", warning=not sound))
     for virtual, real in pairs(runs, summaries):
         title = f"What the emulated network did, and what the host added to {names[real]}"
         parts.append(_host_table(title, host_effect(summaries[virtual], summaries[real])))
@@ -38,7 +38,7 @@ def comparison_page(runs: Sequence[Results]) -> Page:
     return Page(f"{len(runs)} runs compared", parts, runs[0].scenario if same_events else None)
 
 
-def pairs(runs: Sequence[Results], summaries: Sequence[Summary]) -> Iterator[tuple[int, int]]:
+def pairs(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Iterator[tuple[int, int]]:
     """Each real-time run, after a virtual one of the same scenario."""
 
     def emulated(scenario: Scenario) -> Any:
@@ -83,10 +83,10 @@ def _host_table(title: str, effect: dict[str, tuple[float | None, float | None]]
     )
 
 
-def _overlays(names: Sequence[str], runs: Sequence[Results]) -> Iterator[Figure]:
+def _overlays(names: Sequence[str], runs: Sequence[StoredRun]) -> Iterator[Figure]:
     charts: dict[str, dict[str, TimeChart]] = {}
     for name, run in zip(names, runs, strict=True):
-        for figure in run.assessment.figures:
+        for figure in run.evaluation.figures:
             if isinstance(figure, TimeChart) and len(figure.lines) == 1:
                 charts.setdefault(figure.title, {})[name] = figure
     for by_run in charts.values():
@@ -116,7 +116,7 @@ def _flat(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, value if isinstance(value, str) else quoted(value)
 
 
-def _differences(runs: Sequence[Results], summaries: Sequence[Summary]) -> list[tuple[str, ...]]:
+def _differences(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> list[tuple[str, ...]]:
     settings = [
         {"runtime": s.runtime} | dict(_flat(schema.write(run.scenario), ""))
         for run, s in zip(runs, summaries, strict=True)

@@ -5,39 +5,39 @@ from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import plain, seconds
 from netloop.analysis import asynchrony, trace
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.scenario import Scenario
 
 
-def run_page(results: Results, summary: Summary) -> Page:
-    scenario, assessment = results.scenario, results.assessment
+def run_page(stored_run: StoredRun, summary: Summary) -> Page:
+    scenario, evaluation = stored_run.scenario, stored_run.evaluation
     notices = [*([summary.error] if summary.error else []), *summary.warnings]
     if summary.status != "completed":
         notices.insert(
             0, f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(scenario.duration_s)}."
         )
     parts: list[Notice | Table | Figure] = [
-        Notice(assessment.verdict),
+        Notice(evaluation.verdict),
         Notice(timing_verdict(summary), warning=not summary.fidelity.faithful),
         *(Notice(notice, warning=True) for notice in notices),
-        *(table for table in assessment.tables if table.headline),
-        *assessment.figures,
-        *_first_messages(results),
-        asynchrony.table(assessment.details["agents"]),
-        *(table for table in assessment.tables if not table.headline),
+        *(table for table in evaluation.tables if table.headline),
+        *evaluation.figures,
+        *_first_messages(stored_run),
+        asynchrony.table(evaluation.details["agents"]),
+        *(table for table in evaluation.tables if not table.headline),
         _events(scenario, summary.duration_s),
         _facts(summary, scenario),
     ]
     return Page(f"{summary.scenario}: {summary.protocol}", parts, scenario)
 
 
-def _first_messages(results: Results) -> list[Figure]:
-    from_s, until_s = 2 * results.scenario.protocol.period_s, 4 * results.scenario.protocol.period_s
-    sent = trace.stored_arrows(results.folder, results.scenario, from_s, until_s)
-    figure = trace.timeline(results.scenario, sent, from_s, until_s)
+def _first_messages(stored_run: StoredRun) -> list[Figure]:
+    from_s, until_s = 2 * stored_run.scenario.protocol.period_s, 4 * stored_run.scenario.protocol.period_s
+    sent = trace.stored_arrows(stored_run.folder, stored_run.scenario, from_s, until_s)
+    figure = trace.timeline(stored_run.scenario, sent, from_s, until_s)
     return [figure] if figure.arrows else []
 
 

@@ -8,7 +8,7 @@ from typing import Self
 import msgspec
 
 from netloop.agents import registry
-from netloop.agents.protocol import Assessment, Judge
+from netloop.agents.protocol import Evaluation, Evaluator
 from netloop.analysis import asynchrony
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_records, read_run_status
@@ -18,28 +18,28 @@ from netloop.topologies.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Results:
+class StoredRun:
     folder: RunFolder
     scenario: Scenario
     end_s: float
     records: Records
-    assessment: Assessment
+    evaluation: Evaluation
 
     @classmethod
-    def of(cls, folder: RunFolder, scenario: Scenario | None = None, judge: Judge | None = None) -> Self:
+    def of(cls, folder: RunFolder, scenario: Scenario | None = None, evaluator: Evaluator | None = None) -> Self:
         """A run that was cut short is judged up to the last moment for which every node's records arrived."""
         scenario = scenario or registry.read(folder.scenario, {}).scenario
         records = read_records(folder.records)
         links = records.get("utilisation", {})
         whole = len(links) == len(scenario.network.links)
         end_s = min(float(series.times_s[-1]) for series in links.values()) if whole else 0.0
-        judge = judge or registry.judge_of(scenario)
-        assessment = judge.assess(records, end_s)
-        agents = assessment.details["agents"] = asynchrony.by_agent(records)
-        assessment.metrics["age_mean_s"] = asynchrony.mean_age_s(agents)
+        evaluator = evaluator or registry.evaluator_of(scenario)
+        evaluation = evaluator.evaluate(records, end_s)
+        agents = evaluation.details["agents"] = asynchrony.by_agent(records)
+        evaluation.metrics["age_mean_s"] = asynchrony.mean_age_s(agents)
         if totals := _packet_totals(records, end_s):
-            assessment.details["packets"] = totals
-        return cls(folder, scenario, end_s, records, assessment)
+            evaluation.details["packets"] = totals
+        return cls(folder, scenario, end_s, records, evaluation)
 
     def summarised(self, run_status: RunStatus, wall_s: float) -> Summary:
         whole = self.end_s >= self.scenario.duration_s - 1e-9
@@ -56,8 +56,8 @@ class Results:
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
             warnings=tuple(warnings),
-            metrics=self.assessment.metrics,
-            details=self.assessment.details,
+            metrics=self.evaluation.metrics,
+            details=self.evaluation.details,
         )
 
     def summary(self) -> Summary:
@@ -74,7 +74,7 @@ class Results:
     def series(self) -> Records:
         """The recorded series and those derived from them."""
         series = {metric: dict(subjects) for metric, subjects in self.records.items()}
-        for metric, subjects in self.assessment.series.items():
+        for metric, subjects in self.evaluation.series.items():
             series.setdefault(metric, {}).update(subjects)
         return series
 

@@ -44,7 +44,7 @@ class Curve(msgspec.Struct, frozen=True):
     means: list[float | None]
 
 
-class Outcome(msgspec.Struct, frozen=True):
+class SweepRun(msgspec.Struct, frozen=True):
     metrics: dict[str, float | None] = {}
     error: str | None = None
     faithful: bool = True
@@ -91,18 +91,18 @@ class SweepFolder:
         except (sqlite3.Error, msgspec.MsgspecError) as error:
             raise RunError(f"{file}: {error}. Free some space, or choose another --out.") from None
 
-    def keep(self, combination: int, seed: int, outcome: Outcome) -> None:
+    def keep(self, combination: int, seed: int, outcome: SweepRun) -> None:
         with self._database() as database:
             database.execute(
                 "REPLACE INTO runs VALUES (?, ?, ?)", (combination, seed, msgspec.json.encode(outcome).decode())
             )
 
-    def outcomes(self, combination: int) -> dict[int, Outcome]:
+    def outcomes(self, combination: int) -> dict[int, SweepRun]:
         """By seed, in order."""
         query = "SELECT seed, outcome FROM runs WHERE combination = ? AND seed - ? < ? ORDER BY seed"
         with self._database() as database:
             found = database.execute(query, (combination, self.design.first_seed, self.design.seeds))
-            return {seed: msgspec.json.decode(text, type=Outcome) for seed, text in found}
+            return {seed: msgspec.json.decode(text, type=SweepRun) for seed, text in found}
 
     def rows(self) -> Iterator[Row]:
         for number, settings in enumerate(self.design.combinations()):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from timing import PEERS, Row, agree, netloop, timed
 
 import netloop as api
-from netloop.agents.rate.tuning.surrogate import Twin
+from netloop.agents.rate.tuning.surrogate import Surrogate
 
 _SECONDS = {"abr-single": 1_200_000, "abr-three-node": 300_000}
 
@@ -53,12 +53,12 @@ def rows(repeats: int) -> Iterator[Row]:
 
 def _tuning(name: str, feedbacks: int) -> float:
     scenario = api.load(name)
-    twin = Twin(scenario, scenario.protocol)
+    surrogate = Surrogate(scenario, scenario.protocol)
     policies, wanted = (
-        [scenario.protocol.policy(s) for s in twin.switches],
-        [(s.target, s.target) for s in twin.switches],
+        [scenario.protocol.policy(s) for s in surrogate.switches],
+        [(s.target, s.target) for s in surrogate.switches],
     )
-    twin.run(policies, wanted, 100)
-    hops, began_s = twin.packet_hops, time.perf_counter()
-    twin.run(policies, wanted, feedbacks)
-    return 2 * (twin.packet_hops - hops) / (time.perf_counter() - began_s) / 1e6
+    surrogate.run(policies, wanted, 100)
+    hops, began_s = surrogate.packet_hops, time.perf_counter()
+    surrogate.run(policies, wanted, feedbacks)
+    return 2 * (surrogate.packet_hops - hops) / (time.perf_counter() - began_s) / 1e6

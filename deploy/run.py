@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from netloop.agents.protocol import Judge
-from netloop.agents.registry import agents_of, judge_of, portable
+from netloop.agents.protocol import Evaluator
+from netloop.agents.registry import agents_of, evaluator_of, portable
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.store import RecordWriter
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import RunStatus, Summary, to_json
 from netloop.deploy.injection import EventLog, write_scenario
 from netloop.deploy.plan import Plan
@@ -32,30 +32,32 @@ class Run:
         self.id = plan.external or secrets.token_hex(6)
         self.plan = plan
         self.progress = progress
-        self._judged = plan.scenario, judge_of(plan.scenario)
+        self._evaluated = plan.scenario, evaluator_of(plan.scenario)
         self.folder = RunFolder.claim(out, name or plan.scenario.name)
         self.event_log = EventLog(plan.scenario, self.folder.scenario)
 
     @property
-    def judge(self) -> Judge:
+    def evaluator(self) -> Evaluator:
         """It knows of the live events so far."""
-        if (scenario := self.event_log.scenario) is not self._judged[0]:
-            self._judged = scenario, judge_of(scenario)
-        return self._judged[1]
+        if (scenario := self.event_log.scenario) is not self._evaluated[0]:
+            self._evaluated = scenario, evaluator_of(scenario)
+        return self._evaluated[1]
 
-    def execute(self, *, report: bool = True) -> tuple[Summary, Results]:
+    def execute(self, *, report: bool = True) -> tuple[Summary, StoredRun]:
         """Raises RunError if the run could not start, or its folder cannot be written."""
         try:
             with _logging_to(self.folder.log) as log:
                 began_s, run_status = time.monotonic(), self._emulate(log)
-                wall_s, results = (
+                wall_s, stored_run = (
                     time.monotonic() - began_s,
-                    Results.of(self.folder, self.event_log.scenario, self.judge),
+                    StoredRun.of(self.folder, self.event_log.scenario, self.evaluator),
                 )
-                summary = results.summarised(run_status, wall_s)
-                log.info("%s at %g s. %s", summary.status, results.end_s, summary.error or results.assessment.verdict)
-                conclude(results, summary, report=report)
-                return summary, results
+                summary = stored_run.summarised(run_status, wall_s)
+                log.info(
+                    "%s at %g s. %s", summary.status, stored_run.end_s, summary.error or stored_run.evaluation.verdict
+                )
+                conclude(stored_run, summary, report=report)
+                return summary, stored_run
         except OSError as error:
             place = error.filename or self.folder.path
             raise RunError(f"{place}: {error.strerror}. The records so far are in {self.folder.path}.") from None
@@ -85,7 +87,7 @@ class Run:
         for _, end_s, _ in stretches(scenario, scenario.duration_s):
             if time.monotonic() > until_s or self.progress.stop.is_set():
                 break
-            self.judge.glance(end_s, {})
+            self.evaluator.snapshot(end_s, {})
 
     def _abandon(self, error: RunError | InputError) -> Exception:
         """Nothing was emulated, so the same folder is left free for the next try."""
@@ -100,13 +102,13 @@ class Run:
         return RunError(str(error).replace("See run.log.", f"It said: {said[-1]}" if said else "It gave no reason."))
 
 
-def conclude(results: Results, summary: Summary, *, report: bool = True) -> None:
-    write_whole(results.folder.summary, to_json(summary) + "\n")
+def conclude(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
+    write_whole(stored_run.folder.summary, to_json(summary) + "\n")
     if report:
         from netloop.analysis.report import run_page  # matplotlib would delay the start
 
         try:
-            write_whole(results.folder.report, run_page(results, summary).html())
+            write_whole(stored_run.folder.report, run_page(stored_run, summary).html())
         except OSError:
             if not summary.error:  # else it is the same full disk, which the summary already tells of
                 raise

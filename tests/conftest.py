@@ -11,7 +11,7 @@ import hypothesis
 import pytest
 
 from netloop.agents import registry
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
@@ -49,12 +49,12 @@ def _own_home(tmp_path_factory):
     os.environ["NETLOOP_HOME"] = str(tmp_path_factory.mktemp("home"))
 
 
-class Outcome(NamedTuple):
+class VirtualRun(NamedTuple):
     summary: Summary
-    results: Results
+    stored_run: StoredRun
 
     def mean(self, metric, subject, after_s=0.0, until_s=float("inf")):
-        series = self.results.series[metric][subject]
+        series = self.stored_run.series[metric][subject]
         return series.values[(series.times_s > after_s) & (series.times_s <= until_s)].mean()
 
 
@@ -120,7 +120,7 @@ def virtual(read, tmp_path_factory):
 
     def run(source, settings=None, *, report=False):
         plan = Plan.of(read(source, settings), "virtual", None, None)
-        outcome = Outcome(*Run(plan, tmp_path_factory.mktemp("run"), None, Progress()).execute(report=report))
+        outcome = VirtualRun(*Run(plan, tmp_path_factory.mktemp("run"), None, Progress()).execute(report=report))
         assert outcome.summary.status == "completed", outcome.summary.error
         return outcome
 

@@ -9,7 +9,7 @@ from itertools import count
 from typing import Annotated, ClassVar
 
 from netloop.agents.buffer.estimator import Estimator
-from netloop.agents.protocol import Judge, Protocol
+from netloop.agents.protocol import Evaluator, Protocol
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Agent, Node, Port
@@ -66,10 +66,10 @@ class BufferIpa(Protocol):
             )
         return ["the run ends before the buffer's first update"] * (scenario.duration_s <= self.update_every_s)
 
-    def judge(self, scenario: Scenario) -> Judge:
-        from netloop.agents.buffer.scoring.evaluator import IpaJudge  # not for node processes
+    def evaluator(self, scenario: Scenario) -> Evaluator:
+        from netloop.agents.buffer.scoring.evaluator import IpaEvaluator  # not for node processes
 
-        return IpaJudge(scenario, self)
+        return IpaEvaluator(scenario, self)
 
     async def _source(self, node: Node, demand: str) -> None:
         async def ramp(start_s: float) -> None:

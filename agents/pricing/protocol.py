@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from netloop.agents.pricing.agents import LinkAgent, run_users
 from netloop.agents.pricing.market import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
-from netloop.agents.protocol import Judge, Protocol
+from netloop.agents.protocol import Evaluator, Protocol
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError
@@ -68,7 +68,7 @@ class Pricing(Protocol):
             isinstance(event, CrossEvent) for event in scenario.events
         )
 
-    def judge(self, scenario: Scenario) -> Judge:
-        from netloop.agents.pricing.scoring.evaluator import PricingJudge  # not for node processes
+    def evaluator(self, scenario: Scenario) -> Evaluator:
+        from netloop.agents.pricing.scoring.evaluator import PricingEvaluator  # not for node processes
 
-        return PricingJudge(scenario, self)
+        return PricingEvaluator(scenario, self)

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from netloop.agents.protocol import Judge, Protocol
+from netloop.agents.protocol import Evaluator, Protocol
 from netloop.agents.rate.levels import LevelAllocator, learning
 from netloop.agents.rate.policy import LevelPolicy, banded_thresholds
-from netloop.agents.rate.signalling import Allocator, Stop, SwitchAgent, run_source
+from netloop.agents.rate.signalling import Allocator, Hop, SwitchAgent, run_source
 from netloop.agents.rate.switches import Band, Packets, Switch, SwitchOptions, find_switches
 from netloop.agents.tuning import Tuned, TuningRequest
 from netloop.emulator.bus.messages import Address
@@ -40,13 +40,13 @@ class AbrProtocol(Protocol):
     def switches_of(self, network: Network) -> list[Switch]:
         return find_switches(network, self.switches, self.target, self.band, self.feedback_s)
 
-    def routes(self, network: Network) -> list[list[Stop]]:
+    def routes(self, network: Network) -> list[list[Hop]]:
         """For each connection. Its source's own node is a stop only if the first link is controlled."""
         controlled = {switch.options.link for switch in self.switches_of(network)}
         routes = []
         for demand, (path, *_) in network.paths.items():
-            stops = [Stop(Address(node, "switch"), after) for node, after in zip(path, (*path[1:], None), strict=True)]
-            routes.append([Stop(Address(path[0], f"source {demand}"), path[1]), *stops[path[:2] not in controlled :]])
+            stops = [Hop(Address(node, "switch"), after) for node, after in zip(path, (*path[1:], None), strict=True)]
+            routes.append([Hop(Address(path[0], f"source {demand}"), path[1]), *stops[path[:2] not in controlled :]])
         return routes
 
     def instant_messages(self, scenario: Scenario) -> int:
@@ -58,10 +58,10 @@ class AbrProtocol(Protocol):
         )
         return max((2 * len(delays) for delays in delays_s if not any(delays)), default=0)
 
-    def judge(self, scenario: Scenario) -> Judge:
-        from netloop.agents.rate.scoring.evaluator import AbrJudge  # not for node processes
+    def evaluator(self, scenario: Scenario) -> Evaluator:
+        from netloop.agents.rate.scoring.evaluator import AbrEvaluator  # not for node processes
 
-        return AbrJudge(scenario, self)
+        return AbrEvaluator(scenario, self)
 
     def check(self, scenario: Scenario) -> list[str]:
         ratio = self.feedback_s / self.period_s

@@ -46,7 +46,7 @@ class Allocator(Protocol):
 
 
 @dataclass(frozen=True)
-class Stop:
+class Hop:
     """An agent that a connection's RM messages pass: the source first, and the destination last."""
 
     address: Address
@@ -92,7 +92,7 @@ class SwitchAgent:
         self,
         switches: Sequence[Switch],
         allocator: Callable[[Switch, Node], Allocator],
-        routes: Sequence[Sequence[Stop]],
+        routes: Sequence[Sequence[Hop]],
         period_s: float,
         feedback_s: float,
         node: Node,

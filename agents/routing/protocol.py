@@ -10,7 +10,7 @@ from typing import Annotated, Self
 import numpy as np
 
 from netloop.agents import user_file
-from netloop.agents.protocol import Judge, Protocol
+from netloop.agents.protocol import Evaluator, Protocol
 from netloop.agents.routing import link_costs
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.overlay import Measurement, overlay_agents, source_address
@@ -104,10 +104,10 @@ class RoutingProtocol(Protocol):
         costs = LinkCosts.of(network.links, network.packet_bits)
         return scale_for_load(PathMatrix.of(network), costs, np.array(demands_bps) / network.packet_bits, load)
 
-    def judge(self, scenario: Scenario) -> Judge:
-        from netloop.agents.routing.scoring.evaluator import RoutingJudge  # not for node processes
+    def evaluator(self, scenario: Scenario) -> Evaluator:
+        from netloop.agents.routing.scoring.evaluator import RoutingEvaluator  # not for node processes
 
-        return RoutingJudge(scenario, self.cost_function)
+        return RoutingEvaluator(scenario, self.cost_function)
 
     async def _source(self, node: Node, demand: str) -> None:
         await self.source(node, node.flows[demand])

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from netloop.agents.protocol import Assessment, Glance, Judge, Table
+from netloop.agents.protocol import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import BUILT_IN, Records, Series
@@ -18,7 +18,7 @@ from netloop.topologies.scenario import Scenario
 _MOST_LINES, _MOST_CHARTS = 6, 12
 
 
-class PlainJudge(Judge):
+class DefaultEvaluator(Evaluator):
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         packet_bits = scenario.network.packet_bits
@@ -27,19 +27,19 @@ class PlainJudge(Judge):
             for _, end_s, network_state in stretches(scenario, scenario.duration_s)
         ]
 
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         problem = f"{self._scenario.protocol.name} has no exact answer to give. Run it, or pick a protocol that has."
         raise InputError(problem, "protocol.name")
 
-    def glance(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Glance:
+    def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         capacities_pps = next(
             (links for end_s, links in self._capacities_pps if time_s <= end_s), self._capacities_pps[-1][1]
         )
         loads = {link: pps / capacities_pps[link] for link, pps in dict(latest.get("offered_pps", {})).items()}
         drops_pps = sum(dict(latest.get("drops_pps", {})).values())
-        return Glance({"drops": f"{plain(drops_pps)}/s"}, dict(nlargest(5, loads.items(), key=lambda item: item[1])))
+        return Snapshot({"drops": f"{plain(drops_pps)}/s"}, dict(nlargest(5, loads.items(), key=lambda item: item[1])))
 
-    def assess(self, records: Records, end_s: float) -> Assessment:
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
         utilisations = {link: _final([series], end_s) for link, series in records.get("utilisation", {}).items()}
         busiest = nlargest(_MOST_LINES, utilisations, key=lambda link: utilisations[link] or 0.0)
         drops = sum(float(s.values @ np.diff(s.times_s, prepend=0.0)) for s in records.get("drops_pps", {}).values())
@@ -63,7 +63,7 @@ class PlainJudge(Judge):
             f"The busiest link ended at {percent(metrics['max_utilisation'])}, and {round(drops):,} packets were "
             "dropped. This protocol has no optimum to be scored against."
         )
-        return Assessment(metrics, {}, verdict, figures=figures, tables=[Table("Results", ("", "value"), rows, True)])
+        return Evaluation(metrics, {}, verdict, figures=figures, tables=[Table("Results", ("", "value"), rows, True)])
 
 
 def _final(subjects: Iterable[Series], end_s: float) -> float | None:

@@ -11,21 +11,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from netloop.analysis.sweep_folder import Outcome
+from netloop.analysis.sweep_folder import SweepRun
 from netloop.deploy.experiments.jobs import Job, do
 from netloop.topologies.errors import InputError, RunError
 
 
 @dataclass(frozen=True)
 class Pool:
-    submit: Callable[[Job], Future[Outcome]]
+    submit: Callable[[Job], Future[SweepRun]]
     width: int  # how many jobs to keep under way
 
 
-def outcome_or_error(future: Future[Outcome]) -> Outcome:
+def outcome_or_error(future: Future[SweepRun]) -> SweepRun:
     if error := future.exception():
         cause = str(error).partition("\n")[0][:300]
-        return Outcome(error=f"its process failed: {type(error).__name__}: {cause}")
+        return SweepRun(error=f"its process failed: {type(error).__name__}: {cause}")
     return future.result()
 
 

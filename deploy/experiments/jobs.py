@@ -11,8 +11,8 @@ import numpy as np
 
 from netloop.agents import registry
 from netloop.agents.scoring.figures import TimeChart
-from netloop.analysis.stored_run import Results
-from netloop.analysis.sweep_folder import Curve, Outcome
+from netloop.analysis.stored_run import StoredRun
+from netloop.analysis.sweep_folder import Curve, SweepRun
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
@@ -40,7 +40,7 @@ class Job:
         return cls(schema.write(scenario), dict(sources), type(scenario.protocol) if unfiled else None)
 
 
-def do(job: Job) -> Outcome:
+def do(job: Job) -> SweepRun:
     """In virtual time."""
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
         for name, source in job.sources.items():
@@ -57,29 +57,29 @@ def do(job: Job) -> Outcome:
                 registry.name_of(job.unfiled)
             scenario = registry.read(job.document, settings).scenario
         outcome = outcome_of(replace(Plan.of(scenario, "virtual", None, None), traced=False), Progress())
-        return Outcome(error=outcome.error.replace(scratch + os.sep, "")) if outcome.error else outcome
+        return SweepRun(error=outcome.error.replace(scratch + os.sep, "")) if outcome.error else outcome
 
 
-def outcome_of(plan: Plan, progress: Progress) -> Outcome:
+def outcome_of(plan: Plan, progress: Progress) -> SweepRun:
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
         try:
-            summary, results = Run(plan, Path(scratch, "run"), None, progress).execute(report=False)
+            summary, stored_run = Run(plan, Path(scratch, "run"), None, progress).execute(report=False)
         except (InputError, RunError) as error:
-            return Outcome(error=str(error))
+            return SweepRun(error=str(error))
     if summary.status != "completed":
-        return Outcome(error=summary.error or "it was stopped")
+        return SweepRun(error=summary.error or "it was stopped")
     metrics = summary.metrics | {"messages": summary.messages.sent}
     plain = {name: None if value is None or not np.isfinite(value) else float(value) for name, value in metrics.items()}
-    return Outcome(plain, None, summary.fidelity.faithful, _curve(results))
+    return SweepRun(plain, None, summary.fidelity.faithful, _curve(stored_run))
 
 
-def _curve(results: Results) -> Curve | None:
-    for figure in results.assessment.figures:
+def _curve(stored_run: StoredRun) -> Curve | None:
+    for figure in stored_run.evaluation.figures:
         if isinstance(figure, TimeChart):
             line = next(iter(figure.lines.values()))
             points = min(_CURVE_POINTS, len(line.values))
-            spans = np.clip(np.ceil(line.times_s / results.end_s * points).astype(int) - 1, 0, points - 1)
+            spans = np.clip(np.ceil(line.times_s / stored_run.end_s * points).astype(int) - 1, 0, points - 1)
             sums, counts = np.bincount(spans, line.values, points), np.bincount(spans, minlength=points)
             means = [float(total / count) if count else None for total, count in zip(sums, counts, strict=True)]
-            return Curve(figure.title, figure.axis, results.end_s, means)
+            return Curve(figure.title, figure.axis, stored_run.end_s, means)
     return None

@@ -17,7 +17,7 @@ from typing import Any
 from netloop.agents import registry
 from netloop.analysis.folder import slug, write_whole
 from netloop.analysis.summary import to_json
-from netloop.analysis.sweep_folder import Design, Outcome, Row, SweepFolder, setting_text, sweep_summary
+from netloop.analysis.sweep_folder import Design, Row, SweepFolder, SweepRun, setting_text, sweep_summary
 from netloop.deploy.cluster.messages import digest
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job, outcome_of
@@ -102,11 +102,11 @@ class Sweep:
             runtime=self.runtime,
             first_seed=base.scenario.seed,
             seeds=self.seeds,
-            headline=registry.judge_of(base.scenario).headline,
+            headline=registry.evaluator_of(base.scenario).headline,
         )
         return design, base
 
-    def _outcomes(self, folder: SweepFolder) -> Iterator[tuple[int, int, Outcome]]:
+    def _outcomes(self, folder: SweepFolder) -> Iterator[tuple[int, int, SweepRun]]:
         with open_pool(self.jobs, self.scheduler) as pool:
             yield from self._in_parallel(self._tasks(folder, virtual=True), pool)
         for number, seed, plan in self._tasks(folder, virtual=False):  # one at a time, or they would be late
@@ -124,10 +124,10 @@ class Sweep:
                 try:
                     yield number, seed, self._plan(combination | {"seed": seed})
                 except InputError as error:
-                    folder.keep(number, seed, Outcome(error=str(error)))
+                    folder.keep(number, seed, SweepRun(error=str(error)))
 
-    def _in_parallel(self, tasks: Iterator[Task], pool: Pool) -> Iterator[tuple[int, int, Outcome]]:
-        running: dict[Future[Outcome], tuple[int, int, Job]] = {}
+    def _in_parallel(self, tasks: Iterator[Task], pool: Pool) -> Iterator[tuple[int, int, SweepRun]]:
+        running: dict[Future[SweepRun], tuple[int, int, Job]] = {}
         suspects = []  # one whose process died may have been the cause, or only beside it, so each is tried alone
         while not self.stop.is_set():
             for number, seed, plan in islice(tasks, pool.width - len(running)):

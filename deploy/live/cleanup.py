@@ -41,10 +41,10 @@ def clean(only: run_index.Entry | None = None) -> Cleaned:
 
 def _finish(folder: RunFolder) -> None:
     from netloop.analysis.store import seal
-    from netloop.analysis.stored_run import Results
+    from netloop.analysis.stored_run import StoredRun
     from netloop.deploy.run import conclude
 
     seal(folder.records)
     if not folder.report.exists():
-        results = Results.of(folder)
-        conclude(results, results.summary())
+        stored_run = StoredRun.of(folder)
+        conclude(stored_run, stored_run.summary())

@@ -37,7 +37,7 @@ def load(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: An
 def solve(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> Solution:
     """The oracle's exact answer, without a run. The arguments are those of `load`."""
     loaded = load(scenario, settings, **keys)
-    solved = registry.judge_of(loaded).solve()
+    solved = registry.evaluator_of(loaded).solve()
     return Solution(solved.metrics, solved.details)
 
 

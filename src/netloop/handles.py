@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from netloop.analysis import export
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, to_json
 from netloop.analysis.sweep_folder import Row, SweepFolder
 from netloop.deploy.live import client
@@ -22,24 +22,24 @@ if TYPE_CHECKING:
 class Result:
     """A run that has ended. `summary` is its summary.json, of which `metrics` and `details` are parts."""
 
-    def __init__(self, summary: Summary, results: Results) -> None:
+    def __init__(self, summary: Summary, stored_run: StoredRun) -> None:
         self.summary: dict[str, Any] = json.loads(to_json(summary))
         self.metrics: dict[str, float | None] = self.summary["metrics"]
         self.details: dict[str, Any] = self.summary["details"]
-        self.out: Path = results.folder.path
-        self._results = results
+        self.out: Path = stored_run.folder.path
+        self._stored_run = stored_run
 
     def frame(self, *metrics: str) -> "pandas.DataFrame":
         """These series, or all, with the columns time_s, metric, subject and value."""
-        return export.frame(export.of_run(self._results.series, metrics))
+        return export.frame(export.of_run(self._stored_run.series, metrics))
 
     def __repr__(self) -> str:
-        return f"<{self.summary['status']} run in {self.out}: {self._results.assessment.verdict}>"
+        return f"<{self.summary['status']} run in {self.out}: {self._stored_run.evaluation.verdict}>"
 
 
 def stored_result(folder: Path) -> Result:
-    results = Results.of(RunFolder.open(folder))
-    return Result(results.summary(), results)
+    stored_run = StoredRun.of(RunFolder.open(folder))
+    return Result(stored_run.summary(), stored_run)
 
 
 class SweepResult:

@@ -49,7 +49,7 @@ def test_in_virtual_time(name, model, virtual, read, diamond):
 @every_protocol
 def test_in_real_time(name, model, runtime, cli, virtual, diamond):
     if model == "packet" or name not in NEED_QUEUES:
-        folder = virtual(diamond, settings(name, model)).results.folder
+        folder = virtual(diamond, settings(name, model)).stored_run.folder
         summary = cli("run", folder.scenario, "--runtime", runtime, "--speed=8", "--json").json
         assert (summary["status"], summary["fidelity"]["lost_on_bus"], summary["warnings"]) == ("completed", 0, [])
         assert summary["metrics"].keys() == json.loads(folder.summary.read_text())["metrics"].keys()

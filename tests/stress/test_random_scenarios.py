@@ -52,11 +52,11 @@ def assert_traffic_is_conserved(scenario, summary, records):
 @pytest.mark.timeout(60)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_scenario_keeps_the_laws_and_repeats_itself(seed, generator, virtual):
-    summary, results = virtual(generator(seed).scenario())
-    assert_all_is_a_number(summary, results.records)
-    assert_rates_are_feasible(results.scenario, results.records)
-    assert_traffic_is_conserved(results.scenario, summary, results.records)
-    _, again = virtual(results.folder.scenario)
-    assert again.folder.records.read_bytes() == results.folder.records.read_bytes()
-    for outcome in (results, again):
+    summary, stored_run = virtual(generator(seed).scenario())
+    assert_all_is_a_number(summary, stored_run.records)
+    assert_rates_are_feasible(stored_run.scenario, stored_run.records)
+    assert_traffic_is_conserved(stored_run.scenario, summary, stored_run.records)
+    _, again = virtual(stored_run.folder.scenario)
+    assert again.folder.records.read_bytes() == stored_run.folder.records.read_bytes()
+    for outcome in (stored_run, again):
         shutil.rmtree(outcome.folder.path)

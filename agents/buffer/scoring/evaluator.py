@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netloop.agents.buffer.scoring.brute_force import Ramp, curve
-from netloop.agents.protocol import Assessment, Glance, Judge, Table
+from netloop.agents.protocol import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.rate.switches import return_delay_s
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
@@ -23,7 +23,7 @@ _curve = lru_cache(4)(curve)
 _NO_CURVE = "There is no cost curve: it needs one source that overflows the link, with few enough packets."
 
 
-class IpaJudge(Judge):
+class IpaEvaluator(Evaluator):
     headline = ("gap", "buffer", "cost", "throughput_pps")
 
     def __init__(self, scenario: Scenario, protocol: "BufferIpa") -> None:
@@ -63,11 +63,11 @@ class IpaJudge(Judge):
             "buffer_optimum": float(costs.times_s[costs.values.argmin()]),
         }
 
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         best, costs = self._best(), self._costs
         metrics = {"cost": best["cost_optimum"], "buffer": best["buffer_optimum"], "gap": 0.0 if costs else None} | best
         if not costs:
-            return Assessment(metrics, {"curve": []}, _NO_CURVE)
+            return Evaluation(metrics, {"curve": []}, _NO_CURVE)
         points = [
             {"buffer": int(size), "cost": float(cost)} for size, cost in zip(costs.times_s, costs.values, strict=True)
         ]
@@ -75,11 +75,11 @@ class IpaJudge(Judge):
             (plain(point["buffer"]), plain(point["cost"])) for point in (*points[4:10:5], *points[19::20])
         ]
         verdict = f"The best buffer is {plain(metrics['buffer'])} packets, at a cost of {plain(metrics['cost'])}."
-        return Assessment(
+        return Evaluation(
             metrics, {"curve": points}, verdict, tables=[Table("Cost by brute force", ("buffer", "cost"), rows)]
         )
 
-    def glance(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Glance:
+    def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         buffer, queue, offered_pps = (
             latest.get(name, {}).get(self._name, 0.0) for name in ("buffer", "queue", "offered_pps")
         )
@@ -92,11 +92,11 @@ class IpaJudge(Judge):
         readings = {"buffer": plain(buffer), "queue": plain(queue)} | {
             name: plain(value) for name, value in score.items()
         }
-        return Glance(
+        return Snapshot(
             readings, {self._name: offered_pps * self._scenario.network.packet_bits / link.capacity_bps}, score
         )
 
-    def assess(self, records: Records, end_s: float) -> Assessment:
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
         def mean(metric: str, share: float) -> float | None:
             series = records.get(metric, {}).get(self._name)
             return (
@@ -125,7 +125,7 @@ class IpaJudge(Judge):
         } | best
         metrics |= {name: mean(name, 0.9) for name in ("queue_slope", "throughput_slope")}
         if not (buffer and end_s):
-            return Assessment(metrics, {}, "The run ended before anything was measured.")
+            return Evaluation(metrics, {}, "The run ended before anything was measured.")
         sizes = records["buffer"][self._name]
         figures: list[Figure] = [
             TimeChart(
@@ -158,7 +158,7 @@ class IpaJudge(Judge):
         )
         rows: list[tuple[str, ...]] = [(name, plain(value)) for name, value in metrics.items()]
         verdict = f"The buffer ended at {plain(buffer)} packets, which costs {plain(cost)}: {against}"
-        return Assessment(
+        return Evaluation(
             metrics,
             {"buffers": sizes.values},
             verdict,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netloop.agents.pricing.scoring.markov_chain import MOST_STATES, Market
-from netloop.agents.protocol import Assessment, Glance, Judge, Table
+from netloop.agents.protocol import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import Records, Series
@@ -23,7 +23,7 @@ _NO_CHAIN = f"There is no exact revenue: the link is down, or its chain has more
 _market = cache(Market)  # so that the runs of a sweep search for the best prices once
 
 
-class PricingJudge(Judge):
+class PricingEvaluator(Evaluator):
     headline = ("gap", "revenue", "revenue_measured")
 
     def __init__(self, scenario: Scenario, protocol: "Pricing") -> None:
@@ -35,24 +35,24 @@ class PricingJudge(Judge):
         self._market = market if market.solvable else None
         self._revenue = cache(lambda prices: market.revenue(prices))
 
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         if not self._market:
-            return Assessment({"revenue": None, "revenue_optimum": None, "gap": None}, {"prices": []}, _NO_CHAIN)
+            return Evaluation({"revenue": None, "revenue_optimum": None, "gap": None}, {"prices": []}, _NO_CHAIN)
         metrics, details, table = self._scored(self._market.best[0])
-        return Assessment(
+        return Evaluation(
             metrics, details, f"The best prices earn {plain(metrics['revenue'])} a second.", tables=[table]
         )
 
-    def glance(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Glance:
+    def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         prices = tuple(
             round(latest.get("price", {}).get(name, first), 2)
             for name, first in zip(self._names, self._first, strict=True)
         )
         score = {"revenue": self._revenue(prices), "optimum": self._market.best[1]} if self._market else {}
         readings = {"prices": ", ".join(map(plain, prices))} | {name: plain(value) for name, value in score.items()}
-        return Glance(readings, {self._link: latest.get("utilisation", {}).get(self._link, 0.0)}, score)
+        return Snapshot(readings, {self._link: latest.get("utilisation", {}).get(self._link, 0.0)}, score)
 
-    def assess(self, records: Records, end_s: float) -> Assessment:
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
         lines = records.get("price", {})
         takings = next(iter(records.get("takings", {}).values()), None)
         finals = (
@@ -66,7 +66,7 @@ class PricingJudge(Judge):
         metrics, details, table = self._scored(finals)
         metrics["revenue_measured"] = float(takings.values.mean()) if takings else None
         if not (lines and end_s):
-            return Assessment(metrics, details, "The run ended before anything was measured.")
+            return Evaluation(metrics, details, "The run ended before anything was measured.")
         ends_s, figures = np.array([0, end_s]), list[Figure]()
         verdict, best_lines = _NO_CHAIN, {}
         if self._market:
@@ -104,7 +104,7 @@ class PricingJudge(Judge):
             ("marked", "The marked state", "Cycles begin and end here."),
         ):
             figures.append(TimeChart(title=title, caption=caption, axis="calls", lines=records[metric], held=True))
-        return Assessment(metrics, details, verdict, figures=figures, tables=[table])
+        return Evaluation(metrics, details, verdict, figures=figures, tables=[table])
 
     def _scored(self, prices: Sequence[float]) -> tuple[dict[str, float | None], dict[str, Any], Table]:
         best_prices, best = self._market.best if self._market else ([None] * len(prices), None)

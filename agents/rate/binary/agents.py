@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from netloop.agents.rate.binary.laws import Law, gaps
-from netloop.agents.rate.signalling import PATIENCE, Stop
+from netloop.agents.rate.signalling import PATIENCE, Hop
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Flow, Node, Port
@@ -119,7 +119,7 @@ async def signal_departures(
             node.send(Bit(node.now, thresholds.congested), *sources)
 
 
-async def mark_passing(node: Node, routes: Sequence[Sequence[Stop]], outputs: Mapping[str, Thresholds]) -> None:
+async def mark_passing(node: Node, routes: Sequence[Sequence[Hop]], outputs: Mapping[str, Thresholds]) -> None:
     async for cell, _, _ in node.inbox:
         if isinstance(cell, Efci):
             route, congested = routes[cell.connection], cell.congested

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Annotated, Literal
 
-from netloop.agents.protocol import Judge
+from netloop.agents.protocol import Evaluator
 from netloop.agents.rate.binary.agents import Source, Thresholds, mark_passing, sample_queues, signal_departures
 from netloop.agents.rate.binary.laws import IndexLaw, RateLaw
 from netloop.agents.rate.protocol import AbrProtocol
@@ -95,7 +95,7 @@ class Binary(AbrProtocol):
             )
         return warnings
 
-    def judge(self, scenario: Scenario) -> Judge:
-        from netloop.agents.rate.binary.scoring.evaluator import BinaryJudge  # not for node processes
+    def evaluator(self, scenario: Scenario) -> Evaluator:
+        from netloop.agents.rate.binary.scoring.evaluator import BinaryEvaluator  # not for node processes
 
-        return BinaryJudge(scenario, self)
+        return BinaryEvaluator(scenario, self)

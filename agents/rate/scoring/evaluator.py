@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.protocol import Assessment, Glance, Judge
+from netloop.agents.protocol import Evaluation, Evaluator, Snapshot
 from netloop.agents.rate.levels import level_subject
 from netloop.agents.rate.protocol import AbrProtocol, TunableProtocol
 from netloop.agents.rate.scoring import presentation
@@ -51,7 +51,7 @@ def _integral(series: Series, start_s: float, end_s: float) -> float:
     return float(np.diff(np.clip(series.times_s, start_s, end_s), prepend=start_s) @ series.values)
 
 
-class AbrJudge(Judge):
+class AbrEvaluator(Evaluator):
     headline = ("cost", "variation", "utilisation", "fairness")
 
     def __init__(self, scenario: Scenario, protocol: AbrProtocol) -> None:
@@ -60,7 +60,7 @@ class AbrJudge(Judge):
         self._switches = scored_switches(protocol, scenario.network, self._stretches)
         self._exact = exact_model(scenario, protocol)
 
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         exact, fair_pps = self._exact, self._stretches[-1].fair_pps
         rates_pps, switches = fair_pps, [self._identity(switch) for switch in self._switches]
         if isinstance(exact, Exact) and (given := exact.given):
@@ -78,9 +78,9 @@ class AbrJudge(Judge):
         verdict = presentation.solved(
             metrics, details, exact if isinstance(exact, str) else "the queue wanders too far"
         )
-        return Assessment(metrics, details, verdict, tables=presentation.tables(details))
+        return Evaluation(metrics, details, verdict, tables=presentation.tables(details))
 
-    def glance(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Glance:
+    def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         queues, offered = latest.get("queue", {}), latest.get("offered_pps", {})
         longest = sorted(self._switches, key=lambda switch: -switch.target)[:3]
         readings = {f"queue {s.name}": f"{queues.get(s.name, 0):.0f} (target {s.target})" for s in longest}
@@ -90,9 +90,9 @@ class AbrJudge(Judge):
         score = {"cost": sum(distances) / (len(distances) or 1)}
         if isinstance(self._exact, Exact) and self._exact.best_cost:
             score["optimum"] = self._exact.best_cost
-        return Glance(readings, dict(sorted(loads.items(), key=lambda item: -item[1])[:5]), score)
+        return Snapshot(readings, dict(sorted(loads.items(), key=lambda item: -item[1])[:5]), score)
 
-    def assess(self, records: Records, end_s: float) -> Assessment:
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
         def series(metric: str, subject: str) -> Series:
             return records.get(metric, {}).get(subject, _EMPTY)
 
@@ -130,7 +130,7 @@ class AbrJudge(Judge):
         figures = (
             presentation.figures(self._scenario, self._switches, records, histograms, lived, exact) if end_s else []
         )
-        return Assessment(
+        return Evaluation(
             metrics, details, presentation.verdict(metrics), figures=figures, tables=presentation.tables(details)
         )
 

@@ -44,7 +44,7 @@ class Measured:
         return math.sqrt(max(self.queue_variances.sum(), 0))
 
 
-class Twin:
+class Surrogate:
     def __init__(self, scenario: Scenario, protocol: TunableProtocol) -> None:
         *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
         network = replace(scenario.network, links=tuple(network_state.links))
@@ -105,10 +105,10 @@ class Twin:
 
     def copy(self) -> Self:
         """It goes on from here with the same random numbers."""
-        twin = copy.copy(self)
-        twin._state = copied(self._state)
-        twin._control = t.Control._make(array.copy() for array in self._control)
-        return twin
+        surrogate = copy.copy(self)
+        surrogate._state = copied(self._state)
+        surrogate._control = t.Control._make(array.copy() for array in self._control)
+        return surrogate
 
     def run(self, policies: Sequence[LevelPolicy], wanted: Sequence[tuple[int, int]], feedbacks: int) -> Measured:
         """Takes a policy and a wanted range of the queue for each of `switches`. The others keep their own."""

@@ -14,7 +14,7 @@ import numpy as np
 from netloop.agents.rate.policy import LevelPolicy, level_range
 from netloop.agents.rate.protocol import TunableProtocol
 from netloop.agents.rate.switches import Switch
-from netloop.agents.rate.tuning.surrogate import Measured, Twin
+from netloop.agents.rate.tuning.surrogate import Measured, Surrogate
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import plain
 from netloop.agents.tuning import Tuned, TuningRequest
@@ -33,24 +33,24 @@ _PARTS_AN_EPOCH = 8  # in the paper's schedule, the weights 1/j are applied part
 
 
 class _Parameters:
-    def __init__(self, protocol: TunableProtocol, twin: Twin, request: TuningRequest) -> None:
-        self._switches, self._range = twin.switches, request.queue_range
-        self._given = [protocol.policy(switch) for switch in twin.switches]
+    def __init__(self, protocol: TunableProtocol, surrogate: Surrogate, request: TuningRequest) -> None:
+        self._switches, self._range = surrogate.switches, request.queue_range
+        self._given = [protocol.policy(switch) for switch in surrogate.switches]
         bounds, start = [], []
-        for switch, policy, left_pps in zip(twin.switches, self._given, twin.left_pps, strict=True):
+        for switch, policy, left_pps in zip(surrogate.switches, self._given, surrogate.left_pps, strict=True):
             levels = len(policy.rates_pps)
             bounds += [level_range(level, levels) for level in range(levels)]
             rates_pps = policy.rates_pps if request.start == "given" else [0.8 * left_pps] * levels
             start += [rate_pps / switch.capacity_pps for rate_pps in rates_pps]
         self._edges = np.cumsum([0, *(len(policy.rates_pps) for policy in self._given)])
         if self._range:  # in units that make δ one band
-            for switch in twin.switches:
+            for switch in surrogate.switches:
                 # Thresholds move with the target, and one that is stated cannot be negative.
                 stated = switch.options.thresholds or getattr(protocol, "thresholds", None)
                 least = switch.target - stated[0] if stated else 0
                 low, high = (max(end, least) * _PERTURBATION / switch.band for end in self._range)
                 bounds.append((low, high))
-            start += [switch.target * _PERTURBATION / switch.band for switch in twin.switches]
+            start += [switch.target * _PERTURBATION / switch.band for switch in surrogate.switches]
         self._low, self._high = np.array(bounds).T
         self.start = self.project(np.array(start))
 
@@ -71,9 +71,9 @@ class _Parameters:
             policies.append(LevelPolicy(tuple(edge + shift for edge in given.thresholds), tuple(rates_pps.tolist())))
         return policies
 
-    def run(self, twin: Twin, theta: Floats, feedbacks: int) -> Measured:
+    def run(self, surrogate: Surrogate, theta: Floats, feedbacks: int) -> Measured:
         wanted = [self._range or (switch.target, switch.target) for switch in self._switches]
-        return twin.run(self.policies(self.project(theta)), wanted, feedbacks)
+        return surrogate.run(self.policies(self.project(theta)), wanted, feedbacks)
 
 
 Epoch = list[tuple[int, float]]  # its parts: feedback periods, and the weight of their mean cost
@@ -100,41 +100,45 @@ def _directions(method: str, update: int, size: int, random: np.random.Generator
 
 
 def tune(scenario: Scenario, protocol: TunableProtocol, request: TuningRequest) -> Tuned:
-    twin = Twin(scenario, protocol)
-    parameters, random = _Parameters(protocol, twin, request), numpy_generator(scenario.seed, "tune")
+    surrogate = Surrogate(scenario, protocol)
+    parameters, random = _Parameters(protocol, surrogate, request), numpy_generator(scenario.seed, "tune")
     paper = request.schedule == "paper"
     iterations = request.iterations or (_PAPER_ITERATIONS if paper else _ITERATIONS)
-    work_a_feedback = twin.samples_a_feedback + protocol.feedback_s * sum(s.capacity_pps for s in twin.switches)
-    least = _LEAST_EPOCH_LOOPS * max(switch.loop_s for switch in twin.switches) / protocol.feedback_s
+    work_a_feedback = surrogate.samples_a_feedback + protocol.feedback_s * sum(
+        s.capacity_pps for s in surrogate.switches
+    )
+    least = _LEAST_EPOCH_LOOPS * max(switch.loop_s for switch in surrogate.switches) / protocol.feedback_s
     feedbacks = math.ceil(
-        request.epoch / twin.samples_a_feedback if request.epoch else max(_WORK / _ITERATIONS / work_a_feedback, least)
+        request.epoch / surrogate.samples_a_feedback
+        if request.epoch
+        else max(_WORK / _ITERATIONS / work_a_feedback, least)
     )
     if not (request.iterations or request.epoch or paper):
         iterations = max(min(iterations, round(4 * _WORK / (feedbacks * work_a_feedback))), 100)
-    epochs = _paper_epochs(twin.samples_a_feedback) if paper else ([(feedbacks, 1.0)] for _ in count())
-    start_cost = parameters.run(twin.copy(), parameters.start, 10 * feedbacks).cost
+    epochs = _paper_epochs(surrogate.samples_a_feedback) if paper else ([(feedbacks, 1.0)] for _ in count())
+    start_cost = parameters.run(surrogate.copy(), parameters.start, 10 * feedbacks).cost
 
-    def simulate(twin: Twin, theta: Floats, epoch: Epoch) -> float:
-        return sum(weight * parameters.run(twin, theta, length).cost for length, weight in epoch)
+    def simulate(surrogate: Surrogate, theta: Floats, epoch: Epoch) -> float:
+        return sum(weight * parameters.run(surrogate, theta, length).cost for length, weight in epoch)
 
     theta, thetas, costs = parameters.start, [parameters.start], []
     with ThreadPoolExecutor() as pool:
         for update, epoch in zip(range(iterations), epochs, strict=False):
             points, estimator = _directions(request.method, update, len(theta), random)
-            twins = [twin.copy() for _ in points]
+            twins = [surrogate.copy() for _ in points]
             sums = np.array(list(pool.map(simulate, twins, theta + _PERTURBATION * points, [epoch] * len(points))))
             step = sums @ estimator / _PERTURBATION
             if not paper:
                 # Relative to the cost, so that one gain suits every scenario, and never further than was tried.
                 gain = (1 + update / (_STEADY_SHARE * iterations)) ** -_DECAY
                 step = np.clip(gain * step / max(sums.mean(), 1e-9), -_PERTURBATION, _PERTURBATION)
-            theta, twin = parameters.project(theta - step), twins[int(sums.argmin())]
+            theta, surrogate = parameters.project(theta - step), twins[int(sums.argmin())]
             thetas.append(theta)
             costs.append(sums.mean() / sum(weight for _, weight in epoch))
             request.on_progress((update + 1) / iterations, costs[-1])
 
     final = theta if paper else np.mean(thetas[-max(iterations // 4, 1) :], axis=0)
-    measured = parameters.run(twin, final, feedbacks * max(iterations // 10, 10))
+    measured = parameters.run(surrogate, final, feedbacks * max(iterations // 10, 10))
     tuned = list(zip(parameters.switches(final), map(_rounded, parameters.policies(final)), strict=True))
     return Tuned(
         protocol=protocol.with_policies(tuned, len(protocol.switches_of(scenario.network))),
@@ -148,7 +152,7 @@ def tune(scenario: Scenario, protocol: TunableProtocol, request: TuningRequest) 
             "switches": [{"link": s.options.link, "target": s.target, "levels_pps": p.rates_pps} for s, p in tuned]
         },
         verdict=f"Tuning took the cost from {plain(start_cost)} to {plain(measured.cost)} in {iterations:,} updates.",
-        figures=_figures(parameters, twin.switches, thetas, costs),
+        figures=_figures(parameters, surrogate.switches, thetas, costs),
     )
 
 

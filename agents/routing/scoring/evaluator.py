@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.protocol import Assessment, Glance, Judge
+from netloop.agents.protocol import Evaluation, Evaluator, Snapshot
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.link_costs import Function
 from netloop.agents.routing.scoring import presentation
@@ -43,7 +43,7 @@ class _Stretch:
         return self.matrix.on_first_paths(self.demands_pps)
 
 
-class RoutingJudge(Judge):
+class RoutingEvaluator(Evaluator):
     headline = ("gap", "settle_s", "drops_end_s", "drops")
 
     def __init__(self, scenario: Scenario, function: Function | None) -> None:
@@ -60,7 +60,7 @@ class RoutingJudge(Judge):
             )
             self._stretches.append(_Stretch(start_s, end_s, self._matrix, costs, demands_pps))
 
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         solved: list[dict[str, Any]] = []
         for stretch in self._stretches:
             if not (best := stretch.best):
@@ -90,9 +90,9 @@ class RoutingJudge(Judge):
             if (metrics["cost_all_paths"] or 0) < best.cost:
                 advice = overlay_advice(*problem, self._overlay)
                 details["overlay_advice"] = [{"node": node, "cost": cost} for node, cost in advice.items()]
-        return Assessment(metrics, details, presentation.solved(metrics), tables=presentation.optimum_tables(details))
+        return Evaluation(metrics, details, presentation.solved(metrics), tables=presentation.optimum_tables(details))
 
-    def glance(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Glance:
+    def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         def values(metric: str, subjects: Sequence[str]) -> Floats:
             return np.array([latest.get(metric, {}).get(subject, 0.0) for subject in subjects])
 
@@ -102,9 +102,9 @@ class RoutingJudge(Judge):
         drops_pps = float(values("drops_pps", self._link_subjects).sum())
         readings = presentation.readings(cost, stretch.best.cost if stretch.best else None, drops_pps)
         busiest = {self._link_subjects[link]: float(loads[link]) for link in np.argsort(-loads)[:5]}
-        return Glance(readings, busiest, {"cost": cost} | ({"optimum": stretch.best.cost} if stretch.best else {}))
+        return Snapshot(readings, busiest, {"cost": cost} | ({"optimum": stretch.best.cost} if stretch.best else {}))
 
-    def assess(self, records: Records, end_s: float) -> Assessment:
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
         measured = records.get("utilisation", {}).values()
         times_s = np.unique(np.concatenate([[], *(series.times_s for series in measured)]))
         times_s = times_s[times_s <= end_s]
@@ -145,7 +145,7 @@ class RoutingJudge(Judge):
         final_pps = history.final_weights(0, end_s) @ rates_pps if len(times_s) else lived[0].first_paths_pps
         details = {"paths": self._paths(np.nan_to_num(final_pps)), "stretches": parts}
         totals = {"cost": cost, "cost_optimum": best, "cost_measured": seen, "drops": drops}
-        return Assessment(
+        return Evaluation(
             metrics,
             details,
             presentation.verdict(metrics, lived[-1].start_s),

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import partial
 
 from netloop.agents.scoring.numbers import seconds
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict, to_json
 from netloop.cli import detach, scenario_argument
 from netloop.cli.live_view import live_view, say_notes
@@ -49,11 +49,11 @@ def launch(options: Namespace) -> int:
             open_browser(address)
         stack.enter_context(_detaching(run, entry, address, options.json) if options.detach else live_view(run))
         with redirect_stdout(sys.stderr):  # an agent may print
-            summary, results = run.execute()
+            summary, stored_run = run.execute()
     if options.json:
         print(to_json(summary))
     else:
-        _tell(summary, results)
+        _tell(summary, stored_run)
     sys.stdout.flush()
     for warning in (*summary.warnings, *([] if summary.fidelity.faithful else [timing_verdict(summary)])):
         warn(warning)
@@ -63,18 +63,20 @@ def launch(options: Namespace) -> int:
     return 128 + signals[0] if signals else 0
 
 
-def _tell(summary: Summary, results: Results) -> None:
+def _tell(summary: Summary, stored_run: StoredRun) -> None:
     if summary.error:
-        print(f"The run failed at {seconds(summary.duration_s)}. Report: {results.folder.report}")
+        print(f"The run failed at {seconds(summary.duration_s)}. Report: {stored_run.folder.report}")
         return
     if summary.duration_s:
-        print(*(table_text(table) for table in results.assessment.tables if table.headline), sep="\n\n", end="\n\n")
+        print(*(table_text(table) for table in stored_run.evaluation.tables if table.headline), sep="\n\n", end="\n\n")
     if summary.status != "completed":
-        print(f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(results.scenario.duration_s)}.")
-    print(results.assessment.verdict)
+        print(
+            f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(stored_run.scenario.duration_s)}."
+        )
+    print(stored_run.evaluation.verdict)
     if summary.fidelity.faithful:
         print(timing_verdict(summary))
-    print(f"Report: {results.folder.report}")
+    print(f"Report: {stored_run.folder.report}")
 
 
 @contextmanager

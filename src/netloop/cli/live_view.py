@@ -53,11 +53,11 @@ def _sampled(run: Run) -> bool:
 
 def _glance(run: Run) -> tuple[str, dict[str, float]]:
     progress = run.progress
-    glance = run.judge.glance(progress.time_s, progress.latest)
-    readings = dict(glance.readings)
+    snapshot = run.evaluator.snapshot(progress.time_s, progress.latest)
+    readings = dict(snapshot.readings)
     if progress.lateness_p99_s is not None:
         readings["lateness p99"] = f"{progress.lateness_p99_s * 1000:.0f} ms"
-    return "  ".join(f"{name} {value}" for name, value in readings.items()), dict(glance.loads)
+    return "  ".join(f"{name} {value}" for name, value in readings.items()), dict(snapshot.loads)
 
 
 def _clock(run: Run) -> str:

@@ -110,7 +110,7 @@ class Feed:
     def _read_scenario(self) -> None:
         self._stamp = self._folder.scenario.stat().st_mtime_ns if self._folder.scenario.exists() else 0
         self._scenario = registry.read(self._folder.scenario, {}).scenario
-        self._judge = registry.judge_of(self._scenario)
+        self._evaluator = registry.evaluator_of(self._scenario)
 
     def _make_frames(self, until_s: float) -> None:
         network_state, moments = NetworkState(self._scenario), list(timeline(self._scenario.events))[::-1]
@@ -135,7 +135,7 @@ class Feed:
         latest = self._latest
         rates_bps = {path: latest["rate_bps"].get(path, 0.0) for path in self._paths} or latest["sent_bps"]
         charts = {
-            "score": self._judge.glance(time_s, latest).score,
+            "score": self._evaluator.snapshot(time_s, latest).score,
             "drops": {"all links": sum(latest["drops_pps"].values())},
             "load": {"busiest link": busiest},
             "queues": latest["queue"],

@@ -105,9 +105,9 @@ def _measure(table: str, case: _Case, quick: bool) -> Finding:
     if tuned := scenario.protocol.name != "erica":
         request = TuningRequest(iterations=150 if quick else 500)
         scenario = replace(scenario, protocol=registry.protocol_of(scenario).tune(scenario, request).protocol)
-    results = emulate(scenario)
-    metrics, details = results.assessment.metrics, results.assessment.details
-    queues = np.array([results.records["queue"][label(switch["link"])].values for switch in details["switches"]])
+    stored_run = emulate(scenario)
+    metrics, details = stored_run.evaluation.metrics, stored_run.evaluation.details
+    queues = np.array([stored_run.records["queue"][label(switch["link"])].values for switch in details["switches"]])
     batches = np.array_split(queues[:, queues.shape[1] // 10 :], _BATCHES, axis=1)
     rates = [flow["rate_pps"] for flow in details["flows"]]
     if single:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from netloop.agents import registry
 from netloop.agents.scoring.figures import Figure, LoadMaps
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
@@ -29,19 +29,19 @@ class Trial(NamedTuple):
         return [replace(figure, title=new_title) for figure in self.figures if figure.title == title]
 
 
-def emulate(scenario: Scenario) -> Results:
+def emulate(scenario: Scenario) -> StoredRun:
     plan = replace(Plan.of(scenario, "virtual", None, None), traced=False)
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
-        summary, results = Run(plan, Path(scratch, "run"), None, Progress()).execute(report=False)
+        summary, stored_run = Run(plan, Path(scratch, "run"), None, Progress()).execute(report=False)
     if summary.error:
         raise RunError(summary.error)
-    return results
+    return stored_run
 
 
 def _trial(name: str, settings: Settings) -> Trial:
-    assessment = emulate(registry.read(name, settings).scenario).assessment
-    figures = [figure for figure in assessment.figures if settings["seed"] == 1 and not isinstance(figure, LoadMaps)]
-    return Trial(assessment.metrics, assessment.details, figures)
+    evaluation = emulate(registry.read(name, settings).scenario).evaluation
+    figures = [figure for figure in evaluation.figures if settings["seed"] == 1 and not isinstance(figure, LoadMaps)]
+    return Trial(evaluation.metrics, evaluation.details, figures)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 from netloop.agents.rate.erica.allocators import queue_fraction
 from netloop.agents.rate.policy import LevelPolicy, banded_thresholds, erica_share
 from netloop.agents.rate.scoring.fairness import max_min
-from netloop.agents.rate.tuning.surrogate import Twin
+from netloop.agents.rate.tuning.surrogate import Surrogate
 from netloop.agents.tuning import TuningRequest
 from netloop.deploy.plan import Plan
 from netloop.topologies.errors import InputError
@@ -53,7 +53,7 @@ rate = "50000pps"
 
 
 def solved(scenario):
-    return scenario.protocol.judge(scenario).solve()
+    return scenario.protocol.evaluator(scenario).solve()
 
 
 def rates_pps(part):
@@ -139,9 +139,9 @@ def test_stated_thresholds_move_with_the_tuned_target(read):
 def test_the_twin_agrees_with_the_agents(read, virtual, name, protocol):
     changes = {"protocol.name": protocol, "duration": 40_000}
     scenario = read(name, changes)
-    twin = Twin(scenario, scenario.protocol)
-    policies = [scenario.protocol.policy(switch) for switch in twin.switches]
-    measured = twin.run(policies, [(switch.target,) * 2 for switch in twin.switches], 300_000)
+    surrogate = Surrogate(scenario, scenario.protocol)
+    policies = [scenario.protocol.policy(switch) for switch in surrogate.switches]
+    measured = surrogate.run(policies, [(switch.target,) * 2 for switch in surrogate.switches], 300_000)
     metrics = virtual(name, changes).summary.metrics
     assert (metrics["cost"], metrics["variation"]) == pytest.approx((measured.cost, measured.variation), rel=0.06)
 

@@ -21,7 +21,7 @@ def test_a_crashed_source_goes_on_forwarding_and_steers_again_after_its_restart(
     events = [{"at": 50, "kind": "crash", "node": "a"}, CROSS, {"at": 100, "kind": "restart", "node": "a"}]
     runs = [virtual(diamond, {"duration": 400, "events": events, "seed": seed}) for seed in range(1, 6)]
     for run in runs:
-        assert len(set(run.results.series["rate_bps"]["a→b→d"].values[51:99])) == 1
+        assert len(set(run.stored_run.series["rate_bps"]["a→b→d"].values[51:99])) == 1
         assert run.mean("drops_pps", "b→d", 65, 100) == pytest.approx(500, rel=0.15)  # 3,000 + 2,500 into 5,000
     # Near the optimum it learns only from bursts of drops, which are minutes apart.
     assert median(run.summary.metrics["gap"] for run in runs) < 0.02

@@ -132,5 +132,7 @@ def test_the_papers_feedback_ends_the_drops_of_mate_within_200_s(five_seeds, str
 
 
 def test_the_verdict_says_when_even_the_optimum_overloads_a_link(virtual, diamond):
-    verdicts = [virtual(diamond, {"demands.0.rate": rate}).results.assessment.verdict for rate in ("24Mbps", "60Mbps")]
+    verdicts = [
+        virtual(diamond, {"demands.0.rate": rate}).stored_run.evaluation.verdict for rate in ("24Mbps", "60Mbps")
+    ]
     assert ["do not fit" in verdict for verdict in verdicts] == [False, True]

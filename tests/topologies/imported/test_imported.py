@@ -234,7 +234,7 @@ def test_a_waxman_network_is_connected(read, seed):
 def test_load_is_that_of_the_optimums_busiest_link(read, mm1k_loss, load, buffer):
     scenario = read("sndlib/abilene", {"traffic.load": load, "topology.buffer": buffer})
     assert len(scenario.demands) == 132
-    busiest = scenario.protocol.judge(scenario).solve().metrics["max_utilisation"]
+    busiest = scenario.protocol.evaluator(scenario).solve().metrics["max_utilisation"]
     assert busiest == pytest.approx(load * (1 - mm1k_loss(load, buffer)), rel=0.005)
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netloop.agents.protocol import Assessment, Table
+from netloop.agents.protocol import Evaluation, Table
 from netloop.agents.rate.binary.laws import IndexLaw
 from netloop.agents.rate.binary.scoring.cycle_model import Cycle, Model, analyse
-from netloop.agents.rate.scoring.evaluator import AbrJudge
+from netloop.agents.rate.scoring.evaluator import AbrEvaluator
 from netloop.agents.rate.switches import return_delay_s
 from netloop.agents.scoring.figures import Figure, Histogram, TimeChart
 from netloop.agents.scoring.numbers import plain
@@ -46,7 +46,7 @@ def _buffer_for(highest: Floats, chance: float) -> int:
     return int(np.argmax(np.append(np.cumsum(highest[::-1])[::-1][1:], 0) <= chance * highest.sum()))
 
 
-class BinaryJudge(AbrJudge):
+class BinaryEvaluator(AbrEvaluator):
     headline = ("queue_max_mean", "cost", "variation", "utilisation")
 
     def __init__(self, scenario: Scenario, protocol: "Binary") -> None:
@@ -60,7 +60,7 @@ class BinaryJudge(AbrJudge):
         )
         self._demand, self._path = next(crossing, ("", ()))
 
-    def solve(self) -> Assessment:
+    def solve(self) -> Evaluation:
         solved, cycle = super().solve(), self._analysis
         metrics = solved.metrics | _means(cycle)
         if not cycle:
@@ -81,10 +81,10 @@ class BinaryJudge(AbrJudge):
             Table("The cycle", ("mean", "analysis"), [(name, plain(value)) for name, value in _means(cycle).items()]),
         ]
         verdict = _swing(metrics)
-        return Assessment(metrics, solved.details | details, verdict, tables=tables)
+        return Evaluation(metrics, solved.details | details, verdict, tables=tables)
 
-    def assess(self, records: Records, end_s: float) -> Assessment:
-        assessed, seen, expected = super().assess(records, end_s), self._measured(records, end_s), self._analysis
+    def evaluate(self, records: Records, end_s: float) -> Evaluation:
+        assessed, seen, expected = super().evaluate(records, end_s), self._measured(records, end_s), self._analysis
         metrics = assessed.metrics | _means(seen)
         if not seen:
             return replace(assessed, metrics=metrics)

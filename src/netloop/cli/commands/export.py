@@ -10,7 +10,7 @@ from typing import TextIO
 from netloop.agents import registry
 from netloop.analysis import export, trace
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.cli.output import writing
@@ -27,7 +27,7 @@ def main(options: Namespace) -> int:
         if SweepFolder.holds_one(options.folder):
             table = export.of_sweep(SweepFolder.open(options.folder), options.metric)
         else:
-            table = export.of_run(Results.of(RunFolder.open(options.folder)).series, options.metric)
+            table = export.of_run(StoredRun.of(RunFolder.open(options.folder)).series, options.metric)
         write = partial(export.write_csv, table)
         if kind == "csv" and options.json and not out:
             print(to_json({"columns": table}))

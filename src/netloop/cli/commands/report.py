@@ -5,7 +5,7 @@ from netloop.agents.protocol import Table
 from netloop.analysis.comparison import comparison_page, host_effect, pairs
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.report import run_page
-from netloop.analysis.stored_run import Results
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.analysis.sweep_report import sweep_page
@@ -23,10 +23,10 @@ def main(options: Namespace) -> int:
         sweep = SweepFolder.open(first)
         page = sweep_page(sweep, list(sweep.rows()))
     elif not others:
-        results = Results.of(RunFolder.open(first))
-        page = run_page(results, results.summary())
+        stored_run = StoredRun.of(RunFolder.open(first))
+        page = run_page(stored_run, stored_run.summary())
     else:
-        runs = [Results.of(RunFolder.open(folder)) for folder in options.folders]
+        runs = [StoredRun.of(RunFolder.open(folder)) for folder in options.folders]
         page, summaries = comparison_page(runs), [run.summary() for run in runs]
         facts["host"] = [
             {"virtual": summaries[a].out, "real": summaries[b].out, "figures": host_effect(summaries[a], summaries[b])}

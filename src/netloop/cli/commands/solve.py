@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from netloop.agents.registry import judge_of
+from netloop.agents.registry import evaluator_of
 from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
 from netloop.cli.tables import table_text
@@ -8,7 +8,7 @@ from netloop.cli.tables import table_text
 
 def main(options: Namespace) -> int:
     scenario = scenario_argument.read(options).scenario
-    solution = judge_of(scenario).solve()
+    solution = evaluator_of(scenario).solve()
     if options.json:
         identity = {"scenario": scenario.name, "protocol": scenario.protocol.name}
         print(to_json(identity | {"metrics": solution.metrics, "details": solution.details}))

@@ -24,7 +24,7 @@ def test_analysis_and_emulation_give_the_papers_cycle(virtual):
 
 def test_the_buffer_for_an_overflow_chance_is_exceeded_that_often(virtual):
     buffer = netloop.solve("binary", protocol={"overflow": 0.2}).metrics["buffer"]
-    highest = virtual("binary", {"duration": 2000}).results.records["queue_max"]["switch→sink"].values
+    highest = virtual("binary", {"duration": 2000}).stored_run.records["queue_max"]["switch→sink"].values
     assert (highest > buffer).mean() == pytest.approx(0.2, abs=0.12)
 
 

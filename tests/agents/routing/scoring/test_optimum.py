@@ -19,7 +19,7 @@ NODES = "abcde"
 
 
 def solve(scenario):
-    return protocol_of(scenario).judge(scenario).solve()
+    return protocol_of(scenario).evaluator(scenario).solve()
 
 
 @pytest.mark.parametrize("name", ["mci", "mate", "mci-paper", "mate-paper"])

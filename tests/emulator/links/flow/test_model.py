@@ -41,7 +41,7 @@ def test_a_link_drops_what_an_mm1k_queue_drops(unsteered, mm1k_loss, load, buffe
 
 def test_counts_are_as_noisy_as_poisson_arrivals(unsteered):
     run = unsteered({"duration": 1000, "demands.0.rate": "1000pps"})
-    counts = run.results.records["offered_pps"]["a→b"].values
+    counts = run.stored_run.records["offered_pps"]["a→b"].values
     assert counts.mean() == pytest.approx(1000, abs=4)  # four standard errors, as below
     assert counts.var() == pytest.approx(1000, rel=4 * np.sqrt(2 / 1000))
 

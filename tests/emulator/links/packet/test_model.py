@@ -101,7 +101,7 @@ def test_packets_are_conserved_and_queues_stay_in_their_buffers(read, diamond, b
 def test_the_two_link_models_agree_on_mci(virtual):
     fixed = {"protocol.name": "shortest", "duration": 300}
     flow, packet = (virtual("mci", fixed | {"traffic.model": model}) for model in ("flow", "packet"))
-    used = [link for link in flow.results.series["offered_pps"] if flow.mean("offered_pps", link) > 500]
+    used = [link for link in flow.stored_run.series["offered_pps"] if flow.mean("offered_pps", link) > 500]
     overloaded = [link for link in used if flow.mean("drops_pps", link) > 200]
     assert overloaded
     for metric, links, tolerance in (("offered_pps", used, 0.02), ("drops_pps", overloaded, 0.05)):
