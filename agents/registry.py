@@ -14,7 +14,6 @@ from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
 from netloop.topologies.errors import InputError, quoted, suggestion
-from netloop.topologies.reader import Reading, Source, read_scenario
 from netloop.topologies.scenario import Scenario
 
 UNFILED = "__main__:"  # begins the name of a protocol that no other process could load
@@ -131,7 +130,3 @@ def agents_of(scenario: Scenario) -> list[Agent]:
 
 def evaluator_of(scenario: Scenario) -> Evaluator:
     return protocol_of(scenario).evaluator(scenario)
-
-
-def read(source: Source, settings: Mapping[str, object]) -> Reading:
-    return read_scenario(source, settings, find_protocol)

@@ -14,6 +14,7 @@ from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_records, read_run_status
 from netloop.analysis.summary import RunStatus, Summary
 from netloop.emulator.records import PACKET_TOTALS, Records
+from netloop.loader import load_scenario
 from netloop.topologies.scenario import Scenario
 
 
@@ -28,7 +29,7 @@ class StoredRun:
     @classmethod
     def of(cls, folder: RunFolder, scenario: Scenario | None = None, evaluator: Evaluator | None = None) -> Self:
         """A run that was cut short is judged up to the last moment for which every node's records arrived."""
-        scenario = scenario or registry.read(folder.scenario, {}).scenario
+        scenario = scenario or load_scenario(folder.scenario).scenario
         records = read_records(folder.records)
         links = records.get("utilisation", {})
         whole = len(links) == len(scenario.network.links)

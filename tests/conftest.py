@@ -10,12 +10,12 @@ from typing import NamedTuple
 import hypothesis
 import pytest
 
-from netloop.agents import registry
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.loader import load_scenario
 
 hypothesis.settings.register_profile("suite", derandomize=True, deadline=None, database=None, max_examples=100)
 hypothesis.settings.load_profile("suite")
@@ -109,7 +109,7 @@ def read(write_scenario):
 
     def read(source, settings=None):
         is_content = isinstance(source, bytes) or (isinstance(source, str) and "\n" in source)
-        return registry.read(write_scenario(source) if is_content else source, settings or {}).scenario
+        return load_scenario(write_scenario(source) if is_content else source, settings or {}).scenario
 
     return read
 

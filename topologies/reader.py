@@ -33,7 +33,7 @@ FindProtocol = Callable[[str], type[ProtocolOptions]]
 
 
 @dataclass(frozen=True)
-class Reading:
+class LoadedScenario:
     scenario: Scenario
     assumed: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -63,7 +63,7 @@ class _Origin:
 
 def read_scenario(
     source: Source, settings: Mapping[str, object], find: Callable[[str, Path], type[ProtocolOptions]]
-) -> Reading:
+) -> LoadedScenario:
     """`settings` replace the source's values, by dotted key."""
     file, shown, document = _document(source)
     document.setdefault("name", "".join(filter(str.isprintable, file.stem)).strip() or "scenario")
@@ -116,7 +116,7 @@ def _document(source: Source) -> tuple[Path, str, Document]:
     return file, shown, {"topology": {"file": file.name}}
 
 
-def _read(document: Document, settings: Mapping[str, object], origin: _Origin) -> Reading:
+def _read(document: Document, settings: Mapping[str, object], origin: _Origin) -> LoadedScenario:
     assumed = _switch_protocol(document, settings, origin.protocol)
     for key, value in settings.items():
         apply_setting(document, key, value)
@@ -145,7 +145,7 @@ def _read(document: Document, settings: Mapping[str, object], origin: _Origin) -
         scenario, factor = at_load(scenario, load)
         assumed += [f"demands × {factor:.4g}, for a load of {load:g}"] * all("gravity" not in note for note in assumed)
     warnings = likely_slips(scenario, {} if topology.generator else settings) + scenario.protocol.check(scenario)
-    return Reading(scenario, tuple(assumed), tuple(warnings))
+    return LoadedScenario(scenario, tuple(assumed), tuple(warnings))
 
 
 def _fails_alike(document: Document, error: InputError, origin: _Origin) -> bool:

@@ -16,6 +16,7 @@ from netloop.analysis.sweep_folder import Curve, SweepRun
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.document import Document
 from netloop.topologies.errors import InputError, RunError
@@ -55,7 +56,7 @@ def do(job: Job) -> SweepRun:
         with _loading:
             if job.unfiled:
                 registry.name_of(job.unfiled)
-            scenario = registry.read(job.document, settings).scenario
+            scenario = load_scenario(job.document, settings).scenario
         outcome = outcome_of(replace(Plan.of(scenario, "virtual", None, None), traced=False), Progress())
         return SweepRun(error=outcome.error.replace(scratch + os.sep, "")) if outcome.error else outcome
 

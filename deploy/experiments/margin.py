@@ -13,11 +13,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
-from netloop.agents import registry
 from netloop.agents.scoring.numbers import plain
 from netloop.analysis.intervals import interval
 from netloop.deploy.experiments.executors import open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job
+from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.document import setting_value
 from netloop.topologies.errors import InputError, RunError, quoted, suggestion
@@ -77,7 +77,7 @@ class Margin:
     on_run: Callable[[str], None] = lambda line: None
 
     def execute(self) -> dict[str, Any]:
-        base = registry.read(self.source, self.settings).scenario
+        base = load_scenario(self.source, self.settings).scenario
         scale, trials, reading = self._scale(base), list[dict[str, Any]](), threading.Lock()
         with open_pool(self.jobs, self.scheduler) as pool, ThreadPoolExecutor(pool.width) as searches:
 
@@ -103,7 +103,7 @@ class Margin:
         return self._result(scale, brackets) | {"trials": sorted(trials, key=lambda t: (t["seed"], t["value"]))}
 
     def _read(self, value: object, seed: int) -> Scenario:
-        return registry.read(self.source, {**self.settings, self.key: value, "seed": seed}).scenario
+        return load_scenario(self.source, {**self.settings, self.key: value, "seed": seed}).scenario
 
     def _valid(self, value: object) -> bool:
         try:

@@ -24,6 +24,7 @@ from netloop.deploy.experiments.jobs import Job, outcome_of
 from netloop.deploy.injection import write_scenario
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
+from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.reader import Source
 
@@ -67,7 +68,7 @@ class Sweep:
     def _plan(self, combination: Mapping[str, object], warned: set[str] | None = None) -> Plan:
         settings = {**self.settings, **combination}
         runtime = str(settings.pop("runtime", self.runtime))
-        reading = registry.read(self.source, settings)
+        reading = load_scenario(self.source, settings)
         for warning in reading.warnings:
             if warned is not None and warning not in warned:
                 warned.add(warning)

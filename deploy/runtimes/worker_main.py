@@ -15,16 +15,16 @@ from pathlib import Path
 import uvloop
 from setproctitle import setproctitle
 
-from netloop.agents import registry
 from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.messages import assign
 from netloop.deploy.cluster.worker import OUTAGE_WALL_S, work, yield_to_broker
 from netloop.emulator.bus.broker_address import BrokerAddress
+from netloop.loader import load_scenario
 
 
 def main(scenario_file: str, broker_url: str, run: str, workers: str, *lifelines: str) -> None:
     """Each lifeline is `worker:descriptor`."""
-    scenario = registry.read(Path(scenario_file), {}).scenario
+    scenario = load_scenario(Path(scenario_file)).scenario
     config = WorkerConfig(scenario, BrokerAddress.parse(broker_url), run)
     config.prepare()
     descriptors = {int(worker): int(descriptor) for worker, descriptor in (line.split(":") for line in lifelines)}

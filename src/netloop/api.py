@@ -15,6 +15,7 @@ from netloop.deploy.experiments.sweep import Sweep
 from netloop.deploy.live import client
 from netloop.deploy.plan import Plan
 from netloop.handles import LiveRun, Result, SweepResult, stored_result
+from netloop.loader import dotted_settings, load_scenario, to_file_value
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
 
@@ -28,7 +29,7 @@ def load(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: An
     `duration="60s"`, `asynchrony={"loss": 0.2}`, `demands=[...]`. `protocol` may also be a name or a class.
     Raises InputError, which names the place and the mend.
     """
-    reading = registry.read(scenario, _settings(settings, keys))
+    reading = load_scenario(scenario, dotted_settings(settings, keys))
     for warning in reading.warnings:
         warnings.warn(warning, stacklevel=2)
     return reading.scenario
@@ -56,7 +57,7 @@ def start(
 
     The options are those of `netloop run`, and the other arguments those of `load`.
     """
-    settings, at_most = without_max_speed(_settings(settings, keys))
+    settings, at_most = without_max_speed(dotted_settings(settings, keys))
     planned = partial(Plan.of, runtime=runtime, workers=workers, broker=broker)
     plan = planned(load(scenario, settings))
     if at_most and plan.speed:
@@ -99,7 +100,7 @@ def sweep(
     """Runs every combination of the values in `vary`, by dotted key, on the same seeds, as `netloop sweep` does."""
     varied = {
         key: [
-            _plain(value)
+            to_file_value(value)
             for value in ([values] if isinstance(values, str) or not isinstance(values, Iterable) else values)
         ]
         for key, values in (vary or {}).items()
@@ -107,7 +108,7 @@ def sweep(
     planned = partial(
         Sweep,
         source=scenario,
-        settings=_settings(settings, keys),
+        settings=dotted_settings(settings, keys),
         vary=varied,
         seeds=seeds,
         runtime=runtime,
@@ -128,24 +129,3 @@ def attach(name: str | None = None) -> LiveRun:
 def open_run(folder: str | os.PathLike[str]) -> Result:
     """The result in a run folder."""
     return stored_result(Path(folder))
-
-
-def _settings(settings: Mapping[str, Any] | None, keys: Mapping[str, Any]) -> dict[str, Any]:
-    dotted = dict(settings or {})
-    for key, value in keys.items():
-        if isinstance(value, Mapping):
-            dotted |= {f"{key}.{inner}": item for inner, item in value.items()}
-        else:
-            dotted["protocol.name" if key == "protocol" else key] = value
-    return {key: _plain(value) for key, value in dotted.items()}
-
-
-def _plain(value: Any) -> Any:
-    """As a scenario file would hold it."""
-    if isinstance(value, type):
-        return registry.name_of(value)
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return (tuple if isinstance(value, tuple) else list)(map(_plain, value))
-    return value.tolist() if hasattr(value, "tolist") else os.fspath(value) if isinstance(value, os.PathLike) else value

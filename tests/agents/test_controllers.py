@@ -208,9 +208,9 @@ def test_node_processes_load_no_heavy_library(virtual):
     folders = [virtual(name, {"duration": 1}).summary.out for name in ("mci", "pricing-onoff")]
     program = f"""
 import sys
-from netloop.deploy.runtimes.worker_main import WorkerConfig, registry
+from netloop.deploy.runtimes.worker_main import WorkerConfig, load_scenario
 for folder in {folders}:
-    WorkerConfig(registry.read(folder, {{}}).scenario, None, "run").prepare()
+    WorkerConfig(load_scenario(folder).scenario, None, "run").prepare()
 print(*{{"scipy", "networkx", "matplotlib", "pandas", "numba"}} & set(sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout.split() == []

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netloop.agents import registry
+from netloop.loader import load_scenario
 from netloop.topologies.document import parse_setting, parse_toml
 from netloop.topologies.errors import InputError
 from netloop.topologies.reader import scenario_toml
@@ -152,7 +152,7 @@ def test_a_setting_replaces_a_protocol_that_is_not_installed(read, diamond):
 
 
 def test_switching_protocol_sets_aside_the_old_ones_options_and_says_so():
-    reading = registry.read("mate-paper", {"protocol.name": "ecmp"})
+    reading = load_scenario("mate-paper", {"protocol.name": "ecmp"})
     assert reading.scenario.protocol.name == "ecmp"
     assert any("protocol.feedback" in note for note in reading.assumed)
 

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from collections.abc import Mapping
 
-from netloop.agents import registry
 from netloop.cli.output import warn
+from netloop.loader import load_scenario
 from netloop.topologies.document import parse_setting
-from netloop.topologies.reader import Reading
+from netloop.topologies.reader import LoadedScenario
 
 _SHORTHANDS = ("duration", "seed", "speed")
 
@@ -16,8 +16,8 @@ def settings(options: Namespace) -> dict[str, object]:
     return dict(map(parse_setting, options.set)) | given
 
 
-def read(options: Namespace, given: Mapping[str, object] | None = None, *, quietly: bool = False) -> Reading:
-    reading = registry.read(options.scenario, settings(options) if given is None else given)
+def read(options: Namespace, given: Mapping[str, object] | None = None, *, quietly: bool = False) -> LoadedScenario:
+    reading = load_scenario(options.scenario, settings(options) if given is None else given)
     for warning in () if quietly else reading.warnings:
         warn(warning)
     return reading

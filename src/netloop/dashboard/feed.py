@@ -16,6 +16,7 @@ from netloop.analysis.store import read_chunks, read_run_status
 from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import BOOKKEEPING
 from netloop.emulator.sampler import path_subjects
+from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.network import label
@@ -109,7 +110,7 @@ class Feed:
 
     def _read_scenario(self) -> None:
         self._stamp = self._folder.scenario.stat().st_mtime_ns if self._folder.scenario.exists() else 0
-        self._scenario = registry.read(self._folder.scenario, {}).scenario
+        self._scenario = load_scenario(self._folder.scenario).scenario
         self._evaluator = registry.evaluator_of(self._scenario)
 
     def _make_frames(self, until_s: float) -> None:

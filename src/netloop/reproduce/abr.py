@@ -9,6 +9,7 @@ import numpy as np
 
 from netloop.agents import registry
 from netloop.agents.tuning import TuningRequest
+from netloop.loader import load_scenario
 from netloop.reproduce.findings import Finding, Findings, number
 from netloop.reproduce.lab import Lab, emulate
 from netloop.topologies.network import label
@@ -99,7 +100,7 @@ def _network(table: str, row: Sequence[float]) -> Iterator[_Case]:
 
 def _measure(table: str, case: _Case, quick: bool) -> Finding:
     single = case.scenario in ("abr-single", "abr-two-sources")
-    scenario = registry.read(
+    scenario = load_scenario(
         case.scenario, case.settings | {"duration": (40_000 if single else 15_000) / (5 if quick else 1)}
     ).scenario
     if tuned := scenario.protocol.name != "erica":

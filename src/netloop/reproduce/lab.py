@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from netloop.agents import registry
 from netloop.agents.scoring.figures import Figure, LoadMaps
 from netloop.analysis.stored_run import StoredRun
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.loader import load_scenario
 from netloop.topologies.errors import RunError
 from netloop.topologies.scenario import Scenario
 
@@ -39,7 +39,7 @@ def emulate(scenario: Scenario) -> StoredRun:
 
 
 def _trial(name: str, settings: Settings) -> Trial:
-    evaluation = emulate(registry.read(name, settings).scenario).evaluation
+    evaluation = emulate(load_scenario(name, settings).scenario).evaluation
     figures = [figure for figure in evaluation.figures if settings["seed"] == 1 and not isinstance(figure, LoadMaps)]
     return Trial(evaluation.metrics, evaluation.details, figures)
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netloop.agents import registry
+from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError
 from netloop.topologies.imported.raw import speed_in_label
 from netloop.topologies.reader import scenario_toml
@@ -100,7 +100,7 @@ def test_a_damaged_file_is_read_or_refused_with_a_message(saved, name, data):
         (file, {}) if name in FILES else (saved("t.graph", FILES["t.graph"]), {"traffic.file": str(file)})
     )
     with suppress(InputError):
-        scenario = registry.read(source, settings).scenario
+        scenario = load_scenario(source, settings).scenario
         assert all(0 < link.capacity_bps < 1e16 and 0 <= link.delay_s < 1e16 for link in scenario.network.links)
 
 
@@ -117,7 +117,7 @@ def test_an_untidy_graph_is_read_and_each_assumption_is_told(saved):
     nodes += ' node [ id 3 label "" ]'
     edges = 'edge [ source 0 target 1 LinkLabel "OC-3" ] edge [ source 1 target 0 LinkLabel "45 Mbps DS-3" ]'
     text = f"graph [ {nodes} {edges} edge [ source 1 target 2 ] edge [ source 2 target 2 ] ]"
-    reading = registry.read(saved("untidy.gml", text, "cp1252"), {})
+    reading = load_scenario(saved("untidy.gml", text, "cp1252"))
     assert reading.scenario.network.nodes == ("São", "Kraków (1)", "Kraków (2)", "3")
     assert capacities_mbps(reading.scenario)["São", "Kraków (1)"] == pytest.approx(200.52)
     for words in ("labels repeat", "no label", "to itself", "parallel", "state none", "disconnected", "gravity"):

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from netloop.agents import registry
 from netloop.analysis import export, trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.cli.output import writing
+from netloop.loader import load_scenario
 
 
 def main(options: Namespace) -> int:
@@ -21,7 +21,7 @@ def main(options: Namespace) -> int:
     kind = options.format or ("parquet" if out and out.suffix == ".parquet" else "csv")
     write: Callable[[TextIO], None]
     if kind == "perfetto":
-        scenario = registry.read((folder := RunFolder.open(options.folder)).scenario, {}).scenario
+        scenario = load_scenario((folder := RunFolder.open(options.folder)).scenario).scenario
         write = partial(trace.write_perfetto, scenario, trace.arrows(folder, scenario, 0, scenario.duration_s))
     else:
         if SweepFolder.holds_one(options.folder):

@@ -1,12 +1,12 @@
 import json
 from argparse import Namespace
 
-from netloop.agents import registry
 from netloop.analysis import trace
 from netloop.analysis.drawing import draw
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.page import Page
 from netloop.cli.output import writing
+from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.units import Duration, Seconds
@@ -15,7 +15,7 @@ from netloop.topologies.validation import Check
 
 def main(options: Namespace) -> int:
     folder = RunFolder.open(options.folder)
-    scenario, file = registry.read(folder.scenario, {}).scenario, options.out or folder.path / "timeline.html"
+    scenario, file = load_scenario(folder.scenario).scenario, options.out or folder.path / "timeline.html"
     from_s, nodes = (
         schema.read(Seconds, options.at, "--at"),
         schema.read(tuple[str, ...], options.nodes or "", "--nodes"),

@@ -1,0 +1,49 @@
+"""Loads a scenario together with its protocol. Every command and every Python function starts here.
+
+`topologies.reader` parses and checks the scenario, and `agents.registry` finds the protocol that it names.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from netloop.agents import registry
+from netloop.topologies.reader import LoadedScenario, Source, read_scenario
+
+
+def load_scenario(source: Source, settings: Mapping[str, object] | None = None) -> LoadedScenario:
+    """Returns the checked scenario, with the assumptions and warnings that came up while it was read.
+
+    `settings` replace the source's values by dotted key. Raises InputError if the scenario is not valid.
+    """
+    return read_scenario(source, settings or {}, registry.find_protocol)
+
+
+def dotted_settings(settings: Mapping[str, Any] | None, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Merges the `settings` and the keyword arguments of a public function into one dictionary of dotted keys."""
+    dotted = dict(settings or {})
+    for key, value in keys.items():
+        if isinstance(value, Mapping):
+            dotted |= {f"{key}.{inner}": item for inner, item in value.items()}
+        elif key == "protocol":
+            dotted["protocol.name"] = value
+        else:
+            dotted[key] = value
+    return {key: to_file_value(value) for key, value in dotted.items()}
+
+
+def to_file_value(value: Any) -> Any:
+    """Converts a Python value, such as a protocol class, a path or a numpy array, to what a scenario file holds."""
+    if isinstance(value, type):
+        return registry.name_of(value)
+    if isinstance(value, Mapping):
+        return {key: to_file_value(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(to_file_value, value))
+    if isinstance(value, list | range):
+        return list(map(to_file_value, value))
+    if hasattr(value, "tolist"):  # numpy's numbers and arrays
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value
