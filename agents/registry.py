@@ -9,8 +9,9 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from netloop.agents import user_file
-from netloop.agents.protocol import Evaluator, Protocol
+from netloop.agents.protocol import Protocol
 from netloop.agents.routing.protocol import RoutingProtocol
+from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
 from netloop.topologies.errors import InputError, quoted, suggestion

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.control.message_stats import mean_overlap
 from netloop.emulator.records import Records

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import plain
 from netloop.analysis.page import Notice, Page

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.analysis.drawing import draw
 from netloop.analysis.folder import write_whole

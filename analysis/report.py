@@ -1,6 +1,6 @@
 """The report of one run, verdict first."""
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import plain, seconds
 from netloop.analysis import asynchrony, trace

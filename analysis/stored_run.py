@@ -8,7 +8,7 @@ from typing import Self
 import msgspec
 
 from netloop.agents import registry
-from netloop.agents.protocol import Evaluation, Evaluator
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator
 from netloop.analysis import asynchrony
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_records, read_run_status

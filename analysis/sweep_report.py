@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Band, BandChart, Figure
 from netloop.analysis.intervals import Interval, interval, interval_text
 from netloop.analysis.page import Notice, Page

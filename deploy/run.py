@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from netloop.agents.protocol import Evaluator
 from netloop.agents.registry import agents_of, evaluator_of, portable
+from netloop.agents.scoring.evaluator import Evaluator
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import StoredRun

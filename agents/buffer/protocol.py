@@ -9,7 +9,8 @@ from itertools import count
 from typing import Annotated, ClassVar
 
 from netloop.agents.buffer.estimator import Estimator
-from netloop.agents.protocol import Evaluator, Protocol
+from netloop.agents.protocol import Protocol
+from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Agent, Node, Port

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from netloop.agents.pricing.agents import LinkAgent, run_users
 from netloop.agents.pricing.market import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
-from netloop.agents.protocol import Evaluator, Protocol
+from netloop.agents.protocol import Protocol
+from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError

@@ -10,13 +10,14 @@ from typing import Annotated, Self
 import numpy as np
 
 from netloop.agents import user_file
-from netloop.agents.protocol import Evaluator, Protocol
+from netloop.agents.protocol import Protocol
 from netloop.agents.routing import link_costs
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.overlay import Measurement, overlay_agents, source_address
 from netloop.agents.routing.relay import Relay, measurements
 from netloop.agents.routing.scoring.optimum import LEAST_CONVEX_PPS
 from netloop.agents.routing.scoring.scaling import scale_for_load
+from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.node import Agent, Flow, Node
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.network import Network

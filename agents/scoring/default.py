@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from netloop.agents.protocol import Evaluation, Evaluator, Snapshot, Table
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import BUILT_IN, Records, Series

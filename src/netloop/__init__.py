@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from netloop.agents.protocol import Protocol as Protocol
-    from netloop.agents.protocol import Solution as Solution
     from netloop.agents.routing.overlay import Measurement as Measurement
     from netloop.agents.routing.protocol import RoutingProtocol as RoutingProtocol
     from netloop.agents.routing.simplex import project as project
+    from netloop.agents.scoring.evaluator import Solution as Solution
     from netloop.api import attach as attach
     from netloop.api import load as load
     from netloop.api import open_run as open_run
@@ -41,7 +41,8 @@ if TYPE_CHECKING:
 _MODULES = {
     "api": "attach load open_run run solve start sweep",
     "handles": "LiveRun Result SweepResult",
-    "agents.protocol": "Protocol Solution",
+    "agents.protocol": "Protocol",
+    "agents.scoring.evaluator": "Solution",
     "agents.routing.protocol": "RoutingProtocol",
     "agents.routing.overlay": "Measurement",
     "agents.routing.simplex": "project",

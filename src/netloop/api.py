@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from netloop.agents import registry
-from netloop.agents.protocol import Solution
+from netloop.agents.scoring.evaluator import Solution
 from netloop.background import Launch, in_thread
 from netloop.deploy.experiments.max_speed import fastest, without_max_speed
 from netloop.deploy.experiments.sweep import Sweep

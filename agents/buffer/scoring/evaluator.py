@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netloop.agents.buffer.scoring.brute_force import Ramp, curve
-from netloop.agents.protocol import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.rate.switches import return_delay_s
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import Records, Series

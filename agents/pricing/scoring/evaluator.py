@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netloop.agents.pricing.scoring.markov_chain import MOST_STATES, Market
-from netloop.agents.protocol import Evaluation, Evaluator, Snapshot, Table
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, plain
 from netloop.emulator.records import Records, Series

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Annotated, Literal
 
-from netloop.agents.protocol import Evaluator
 from netloop.agents.rate.binary.agents import Source, Thresholds, mark_passing, sample_queues, signal_departures
 from netloop.agents.rate.binary.laws import IndexLaw, RateLaw
 from netloop.agents.rate.protocol import AbrProtocol
 from netloop.agents.rate.switches import Packets, Switch
+from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network

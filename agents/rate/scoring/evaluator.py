@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.protocol import Evaluation, Evaluator, Snapshot
 from netloop.agents.rate.levels import level_subject
 from netloop.agents.rate.protocol import AbrProtocol, TunableProtocol
 from netloop.agents.rate.scoring import presentation
 from netloop.agents.rate.scoring.fairness import jain_index
 from netloop.agents.rate.scoring.oracle import Exact, exact_model, fair_stretches, scored_switches
 from netloop.agents.rate.switches import Switch
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
 from netloop.agents.scoring.numbers import plain
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network_state import stretches

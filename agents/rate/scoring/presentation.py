@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.protocol import Table
 from netloop.agents.rate.scoring.markov_chain import Stationary
 from netloop.agents.rate.scoring.oracle import Stretch
 from netloop.agents.rate.switches import Switch
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, Histogram, TimeChart
 from netloop.agents.scoring.numbers import bit_rate, percent, plain
 from netloop.emulator.records import Floats, Records, Series

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.protocol import Table
 from netloop.agents.routing.scoring.scores import History
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, LoadMaps, TimeChart
 from netloop.agents.scoring.numbers import bit_rate, percent, plain, seconds
 from netloop.emulator.records import Floats

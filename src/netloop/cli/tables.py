@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from netloop.agents.protocol import Table
+    from netloop.agents.scoring.evaluator import Table
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netloop.agents.protocol import Evaluation, Table
 from netloop.agents.rate.binary.laws import IndexLaw
 from netloop.agents.rate.binary.scoring.cycle_model import Cycle, Model, analyse
 from netloop.agents.rate.scoring.evaluator import AbrEvaluator
 from netloop.agents.rate.switches import return_delay_s
+from netloop.agents.scoring.evaluator import Evaluation, Table
 from netloop.agents.scoring.figures import Figure, Histogram, TimeChart
 from netloop.agents.scoring.numbers import plain
 from netloop.emulator.records import Floats, Records

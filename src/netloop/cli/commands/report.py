@@ -1,7 +1,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.analysis.comparison import comparison_page, host_effect, pairs
 from netloop.analysis.folder import RunFolder, write_whole
 from netloop.analysis.report import run_page

@@ -6,7 +6,7 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from netloop.agents.protocol import Table
+from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import plain
 from netloop.analysis.folder import write_whole
