@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 
 from netloop.topologies import limits, schema
 from netloop.topologies.bundled import bundled_files
-from netloop.topologies.document import Document, apply_setting, parse_toml, setting_steps, to_toml
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.load import at_load
 from netloop.topologies.remarks import defaults_taken, likely_slips
 from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, Traffic, refuse_newer
+from netloop.topologies.settings import apply_setting, setting_steps
 from netloop.topologies.text import read_text
+from netloop.topologies.toml_reader import Document, parse_toml
+from netloop.topologies.toml_writer import to_toml
 from netloop.topologies.trace_file import with_trace
 from netloop.topologies.validation import validate, validate_links
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from netloop.topologies import schema
-from netloop.topologies.document import Document
 from netloop.topologies.errors import quoted
 from netloop.topologies.scenario import Scenario
+from netloop.topologies.toml_reader import Document
 
 
 def defaults_taken(scenario: Scenario, document: Document) -> list[str]:

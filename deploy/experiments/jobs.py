@@ -18,9 +18,9 @@ from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
 from netloop.loader import load_scenario
 from netloop.topologies import schema
-from netloop.topologies.document import Document
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
+from netloop.topologies.toml_reader import Document
 
 _CURVE_POINTS = 120
 _loading = threading.Lock()

@@ -19,10 +19,10 @@ from netloop.deploy.experiments.executors import open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job
 from netloop.loader import load_scenario
 from netloop.topologies import schema
-from netloop.topologies.document import setting_value
 from netloop.topologies.errors import InputError, RunError, quoted, suggestion
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
+from netloop.topologies.settings import setting_value
 from netloop.topologies.units import Ratio, Time, Unit, unit_of
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netloop.loader import load_scenario
-from netloop.topologies.document import parse_setting, parse_toml
 from netloop.topologies.errors import InputError
 from netloop.topologies.reader import scenario_toml
+from netloop.topologies.settings import parse_setting
+from netloop.topologies.toml_reader import parse_toml
 
 EVERY_EVENT = """
 [[events]]

@@ -5,9 +5,9 @@ import re
 from typing import Any
 
 from netloop.topologies import limits
-from netloop.topologies.document import MOST_NESTING
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.raw import AttributedGraph, RawNetwork
+from netloop.topologies.toml_reader import MOST_NESTING
 
 _TOKEN = re.compile(r'"[^"]*+"|#.*+|[][]|[^][\s"]++|"')
 

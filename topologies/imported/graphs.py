@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from netloop.topologies import limits
-from netloop.topologies.document import refuse_deep_nesting
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.imported.raw import AttributedGraph, RawDemand, RawNetwork, finite
+from netloop.topologies.toml_reader import refuse_deep_nesting
 
 
 class _Outline(msgspec.Struct):

@@ -8,10 +8,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from netloop.topologies import limits
-from netloop.topologies.document import MOST_NESTING
 from netloop.topologies.errors import InputError
 from netloop.topologies.imported.raw import AttributedGraph, RawDemand, RawEdge, RawNetwork, RawNode, finite
 from netloop.topologies.imported.tabular import sndlib_unit_bps
+from netloop.topologies.toml_reader import MOST_NESTING
 
 _LIMITS = {"node": limits.NODES, "demand": limits.DEMANDS}
 

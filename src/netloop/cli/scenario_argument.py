@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from netloop.cli.output import warn
 from netloop.loader import load_scenario
-from netloop.topologies.document import parse_setting
 from netloop.topologies.reader import LoadedScenario
+from netloop.topologies.settings import parse_setting
 
 _SHORTHANDS = ("duration", "seed", "speed")
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from netloop.analysis.sweep_folder import SweepFolder
-from netloop.topologies.document import parse_variation
+from netloop.topologies.settings import parse_variation
 
 VARY = "--vary=asynchrony.loss=0,0.5", "--vary=protocol.name=spsa,ecmp"
 FRAGILE = """

@@ -2,7 +2,7 @@ import json
 from argparse import Namespace
 
 from netloop.deploy.live import client
-from netloop.topologies.document import parse_setting
+from netloop.topologies.settings import parse_setting
 
 
 def main(options: Namespace) -> int:

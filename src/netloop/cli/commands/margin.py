@@ -6,8 +6,8 @@ from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
 from netloop.cli.signals import stop_on_signals
 from netloop.deploy.experiments.margin import Condition, Margin
-from netloop.topologies.document import parse_variation
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.settings import parse_variation
 
 _MOST_SEEDS = 1000
 

@@ -11,8 +11,8 @@ from netloop.cli.progress_bar import progress_bar
 from netloop.cli.signals import stop_on_signals
 from netloop.cli.tables import table_text
 from netloop.deploy.experiments.sweep import Sweep
-from netloop.topologies.document import parse_variation
 from netloop.topologies.errors import InputError
+from netloop.topologies.settings import parse_variation
 
 
 def main(options: Namespace) -> int:

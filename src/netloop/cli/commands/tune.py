@@ -14,8 +14,8 @@ from netloop.cli.output import refuse_unwritable
 from netloop.cli.progress_bar import progress_bar
 from netloop.deploy.injection import write_scenario
 from netloop.topologies import schema
-from netloop.topologies.document import to_toml
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.toml_writer import to_toml
 
 
 def main(options: Namespace) -> int:
