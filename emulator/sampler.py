@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from itertools import chain
 
+from netloop.emulator.flow import Flow
 from netloop.emulator.links.interface import Counters
-from netloop.emulator.node import Flow, NodeContext
+from netloop.emulator.node import NodeContext
 from netloop.emulator.records import Recorder
 from netloop.topologies.network import label
 

@@ -7,10 +7,12 @@ from typing import Self
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.control.plane import ControlPlane
+from netloop.emulator.flow import Flow
 from netloop.emulator.links.cross_traffic import CrossTraffic
 from netloop.emulator.links.flow.model import FlowLinks
 from netloop.emulator.links.interface import LinkModel
-from netloop.emulator.node import Agent, Flow, NodeContext, Port
+from netloop.emulator.node import Agent, NodeContext
+from netloop.emulator.port import Port
 from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_samplers
 from netloop.emulator.supervisor import AgentSupervisor

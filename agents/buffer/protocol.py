@@ -13,7 +13,8 @@ from netloop.agents.protocol import Protocol
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.links.interface import Counters
-from netloop.emulator.node import Agent, Node, Port
+from netloop.emulator.node import Agent, Node
+from netloop.emulator.port import Port
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network, label
 from netloop.topologies.scenario import Scenario

@@ -14,8 +14,10 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.flow import Flow
 from netloop.emulator.links.interface import Counters
-from netloop.emulator.node import Agent, Flow, Node, Port
+from netloop.emulator.node import Agent, Node
+from netloop.emulator.port import Port
 from netloop.topologies.network import ControlRoutes, Network, Route
 
 SILENT_PERIODS = 5  # after these, a monitor or a link is taken to be out of reach

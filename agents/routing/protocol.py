@@ -18,7 +18,8 @@ from netloop.agents.routing.relay import Relay, measurements
 from netloop.agents.routing.scoring.optimum import LEAST_CONVEX_PPS
 from netloop.agents.routing.scoring.scaling import scale_for_load
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.emulator.node import Agent, Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 from netloop.agents.routing.overlay import Measurement, Users
 from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.node import Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Node
 
 _PATIENCE_PERIODS = 0.9  # from the first report of a round
 

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from netloop.emulator.bus.messages import Message
 from netloop.topologies.events import CrossEvent
@@ -82,3 +82,10 @@ class LinkModel(Protocol):
 
     def receive(self, message: Message) -> float:
         """Takes a message from another process. Gives how far a link had already been advanced past its time."""
+
+
+def queue_model(model: LinkModel) -> QueueModel:
+    """Returns the same model as one that has queues. Raises TypeError if it has none."""
+    if not hasattr(model, "until"):
+        raise TypeError(NO_QUEUES)
+    return cast(QueueModel, model)

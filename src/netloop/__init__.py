@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from netloop.api import sweep as sweep
     from netloop.emulator.bus.messages import Address as Address
     from netloop.emulator.bus.messages import Message as Message
+    from netloop.emulator.flow import Flow as Flow
     from netloop.emulator.node import Agent as Agent
-    from netloop.emulator.node import Flow as Flow
     from netloop.emulator.node import Node as Node
     from netloop.handles import LiveRun as LiveRun
     from netloop.handles import Result as Result
@@ -46,7 +46,8 @@ _MODULES = {
     "agents.routing.protocol": "RoutingProtocol",
     "agents.routing.overlay": "Measurement",
     "agents.routing.simplex": "project",
-    "emulator.node": "Agent Flow Node",
+    "emulator.flow": "Flow",
+    "emulator.node": "Agent Node",
     "emulator.bus.messages": "Address Message",
     "topologies.network": "Network",
     "topologies.units": "Bps Delay Duration Factor Fraction Pps",

@@ -15,7 +15,7 @@ from netloop.agents import registry
 from netloop.cli.arguments import parser
 from netloop.emulator.control.inbox import Delivery, Inbox
 from netloop.emulator.links.interface import Counters
-from netloop.emulator.node import Port
+from netloop.emulator.port import Port
 from netloop.topologies import events, scenario, schema
 from netloop.topologies.network import Link
 

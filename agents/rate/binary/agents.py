@@ -8,8 +8,10 @@ from itertools import count
 from netloop.agents.rate.binary.laws import Law, gaps
 from netloop.agents.rate.signalling import PATIENCE, Hop
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.flow import Flow
 from netloop.emulator.links.interface import Counters
-from netloop.emulator.node import Flow, Node, Port
+from netloop.emulator.node import Node
+from netloop.emulator.port import Port
 
 
 class Efci(Message, frozen=True):

@@ -5,7 +5,8 @@ from functools import partial
 
 from netloop.agents.routing.overlay import link_users, usable_paths
 from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.node import Agent, Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Agent, Node
 from netloop.topologies.network import Network
 
 

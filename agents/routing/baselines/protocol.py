@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from netloop.agents.routing.baselines.link_state import link_state_agents, usable_as_links_change
 from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.emulator.node import Agent, Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Agent, Node
 from netloop.topologies.network import Network
 
 

@@ -4,7 +4,8 @@ from itertools import count
 
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.agents.routing.simplex import project
-from netloop.emulator.node import Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Node
 from netloop.topologies.units import Factor, Fraction
 
 

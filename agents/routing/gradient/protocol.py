@@ -1,7 +1,8 @@
 """Scaled gradient projection with the exact derivative of each link's cost. It uses only the public interface."""
 
 from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.emulator.node import Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Node
 from netloop.topologies.units import Fraction
 
 _LEAST_CAUTION = 0.02

@@ -13,7 +13,8 @@ from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.spsa.link_descent import Descent, KnownSlopes, as_rows
 from netloop.agents.routing.spsa.slopes import OtherCostFit, SlopeFit
 from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.node import Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Node
 
 _NEWS = 0.03  # of its steepest slope: a smaller change waits for the monitor's next regular report
 _REGULAR_PERIODS = 4

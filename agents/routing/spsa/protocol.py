@@ -9,7 +9,8 @@ from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.agents.routing.spsa.link_agents import SlopeReporter, steer_by_slopes
 from netloop.agents.routing.spsa.total_agents import CostReporter, TotalSource
 from netloop.agents.routing.spsa.total_descent import Gains
-from netloop.emulator.node import Agent, Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Agent, Node
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.units import Factor, Fraction, Ratio, Seconds

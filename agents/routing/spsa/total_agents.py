@@ -17,7 +17,8 @@ from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.spsa.total_descent import Gains, descend, gradient, visible
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
-from netloop.emulator.node import Flow, Node
+from netloop.emulator.flow import Flow
+from netloop.emulator.node import Node
 
 _OPEN_ITERATIONS = 4  # costs that come later than this are of no use
 
