@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.numbers import percent, plain
-from netloop.emulator.control.message_stats import mean_overlap
 from netloop.emulator.records import Records
 
 COUNTS = ("read", "lost", "late", "late_by_host", "out_of_order")

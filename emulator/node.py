@@ -8,10 +8,11 @@ from typing import Any
 
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.clock.loop import Clock, EmulatedLoop
-from netloop.emulator.control.inbox import Inbox
+from netloop.emulator.control.inbox import Delivery, Inbox, born_s
 from netloop.emulator.control.message_stats import Reads
 from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.flow import Flow
+from netloop.emulator.instruments import Instruments
 from netloop.emulator.port import Port
 from netloop.emulator.records import BUILT_IN, Recorder
 from netloop.emulator.rng import random_generator
@@ -41,7 +42,9 @@ class Node:
         self.name = address.node
         self.address = address
         self.random: Random = random_generator(site.seed, "agent", *address, *again)
-        self.inbox = Inbox(site.loop, clock, site.control.log.reads.setdefault(number, Reads()))
+        reads = site.control.log.reads.setdefault(number, Reads())
+        self.inbox = Inbox(site.loop, clock, reads)
+        self.instruments = Instruments(clock, reads)
         self.links = site.links
         self.flows = site.flows
         self._number = number
@@ -58,22 +61,23 @@ class Node:
         """The message may be lost, and may overtake an earlier one."""
         self._control.send(self._number, message, to, self._faults, self._loop.now)
 
-    def relay(self, message: Message, *to: Address) -> None:
-        """Sends a message that passes on what was read last. The run's record of its age counts from that."""
-        read = self.inbox._just_read
-        self._control.send(self._number, message, to, self._faults, read[-1].born_s if read else self._loop.now)
+    def forward(self, received: Delivery, message: Message, *to: Address) -> None:
+        """Sends a message that passes on the information in `received`, which came from the inbox.
 
-    def record_overlap(self, measurement: Message, from_s: float, until_s: float) -> None:
-        """Records the share of a measurement that fell in this time, which it was meant for.
-
-        It must have just been read. It is taken to be as long as that time, and to have ended when it was fresh.
+        It travels like any other message. The only difference is in the run's records, where its age counts from the
+        time at which the original information was fresh.
         """
-        for envelope in reversed(self.inbox._just_read):
-            if envelope.message is measurement:
-                reads, apart_s = self.inbox._reads, abs(self._clock.reading(envelope.born_s) - until_s)
-                reads.overlaps += 1
-                reads.overlap_sum += max(1 - apart_s / (until_s - from_s), 0)
-                return
+        self._control.send(self._number, message, to, self._faults, born_s(received))
+
+    def relay(self, message: Message, *to: Address) -> None:
+        """Forwards a message for the delivery that this agent read last, or sends it if there is none.
+
+        Prefer `forward`, which stays right when an agent reads several messages before it sends.
+        """
+        if self.inbox.last_read is None:
+            self.send(message, *to)
+        else:
+            self.forward(self.inbox.last_read, message, *to)
 
     def record(self, metric: str, value: float, subject: str | None = None) -> None:
         """Adds a point to a series of the run. The subject is this node unless given."""

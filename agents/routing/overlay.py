@@ -14,6 +14,7 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
 from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import Agent, Node
@@ -64,7 +65,7 @@ _as_measurement = partial(tuple.__new__, Measurement)  # in a third of the time
 class Reporter(Protocol):
     """What a monitor makes of its measurements."""
 
-    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float) -> None:
+    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
         """`age_s` is about how old they will be on arrival: a round trip, which takes no shared clock to measure."""
 
 
@@ -163,13 +164,14 @@ class _Counters:
 
 async def _stand_by(node: Node, period_s: float, reporter_of: Callable[[Iterable[Address]], Reporter]) -> None:
     last: dict[Address, tuple[Readings, Reporter]] = {}
-    async for readings, owner, _ in node.inbox:
+    async for delivery in node.inbox:
+        readings, owner, _ = delivery
         if isinstance(readings, Readings):
             before, reporter = last.get(owner) or (readings, reporter_of([owner]))
             if readings is before or readings.read_s > before.read_s:
                 last[owner] = readings, reporter
             if 0 < readings.read_s - before.read_s < SILENT_PERIODS * period_s:
-                reporter.report(node, _between(before, readings), 0.0)
+                reporter.report(node, _between(before, readings), 0.0, delivery)
 
 
 @dataclass(frozen=True)
@@ -185,26 +187,31 @@ class _Monitor:
         last: dict[Address, Readings] = {}
         for periods in count(1):
             node.send(Poll(node.now), *self.polled)
-            fresh = await self._answers(node, last)
-            if measurements := [m for owner, new in fresh.items() if owner in last for m in _between(last[owner], new)]:
+            fresh, newest = await self._answers(node, last)
+            measurements = [m for owner, new in fresh.items() if owner in last for m in _between(last[owner], new)]
+            if newest and measurements:
                 polled_s = sum(readings.poll_sent_s for readings in fresh.values()) / len(fresh)
-                reporter.report(node, measurements, node.now - polled_s)
+                reporter.report(node, measurements, node.now - polled_s, newest)
             last |= fresh
             await node.sleep_until(start_s + periods * self.period_s)
 
-    async def _answers(self, node: Node, last: Mapping[Address, Readings]) -> dict[Address, Readings]:
+    async def _answers(
+        self, node: Node, last: Mapping[Address, Readings]
+    ) -> tuple[dict[Address, Readings], Delivery | None]:
+        """Waits for the answers to a poll. Returns each owner's new readings, and the answer that arrived last."""
+        newest = None
         fresh: dict[Address, Readings] = {}
         answered, asked_s = 0, node.now
         until_s = asked_s + _PATIENCE_PERIODS * self.period_s
         while answered < len(self.polled) and (delivery := await node.inbox.get_by(until_s)):
-            readings, owner, _ = delivery
+            readings, owner, _ = newest = delivery
             if isinstance(readings, Readings):
                 known = fresh.get(owner) or last.get(owner)
                 # Polls that arrive together would make a measurement too short to mean anything.
                 if known is None or readings.read_s > known.read_s + 0.1 * self.period_s:
                     fresh[owner] = readings
                     answered += readings.poll_sent_s >= asked_s
-        return fresh
+        return fresh, newest
 
 
 def _between(old: Readings, new: Readings) -> list[Measurement]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from netloop.agents.routing.overlay import Measurement, Users
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 
@@ -21,8 +22,8 @@ class Relay:
     def __init__(self, users: Users) -> None:
         self._sources = tuple(users)
 
-    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float) -> None:
-        node.relay(Measured(node.now, tuple(measurements)), *self._sources)
+    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
+        node.forward(newest, Measured(node.now, tuple(measurements)), *self._sources)
 
 
 async def measurements(node: Node, flow: Flow, period_s: float) -> AsyncIterator[Mapping[int, Measurement]]:

@@ -11,10 +11,24 @@ from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop
 from netloop.emulator.control.message_stats import Reads
 
 
-class Delivery(NamedTuple):
+class _DeliveryFields(NamedTuple):
     message: Message
     sender: Address
-    arrived_s: float  # on the receiver's clock
+    arrived_s: float
+
+
+class Delivery(_DeliveryFields):
+    """A message that an agent has received. It unpacks as `message, sender, arrived_s`.
+
+    `arrived_s` is the time at which the message arrived, by the receiver's clock.
+    """
+
+    _born_s: float  # not a field, because agents unpack exactly three and must not see true time
+
+
+def born_s(delivery: Delivery) -> float:
+    """Returns the true time at which the information in a delivered message was fresh."""
+    return delivery._born_s
 
 
 _new = tuple.__new__  # a third of the time of Delivery(...)
@@ -26,7 +40,7 @@ class Inbox:
     def __init__(self, loop: EmulatedLoop, clock: Clock, reads: Reads) -> None:
         self._reads = reads
         self._newest_s: dict[int, float] = {}  # when each sender's newest was sent, of those read
-        self._just_read: list[Envelope] = []  # by the last call that gave any
+        self.last_read: Delivery | None = None
         self._loop = loop
         self._clock = clock
         self._held: list[tuple[float, int, Address, Envelope]] = []
@@ -38,8 +52,6 @@ class Inbox:
     def drain(self) -> list[Delivery]:
         """All that has arrived and is still unread, oldest first."""
         arrived, held, now = [], self._held, self._loop.now
-        if held and held[0][0] <= now:
-            self._just_read = []
         while held and held[0][0] <= now:
             arrived.append(self._take())
         return arrived
@@ -49,7 +61,6 @@ class Inbox:
         held, loop = self._held, self._loop
         while not held or held[0][0] > loop.now:
             await self._next_look(held[0][0] if held else math.inf)
-        self._just_read = []
         return self._take()
 
     async def get_by(self, time_s: float) -> Delivery | None:
@@ -59,7 +70,6 @@ class Inbox:
             if loop.now >= until_s:
                 return None
             await self._next_look(held[0][0] if held and held[0][0] < until_s else until_s)
-        self._just_read = []
         return self._take()
 
     def __aiter__(self) -> Self:
@@ -76,7 +86,6 @@ class Inbox:
     def _take(self) -> Delivery:
         due_s, _, sender, envelope = heappop(self._held)
         reads, clock = self._reads, self._clock
-        self._just_read.append(envelope)
         reads.count += 1
         reads.age_sum_s += (age_s := self._loop.now - envelope.born_s)
         if age_s > reads.age_most_s:
@@ -85,7 +94,9 @@ class Inbox:
             reads.out_of_order += 1
         else:
             self._newest_s[envelope.sender] = envelope.sent_s
-        return _new(Delivery, (envelope.message, sender, due_s * clock.rate + clock.lead_s))
+        delivery = self.last_read = _new(Delivery, (envelope.message, sender, due_s * clock.rate + clock.lead_s))
+        delivery._born_s = envelope.born_s
+        return delivery
 
     def _next_look(self, latest_s: float) -> asyncio.Future[None]:
         if self._waiters:

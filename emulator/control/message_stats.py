@@ -2,24 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.records import Recorder, Records
+from netloop.emulator.records import Recorder
 
 TRACE = "trace:"  # and then the message's type
 TRACE_COLUMNS = ("sender", "receiver", "due_s")  # a lost message is due at infinity
 TRACED_IN_VIRTUAL_TIME = 150_000  # messages; later ones can be had by running it again
-
-
-def mean_overlap(records: Records, agents: Iterable[str]) -> float | None:
-    """Over all the measurements of these agents."""
-    known = [agent for agent in agents if agent in records.get("overlap_count", {})]
-    pairs = [(records["overlap"][agent].values, records["overlap_count"][agent].values) for agent in known]
-    count = sum(counts.sum() for _, counts in pairs)
-    return float(sum(means[: len(counts)] @ counts for means, counts in pairs) / count) if count else None
 
 
 def agent_subject(address: Address) -> str:
@@ -34,8 +26,7 @@ class Reads:
     age_sum_s: float = 0.0
     age_most_s: float = 0.0
     out_of_order: int = 0
-    overlaps: int = 0  # measurements that were meant for some time, and the sum of their shares that fell in it
-    overlap_sum: float = 0.0
+    samples: dict[str, tuple[float, int]] = field(default_factory=dict)  # each metric's sum and count
 
 
 class MessageStats:
@@ -69,11 +60,12 @@ class MessageStats:
             add("age_max_s", subjects, now, [read.age_most_s for read in reads])
             add("messages_out_of_order", subjects, now, [read.out_of_order for read in reads])
         for subject, read in zip(subjects, reads, strict=True):
-            if read.overlaps:
-                add("overlap", (subject,), now, (read.overlap_sum / read.overlaps,))
-                add("overlap_count", (subject,), now, (read.overlaps,))
-            read.count = read.out_of_order = read.overlaps = 0
-            read.age_sum_s = read.age_most_s = read.overlap_sum = 0.0
+            for metric, (total, count) in read.samples.items():
+                add(metric, (subject,), now, (total / count,))
+                add(f"{metric}_count", (subject,), now, (count,))
+            read.samples.clear()
+            read.count = read.out_of_order = 0
+            read.age_sum_s = read.age_most_s = 0.0
         for name, counts in (("lost", self.lost), ("late", self.late), ("late_by_host", self.late_by_host)):
             for number, count in counts.items():
                 add(f"messages_{name}", (agent_subject(self._addresses[number]),), now, (count,))

@@ -10,11 +10,11 @@ import numpy as np
 
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.link_costs import Function
+from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.optimum import MOST_LINKS, Optimum, optimum
 from netloop.agents.routing.scoring.scores import History
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
-from netloop.emulator.control.message_stats import mean_overlap
 from netloop.emulator.records import Floats, Records, Series
 from netloop.emulator.sampler import path_subjects
 from netloop.topologies.errors import InputError

@@ -8,11 +8,13 @@ from operator import sub
 
 import numpy as np
 
+from netloop.agents.routing.overlap import record_overlap
 from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Users, usable_paths
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.spsa.link_descent import Descent, KnownSlopes, as_rows
 from netloop.agents.routing.spsa.slopes import OtherCostFit, SlopeFit
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 
@@ -54,7 +56,7 @@ class SlopeReporter:
         self._measured: dict[int, int] = {}  # in which round each link last was
         self._sent = Slopes(0.0, 0.0, (), (), (), (), ())
 
-    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float) -> None:
+    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
         self._rounds += 1
         for measured in measurements:
             link = measured.link
@@ -71,9 +73,9 @@ class SlopeReporter:
             for link in [link for link, last in self._measured.items() if last < self._rounds - SILENT_PERIODS]:
                 del self._measured[link], self._slopes[link]
         if self._slopes:
-            self._send(node, age_s)
+            self._send(node, age_s, newest)
 
-    def _send(self, node: Node, age_s: float) -> None:
+    def _send(self, node: Node, age_s: float, newest: Delivery) -> None:
         sent, links, down = self._sent, tuple(self._slopes), tuple(sorted(self._down))
         slopes, stiffness, curvature = zip(*self._slopes.values(), strict=True)
         if links == sent.links:
@@ -85,7 +87,7 @@ class SlopeReporter:
             Slopes(node.now, age_s, links, slopes, stiffness, curvature, down, self._series),
             self._rounds,
         )
-        node.relay(self._sent, *self._sources)
+        node.forward(newest, self._sent, *self._sources)
 
 
 async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation: float) -> None:
@@ -94,10 +96,11 @@ async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation:
     newest_s: dict[tuple[Address, int], float] = {}
     for periods in count(1):
         last, oldest_s, now = None, 0.0, node.now
-        for report, monitor, arrived_s in node.inbox.drain():
+        for delivery in node.inbox.drain():
+            report, monitor, arrived_s = delivery
             # A standby reports apart for each node that it has taken over.
             if isinstance(report, Slopes) and report.sent_s > newest_s.get(series := (monitor, report.series), -1):
-                newest_s[series], last, age_s = report.sent_s, report, report.age_s + now - arrived_s
+                newest_s[series], last, age_s = report.sent_s, delivery, report.age_s + now - arrived_s
                 known.learn(series, report.table, periods)
                 if down or report.down:
                     down = down.difference(report.links).union(report.down)
@@ -111,7 +114,7 @@ async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation:
                 shares = descent.step(shares, flow.demand_pps, usable, known.table, oldest_s / period_s, stale)
             if max(shares) < 1:
                 until_s = now - round(age_s / period_s) * period_s  # of the perturbation that it saw most of
-                node.record_overlap(last, until_s - period_s, until_s)
+                record_overlap(node, last, until_s - period_s, until_s)
                 # Paths out of use are not probed: often they are out of use because a little more would be dropped.
                 flow.split(
                     shares,

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from operator import add
 
+from netloop.agents.routing.overlap import record_overlap
 from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Users, usable_paths
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.spsa.total_descent import Gains, descend, gradient, visible
@@ -37,14 +38,14 @@ class CostReporter:
         self._users = {source: tuple(sorted(links)) for source, links in users.items()}
         self._latest: dict[int, Measurement] = {}
 
-    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float) -> None:
+    def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
         self._latest.update((measured.link, measured) for measured in measurements)
         for source, links in self._users.items():
             known = [self._latest[link] for link in links if link in self._latest]
             down = tuple(measured.link for measured in known if not measured.up)
             if down or len(known) == len(links):
                 cost = sum(self._cost(measured) for measured in known if measured.up)
-                node.relay(Cost(node.now, age_s, cost, links, down), source)
+                node.forward(newest, Cost(node.now, age_s, cost, links, down), source)
 
 
 Monitor = tuple[Address, tuple[int, ...]]  # with its links, as a standby reports apart for each node
@@ -114,7 +115,7 @@ class TotalSource:
                 self._open[number].costs[perturbed][monitor] = report.cost
                 until_s = self._start_s + (2 * number + perturbed + 1) * self._period_s
                 if perturbed:
-                    self._node.record_overlap(report, until_s - self._period_s, until_s)
+                    record_overlap(self._node, delivery, until_s - self._period_s, until_s)
 
     def _complete(self, iteration: _Iteration) -> bool:
         since_s = self._node.now - SILENT_PERIODS * self._period_s
