@@ -42,8 +42,8 @@ class Flow:
         if (rate_pps if rate_pps < self._demand_pps else self._demand_pps) != self._rate_pps:
             self._send()
 
-    def space(self, gaps: GapDistribution) -> None:
-        """Draws the gaps between packets from this law."""
+    def set_arrivals(self, gaps: GapDistribution) -> None:
+        """Sets the arrival process of this flow's packets, in place of `traffic.arrivals`. It needs packet links."""
         queue_model(self._model).set_gaps(self.name, gaps)
 
     @property

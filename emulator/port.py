@@ -1,17 +1,22 @@
 """A node's output link, as its agents see it."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.interface import (
+    AttachedLoad,
     Condition,
     Counters,
     LinkModel,
     queue_model,
 )
-from netloop.emulator.links.processor_sharing import SharedService
+from netloop.topologies.network import Link
 from netloop.topologies.network_state import NetworkState
+
+_Load = TypeVar("_Load", bound=AttachedLoad)
 
 
 class Port:
@@ -23,8 +28,8 @@ class Port:
         self.number = number
         self._model, self._loop, self._packet_bits = model, loop, packet_bits
         self._links = network_state.links
-        self._service: SharedService | None = None
-        self._earlier_bits = 0.0  # carried by services that have ended
+        self._load: AttachedLoad | None = None
+        self._earlier_bits = 0.0  # carried by loads that have been detached
 
     @property
     def up(self) -> bool:
@@ -34,8 +39,8 @@ class Port:
     def counters(self) -> Counters:
         """Its packets since the run began."""
         counters = self._model.counters(self.number)
-        if self._service or self._earlier_bits:
-            bits = self._earlier_bits + (self._service.carried_bits if self._service else 0.0)
+        if self._load or self._earlier_bits:
+            bits = self._earlier_bits + (self._load.carried_bits if self._load else 0.0)
             return counters._replace(offered=counters.offered + int(bits / self._packet_bits))
         return counters
 
@@ -53,12 +58,23 @@ class Port:
         """Packets that are already queued stay. A later `link` event sets the scenario's buffer again."""
         self._model.set_link(self.number, replace(self._links[self.number], buffer=max(int(buffer), 1)))
 
-    def serve_calls(self) -> SharedService:
-        """Calls take no notice of the link's other traffic."""
-        self._end_calls()
-        self._service = SharedService(self._loop, lambda: self._links[self.number])
-        return self._service
+    def attach(self, make_load: Callable[[EmulatedLoop, Callable[[], Link]], _Load]) -> _Load:
+        """Puts traffic on this link that an agent models by itself, and returns that load.
 
-    def _end_calls(self) -> None:
-        self._earlier_bits += self._service.carried_bits if self._service else 0.0
-        self._service = None
+        `make_load` is given the loop and a function that returns the link as it is now. The load's bits count as
+        offered packets, but it does not compete with the link's other traffic. It replaces any earlier load.
+        """
+        self.detach()
+        load = self._load = make_load(self._loop, lambda: self._links[self.number])
+        return load
+
+    def detach(self) -> None:
+        """Removes the attached load, if there is one. What it has carried stays in the counters."""
+        if self._load:
+            self._earlier_bits += self._load.carried_bits
+        self._load = None
+
+    def link_changed(self) -> None:
+        """Tells the attached load that an event has changed this link. The emulator calls it."""
+        if self._load:
+            self._load.link_changed()

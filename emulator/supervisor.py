@@ -91,7 +91,7 @@ class AgentSupervisor:
         del self._control.inboxes[member.number]
         self._loop.end_agent(member.clock)
         for port in member.site.links.values():
-            port._end_calls()
+            port.detach()
         for flow in member.site.flows.values():
             flow.split(flow.shares)  # a probe is the agent's, and not in the forwarding table
 

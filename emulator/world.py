@@ -131,8 +131,8 @@ class World:
         network_state = self._network_state
         for number in changed.links:
             self.links.set_link(number, network_state.links[number])
-            if (port := self._ports.get(number)) and port._service:
-                port._service.review()
+            if port := self._ports.get(number):
+                port.link_changed()
         for name in changed.cross:
             self._cross.set(name, network_state.cross.get(name), at_s)
         for name in changed.demands:

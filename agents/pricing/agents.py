@@ -8,6 +8,7 @@ from itertools import count
 from netloop.agents.pricing.market import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.links.processor_sharing import ProcessorSharing
 from netloop.emulator.node import Node
 
 
@@ -63,7 +64,7 @@ class LinkAgent:
         self, node: Node, neighbour: str, classes: Sequence[CallClass], users: Sequence[Address], tuner: PriceTuner
     ) -> None:
         self._node, self._classes, self._users, self._tuner = node, classes, users, tuner
-        self._service = node.links[neighbour].serve_calls()
+        self._service = node.links[neighbour].attach(ProcessorSharing)
         self._active, self._answered_s = [0] * len(classes), [-1.0] * len(classes)
         self._rates_bps = [0.0] * len(classes)
         self._since_s, self._takings = node.now, 0.0

@@ -49,6 +49,17 @@ class GapDistribution(NamedTuple):
 Condition = Callable[[Counters], bool]
 
 
+class AttachedLoad(Protocol):
+    """Traffic on one link that an agent models by itself, outside the link model. See `Port.attach`."""
+
+    @property
+    def carried_bits(self) -> float:
+        """The bits that the link has carried for this load so far."""
+
+    def link_changed(self) -> None:
+        """Adapts to a new capacity, or to a link that has failed or come back."""
+
+
 class QueueModel(Protocol):
     """What a link model can also do if it has packets."""
 

@@ -11,7 +11,7 @@ from netloop.topologies.network import Link
 Ended = Callable[[], None]
 
 
-class SharedService:
+class ProcessorSharing:
     def __init__(self, loop: EmulatedLoop, link: Callable[[], Link]) -> None:
         self._loop, self._link, self._most_bps = loop, link, 0.0
         self._reserved_bps = self._share_bps = self._carried_bits = 0.0
@@ -45,9 +45,13 @@ class SharedService:
         self._advance()
         self._most_bps = most_bps
         heappush(self._transfers, (self._each_bits + bits, next(self._order), ended))
-        self.review()
+        self._share_out()
 
-    def review(self) -> None:
+    def link_changed(self) -> None:
+        """Shares out the link's new capacity."""
+        self._share_out()
+
+    def _share_out(self) -> None:
         """Shares the link anew, as it is now."""
         self._advance()
         if self._next:
@@ -65,12 +69,12 @@ class SharedService:
     def _change(self, reserved_bps: float) -> None:
         self._advance()
         self._reserved_bps += reserved_bps
-        self.review()
+        self._share_out()
 
     def _finish(self) -> None:
         self._advance()
         _, _, ended = heappop(self._transfers)
-        self.review()
+        self._share_out()
         ended()
 
     def _advance(self) -> None:

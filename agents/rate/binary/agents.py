@@ -61,7 +61,7 @@ class Source:
 
     def set(self, node: Node, flow: Flow, index: float) -> float:
         if self.spaced:
-            flow.space(gaps(self.law, round(index)))
+            flow.set_arrivals(gaps(self.law, round(index)))
         flow.limit(max(1 / (self.law.gap_slots(index) * self.slot_s), flow.min_pps))
         node.record("index", index, flow.name)
         return index
