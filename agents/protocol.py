@@ -24,6 +24,10 @@ class Protocol(ProtocolOptions, ABC):
             raise TypeError(f"all agents share {cls.__name__}, so it holds only options. {_NO_INIT}")
         dataclass(frozen=True, kw_only=True)(cls)
 
+    @classmethod
+    def check_definition(cls, name: str) -> None:
+        """Raises InputError if a subclass is written wrongly. A base class overrides it to check its own methods."""
+
     @abstractmethod
     def agents(self, network: Network) -> Iterable[Agent]:
         """Every agent of the run, in the same order in every process."""

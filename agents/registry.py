@@ -1,8 +1,7 @@
 """Finds protocols by name. Built-in and installed ones are entry points of the group `netloop.protocols`."""
 
-import inspect
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -10,7 +9,6 @@ from pathlib import Path
 
 from netloop.agents import user_file
 from netloop.agents.protocol import Protocol
-from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
@@ -80,19 +78,8 @@ def _checked(found: object, name: str) -> type[Protocol]:
         )
     if found.__abstractmethods__:
         raise InputError(f"{name} lacks the method {', '.join(sorted(found.__abstractmethods__))}. Add it.")
-    if issubclass(found, RoutingProtocol) and not inspect.iscoroutinefunction(found.source):
-        raise InputError(f"{name}.source is an agent. Begin it with `async def`.")
-    if issubclass(found, RoutingProtocol) and not _takes(found.source, 3):
-        raise InputError(f"{name}.source has the wrong arguments. Write `async def source(self, node, flow)`.")
+    found.check_definition(name)
     return found
-
-
-def _takes(function: Callable[..., object], count: int) -> bool:
-    try:
-        inspect.signature(function).bind(*range(count))
-    except TypeError:
-        return False
-    return True
 
 
 def portable(scenario: Scenario) -> tuple[Scenario, Mapping[str, bytes]]:

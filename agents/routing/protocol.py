@@ -1,5 +1,6 @@
 """The base of routing protocols: one agent for each demand, which splits it among its paths."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -31,6 +32,18 @@ class RoutingProtocol(Protocol):
 
     cost: str = "paper"
     monitors: Annotated[int, Between(1)] | None = None
+
+    @classmethod
+    def check_definition(cls, name: str) -> None:
+        """Raises InputError unless `source` is a coroutine function that takes a node and a flow."""
+        if not inspect.iscoroutinefunction(cls.source):
+            raise InputError(f"{name}.source is an agent. Begin it with `async def`.")
+        try:
+            inspect.signature(cls.source).bind("self", "node", "flow")
+        except TypeError:
+            raise InputError(
+                f"{name}.source has the wrong arguments. Write `async def source(self, node, flow)`."
+            ) from None
 
     @abstractmethod
     async def source(self, node: Node, flow: Flow) -> None:
