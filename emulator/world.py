@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Self
 
-from netloop.emulator.bus.interface import Bus
+from netloop.emulator.bus.interface import Bus, Received
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.flow import Flow
@@ -94,6 +94,15 @@ class World:
         self._plan_tick(math.floor(start_s / self._scenario.sample_s) + 1)
         loop.at(self._scenario.duration_s, self._sample)
         return self
+
+    def receive(self, received: Received, arrived_s: float) -> list[float]:
+        """Hands messages from the bus to their planes. Returns how late each one was, in emulated seconds."""
+        lateness_s = []
+        for envelope in received.control:
+            lateness_s += self.control.arrive(envelope, arrived_s)
+        for message in received.data:
+            lateness_s.append(self.links.receive(message))
+        return lateness_s
 
     def count_messages(self) -> None:
         """Call it once more when the run has ended."""

@@ -13,7 +13,6 @@ from netloop.deploy.cluster.messages import DesiredState, JoinReply, Report, Sta
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
-from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.clock.pacing import Epoch, Pacer
 from netloop.emulator.records import Chunk
@@ -105,12 +104,8 @@ class _Worker:
 
     def _deliver(self, payload: bytes) -> None:
         now = self._epoch.now() if self._epoch else 0.0
-        for item in self._bus.open(payload):
-            if isinstance(item, Envelope):
-                for late_s in self._world.control.arrive(item, now):
-                    self._timing.note(late_s)
-            else:
-                self._timing.note(self._world.links.receive(item))
+        for late_s in self._world.receive(self._bus.open(payload), now):
+            self._timing.note(late_s)
         if self._pacer:
             self._pacer.nudge()
 

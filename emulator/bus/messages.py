@@ -38,3 +38,10 @@ def type_name(kind: type[Message]) -> str:
 def message_type(name: str) -> type[Message]:
     """Raises KeyError unless this process has defined the type. Nothing is ever loaded for a name."""
     return _TYPES[name]
+
+
+class DataMessage(Message, frozen=True):
+    """A message of the data plane, by which a link model in one process tells another about traffic.
+
+    Every other message belongs to the control plane, and is sent by an agent.
+    """

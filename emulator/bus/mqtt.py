@@ -11,8 +11,8 @@ from typing import Any
 import msgspec
 
 from netloop.emulator.bus import codec
-from netloop.emulator.bus.interface import Envelope
-from netloop.emulator.bus.messages import Amount, Message, Number, message_type, type_name
+from netloop.emulator.bus.interface import Envelope, Received
+from netloop.emulator.bus.messages import Amount, DataMessage, Message, Number, message_type, type_name
 from netloop.topologies.errors import RunError
 
 _POSITIONS = 12
@@ -44,6 +44,12 @@ def filters(run: str, worker: int) -> list[str]:
     return [f"netloop/{run}/to/{'+/' * position}{worker}/#" for position in range(_POSITIONS)]
 
 
+def _envelope(item: Item, kind: type[Message]) -> Envelope:
+    if item.sender is None:
+        raise codec.DecodeError("a control message has no sender")
+    return Envelope(item.sender, item.sent_s, item.receivers, item.due_s, codec.typed(item.body, kind), item.born_s)
+
+
 class MqttBus:
     def __init__(
         self,
@@ -73,11 +79,11 @@ class MqttBus:
         )
         self._queue(item, {self._workers[node] for node in nodes})
 
-    def send_data(self, message: Message, nodes: Collection[str]) -> None:
+    def send_data(self, message: DataMessage, nodes: Collection[str]) -> None:
         if others := {self._workers[node] for node in nodes} - {self._worker}:
             self._queue(Item(message), others)
 
-    def open(self, payload: bytes) -> list[Envelope | Message]:
+    def open(self, payload: bytes) -> Received:
         """Raises Junk for what is malformed, of an unknown type, of another run, or seen before."""
         batch = codec.unpack(payload, Batch)
         if batch.run != self._run:
@@ -86,21 +92,17 @@ class MqttBus:
             kind = message_type(batch.type)
         except KeyError:
             raise codec.DecodeError("unknown type") from None
-        opened: list[Envelope | Message] = []
-        for item in batch.items:
-            message = codec.typed(item.body, kind)
-            opened.append(
-                message
-                if item.sender is None
-                else Envelope(item.sender, item.sent_s, item.receivers, item.due_s, message, item.born_s)
-            )
+        if issubclass(kind, DataMessage):
+            received = Received(data=[codec.typed(item.body, kind) for item in batch.items])
+        else:
+            received = Received(control=[_envelope(item, kind) for item in batch.items])
         if (batch.origin, batch.serial) in self._seen:
             raise codec.DecodeError("repeated")
         self._seen[batch.origin, batch.serial] = None
         if len(self._seen) > 20_000:
             self._seen = dict.fromkeys(list(self._seen)[10_000:])
         self.received += 1
-        return opened
+        return received
 
     def _queue(self, item: Item, workers: Collection[int]) -> None:
         if not self._waiting:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol, cast
 
-from netloop.emulator.bus.messages import Message
+from netloop.emulator.bus.messages import DataMessage
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 
@@ -91,7 +91,7 @@ class LinkModel(Protocol):
     def repeat(self) -> None:
         """Says again what other processes must know, after one of them may have missed it."""
 
-    def receive(self, message: Message) -> float:
+    def receive(self, message: DataMessage) -> float:
         """Takes a message from another process. Gives how far a link had already been advanced past its time."""
 
 

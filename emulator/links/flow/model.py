@@ -12,7 +12,7 @@ from functools import partial
 from math import inf
 
 from netloop.emulator.bus.interface import Bus
-from netloop.emulator.bus.messages import Amount, Message, Number
+from netloop.emulator.bus.messages import Amount, DataMessage, Number
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.flow.mm1k import Expected, load_with_loss_under, loss_ratio
 from netloop.emulator.links.interface import NO_QUEUES, Counters
@@ -25,13 +25,13 @@ _RATIO_STEP = 1e-3  # smaller changes of a pass ratio are not passed on
 _REVIEW_PERIODS = 0.1  # a lossy link reviews its pass ratio at most this often
 
 
-class Rates(Message, frozen=True):
+class Rates(DataMessage, frozen=True):
     demand: str
     at_s: Amount
     rates_pps: tuple[Amount, ...]
 
 
-class PassRatio(Message, frozen=True):
+class PassRatio(DataMessage, frozen=True):
     link: Number
     at_s: Amount
     ratio: Amount
@@ -200,7 +200,7 @@ class FlowLinks:
             if link.owned:
                 self._announce(link)
 
-    def receive(self, message: Message) -> float:
+    def receive(self, message: DataMessage) -> float:
         self._late_s = 0.0
         if isinstance(message, Rates) and message.at_s >= self._rates_at_s[message.demand]:
             if len(message.rates_pps) != len(self._streams[message.demand]):

@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from netloop.emulator.bus.interface import Bus
-from netloop.emulator.bus.messages import Message
+from netloop.emulator.bus.messages import DataMessage
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.interface import Condition, Counters, GapDistribution, as_counters
 from netloop.emulator.links.packet import kernel as k
@@ -28,7 +28,7 @@ _SLICE_PACKETS = 4096  # a link handles about this many at a time, so that rings
 _SHIFT_RECOVERY = 0.01  # a shift shrinks by this share of the time that passes
 
 
-class Packets(Message, frozen=True):
+class Packets(DataMessage, frozen=True):
     link: int  # that they left
     arrivals_s: bytes  # little-endian doubles
     hops: bytes  # little-endian 32-bit numbers, which say where each goes next
@@ -134,7 +134,7 @@ class PacketLinks:
     def repeat(self) -> None:
         pass  # a batch stands by itself
 
-    def receive(self, message: Message) -> float:
+    def receive(self, message: DataMessage) -> float:
         if not isinstance(message, Packets):
             raise LookupError("not a message of this link model")
         try:
