@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Self
 
 import msgspec
-import numpy as np
 
+from netloop.analysis.series import Blocks, records_from_blocks, subjects_json
 from netloop.analysis.summary import RunStatus
 from netloop.emulator.control.message_stats import TRACE
-from netloop.emulator.records import Chunk, Records, Series
+from netloop.emulator.records import Chunk, Records
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer
 
@@ -73,7 +73,7 @@ class RecordWriter:
     def _series(self, chunk: Chunk) -> int:
         if (number := self._ids.get((chunk.metric, chunk.subjects))) is None:
             number = self._ids[chunk.metric, chunk.subjects] = len(self._ids) + 1
-            subjects = json.dumps(chunk.subjects, ensure_ascii=False)
+            subjects = subjects_json(chunk)
             self._database.execute("INSERT INTO series VALUES (?, ?, ?)", (number, chunk.metric, subjects))
         return number
 
@@ -123,27 +123,12 @@ def read_chunks(file: Path, after: int = 0, metrics: str = "*") -> Iterator[tupl
 
 
 def read_records(file: Path) -> Records:
-    """The series are read-only, as those that were recorded together share their times."""
+    """Returns every series of a run, without its message trace."""
     with _reading(file) as database:
-        blocks: defaultdict[tuple[str, str], bytearray] = defaultdict(bytearray)
+        blocks: Blocks = defaultdict(bytearray)
         for metric, subjects, data in database.execute(
             "SELECT metric, subjects, data FROM chunks CROSS JOIN series ON series = id WHERE metric NOT GLOB ?",
             (f"{TRACE}*",),
         ):
             blocks[metric, subjects] += data
-        parts: dict[str, dict[str, list[Series]]] = {}
-        for metric, subjects in sorted(blocks):
-            names = json.loads(subjects)
-            columns = np.frombuffer(blocks.pop((metric, subjects)), "<f8").reshape(-1, 1 + len(names)).T.copy()
-            columns.flags.writeable = False
-            for subject, values in zip(names, columns[1:], strict=True):
-                parts.setdefault(metric, {}).setdefault(subject, []).append(Series(columns[0], values))
-    return {metric: {subject: _joined(own) for subject, own in series.items()} for metric, series in parts.items()}
-
-
-def _joined(parts: list[Series]) -> Series:
-    if len(parts) == 1 and (parts[0].times_s[:-1] <= parts[0].times_s[1:]).all():
-        return parts[0]
-    times_s, values = np.concatenate([p.times_s for p in parts]), np.concatenate([p.values for p in parts])
-    order = np.argsort(times_s, kind="stable")
-    return Series(times_s[order], values[order])
+        return records_from_blocks(blocks)

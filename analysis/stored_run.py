@@ -8,39 +8,27 @@ from typing import Self
 import msgspec
 
 from netloop.agents import registry
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator
-from netloop.analysis import asynchrony
+from netloop.agents.scoring.evaluator import Evaluator
+from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_records, read_run_status
 from netloop.analysis.summary import RunStatus, Summary
-from netloop.emulator.records import PACKET_TOTALS, Records
 from netloop.loader import load_scenario
 from netloop.topologies.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class StoredRun:
+class StoredRun(EvaluatedRun):
+    """An evaluated run whose records are in a run folder."""
+
     folder: RunFolder
-    scenario: Scenario
-    end_s: float
-    records: Records
-    evaluation: Evaluation
 
     @classmethod
     def of(cls, folder: RunFolder, scenario: Scenario | None = None, evaluator: Evaluator | None = None) -> Self:
-        """A run that was cut short is judged up to the last moment for which every node's records arrived."""
+        """Reads and scores a run folder. A caller that already has the scenario or its evaluator can pass them."""
         scenario = scenario or load_scenario(folder.scenario).scenario
-        records = read_records(folder.records)
-        links = records.get("utilisation", {})
-        whole = len(links) == len(scenario.network.links)
-        end_s = min(float(series.times_s[-1]) for series in links.values()) if whole else 0.0
-        evaluator = evaluator or registry.evaluator_of(scenario)
-        evaluation = evaluator.evaluate(records, end_s)
-        agents = evaluation.details["agents"] = asynchrony.by_agent(records)
-        evaluation.metrics["age_mean_s"] = asynchrony.mean_age_s(agents)
-        if totals := _packet_totals(records, end_s):
-            evaluation.details["packets"] = totals
-        return cls(folder, scenario, end_s, records, evaluation)
+        run = evaluate_run(scenario, read_records(folder.records), evaluator or registry.evaluator_of(scenario))
+        return cls(scenario, run.end_s, run.records, run.evaluation, folder)
 
     def summarised(self, run_status: RunStatus, wall_s: float) -> Summary:
         whole = self.end_s >= self.scenario.duration_s - 1e-9
@@ -70,22 +58,3 @@ class StoredRun:
         return self.summarised(
             msgspec.structs.replace(run_status, error=error), self.end_s / (run_status.speed or math.inf)
         )
-
-    @property
-    def series(self) -> Records:
-        """The recorded series and those derived from them."""
-        series = {metric: dict(subjects) for metric, subjects in self.records.items()}
-        for metric, subjects in self.evaluation.series.items():
-            series.setdefault(metric, {}).update(subjects)
-        return series
-
-
-def _packet_totals(records: Records, end_s: float) -> dict[str, int]:
-    """Where every packet was at the end, summed over the processes."""
-    return {
-        metric.removeprefix("packets_"): int(
-            sum(series.values[series.times_s <= end_s][-1:].sum() for series in parts.values())
-        )
-        for metric, parts in records.items()
-        if metric in PACKET_TOTALS
-    }

@@ -10,10 +10,11 @@ from pathlib import Path
 
 from netloop.agents.registry import agents_of, evaluator_of, portable
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.analysis.folder import RunFolder, write_whole
+from netloop.analysis.conclusion import conclude
+from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import StoredRun
-from netloop.analysis.summary import RunStatus, Summary, to_json
+from netloop.analysis.summary import RunStatus, Summary
 from netloop.deploy.injection import EventLog, write_scenario
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
@@ -100,18 +101,6 @@ class Run:
         if isinstance(error, InputError):
             return error
         return RunError(str(error).replace("See run.log.", f"It said: {said[-1]}" if said else "It gave no reason."))
-
-
-def conclude(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
-    write_whole(stored_run.folder.summary, to_json(summary) + "\n")
-    if report:
-        from netloop.analysis.report import run_page  # matplotlib would delay the start
-
-        try:
-            write_whole(stored_run.folder.report, run_page(stored_run, summary).html())
-        except OSError:
-            if not summary.error:  # else it is the same full disk, which the summary already tells of
-                raise
 
 
 class _Log(logging.FileHandler):

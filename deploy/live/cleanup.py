@@ -40,9 +40,9 @@ def clean(only: run_index.Entry | None = None) -> Cleaned:
 
 
 def _finish(folder: RunFolder) -> None:
+    from netloop.analysis.conclusion import conclude
     from netloop.analysis.store import seal
     from netloop.analysis.stored_run import StoredRun
-    from netloop.deploy.run import conclude
 
     seal(folder.records)
     if not folder.report.exists():
