@@ -1,7 +1,7 @@
 """Time series: gathered where they are measured, and handed on in chunks."""
 
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import msgspec
@@ -65,9 +65,25 @@ class Recorder:
         self.waiting += len(whole_rows)
 
     def take(self) -> Iterator[Chunk]:
+        """Returns the rows gathered so far, and forgets them."""
         taken, self._rows, self.waiting = self._rows, {}, 0
-        for (metric, subjects), values in taken.items():
-            width = 1 + len(subjects)
-            step = max(1, _CHUNK_VALUES // width) * width
-            for start in range(0, len(values), step):
-                yield Chunk(metric, subjects, np.asarray(values[start : start + step], "<f8").tobytes())
+        return _chunks(taken)
+
+    def peek(self) -> Iterator[Chunk]:
+        """Returns the rows gathered so far, and keeps them."""
+        return _chunks(self._rows)
+
+    def latest(self) -> dict[str, dict[str, float]]:
+        """Returns the last value of each series that has not been taken, by metric and then by subject."""
+        latest: dict[str, dict[str, float]] = {}
+        for (metric, subjects), values in self._rows.items():
+            latest.setdefault(metric, {}).update(zip(subjects, values[-len(subjects) :], strict=True))
+        return latest
+
+
+def _chunks(rows: "Mapping[tuple[str, tuple[str, ...]], array[float]]") -> Iterator[Chunk]:
+    for (metric, subjects), values in rows.items():
+        width = 1 + len(subjects)
+        step = max(1, _CHUNK_VALUES // width) * width
+        for start in range(0, len(values), step):
+            yield Chunk(metric, subjects, np.asarray(values[start : start + step], "<f8").tobytes())

@@ -58,6 +58,10 @@ class World:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Ends the agents and closes the loop."""
         self._supervisor.end()
         self.loop.run_until(-1.0)
         self.loop.close()
@@ -68,7 +72,8 @@ class World:
             self._cross.prepare(event)
         if self._before_start is None:
             for at_s, transitions in timeline([event]):
-                self.loop.at(at_s, self._apply_transitions, at_s, transitions)
+                # It goes ahead of the agents' timers, as it would if it had been in the scenario from the start.
+                self.loop.first_at(at_s, self._apply_transitions, at_s, transitions)
         else:
             self._before_start.append(event)
 
@@ -87,10 +92,10 @@ class World:
                 sampler.reset()
             self._supervisor.start()
 
-        loop.at(start_s, begin)
+        loop.first_at(start_s, begin)
         for at_s, transitions in moments:
             if at_s > start_s:
-                loop.at(at_s, self._apply_transitions, at_s, transitions)
+                loop.first_at(at_s, self._apply_transitions, at_s, transitions)
         self._plan_tick(math.floor(start_s / self._scenario.sample_s) + 1)
         loop.at(self._scenario.duration_s, self._sample)
         return self

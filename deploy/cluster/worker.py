@@ -81,7 +81,7 @@ class _Worker:
                 for task in tasks:
                     task.cancel()
         finally:  # from Python 3.14, the agents' tasks cannot run inside this one
-            asyncio.get_running_loop().call_soon(self._world.__exit__)
+            asyncio.get_running_loop().call_soon(self._world.close)
             await asyncio.sleep(0)
         return reason
 

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from heapq import heapify, heappop, heappush
+from itertools import count
 from typing import Any
 
 import msgspec
@@ -73,6 +74,7 @@ class EmulatedLoop(asyncio.BaseEventLoop):
         self._soon: deque[Call] = deque()
         self._timers: list[tuple[float, int, Call]] = []
         self._order = 0
+        self._first_order = count(-(2**62))  # below every ordinary timer's order
         self._tidy_at = 1024
 
     def at(self, true_s: float, callback: Callback, *arguments: Any, context: Context | None = None) -> Call:
@@ -85,6 +87,10 @@ class EmulatedLoop(asyncio.BaseEventLoop):
             heapify(timers)
             self._tidy_at = order + 4 * len(timers) + 1024
         return call
+
+    def first_at(self, true_s: float, callback: Callback, *arguments: Any) -> None:
+        """Schedules a callback ahead of all ordinary timers that are due at the same time, whenever they were set."""
+        heappush(self._timers, (max(true_s, self.now), next(self._first_order), Call(callback, arguments, None)))
 
     def next_due(self) -> float:
         if self._soon:

@@ -52,8 +52,18 @@ class MessageStats:
             self.trace_room -= len(rows) // 4
 
     def record(self, now: float) -> None:
-        """Counts are since the last call, so they add up over time and over processes."""
-        add, reads = self._recorder.add, list(self.reads.values())
+        """Records the counts and starts them again, so that they add up over time and over processes."""
+        self.write_to(self._recorder, now)
+        for read in self.reads.values():
+            read.samples.clear()
+            read.count = read.out_of_order = 0
+            read.age_sum_s = read.age_most_s = 0.0
+        for counts in (self.lost, self.late, self.late_by_host):
+            counts.clear()
+
+    def write_to(self, recorder: Recorder, now: float) -> None:
+        """Adds the counts since the last `record` to a recorder, and leaves them as they are."""
+        add, reads = recorder.add, list(self.reads.values())
         if subjects := tuple(agent_subject(self._addresses[number]) for number in self.reads):
             add("messages_read", subjects, now, [read.count for read in reads])
             add("age_mean_s", subjects, now, [read.age_sum_s / (read.count or 1) for read in reads])
@@ -63,13 +73,9 @@ class MessageStats:
             for metric, (total, count) in read.samples.items():
                 add(metric, (subject,), now, (total / count,))
                 add(f"{metric}_count", (subject,), now, (count,))
-            read.samples.clear()
-            read.count = read.out_of_order = 0
-            read.age_sum_s = read.age_most_s = 0.0
         for name, counts in (("lost", self.lost), ("late", self.late), ("late_by_host", self.late_by_host)):
             for number, count in counts.items():
                 add(f"messages_{name}", (agent_subject(self._addresses[number]),), now, (count,))
-            counts.clear()
 
 
 def _metric(kind: type[Message]) -> str:
