@@ -1,7 +1,7 @@
 """`summary.json`: what a run was, how it ended and how it did."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import msgspec
@@ -74,6 +74,12 @@ class Summary(RunStatus, frozen=True, kw_only=True):
 def to_json(value: object) -> str:
     """Strict JSON: what is not finite becomes null."""
     return json.dumps(json.loads(msgspec.json.encode(value, enc_hook=plain)), indent=2)
+
+
+def finite_metrics(metrics: Mapping[str, float | None]) -> dict[str, float | None]:
+    """Returns the metrics as `summary.json` holds them: plain numbers, and None for what is not finite."""
+    converted: dict[str, float | None] = json.loads(to_json(metrics))
+    return converted
 
 
 def timing_verdict(summary: Summary) -> str:

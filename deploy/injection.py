@@ -5,12 +5,10 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from netloop.agents.registry import portable
-from netloop.analysis.folder import write_whole
+from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import AnyEvent, Event
-from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.validation import Check
 
@@ -23,16 +21,22 @@ class Injection:
     done: Future[float] = field(default_factory=Future)  # its time, once the nodes have it
 
 
-def write_scenario(scenario: Scenario, file: Path) -> None:
-    """With its protocol's source beside it, if that is a user's."""
-    scenario, sources = portable(scenario)
-    for name, source in sources.items():
-        (file.parent / name).parent.mkdir(parents=True, exist_ok=True)
-        if not (copy := file.parent / name).exists():
-            write_whole(copy, source)
-        elif copy.read_bytes() != source:
-            raise InputError("differs from the protocol's file of this name. Choose another folder.", str(copy))
-    write_whole(file, scenario_toml(scenario))
+def checked_event(scenario: Scenario, table: object) -> Event:
+    """Reads an event from its table. Raises InputError if it does not fit the scenario or its protocol."""
+    event: Event = schema.read(AnyEvent, table, "event", scenario.network.packet_bits)
+    Check(scenario).event(event, "event")
+    scenario.protocol.check(replace(scenario, events=(*scenario.events, event)))
+    return event
+
+
+def timed_event(scenario: Scenario, event: Event, earliest_s: float, default_s: float) -> Event:
+    """Gives `default_s` to an event that has no time. Raises InputError if its time is past, or after the end."""
+    if 0 < event.at_s < earliest_s:
+        raise InputError(f"the run is already at {earliest_s:.1f} s. Leave it out, to mean now.", "event.at")
+    event = replace(event, at_s=event.at_s or default_s)
+    if event.at_s >= scenario.duration_s:
+        raise InputError(f"the run ends at {scenario.duration_s:g} s, before this could happen.", "event.at")
+    return event
 
 
 class EventLog:
@@ -48,11 +52,7 @@ class EventLog:
         """Raises InputError, and changes nothing, if the event does not fit the scenario."""
         if len(str(table)) > MOST_EVENT_BYTES:
             raise InputError("the limit for a live event is 200 kB. Put it in the scenario file.")
-        scenario = self.scenario
-        event = schema.read(AnyEvent, table, "event", scenario.network.packet_bits)
-        Check(scenario).event(event, "event")
-        scenario.protocol.check(replace(scenario, events=(*scenario.events, event)))
-        self._proposed.put(injection := Injection(event))
+        self._proposed.put(injection := Injection(checked_event(self.scenario, table)))
         return injection
 
     def take(self, earliest_s: float) -> list[Injection]:
@@ -68,11 +68,7 @@ class EventLog:
         return taken
 
     def _add(self, event: Event, earliest_s: float) -> Event:
-        if 0 < event.at_s < earliest_s:
-            raise InputError(f"the run is already at {earliest_s:.1f} s. Leave it out, to mean now.", "event.at")
-        event = replace(event, at_s=event.at_s or float(f"{earliest_s:.9g}"))
-        if event.at_s >= self.scenario.duration_s:
-            raise InputError(f"the run ends at {self.scenario.duration_s:g} s, before this could happen.", "event.at")
+        event = timed_event(self.scenario, event, earliest_s, float(f"{earliest_s:.9g}"))
         scenario = replace(self.scenario, events=(*self.scenario.events, event))
         try:
             write_scenario(scenario, self._file)

@@ -15,11 +15,12 @@ from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import RunStatus, Summary
-from netloop.deploy.injection import EventLog, write_scenario
+from netloop.deploy.injection import EventLog
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.virtual import run_virtual
+from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.network_state import stretches
 

@@ -21,9 +21,9 @@ from netloop.analysis.sweep_folder import Design, Row, SweepFolder, SweepRun, se
 from netloop.deploy.cluster.messages import digest
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job, outcome_of
-from netloop.deploy.injection import write_scenario
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
+from netloop.deploy.scenario_file import write_scenario
 from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.reader import Source

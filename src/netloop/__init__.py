@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from netloop.api import solve as solve
     from netloop.api import start as start
     from netloop.api import sweep as sweep
+    from netloop.deploy.simulation import Simulation as Simulation
     from netloop.emulator.bus.messages import Address as Address
     from netloop.emulator.bus.messages import Message as Message
     from netloop.emulator.flow import Flow as Flow
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "api": "attach load open_run run solve start sweep",
+    "deploy.simulation": "Simulation",
     "handles": "LiveRun Result SweepResult",
     "agents.protocol": "Protocol",
     "agents.scoring.evaluator": "Solution",

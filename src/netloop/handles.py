@@ -13,6 +13,7 @@ from netloop.analysis.summary import Summary, to_json
 from netloop.analysis.sweep_folder import Row, SweepFolder
 from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry
+from netloop.loader import event_table
 from netloop.topologies.errors import RunError
 
 if TYPE_CHECKING:
@@ -77,8 +78,7 @@ class LiveRun:
 
     def inject(self, kind: str, **keys: Any) -> float:
         """Sends an event, and gives the emulated time at which it took effect. Write `for_` and `from_`."""
-        event = {key.removesuffix("_"): value for key, value in keys.items()}
-        return float(client.inject(self._entry, event | {"kind": kind})["at_s"])
+        return float(client.inject(self._entry, event_table(kind, keys))["at_s"])
 
     def wait(self) -> Result:
         """Until the run ends. Raises RunError if it failed."""

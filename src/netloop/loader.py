@@ -47,3 +47,8 @@ def to_file_value(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value
+
+
+def event_table(kind: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the table of an event that was given as keyword arguments, in which `for_` and `from_` are its keys."""
+    return {key.removesuffix("_"): to_file_value(value) for key, value in keys.items()} | {"kind": kind}

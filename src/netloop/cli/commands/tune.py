@@ -12,7 +12,7 @@ from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
 from netloop.cli.output import refuse_unwritable
 from netloop.cli.progress_bar import progress_bar
-from netloop.deploy.injection import write_scenario
+from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.toml_writer import to_toml

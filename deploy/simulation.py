@@ -1,0 +1,236 @@
+"""A run in virtual time that its caller steps. The `virtual` runtime and sweeps are loops around it."""
+
+import math
+import os
+import time
+import warnings
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Self
+
+from netloop.agents.registry import agents_of, evaluator_of
+from netloop.agents.scoring.evaluator import Evaluator
+from netloop.analysis.conclusion import conclude
+from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
+from netloop.analysis.folder import RunFolder
+from netloop.analysis.series import records_from_chunks
+from netloop.analysis.store import RecordWriter
+from netloop.analysis.stored_run import StoredRun
+from netloop.analysis.summary import RunStatus, finite_metrics
+from netloop.deploy.gc_tuning import rare_collections
+from netloop.deploy.injection import checked_event, timed_event
+from netloop.deploy.scenario_file import write_scenario
+from netloop.emulator.control.message_stats import TRACE, TRACED_IN_VIRTUAL_TIME
+from netloop.emulator.records import BOOKKEEPING, Chunk, Recorder
+from netloop.emulator.world import World
+from netloop.loader import dotted_settings, event_table, load_scenario, to_file_value
+from netloop.topologies import schema
+from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.events import Event
+from netloop.topologies.reader import Source
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.trace_file import with_trace
+from netloop.topologies.units import Seconds
+
+
+class Simulation:
+    """A run in virtual time that you step yourself. It writes nothing unless you call `save`.
+
+    The arguments are those of `netloop.load`. Use it as a context manager, which ends the agents when the block ends:
+
+        with netloop.Simulation("mci", asynchrony={"loss": 0.1}) as simulation:
+            simulation.advance(30)
+            simulation.inject("link", link=("3", "12"), up=False)
+            simulation.advance(60)
+            print(simulation.metrics()["gap"])
+
+    The records are those of `netloop.run(..., runtime="virtual")` with the same seed and events. They depend neither
+    on the size of the steps nor on how often you look.
+    """
+
+    def __init__(self, scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
+        if settings or keys or not isinstance(scenario, Scenario):
+            loaded = load_scenario(scenario, dotted_settings(settings, keys))
+            for warning in loaded.warnings:
+                warnings.warn(warning, stacklevel=2)
+            scenario = loaded.scenario
+        self._scenario = scenario
+        self._evaluator: Evaluator | None = None
+        self._world = World(scenario, agents_of(scenario), set(scenario.network.nodes), bus=None)
+        self._world.control.log.trace_room = TRACED_IN_VIRTUAL_TIME
+        self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
+        self._started = False
+        self._now = 0.0
+        self._wall_s = 0.0
+        self._error: str | None = None
+
+    @property
+    def now(self) -> float:
+        """The emulated time, in seconds since the start."""
+        return self._now
+
+    @property
+    def finished(self) -> bool:
+        """Whether `now` has reached the scenario's duration."""
+        return self._now >= self._scenario.duration_s
+
+    def advance(self, seconds: float | str) -> None:
+        """Runs everything that is due within the next `seconds`, which is a number or a text such as "200ms".
+
+        `now` then has grown by exactly that much, except that it stops at the scenario's duration.
+        Raises RunError if an agent fails, and InputError if the simulation had already finished.
+        """
+        step_s: float = schema.read(Seconds, to_file_value(seconds), "seconds")
+        duration_s = self._scenario.duration_s
+        if self.finished and step_s > 0:
+            raise InputError(f"the simulation ended at {duration_s:g} s. Give it a longer duration.", "seconds")
+        # Decimal addition makes ten steps of 0.1 s end at 1 s, and not just before what is due then.
+        until_s = float(Decimal(repr(self._now)) + Decimal(repr(step_s)))
+        with self.running():
+            self.step_to(min(until_s, duration_s))
+
+    def inject(self, kind: str, **keys: Any) -> float:
+        """Adds an event, and returns the emulated time at which it takes effect. That is now, unless you give `at`.
+
+        `kind` and the keys are those of a scenario's `[[events]]`. Write `for_` and `from_` for `for` and `from`.
+        Raises InputError, and changes nothing, if the event does not fit the scenario.
+        """
+        self._check_usable()
+        table = event_table(kind, keys)
+        if "file" in table:
+            table = with_trace(table, Path, "file")
+        event = timed_event(self._scenario, checked_event(self._scenario, table), self._now, self._now)
+        at_s = event.at_s
+        if self._started and at_s <= self._world.loop.now:
+            # Agents have already acted at this instant. The next representable time keeps that order in a replay.
+            event = replace(event, at_s=math.nextafter(self._world.loop.now, math.inf))
+        self.schedule(event)
+        return at_s
+
+    def observe(self) -> dict[str, dict[str, float]]:
+        """Returns the last value of each series, by metric and then by subject, as in `["utilisation"]["a→b"]`.
+
+        It holds what the agents have recorded, and the last sample of the links and demands. Samples are taken every
+        `record_every`, which is usually the protocol's period, so there is none before that time.
+        """
+        latest = self._world.recorder.latest()
+        return {name: values for name, values in latest.items() if not (name in BOOKKEEPING or name.startswith(TRACE))}
+
+    def metrics(self) -> dict[str, float | None]:
+        """Returns the `metrics` of a run's summary, from the start to the last sample. An unknown value is None.
+
+        Each call scores the whole run so far. Use `observe` to look at every step.
+        """
+        return finite_metrics(self.evaluate().evaluation.metrics)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Writes the run so far into a new or empty folder, with its summary and report, and returns that folder.
+
+        It is an ordinary run folder, whose scenario includes the injected events. The simulation can go on afterwards.
+        Raises InputError if the folder is not empty, and RunError if it cannot be written.
+        """
+        run_folder = RunFolder.claim(Path(folder), self._scenario.name)
+        try:
+            write_scenario(self._scenario, run_folder.scenario)
+            with RecordWriter(run_folder.records) as writer:
+                writer.write(self._chunks(), self.run_status)
+            stored_run = StoredRun.of(run_folder, self._scenario, self._current_evaluator())
+            conclude(stored_run, stored_run.summarised(self.run_status, self._wall_s))
+        except OSError as error:
+            raise RunError(f"{error.filename or run_folder.path}: {error.strerror}. Save it elsewhere.") from None
+        return run_folder.path
+
+    def close(self) -> None:
+        """Ends the agents. `observe`, `metrics` and `save` still work afterwards."""
+        self._close_world()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<simulation of {self._scenario.name} at {self._now:g} s of {self._scenario.duration_s:g} s>"
+
+    # The members below serve netloop's own runtimes. They are not part of the public interface.
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Prepares for calls of `step_to`. Preparing costs as much as a short step, so a loop does it only once."""
+        self._check_usable()
+        if not self._started:  # until now, an injected event was treated like one of the scenario's own
+            self._started = True
+            self._world.start()
+        began_s = time.monotonic()
+        try:
+            with self._world.loop.running(), rare_collections():
+                yield
+        except RunError as error:
+            self._error, self._now = str(error), self._world.loop.now
+            raise
+        finally:
+            self._wall_s += time.monotonic() - began_s
+
+    def step_to(self, time_s: float) -> None:
+        """Runs everything that is due up to and including this time. Call it inside `running`."""
+        self._world.loop.step(time_s)
+        self._now = time_s
+
+    def schedule(self, event: Event) -> None:
+        """Adds an event that has already been checked and given its time."""
+        self._scenario = replace(self._scenario, events=(*self._scenario.events, event))
+        self._evaluator = None
+        self._world.add(event)
+
+    def disable_trace(self) -> None:
+        """Stops recording each control message, which saves time in a run that is only scored."""
+        self._world.control.log.trace_room = 0
+
+    @property
+    def run_status(self) -> RunStatus:
+        """The message counts so far, and the error that ended the run, if one did."""
+        return RunStatus(runtime="virtual", messages=self._world.control.counts, error=self._error)
+
+    @property
+    def recorder(self) -> Recorder:
+        """The records so far. A runtime takes them away as it goes, and then scores its own copy."""
+        return self._world.recorder
+
+    def pending_message_stats(self) -> Iterator[Chunk]:
+        """Returns the message statistics that have built up since they were last added to `recorder`."""
+        pending = Recorder()
+        self._world.control.log.write_to(pending, self._world.loop.now)
+        return pending.take()
+
+    def evaluate(self) -> EvaluatedRun:
+        """Scores the run so far."""
+        return evaluate_run(self._scenario, records_from_chunks(self._chunks()), self._current_evaluator())
+
+    def _chunks(self) -> Iterator[Chunk]:
+        yield from self.recorder.peek()
+        yield from self.pending_message_stats()
+
+    def _current_evaluator(self) -> Evaluator:
+        """Returns the same evaluator until an event is added, because it keeps the optima that it has solved for."""
+        if self._evaluator is None:
+            self._evaluator = evaluator_of(self._scenario)
+        return self._evaluator
+
+    def _check_usable(self) -> None:
+        if self._error:
+            raise RunError(f"the simulation cannot go on, because {self._error}")
+        if not self._close_world.alive:
+            raise RunError("the simulation is closed. Step it inside its `with` block, or make a new one.")
+
+
+def simulate(scenario: Scenario) -> tuple[EvaluatedRun, RunStatus]:
+    """Runs a whole scenario in memory and scores it. Raises RunError if an agent fails."""
+    with Simulation(scenario) as simulation:
+        simulation.disable_trace()
+        simulation.advance(scenario.duration_s)
+        return simulation.evaluate(), simulation.run_status
