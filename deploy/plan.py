@@ -30,7 +30,6 @@ class Plan:
     speed: float | None  # None in virtual time
     broker: "BrokerAddress | str | None"  # the user's own, or the kind to start
     external: str | None = None  # the run's id, if somebody else starts its workers
-    traced: bool = True
 
     @classmethod
     def of(

@@ -60,7 +60,9 @@ class Simulation:
             scenario = loaded.scenario
         self._scenario = scenario
         self._evaluator: Evaluator | None = None
-        self._world = World(scenario, agents_of(scenario), set(scenario.network.nodes), bus=None)
+        agents = agents_of(scenario)
+        self._agent_count = len(agents)
+        self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
         self._world.control.log.trace_room = TRACED_IN_VIRTUAL_TIME
         self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
         self._started = False
@@ -195,6 +197,11 @@ class Simulation:
     def run_status(self) -> RunStatus:
         """The message counts so far, and the error that ended the run, if one did."""
         return RunStatus(runtime="virtual", messages=self._world.control.counts, error=self._error)
+
+    @property
+    def agent_count(self) -> int:
+        """How many agents the protocol has."""
+        return self._agent_count
 
     @property
     def recorder(self) -> Recorder:

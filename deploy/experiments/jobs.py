@@ -3,7 +3,7 @@
 import os
 import tempfile
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -11,11 +11,13 @@ import numpy as np
 
 from netloop.agents import registry
 from netloop.agents.scoring.figures import TimeChart
-from netloop.analysis.stored_run import StoredRun
+from netloop.analysis.evaluated_run import EvaluatedRun
+from netloop.analysis.summary import RunStatus, finite_metrics
 from netloop.analysis.sweep_folder import Curve, SweepRun
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.deploy.simulation import simulate
 from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
@@ -57,11 +59,14 @@ def do(job: Job) -> SweepRun:
             if job.unfiled:
                 registry.name_of(job.unfiled)
             scenario = load_scenario(job.document, settings).scenario
-        outcome = outcome_of(replace(Plan.of(scenario, "virtual", None, None), traced=False), Progress())
-        return SweepRun(error=outcome.error.replace(scratch + os.sep, "")) if outcome.error else outcome
+        try:
+            return _scored(*simulate(scenario))
+        except (InputError, RunError) as error:
+            return SweepRun(error=str(error).replace(scratch + os.sep, ""))
 
 
-def outcome_of(plan: Plan, progress: Progress) -> SweepRun:
+def run_in_real_time(plan: Plan, progress: Progress) -> SweepRun:
+    """Does one run of a sweep on workers, in a temporary folder."""
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
         try:
             summary, stored_run = Run(plan, Path(scratch, "run"), None, progress).execute(report=False)
@@ -69,18 +74,22 @@ def outcome_of(plan: Plan, progress: Progress) -> SweepRun:
             return SweepRun(error=str(error))
     if summary.status != "completed":
         return SweepRun(error=summary.error or "it was stopped")
-    metrics = summary.metrics | {"messages": summary.messages.sent}
-    plain = {name: None if value is None or not np.isfinite(value) else float(value) for name, value in metrics.items()}
-    return SweepRun(plain, None, summary.fidelity.faithful, _curve(stored_run))
+    return _scored(stored_run, summary)
 
 
-def _curve(stored_run: StoredRun) -> Curve | None:
-    for figure in stored_run.evaluation.figures:
+def _scored(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:
+    metrics = finite_metrics(run.evaluation.metrics | {"messages": run_status.messages.sent})
+    numbers = {name: None if value is None else float(value) for name, value in metrics.items()}
+    return SweepRun(numbers, None, run_status.fidelity.faithful, _curve(run))
+
+
+def _curve(run: EvaluatedRun) -> Curve | None:
+    for figure in run.evaluation.figures:
         if isinstance(figure, TimeChart):
             line = next(iter(figure.lines.values()))
             points = min(_CURVE_POINTS, len(line.values))
-            spans = np.clip(np.ceil(line.times_s / stored_run.end_s * points).astype(int) - 1, 0, points - 1)
+            spans = np.clip(np.ceil(line.times_s / run.end_s * points).astype(int) - 1, 0, points - 1)
             sums, counts = np.bincount(spans, line.values, points), np.bincount(spans, minlength=points)
             means = [float(total / count) if count else None for total, count in zip(sums, counts, strict=True)]
-            return Curve(figure.title, figure.axis, stored_run.end_s, means)
+            return Curve(figure.title, figure.axis, run.end_s, means)
     return None

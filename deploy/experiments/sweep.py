@@ -20,7 +20,7 @@ from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import Design, Row, SweepFolder, SweepRun, setting_text, sweep_summary
 from netloop.deploy.cluster.messages import digest
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
-from netloop.deploy.experiments.jobs import Job, outcome_of
+from netloop.deploy.experiments.jobs import Job, run_in_real_time
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.scenario_file import write_scenario
@@ -111,7 +111,7 @@ class Sweep:
         with open_pool(self.jobs, self.scheduler) as pool:
             yield from self._in_parallel(self._tasks(folder, virtual=True), pool)
         for number, seed, plan in self._tasks(folder, virtual=False):  # one at a time, or they would be late
-            outcome = outcome_of(plan, Progress(stop=self.stop))
+            outcome = run_in_real_time(plan, Progress(stop=self.stop))
             if not self.stop.is_set():
                 yield number, seed, outcome
 

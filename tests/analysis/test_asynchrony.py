@@ -41,7 +41,7 @@ def test_delay_shifts_a_measurement_off_its_perturbation(virtual, diamond):
 def test_a_late_window_of_a_virtual_run_has_the_messages_that_it_would_have_stored(virtual, diamond, monkeypatch):
     changes = {"asynchrony.jitter": "100ms"}
     whole = virtual(diamond, changes).stored_run
-    for module in ("deploy.runtimes.virtual", "analysis.trace"):
+    for module in ("deploy.simulation", "analysis.trace"):
         monkeypatch.setattr(f"netloop.{module}.TRACED_IN_VIRTUAL_TIME", 10)
     cut = virtual(diamond, changes).stored_run
     assert not trace.stored_arrows(cut.folder, cut.scenario, 40, 42)

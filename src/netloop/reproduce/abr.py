@@ -9,9 +9,10 @@ import numpy as np
 
 from netloop.agents import registry
 from netloop.agents.tuning import TuningRequest
+from netloop.deploy.simulation import simulate
 from netloop.loader import load_scenario
 from netloop.reproduce.findings import Finding, Findings, number
-from netloop.reproduce.lab import Lab, emulate
+from netloop.reproduce.lab import Lab
 from netloop.topologies.network import label
 
 _BATCHES = 10
@@ -106,9 +107,9 @@ def _measure(table: str, case: _Case, quick: bool) -> Finding:
     if tuned := scenario.protocol.name != "erica":
         request = TuningRequest(iterations=150 if quick else 500)
         scenario = replace(scenario, protocol=registry.protocol_of(scenario).tune(scenario, request).protocol)
-    stored_run = emulate(scenario)
-    metrics, details = stored_run.evaluation.metrics, stored_run.evaluation.details
-    queues = np.array([stored_run.records["queue"][label(switch["link"])].values for switch in details["switches"]])
+    run, _ = simulate(scenario)
+    metrics, details = run.evaluation.metrics, run.evaluation.details
+    queues = np.array([run.records["queue"][label(switch["link"])].values for switch in details["switches"]])
     batches = np.array_split(queues[:, queues.shape[1] // 10 :], _BATCHES, axis=1)
     rates = [flow["rate_pps"] for flow in details["flows"]]
     if single:

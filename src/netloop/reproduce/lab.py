@@ -1,20 +1,13 @@
 """Runs experiments in virtual time, on all cores."""
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from netloop.agents.scoring.figures import Figure, LoadMaps
-from netloop.analysis.stored_run import StoredRun
-from netloop.deploy.plan import Plan
-from netloop.deploy.progress import Progress
-from netloop.deploy.run import Run
+from netloop.deploy.simulation import simulate
 from netloop.loader import load_scenario
-from netloop.topologies.errors import RunError
-from netloop.topologies.scenario import Scenario
 
 T = TypeVar("T")
 Settings = Mapping[str, object]
@@ -29,17 +22,8 @@ class Trial(NamedTuple):
         return [replace(figure, title=new_title) for figure in self.figures if figure.title == title]
 
 
-def emulate(scenario: Scenario) -> StoredRun:
-    plan = replace(Plan.of(scenario, "virtual", None, None), traced=False)
-    with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
-        summary, stored_run = Run(plan, Path(scratch, "run"), None, Progress()).execute(report=False)
-    if summary.error:
-        raise RunError(summary.error)
-    return stored_run
-
-
 def _trial(name: str, settings: Settings) -> Trial:
-    evaluation = emulate(load_scenario(name, settings).scenario).evaluation
+    evaluation = simulate(load_scenario(name, settings).scenario)[0].evaluation
     figures = [figure for figure in evaluation.figures if settings["seed"] == 1 and not isinstance(figure, LoadMaps)]
     return Trial(evaluation.metrics, evaluation.details, figures)
 
