@@ -15,9 +15,9 @@ from netloop.emulator.node import Agent
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
 
-UNFILED = "__main__:"  # begins the name of a protocol that no other process could load
+IN_MEMORY_PREFIX = "__main__:"  # begins the name of a protocol that no other process could load
 
-_UNFILED: dict[str, type[Protocol]] = {}
+_IN_MEMORY: dict[str, type[Protocol]] = {}
 _FILES: dict[type, tuple[str, Mapping[str, bytes]]] = {}
 
 
@@ -31,9 +31,9 @@ def find_protocol(name: str, folder: Path = Path()) -> type[Protocol]:
     file, _, wanted = (name, "", "") if name.endswith(".py") else name.rpartition(":")
     if file.endswith(".py"):
         return _from_file(folder / Path(file).expanduser(), wanted)
-    if name in _UNFILED:
-        return _UNFILED[name]
-    if name.startswith(UNFILED):
+    if name in _IN_MEMORY:
+        return _IN_MEMORY[name]
+    if name.startswith(IN_MEMORY_PREFIX):
         raise InputError(f"{name} was defined in a script or a notebook, and is known only there. Put it in a file.")
     if name not in installed():
         raise InputError(f"there is no protocol {quoted(name)}. {suggestion(name, installed())}")
@@ -50,8 +50,8 @@ def name_of(protocol: type) -> str:
         return known[0]
     if file and protocol.__module__ != "__main__" and protocol.__qualname__ == name:
         return f"{file}:{name}"
-    _UNFILED[UNFILED + name] = _checked(protocol, name)
-    return UNFILED + name
+    _IN_MEMORY[IN_MEMORY_PREFIX + name] = _checked(protocol, name)
+    return IN_MEMORY_PREFIX + name
 
 
 def _from_file(file: Path, name: str) -> type[Protocol]:

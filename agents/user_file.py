@@ -38,7 +38,7 @@ def function(name: str) -> Callable[..., Any]:
     return found  # type: ignore[no-any-return]
 
 
-def blame(error: BaseException) -> str | None:
+def location_in_user_file(error: BaseException) -> str | None:
     """Where in a user's file it was raised, if it was."""
     frames = [found for found in traceback.walk_tb(error.__traceback__) if "__users_file__" in found[0].f_globals]
     return (
@@ -64,7 +64,7 @@ def _load(file: Path, source: bytes) -> UserFile:
         raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}. Correct that.") from None
     except (Exception, SystemExit) as error:
         placed = str(error) if isinstance(error, InputError) else f"{file}: {error}"
-        raise InputError(blame(error) or placed) from None
+        raise InputError(location_in_user_file(error) or placed) from None
     finally:
         sys.path.remove(str(file.parent))
     sources = {file.name: source}

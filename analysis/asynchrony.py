@@ -5,7 +5,7 @@ from typing import Any
 
 from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.numbers import percent, plain
+from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records
 
 COUNTS = ("read", "lost", "late", "late_by_host", "out_of_order")
@@ -37,7 +37,7 @@ def mean_age_s(agents: Sequence[Mapping[str, Any]]) -> float | None:
 def table(agents: Sequence[Mapping[str, Any]]) -> Table:
     header = ("agent", "mean age (s)", "oldest (s)", *(count.replace("_", " ") for count in COUNTS), "overlap")
     rows: list[tuple[str, ...]] = [
-        (a["agent"], *(plain(a[key]) for key in ("age_mean_s", "age_max_s", *COUNTS)), percent(a.get("overlap")))
+        (a["agent"], *(readable(a[key]) for key in ("age_mean_s", "age_max_s", *COUNTS)), percent(a.get("overlap")))
         for a in agents
     ]
     return Table("What asynchrony did to each agent", header, rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, TimeChart
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict
@@ -31,7 +31,7 @@ def comparison_page(runs: Sequence[StoredRun]) -> Page:
         title = f"What the emulated network did, and what the host added to {names[real]}"
         parts.append(_host_table(title, host_effect(summaries[virtual], summaries[real])))
     metrics = dict.fromkeys(metric for summary in summaries for metric in summary.metrics)
-    rows = [(metric, *(plain(summary.metrics.get(metric)) for summary in summaries)) for metric in metrics]
+    rows = [(metric, *(readable(summary.metrics.get(metric)) for summary in summaries)) for metric in metrics]
     parts += [Table("Metrics", ("metric", *names), rows, headline=True), *_overlays(names, runs)]
     parts.append(Table("Where they differ", ("key", *names), _differences(runs, summaries)))
     same_events = all(run.scenario.events == runs[0].scenario.events for run in runs)
@@ -75,7 +75,7 @@ def host_effect(virtual: Summary, real: Summary) -> dict[str, tuple[float | None
 
 def _host_table(title: str, effect: dict[str, tuple[float | None, float | None]]) -> Table:
     rows: list[tuple[str, ...]] = [
-        (name, plain(alone), plain(both), plain(None if alone is None or both is None else both - alone))
+        (name, readable(alone), readable(both), readable(None if alone is None or both is None else both - alone))
         for name, (alone, both) in effect.items()
     ]
     return Table(

@@ -5,7 +5,7 @@ from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, to_json
 
 
-def conclude(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
+def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
     """Writes `summary.json`, and `report.html` unless `report` is false."""
     write_whole(stored_run.folder.summary, to_json(summary) + "\n")
     if report:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from netloop.agents.scoring.figures import BandChart, CurveChart, Figure, Histogram, LoadMaps, TimeChart, Timeline
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.analysis.layout import positions
 from netloop.emulator.records import Series
 from netloop.topologies.events import KINDS
@@ -26,7 +26,7 @@ from netloop.topologies.scenario import Scenario
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's, for the colour-blind
 _BAND: dict[str, Any] = {"color": "#E69F00", "alpha": 0.35, "linewidth": 0, "zorder": 3}
-_NUMBERS = FuncFormatter(lambda value, _: plain(round(value, 12)) if value < 1e6 else f"{value:.2g}")
+_NUMBERS = FuncFormatter(lambda value, _: readable(round(value, 12)) if value < 1e6 else f"{value:.2g}")
 _BUCKETS = 600
 _LETTER = 0.0088  # of a chart's width
 _MOST_BARS = 120

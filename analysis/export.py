@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
-from netloop.analysis.sweep_folder import Row, SweepFolder, setting_text
+from netloop.analysis.sweep_folder import SweepFolder, SweepRow, setting_text
 from netloop.emulator.records import Records
 from netloop.topologies.errors import InputError, quoted, suggestion
 
@@ -49,7 +49,7 @@ def of_sweep(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
     return table
 
 
-def of_intervals(rows: Sequence[Row], metrics: Sequence[str]) -> Columns:
+def of_intervals(rows: Sequence[SweepRow], metrics: Sequence[str]) -> Columns:
     _check(metrics, {metric for row in rows for metric in row["metrics"]})
     lines = [(row, metric) for row in rows for metric in row["metrics"] if not metrics or metric in metrics]
     table: Columns = {}

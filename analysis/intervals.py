@@ -7,7 +7,7 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import stdtrit
 
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 
 
 class Interval(TypedDict):
@@ -34,5 +34,5 @@ def interval_text(found: Interval | None, runs: int) -> str:
     """A mean that leaves out runs says so, as those are often the ones in which something never happened."""
     if not found or found["mean"] is None:
         return "–"
-    spread = "" if found["high"] is None else " ± " + plain(float(f"{found['high'] - found['mean']:.2g}"))
-    return plain(found["mean"]) + spread + (f" ({found['n']} of {runs})" if found["n"] < runs else "")
+    spread = "" if found["high"] is None else " ± " + readable(float(f"{found['high'] - found['mean']:.2g}"))
+    return readable(found["mean"]) + spread + (f" ({found['n']} of {runs})" if found["n"] < runs else "")

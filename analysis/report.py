@@ -2,7 +2,7 @@
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
-from netloop.agents.scoring.numbers import plain, seconds
+from netloop.agents.scoring.numbers import readable, seconds
 from netloop.analysis import asynchrony, trace
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.stored_run import StoredRun
@@ -62,7 +62,7 @@ def _facts(summary: Summary, scenario: Scenario) -> Table:
         "asynchrony": _settings(schema.write(scenario.asynchrony)),
         "runtime": f"{summary.runtime}, {summary.processes} {'process' if summary.processes == 1 else 'processes'}",
         "seed": str(summary.seed),
-        "time": f"{seconds(summary.duration_s)} emulated in {plain(round(summary.wall_s, 2))} s",
+        "time": f"{seconds(summary.duration_s)} emulated in {readable(round(summary.wall_s, 2))} s",
         "control messages": f"{messages.sent:,} sent, {messages.delivered:,} delivered, {messages.dropped:,} dropped",
     }
     return Table("The run", ("", ""), list(facts.items()))

@@ -17,7 +17,7 @@ from netloop.analysis.summary import RunStatus
 from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import Chunk, Records
 from netloop.topologies.errors import InputError, RunError
-from netloop.topologies.scenario import FORMAT, refuse_newer
+from netloop.topologies.scenario import FORMAT, refuse_newer_format
 
 _RESERVE_BYTES = 2**19
 _SEAL_TRIES = 10
@@ -68,7 +68,7 @@ class RecordWriter:
     def __exit__(self, *exception: object) -> None:
         self._reserve.close()
         self._database.close()
-        seal(self._file)
+        checkpoint(self._file)
 
     def _series(self, chunk: Chunk) -> int:
         if (number := self._ids.get((chunk.metric, chunk.subjects))) is None:
@@ -83,7 +83,7 @@ class RecordWriter:
         return RunError(f"{self._file}: cannot write records ({error}). Free some space, or choose another --out.")
 
 
-def seal(file: Path) -> None:
+def checkpoint(file: Path) -> None:
     """Moves SQLite's side files into this one, which can then be copied alone, or read from a read-only folder."""
     for _ in range(_SEAL_TRIES):
         try:
@@ -99,7 +99,7 @@ def seal(file: Path) -> None:
 def _reading(file: Path) -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True)) as database:
-            refuse_newer(database.execute("PRAGMA user_version").fetchone()[0], str(file))
+            refuse_newer_format(database.execute("PRAGMA user_version").fetchone()[0], str(file))
             yield database
     except InputError:
         raise

@@ -30,7 +30,7 @@ class StoredRun(EvaluatedRun):
         run = evaluate_run(scenario, read_records(folder.records), evaluator or registry.evaluator_of(scenario))
         return cls(scenario, run.end_s, run.records, run.evaluation, folder)
 
-    def summarised(self, run_status: RunStatus, wall_s: float) -> Summary:
+    def make_summary(self, run_status: RunStatus, wall_s: float) -> Summary:
         whole = self.end_s >= self.scenario.duration_s - 1e-9
         warnings = [incident.sentence() for incident in run_status.incidents]
         if run_status.ignored:
@@ -55,6 +55,6 @@ class StoredRun(EvaluatedRun):
             return msgspec.json.decode(self.folder.summary.read_bytes(), type=Summary)
         run_status = read_run_status(self.folder.records)
         error = run_status.error or "the launcher had not finished the run. These are the records so far."
-        return self.summarised(
+        return self.make_summary(
             msgspec.structs.replace(run_status, error=error), self.end_s / (run_status.speed or math.inf)
         )

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from netloop.emulator.bus.codec import plain
+from netloop.emulator.bus.codec import encode_numpy
 from netloop.emulator.clock.fidelity import Fidelity
 from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.errors import quoted
@@ -73,7 +73,7 @@ class Summary(RunStatus, frozen=True, kw_only=True):
 
 def to_json(value: object) -> str:
     """Strict JSON: what is not finite becomes null."""
-    return json.dumps(json.loads(msgspec.json.encode(value, enc_hook=plain)), indent=2)
+    return json.dumps(json.loads(msgspec.json.encode(value, enc_hook=encode_numpy)), indent=2)
 
 
 def finite_metrics(metrics: Mapping[str, float | None]) -> dict[str, float | None]:

@@ -13,10 +13,10 @@ import msgspec
 
 from netloop.analysis.intervals import Interval, interval
 from netloop.topologies.errors import InputError, RunError
-from netloop.topologies.scenario import FORMAT, refuse_newer
+from netloop.topologies.scenario import FORMAT, refuse_newer_format
 
 
-class Design(msgspec.Struct, frozen=True, kw_only=True):
+class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     scenario: str
     digest: str  # of all that decides the outcomes but the number of seeds
@@ -51,7 +51,7 @@ class SweepRun(msgspec.Struct, frozen=True):
     curve: Curve | None = None
 
 
-class Row(TypedDict):
+class SweepRow(TypedDict):
     settings: dict[str, Any]
     runs: int  # that completed
     failed: int
@@ -63,10 +63,10 @@ class Row(TypedDict):
 @dataclass(frozen=True)
 class SweepFolder:
     path: Path
-    design: Design
+    design: SweepDesign
 
     @staticmethod
-    def holds_one(path: Path) -> bool:
+    def is_sweep_folder(path: Path) -> bool:
         return (path.expanduser() / "sweep.json").is_file()
 
     @classmethod
@@ -74,8 +74,8 @@ class SweepFolder:
         file = path.expanduser() / "sweep.json"
         try:
             table = msgspec.json.decode(file.read_bytes(), type=dict[str, Any])
-            refuse_newer(msgspec.convert(table.get("format"), int), str(file))
-            return cls(file.parent, msgspec.convert(table, Design))
+            refuse_newer_format(msgspec.convert(table.get("format"), int), str(file))
+            return cls(file.parent, msgspec.convert(table, SweepDesign))
         except (OSError, msgspec.MsgspecError) as error:
             raise InputError(f"cannot be read ({error}). Sweep again into another folder.", str(file)) from None
 
@@ -104,12 +104,12 @@ class SweepFolder:
             found = database.execute(query, (combination, self.design.first_seed, self.design.seeds))
             return {seed: msgspec.json.decode(text, type=SweepRun) for seed, text in found}
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[SweepRow]:
         for number, settings in enumerate(self.design.combinations()):
             outcomes = self.outcomes(number)
             done = [outcome for outcome in outcomes.values() if not outcome.error]
             names = dict.fromkeys(name for outcome in done for name in outcome.metrics)
-            yield Row(
+            yield SweepRow(
                 settings=settings,
                 runs=len(done),
                 failed=len(outcomes) - len(done),
@@ -123,7 +123,7 @@ def setting_text(value: object) -> str:
     return value if isinstance(value, str) else msgspec.json.encode(value).decode()
 
 
-def sweep_summary(folder: SweepFolder, rows: Sequence[Row]) -> dict[str, object]:
+def sweep_summary(folder: SweepFolder, rows: Sequence[SweepRow]) -> dict[str, object]:
     design, tried = folder.design, sum(row["runs"] + row["failed"] for row in rows)
     status = "stopped" if tried < design.runs else "completed" if any(row["runs"] for row in rows) else "failed"
     identity = {"format": design.format, "scenario": design.scenario, "out": str(folder.path), "seeds": design.seeds}

@@ -9,14 +9,14 @@ from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Band, BandChart, Figure
 from netloop.analysis.intervals import Interval, interval, interval_text
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.sweep_folder import Design, Row, SweepFolder, setting_text
+from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, setting_text
 from netloop.topologies.units import unit_of
 
 _MOST_BANDS = 12
 _CAPTION = "Means over seeds, with 95% intervals. All settings share their random numbers."
 
 
-def headline(design: Design, rows: Sequence[Row]) -> list[str]:
+def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
     known = dict.fromkeys(name for row in rows for name in row["metrics"])
     if not design.headline:
         return list(known)[:5]
@@ -25,7 +25,7 @@ def headline(design: Design, rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(name for name in (*design.headline, *others, "age_mean_s") if name in known))
 
 
-def sweep_table(design: Design, rows: Sequence[Row], metrics: Sequence[str], title: str) -> Table:
+def sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str], title: str) -> Table:
     lines: list[tuple[str, ...]] = [
         (
             *map(_shown, row["settings"].values()),
@@ -37,14 +37,14 @@ def sweep_table(design: Design, rows: Sequence[Row], metrics: Sequence[str], tit
     return Table(title, (*design.vary, "runs", *metrics), lines, headline=True)
 
 
-def sweep_warnings(rows: Sequence[Row]) -> list[str]:
+def sweep_warnings(rows: Sequence[SweepRow]) -> list[str]:
     warnings = [f"{_label(row['settings'])}, {error}" for row in rows for error in row["errors"][:1]][:10]
     if unfaithful := sum(row["unfaithful"] for row in rows):
         warnings.append(f"{unfaithful} runs were not faithful. Lower --speed.")
     return warnings
 
 
-def sweep_figures(folder: SweepFolder, rows: Sequence[Row], metrics: Sequence[str]) -> Iterator[Figure]:
+def sweep_figures(folder: SweepFolder, rows: Sequence[SweepRow], metrics: Sequence[str]) -> Iterator[Figure]:
     """The horizontal axis is the first key whose values are quantities. The other keys make the lines."""
     vary = folder.design.vary
     if vary:
@@ -52,7 +52,7 @@ def sweep_figures(folder: SweepFolder, rows: Sequence[Row], metrics: Sequence[st
         numbers, texts = _quantities(vary[key]), list(map(setting_text, vary[key]))
         places = dict(zip(texts, numbers or map(float, range(len(texts))), strict=True))
         ticks = dict(sorted((places[setting_text(value)], _shown(value)) for value in vary[key]))
-        lines: dict[str, list[Row]] = {}
+        lines: dict[str, list[SweepRow]] = {}
         for row in sorted(rows, key=lambda row: places[setting_text(row["settings"][key])]):
             lines.setdefault(_values({k: v for k, v in row["settings"].items() if k != key}), []).append(row)
         for metric in metrics:
@@ -76,7 +76,7 @@ def sweep_figures(folder: SweepFolder, rows: Sequence[Row], metrics: Sequence[st
     yield from _curves(folder, rows[:_MOST_BANDS])
 
 
-def _curves(folder: SweepFolder, rows: Sequence[Row]) -> Iterator[Figure]:
+def _curves(folder: SweepFolder, rows: Sequence[SweepRow]) -> Iterator[Figure]:
     charts: dict[tuple[str, str], dict[str, Band]] = {}
     for number, row in enumerate(rows):
         if curves := [outcome.curve for outcome in folder.outcomes(number).values() if outcome.curve]:
@@ -114,7 +114,7 @@ def _label(settings: dict[str, Any]) -> str:
     return " ".join(f"{key}={_shown(value)}" for key, value in settings.items()) or "the scenario"
 
 
-def sweep_page(folder: SweepFolder, rows: Sequence[Row]) -> Page:
+def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     design, first = folder.design, headline(folder.design, rows)
     rest = [name for name in dict.fromkeys(name for row in rows for name in row["metrics"]) if name not in first]
     done = sum(row["runs"] for row in rows)
@@ -129,7 +129,7 @@ def sweep_page(folder: SweepFolder, rows: Sequence[Row]) -> Page:
     return Page(f"{design.scenario}: {', '.join(design.vary) or 'seeds'}", parts)
 
 
-def _verdict(rows: Sequence[Row], metrics: Sequence[str]) -> str:
+def _verdict(rows: Sequence[SweepRow], metrics: Sequence[str]) -> str:
     for metric in metrics:
         if known := [row for row in rows if metric in row["metrics"] and row["metrics"][metric]["mean"] is not None]:
             known.sort(key=lambda row: row["metrics"][metric]["mean"] or 0)

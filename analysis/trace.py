@@ -48,7 +48,7 @@ def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float)
     agents, found, until_s = agents_of(scenario), list[Arrow](), min(until_s, reached_s)
     nodes, step_s = [agent.address.node for agent in agents], 100 * scenario.protocol.period_s
     with World(scenario, agents, set(scenario.network.nodes), None).start() as world:
-        world.control.log.trace_from_s = from_s
+        world.control.stats.trace_from_s = from_s
         for step in range(1, math.ceil(until_s / step_s) + 1):
             with suppress(RunError):  # the run failed there too
                 world.loop.run_until(min(step * step_s, until_s))

@@ -11,7 +11,7 @@ from pathlib import Path
 from timing import PEERS, Row, timed
 
 import netloop as api
-from netloop.deploy.broker.local import OwnBroker
+from netloop.deploy.broker.local import LocalBroker
 
 _WALL_S = 3
 _PAIR = {
@@ -31,7 +31,7 @@ def _ours(protocol: str) -> float:
 
 
 async def _bare(protocol: str) -> float:
-    async with OwnBroker(None, logging.Logger("broker")) as broker:
+    async with LocalBroker(None, logging.Logger("broker")) as broker:
         address = broker.address
         work = {"port": address.port, "user": address.user, "password": address.password}
         work |= {"seconds": _WALL_S, "rally": protocol == "Rally"}

@@ -10,7 +10,7 @@ from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import AnyEvent, Event
 from netloop.topologies.scenario import Scenario
-from netloop.topologies.validation import Check
+from netloop.topologies.validation import ScenarioChecker
 
 MOST_EVENT_BYTES = 200_000
 
@@ -24,7 +24,7 @@ class Injection:
 def checked_event(scenario: Scenario, table: object) -> Event:
     """Reads an event from its table. Raises InputError if it does not fit the scenario or its protocol."""
     event: Event = schema.read(AnyEvent, table, "event", scenario.network.packet_bits)
-    Check(scenario).event(event, "event")
+    ScenarioChecker(scenario).event(event, "event")
     scenario.protocol.check(replace(scenario, events=(*scenario.events, event)))
     return event
 

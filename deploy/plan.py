@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
-from netloop.agents.registry import UNFILED, protocol_of
+from netloop.agents.registry import IN_MEMORY_PREFIX, protocol_of
 from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
@@ -41,7 +41,7 @@ class Plan:
             raise InputError(f"{workers} is too few. Give 1 or more.", "workers")
         if runtime == "virtual":
             return cls(scenario, runtime, 1, None, None)
-        if scenario.protocol.name.startswith(UNFILED):
+        if scenario.protocol.name.startswith(IN_MEMORY_PREFIX):
             raise InputError(
                 "node processes cannot load a class from a script or a notebook. Put it in a file of its own, or use "
                 'runtime="virtual".',

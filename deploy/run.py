@@ -10,7 +10,7 @@ from pathlib import Path
 
 from netloop.agents.registry import agents_of, evaluator_of, portable
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.analysis.conclusion import conclude
+from netloop.analysis.conclusion import write_summary_and_report
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import StoredRun
@@ -54,11 +54,11 @@ class Run:
                     time.monotonic() - began_s,
                     StoredRun.of(self.folder, self.event_log.scenario, self.evaluator),
                 )
-                summary = stored_run.summarised(run_status, wall_s)
+                summary = stored_run.make_summary(run_status, wall_s)
                 log.info(
                     "%s at %g s. %s", summary.status, stored_run.end_s, summary.error or stored_run.evaluation.verdict
                 )
-                conclude(stored_run, summary, report=report)
+                write_summary_and_report(stored_run, summary, report=report)
                 return summary, stored_run
         except OSError as error:
             place = error.filename or self.folder.path

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from netloop.agents.registry import agents_of, evaluator_of
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.analysis.conclusion import conclude
+from netloop.analysis.conclusion import write_summary_and_report
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.series import records_from_chunks
@@ -33,7 +33,7 @@ from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import Event
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
-from netloop.topologies.trace_file import with_trace
+from netloop.topologies.trace_file import with_trace_loaded
 from netloop.topologies.units import Seconds
 
 
@@ -63,7 +63,7 @@ class Simulation:
         agents = agents_of(scenario)
         self._agent_count = len(agents)
         self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
-        self._world.control.log.trace_room = TRACED_IN_VIRTUAL_TIME
+        self._world.control.stats.trace_room = TRACED_IN_VIRTUAL_TIME
         self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
         self._started = False
         self._now = 0.0
@@ -104,7 +104,7 @@ class Simulation:
         self._check_usable()
         table = event_table(kind, keys)
         if "file" in table:
-            table = with_trace(table, Path, "file")
+            table = with_trace_loaded(table, Path, "file")
         event = timed_event(self._scenario, checked_event(self._scenario, table), self._now, self._now)
         at_s = event.at_s
         if self._started and at_s <= self._world.loop.now:
@@ -141,7 +141,7 @@ class Simulation:
             with RecordWriter(run_folder.records) as writer:
                 writer.write(self._chunks(), self.run_status)
             stored_run = StoredRun.of(run_folder, self._scenario, self._current_evaluator())
-            conclude(stored_run, stored_run.summarised(self.run_status, self._wall_s))
+            write_summary_and_report(stored_run, stored_run.make_summary(self.run_status, self._wall_s))
         except OSError as error:
             raise RunError(f"{error.filename or run_folder.path}: {error.strerror}. Save it elsewhere.") from None
         return run_folder.path
@@ -187,11 +187,11 @@ class Simulation:
         """Adds an event that has already been checked and given its time."""
         self._scenario = replace(self._scenario, events=(*self._scenario.events, event))
         self._evaluator = None
-        self._world.add(event)
+        self._world.add_event(event)
 
     def disable_trace(self) -> None:
         """Stops recording each control message, which saves time in a run that is only scored."""
-        self._world.control.log.trace_room = 0
+        self._world.control.stats.trace_room = 0
 
     @property
     def run_status(self) -> RunStatus:
@@ -211,7 +211,7 @@ class Simulation:
     def pending_message_stats(self) -> Iterator[Chunk]:
         """Returns the message statistics that have built up since they were last added to `recorder`."""
         pending = Recorder()
-        self._world.control.log.write_to(pending, self._world.loop.now)
+        self._world.control.stats.write_to(pending, self._world.loop.now)
         return pending.take()
 
     def evaluate(self) -> EvaluatedRun:

@@ -42,7 +42,7 @@ class Node:
         self.name = address.node
         self.address = address
         self.random: Random = random_generator(site.seed, "agent", *address, *again)
-        reads = site.control.log.reads.setdefault(number, Reads())
+        reads = site.control.stats.reads.setdefault(number, Reads())
         self.inbox = Inbox(site.loop, clock, reads)
         self.instruments = Instruments(clock, reads)
         self.links = site.links

@@ -52,7 +52,7 @@ class World:
         self._sampled_s = 0.0
         self._before_start: list[Event] | None = []
         for event in scenario.events:
-            self.add(event)
+            self.add_event(event)
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +66,7 @@ class World:
         self.loop.run_until(-1.0)
         self.loop.close()
 
-    def add(self, event: Event) -> None:
+    def add_event(self, event: Event) -> None:
         """Every process of a run must be given the same events in the same order."""
         if isinstance(event, CrossEvent):
             self._cross.prepare(event)
@@ -109,9 +109,9 @@ class World:
             lateness_s.append(self.links.receive(message))
         return lateness_s
 
-    def count_messages(self) -> None:
+    def record_message_stats(self) -> None:
         """Call it once more when the run has ended."""
-        self.control.log.record(self.loop.now)
+        self.control.stats.record(self.loop.now)
 
     def _sites(self, nodes: Collection[str]) -> dict[str, NodeContext]:
         network = self._scenario.network
@@ -159,7 +159,7 @@ class World:
     def _tick(self, count: int) -> None:
         self._sample()
         if count % _SAMPLES_A_COUNT == 0:
-            self.count_messages()
+            self.record_message_stats()
         self._plan_tick(count + 1)
 
     def _sample(self) -> None:

@@ -14,12 +14,12 @@ from netloop.topologies.bundled import bundled_files
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.load import at_load
 from netloop.topologies.remarks import defaults_taken, likely_slips
-from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, Traffic, refuse_newer
+from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, Traffic, refuse_newer_format
 from netloop.topologies.settings import apply_setting, setting_steps
 from netloop.topologies.text import read_text
 from netloop.topologies.toml_reader import Document, parse_toml
 from netloop.topologies.toml_writer import to_toml
-from netloop.topologies.trace_file import with_trace
+from netloop.topologies.trace_file import with_trace_loaded
 from netloop.topologies.validation import validate, validate_links
 
 if TYPE_CHECKING:
@@ -125,9 +125,11 @@ def _read(document: Document, settings: Mapping[str, object], origin: _Origin) -
     events = document["events"] if isinstance(document.get("events"), list) else []
     for number, event in enumerate(events):
         if isinstance(event, dict) and "file" in event:
-            events[number] = with_trace(event, partial(origin.file, f"events.{number}.file"), f"events[{number}].file")
+            events[number] = with_trace_loaded(
+                event, partial(origin.file, f"events.{number}.file"), f"events[{number}].file"
+            )
     scenario = _typed(document, origin.protocol)
-    scenario = replace(scenario, protocol=scenario.protocol.bound(origin.file))
+    scenario = replace(scenario, protocol=scenario.protocol.with_files_located(origin.file))
     topology, traffic = scenario.topology, scenario.traffic
     if origin.graph is not None or any(
         (topology.file, topology.topohub, topology.generator, traffic.file, traffic.gravity)
@@ -203,7 +205,7 @@ def _switch_protocol(document: Document, settings: Mapping[str, object], find_pr
 
 
 def _typed(document: Document, find_protocol: FindProtocol) -> Scenario:
-    refuse_newer(schema.read(Version, document.get("format", FORMAT), "format"), "format")
+    refuse_newer_format(schema.read(Version, document.get("format", FORMAT), "format"), "format")
     if isinstance(demands := document.get("demands"), list):
         limits.DEMANDS.check(len(demands), "demands")
     packet_bits = 8 * schema.read(Traffic, document.get("traffic", {}), "traffic").packet_size_bytes

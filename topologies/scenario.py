@@ -21,7 +21,7 @@ _USUAL_SAMPLES, _LEAST_SAMPLES = 5000, 100
 _USUAL_VALUES = 1_500_000
 
 
-def refuse_newer(version: int, place: str) -> None:
+def refuse_newer_format(version: int, place: str) -> None:
     if version > FORMAT:
         raise InputError(f"this is format {version}, and this netloop reads up to {FORMAT}. Upgrade netloop.", place)
 
@@ -143,7 +143,7 @@ class ProtocolOptions:
 
     needs_packets: ClassVar[bool] = False
 
-    def bound(self, locate: Callable[[str, str], pathlib.Path]) -> Self:
+    def with_files_located(self, locate: Callable[[str, str], pathlib.Path]) -> Self:
         """With whatever its options name in other files loaded. `locate` takes a key and its file's name."""
         return self
 

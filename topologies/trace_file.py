@@ -6,7 +6,7 @@ from pathlib import Path
 from netloop.topologies.errors import InputError
 
 
-def with_trace(event: Mapping[str, object], locate: Callable[[str], Path], place: str) -> dict[str, object]:
+def with_trace_loaded(event: Mapping[str, object], locate: Callable[[str], Path], place: str) -> dict[str, object]:
     from netloop.topologies.imported.files import read_trace  # `inject` must start quickly
 
     try:

@@ -21,7 +21,7 @@ MOST_PERIODS = 10**8
 
 def validate(scenario: Scenario) -> None:
     validate_links(scenario.topology)
-    check = Check(scenario)
+    check = ScenarioChecker(scenario)
     for n, node in enumerate(scenario.topology.overlay):
         check.node(node, f"topology.overlay[{n}]")
     names: set[str] = set()
@@ -56,7 +56,7 @@ def validate_links(topology: Topology) -> None:
                 )
 
 
-class Check:
+class ScenarioChecker:
     """Each method raises InputError, at `place`, for what does not fit the scenario."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -23,7 +23,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network, label
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.units import Duration, Pps
-from netloop.topologies.validation import Check
+from netloop.topologies.validation import ScenarioChecker
 
 
 class AbrProtocol(Protocol):
@@ -72,7 +72,7 @@ class AbrProtocol(Protocol):
                 f'Write "{max(round(ratio), 1) * self.period_s:g}s", or change protocol.period.',
                 "protocol.feedback_period",
             )
-        switches, check = self.switches_of(scenario.network), Check(scenario)
+        switches, check = self.switches_of(scenario.network), ScenarioChecker(scenario)
         for n, options in enumerate(self.switches):
             check.path(options.link, place := f"protocol.switches[{n}].link")
             if all(switch.options.link != options.link for switch in switches):

@@ -81,7 +81,7 @@ class RoutingProtocol(Protocol):
             return np.vectorize(user_file.function(self.cost), otypes=[float])
         return link_costs.NAMED.get(self.cost)
 
-    def bound(self, locate: Callable[[str, str], Path]) -> Self:
+    def with_files_located(self, locate: Callable[[str, str], Path]) -> Self:
         file, _, name = self.cost.rpartition(":")
         return (
             replace(self, cost=f"{locate('protocol.cost', file).absolute()}:{name}") if file.endswith(".py") else self

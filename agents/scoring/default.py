@@ -8,7 +8,7 @@ import numpy as np
 
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
-from netloop.agents.scoring.numbers import percent, plain
+from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import BUILT_IN, Records, Series
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import label
@@ -37,7 +37,9 @@ class DefaultEvaluator(Evaluator):
         )
         loads = {link: pps / capacities_pps[link] for link, pps in dict(latest.get("offered_pps", {})).items()}
         drops_pps = sum(dict(latest.get("drops_pps", {})).values())
-        return Snapshot({"drops": f"{plain(drops_pps)}/s"}, dict(nlargest(5, loads.items(), key=lambda item: item[1])))
+        return Snapshot(
+            {"drops": f"{readable(drops_pps)}/s"}, dict(nlargest(5, loads.items(), key=lambda item: item[1]))
+        )
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:
         utilisations = {link: _final([series], end_s) for link, series in records.get("utilisation", {}).items()}
@@ -58,7 +60,7 @@ class DefaultEvaluator(Evaluator):
         if busiest:
             lines = {link: records["utilisation"][link] for link in busiest}
             figures.append(TimeChart(title="Links", caption="The busiest at the end.", axis="utilisation", lines=lines))
-        rows: list[tuple[str, ...]] = [(metric, plain(value)) for metric, value in metrics.items()]
+        rows: list[tuple[str, ...]] = [(metric, readable(value)) for metric, value in metrics.items()]
         verdict = (
             f"The busiest link ended at {percent(metrics['max_utilisation'])}, and {round(drops):,} packets were "
             "dropped. This protocol has no optimum to be scored against."

@@ -1,7 +1,7 @@
 """Numbers as people read them."""
 
 
-def plain(value: float | None) -> str:
+def readable(value: float | None) -> str:
     """Four significant digits, and no exponent for large values."""
     if value is None:
         return "–"
@@ -15,9 +15,9 @@ def percent(value: float | None) -> str:
 
 
 def seconds(value: float | None) -> str:
-    return "never" if value is None else f"{plain(value)} s"
+    return "never" if value is None else f"{readable(value)} s"
 
 
 def bit_rate(rate_bps: float) -> str:
     size, prefix = next(((s, p) for s, p in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if rate_bps >= s), (1, ""))
-    return f"{plain(round(rate_bps / size, 3))} {prefix}bit/s"
+    return f"{readable(round(rate_bps / size, 3))} {prefix}bit/s"

@@ -76,7 +76,7 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-class OwnBroker:
+class LocalBroker:
     """With no `kind`: Mosquitto where it is on the PATH and starts, and else the embedded broker."""
 
     def __init__(self, kind: str | None, log: logging.Logger) -> None:

@@ -17,7 +17,7 @@ from netloop.deploy.cluster.worker import OUTAGE_WALL_S
 from netloop.deploy.injection import MOST_EVENT_BYTES, Injection
 from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus import codec
-from netloop.emulator.bus.broker_address import BrokerAddress, unreachable
+from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
 from netloop.emulator.clock.fidelity import fidelity
 from netloop.emulator.records import Chunk
@@ -71,7 +71,7 @@ class Coordinator:
         while not (self._connection.up.is_set() or self._progress.stop.is_set()):
             await asyncio.wait([keeping], timeout=0.01)
             if keeping.done() and isinstance(error := keeping.exception(), aiomqtt.MqttError):
-                raise unreachable(broker, error, "; or leave out --broker, and netloop starts one")
+                raise unreachable_error(broker, error, "; or leave out --broker, and netloop starts one")
             if keeping.done():
                 keeping.result()
         return keeping

@@ -14,7 +14,7 @@ from netloop.agents.registry import agents_of
 from netloop.deploy.cluster import clock_sync
 from netloop.deploy.cluster.messages import Hello, JoinReply, digest, opened, topic
 from netloop.emulator.bus import codec
-from netloop.emulator.bus.broker_address import BrokerAddress, unreachable
+from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
 from netloop.emulator.node import Agent
 from netloop.emulator.world import World
@@ -95,7 +95,7 @@ class Handshake:
                     if welcome.refusal:
                         raise InputError(f"the run refused this node: {welcome.refusal}")
         except aiomqtt.MqttError as error:
-            raise unreachable(broker, error) from None
+            raise unreachable_error(broker, error) from None
         finally:
             keeping.cancel()
         return welcome

@@ -38,7 +38,7 @@ def yield_to_broker() -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-async def work(config: WorkerConfig, wanted: int | None, patience_s: float, *, tethered: bool) -> str:
+async def run_worker(config: WorkerConfig, wanted: int | None, patience_s: float, *, tethered: bool) -> str:
     """Joins the run and serves it to its end. Gives the reason for leaving.
 
     A `tethered` worker learns of the launcher's death in some other way, and so can outwait one that is suspended.
@@ -128,7 +128,7 @@ class _Worker:
         if orders.phase == "run" and self._state == "ready":
             self._start(Epoch(start_wall_s, orders.speed))
         elif orders.phase == "run" and orders.rejoins > self._rejoins:
-            self._world.links.repeat()
+            self._world.links.resend_state()
         elif orders.phase == "stop":
             self._finish()
         elif orders.phase == "tally" and self._state == "finished":
@@ -139,7 +139,7 @@ class _Worker:
     def _take_events(self, orders: DesiredState) -> None:
         if orders.first_event <= self._events and (tables := orders.events[self._events - orders.first_event :]):
             for table in tables:
-                self._world.add(schema.read(AnyEvent, table))
+                self._world.add_event(schema.read(AnyEvent, table))
                 self._events += 1
             if self._pacer:
                 self._pacer.nudge()
@@ -166,7 +166,7 @@ class _Worker:
                 self._pacer.halt()
                 self._timing.busy_wall_s = time.process_time() - self._cpu_at_start_s
             self._bus.flush()
-            self._world.count_messages()
+            self._world.record_message_stats()
             self._report()
 
     async def _keep_reporting(self) -> None:

@@ -39,7 +39,7 @@ class Job:
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         scenario, sources = registry.portable(scenario)
-        unfiled = scenario.protocol.name.startswith(registry.UNFILED)
+        unfiled = scenario.protocol.name.startswith(registry.IN_MEMORY_PREFIX)
         return cls(schema.write(scenario), dict(sources), type(scenario.protocol) if unfiled else None)
 
 

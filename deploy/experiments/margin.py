@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.analysis.intervals import interval
 from netloop.deploy.experiments.executors import open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job
@@ -91,7 +91,7 @@ class Margin:
                     raise RunError(f"with {self.key}={scale.written(value)} and seed {seed}, {outcome.error}")
                 holds, found = self.until.holds(outcome.metrics), outcome.metrics[self.until.metric]
                 trials.append({"seed": seed, "value": value, "metric": found, "broken": holds})
-                self.on_run(f"seed {seed}, {self.key}={scale.written(value)}: {self.until.metric} {plain(found)}")
+                self.on_run(f"seed {seed}, {self.key}={scale.written(value)}: {self.until.metric} {readable(found)}")
                 return holds
 
             try:

@@ -26,7 +26,7 @@ def without_max_speed(settings: Mapping[str, object]) -> tuple[dict[str, object]
     return {key: value for key, value in settings.items() if not (asked and key == "speed")}, asked
 
 
-def fastest(
+def find_max_speed(
     scenario: Scenario, planned: Callable[[Scenario], Plan], stop: threading.Event, say: Callable[[str], None]
 ) -> Plan:
     limit_s = _HEADROOM * LATE_PERIODS * scenario.protocol.period_s

@@ -17,7 +17,7 @@ from typing import Any
 from netloop.agents import registry
 from netloop.analysis.folder import slug, write_whole
 from netloop.analysis.summary import to_json
-from netloop.analysis.sweep_folder import Design, Row, SweepFolder, SweepRun, setting_text, sweep_summary
+from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text, sweep_summary
 from netloop.deploy.cluster.messages import digest
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job, run_in_real_time
@@ -48,7 +48,7 @@ class Sweep:
     on_progress: Callable[[int, int], None] = lambda done, total: None
     warn: Callable[[str], None] = lambda warning: None
 
-    def execute(self, out: Path | None, name: str | None = None) -> tuple[SweepFolder, list[Row]]:
+    def execute(self, out: Path | None, name: str | None = None) -> tuple[SweepFolder, list[SweepRow]]:
         """Goes on from whatever the folder already holds of the same sweep."""
         design, base = self._design()
         stem = slug(name or design.scenario)
@@ -75,7 +75,7 @@ class Sweep:
                 self.warn(warning)
         return Plan.of(reading.scenario, runtime, self.workers, self.broker)
 
-    def _design(self) -> tuple[Design, Plan]:
+    def _design(self) -> tuple[SweepDesign, Plan]:
         """Each value is tried once beside the others' first, so that a slip is refused before anything runs."""
         if not isinstance(self.seeds, int) or self.seeds < 1:
             raise InputError("give how many seeds, as a whole number from 1. `seed` is the first.", "seeds")
@@ -95,7 +95,7 @@ class Sweep:
         for key, values in vary.items():
             for value in values[1:200]:
                 hashed.update(digest(self._plan(first | {key: value}, warned).scenario).encode())
-        design = Design(
+        design = SweepDesign(
             scenario=base.scenario.name,
             digest=hashed.hexdigest(),
             vary=vary,
@@ -147,7 +147,7 @@ class Sweep:
                 yield number, seed, outcome_or_error(pool.submit(job))
 
 
-def _conclude(folder: SweepFolder, rows: Sequence[Row]) -> None:
+def _conclude(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
     from netloop.analysis.sweep_report import sweep_page  # matplotlib would delay the start
 
     write_whole(folder.path / "summary.json", to_json(sweep_summary(folder, rows)) + "\n")
@@ -155,11 +155,11 @@ def _conclude(folder: SweepFolder, rows: Sequence[Row]) -> None:
 
 
 @contextmanager
-def _claimed(path: Path, design: Design) -> Iterator[SweepFolder]:
+def _claimed(path: Path, design: SweepDesign) -> Iterator[SweepFolder]:
     try:
         path.mkdir(parents=True, exist_ok=True)
         if any(path.iterdir()) and not (
-            SweepFolder.holds_one(path) and SweepFolder.open(path).design.digest == design.digest
+            SweepFolder.is_sweep_folder(path) and SweepFolder.open(path).design.digest == design.digest
         ):
             raise InputError("this folder holds something other than this sweep. Choose another with --out.", str(path))
         lock = os.open(path, os.O_RDONLY)

@@ -40,11 +40,11 @@ def clean(only: run_index.Entry | None = None) -> Cleaned:
 
 
 def _finish(folder: RunFolder) -> None:
-    from netloop.analysis.conclusion import conclude
-    from netloop.analysis.store import seal
+    from netloop.analysis.conclusion import write_summary_and_report
+    from netloop.analysis.store import checkpoint
     from netloop.analysis.stored_run import StoredRun
 
-    seal(folder.records)
+    checkpoint(folder.records)
     if not folder.report.exists():
         stored_run = StoredRun.of(folder)
-        conclude(stored_run, stored_run.summary())
+        write_summary_and_report(stored_run, stored_run.summary())

@@ -9,7 +9,7 @@ from typing import Any
 
 from netloop.deploy.run_index import Entry, entries
 from netloop.topologies.errors import InputError, RunError, quoted, suggestion
-from netloop.topologies.trace_file import with_trace
+from netloop.topologies.trace_file import with_trace_loaded
 
 _ANSWER_WALL_S = 20.0
 
@@ -46,7 +46,7 @@ def ask(entry: Entry, what: str, patience_s: float = _ANSWER_WALL_S, **arguments
 def inject(entry: Entry, event: Mapping[str, object]) -> dict[str, Any]:
     """Returns once the nodes have it, with its time as `at_s`."""
     if "file" in event:  # read here: the launcher opens no file that it is told of
-        event = with_trace(event, Path, "file")
+        event = with_trace_loaded(event, Path, "file")
     return ask(entry, "inject", event=event)
 
 

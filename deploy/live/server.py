@@ -23,7 +23,7 @@ _ANSWER_WALL_S = 8.0
 
 
 @contextmanager
-def listed_run(
+def registered_run(
     plan: Plan, out: Path | None, name: str | None, progress: Progress
 ) -> Iterator[tuple[Run, run_index.Entry]]:
     name, token = name and schema.read(str, name, "name"), secrets.token_hex(16)

@@ -5,7 +5,7 @@ import shlex
 from contextlib import AsyncExitStack
 
 from netloop.analysis.summary import RunStatus
-from netloop.deploy.broker.local import OwnBroker
+from netloop.deploy.broker.local import LocalBroker
 from netloop.deploy.cluster.coordinator import Coordinator, Placement
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.processes import Processes, allow_open_files
@@ -37,8 +37,8 @@ async def run_realtime(context: RunContext) -> RunStatus:
         if isinstance(plan.broker, BrokerAddress):
             broker, note = plan.broker, f"broker {plan.broker.url}"
         else:
-            own = containers or OwnBroker(plan.broker, context.log)
-            if isinstance(own, OwnBroker):
+            own = containers or LocalBroker(plan.broker, context.log)
+            if isinstance(own, LocalBroker):
                 await stack.enter_async_context(own)
             broker, note = own.address, f"{own.kind} broker {own.address.url}, password in {own.password_file}"
         coordinator = Coordinator(context)

@@ -78,7 +78,7 @@ class BrokerAddress:
         return client
 
 
-def unreachable(broker: BrokerAddress, error: BaseException, otherwise: str = "") -> RunError:
+def unreachable_error(broker: BrokerAddress, error: BaseException, otherwise: str = "") -> RunError:
     return RunError(
         f"cannot connect to the broker at {broker.url}: {error}. Check the address, that the broker is running, and "
         f"any password in {PASSWORD_VARIABLE}{otherwise}."

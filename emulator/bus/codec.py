@@ -14,14 +14,14 @@ class DecodeError(ValueError):
     """A payload that is too large, malformed or not of the type expected."""
 
 
-def plain(value: Any) -> object:
+def encode_numpy(value: Any) -> object:
     if hasattr(value, "tolist"):  # numpy's numbers and arrays
         return value.tolist()
     raise TypeError(f"a message cannot hold a {type(value).__name__}")
 
 
 def pack(value: object) -> bytes:
-    payload: bytes = msgpack.packb(msgspec.to_builtins(value, builtin_types=(bytes,), enc_hook=plain))
+    payload: bytes = msgpack.packb(msgspec.to_builtins(value, builtin_types=(bytes,), enc_hook=encode_numpy))
     return payload
 
 

@@ -66,7 +66,7 @@ class ControlPlane:
         self._late_s = LATE_PERIODS * scenario.protocol.period_s
         self.inboxes: dict[int, Inbox] = {}  # of this process's agents
         self.counts = MessageCounts()
-        self.log = MessageStats(addresses, recorder)
+        self.stats = MessageStats(addresses, recorder)
         self.reroute()
 
     def reroute(self) -> None:
@@ -92,8 +92,8 @@ class ControlPlane:
             due_s = [now + routes_s[0]] if len(to) == 1 else [now + route_s for route_s in routes_s]
         self.counts.sent += len(to)
         envelope = Envelope(sender, now, receivers, due_s, message, born_s)
-        if self.log.trace_room > 0:
-            self.log.trace(envelope, lost)
+        if self.stats.trace_room > 0:
+            self.stats.trace(envelope, lost)
         if self._bus and (nodes := {self._addresses[number].node for number in receivers}) - {
             self._addresses[sender].node
         }:
@@ -105,7 +105,7 @@ class ControlPlane:
         self, asked: Sequence[int], routes_s: Sequence[float], faults: Random
     ) -> tuple[list[int], list[float], list[int]]:
         """Who gets it, when each does, and who does not."""
-        asynchrony, log, receivers, due_s, lost = self._network_state.asynchrony, self.log, [], [], []
+        asynchrony, stats, receivers, due_s, lost = self._network_state.asynchrony, self.stats, [], [], []
         leaves_s = self._loop.now + asynchrony.delay_s
         for number, route_s in zip(asked, routes_s, strict=True):
             # Both are drawn, so that runs with other settings share their random numbers.
@@ -114,10 +114,10 @@ class ControlPlane:
                 receivers.append(number)
                 due_s.append(leaves_s + route_s + extra_s)
                 if asynchrony.delay_s + extra_s > self._late_s:
-                    log.late[number] += 1
+                    stats.late[number] += 1
             else:
                 lost.append(number)
-                log.lost[number] += 1
+                stats.lost[number] += 1
         self.counts.dropped += len(lost)
         return receivers, due_s, lost
 
@@ -138,7 +138,7 @@ class ControlPlane:
         }
         for number, late_s in lates_s.items():
             if late_s > self._late_s:
-                self.log.late_by_host[number] += 1
+                self.stats.late_by_host[number] += 1
         return list(lates_s.values())
 
     def _plan(self, sender: int, to: Sequence[Address]) -> tuple[list[int], list[float], bool]:

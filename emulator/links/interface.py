@@ -88,7 +88,7 @@ class LinkModel(Protocol):
     def totals(self) -> Mapping[str, float]:
         """Where all packets are, if the model follows them. Summed over processes, they balance."""
 
-    def repeat(self) -> None:
+    def resend_state(self) -> None:
         """Says again what other processes must know, after one of them may have missed it."""
 
     def receive(self, message: DataMessage) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 from netloop.agents import registry
 from netloop.agents.scoring.evaluator import Solution
 from netloop.background import Launch, in_thread
-from netloop.deploy.experiments.max_speed import fastest, without_max_speed
+from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
 from netloop.deploy.experiments.sweep import Sweep
 from netloop.deploy.live import client
 from netloop.deploy.plan import Plan
@@ -61,7 +61,7 @@ def start(
     planned = partial(Plan.of, runtime=runtime, workers=workers, broker=broker)
     plan = planned(load(scenario, settings))
     if at_most and plan.speed:
-        plan = in_thread(lambda stop: fastest(plan.scenario, planned, stop, lambda note: None))
+        plan = in_thread(lambda stop: find_max_speed(plan.scenario, planned, stop, lambda note: None))
     return Launch(plan, None if out is None else Path(out), name).started()
 
 

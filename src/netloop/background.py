@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from netloop.deploy.live.server import listed_run
+from netloop.deploy.live.server import registered_run
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run_index import Entry
@@ -37,7 +37,7 @@ class Launch:
     def _launch(self, plan: Plan, out: Path | None, name: str | None) -> None:
         threading.Thread(target=self._stop_with_program, daemon=True).start()
         try:
-            with listed_run(plan, out, name, self._progress) as (run, entry):
+            with registered_run(plan, out, name, self._progress) as (run, entry):
                 self._entry.set_result(entry)
                 result = Result(*run.execute())
             self._ending.set_result(result)

@@ -10,7 +10,7 @@ from netloop.analysis import export
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, to_json
-from netloop.analysis.sweep_folder import Row, SweepFolder
+from netloop.analysis.sweep_folder import SweepFolder, SweepRow
 from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry
 from netloop.loader import event_table
@@ -46,7 +46,7 @@ def stored_result(folder: Path) -> Result:
 class SweepResult:
     """A sweep that has ended. `rows` are those of `netloop sweep --json`."""
 
-    def __init__(self, folder: SweepFolder, rows: list[Row]) -> None:
+    def __init__(self, folder: SweepFolder, rows: list[SweepRow]) -> None:
         self.rows = rows
         self.out: Path = folder.path
         self._folder = folder

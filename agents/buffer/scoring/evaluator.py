@@ -10,7 +10,7 @@ from netloop.agents.buffer.scoring.brute_force import Ramp, curve
 from netloop.agents.rate.switches import return_delay_s
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
-from netloop.agents.scoring.numbers import percent, plain
+from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records, Series
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
@@ -72,9 +72,9 @@ class IpaEvaluator(Evaluator):
             {"buffer": int(size), "cost": float(cost)} for size, cost in zip(costs.times_s, costs.values, strict=True)
         ]
         rows: list[tuple[str, ...]] = [
-            (plain(point["buffer"]), plain(point["cost"])) for point in (*points[4:10:5], *points[19::20])
+            (readable(point["buffer"]), readable(point["cost"])) for point in (*points[4:10:5], *points[19::20])
         ]
-        verdict = f"The best buffer is {plain(metrics['buffer'])} packets, at a cost of {plain(metrics['cost'])}."
+        verdict = f"The best buffer is {readable(metrics['buffer'])} packets, at a cost of {readable(metrics['cost'])}."
         return Evaluation(
             metrics, {"curve": points}, verdict, tables=[Table("Cost by brute force", ("buffer", "cost"), rows)]
         )
@@ -89,8 +89,8 @@ class IpaEvaluator(Evaluator):
                 "cost": float(np.interp(buffer, costs.times_s, costs.values)),
                 "optimum": float(costs.values.min()),
             }
-        readings = {"buffer": plain(buffer), "queue": plain(queue)} | {
-            name: plain(value) for name, value in score.items()
+        readings = {"buffer": readable(buffer), "queue": readable(queue)} | {
+            name: readable(value) for name, value in score.items()
         }
         return Snapshot(
             readings, {self._name: offered_pps * self._scenario.network.packet_bits / link.capacity_bps}, score
@@ -154,10 +154,12 @@ class IpaEvaluator(Evaluator):
                     TimeChart(title=title, caption=f"At {self._name}.", axis=axis, lines={title.lower(): series})
                 )
         against = (
-            f"{percent(gap)} above the best, which is {plain(best['buffer_optimum'])} packets." if costs else _NO_CURVE
+            f"{percent(gap)} above the best, which is {readable(best['buffer_optimum'])} packets."
+            if costs
+            else _NO_CURVE
         )
-        rows: list[tuple[str, ...]] = [(name, plain(value)) for name, value in metrics.items()]
-        verdict = f"The buffer ended at {plain(buffer)} packets, which costs {plain(cost)}: {against}"
+        rows: list[tuple[str, ...]] = [(name, readable(value)) for name, value in metrics.items()]
+        verdict = f"The buffer ended at {readable(buffer)} packets, which costs {readable(cost)}: {against}"
         return Evaluation(
             metrics,
             {"buffers": sizes.values},

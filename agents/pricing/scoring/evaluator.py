@@ -9,7 +9,7 @@ import numpy as np
 from netloop.agents.pricing.scoring.markov_chain import MOST_STATES, Market
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
-from netloop.agents.scoring.numbers import percent, plain
+from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records, Series
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
@@ -40,7 +40,7 @@ class PricingEvaluator(Evaluator):
             return Evaluation({"revenue": None, "revenue_optimum": None, "gap": None}, {"prices": []}, _NO_CHAIN)
         metrics, details, table = self._scored(self._market.best[0])
         return Evaluation(
-            metrics, details, f"The best prices earn {plain(metrics['revenue'])} a second.", tables=[table]
+            metrics, details, f"The best prices earn {readable(metrics['revenue'])} a second.", tables=[table]
         )
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
@@ -49,7 +49,9 @@ class PricingEvaluator(Evaluator):
             for name, first in zip(self._names, self._first, strict=True)
         )
         score = {"revenue": self._revenue(prices), "optimum": self._market.best[1]} if self._market else {}
-        readings = {"prices": ", ".join(map(plain, prices))} | {name: plain(value) for name, value in score.items()}
+        readings = {"prices": ", ".join(map(readable, prices))} | {
+            name: readable(value) for name, value in score.items()
+        }
         return Snapshot(readings, {self._link: latest.get("utilisation", {}).get(self._link, 0.0)}, score)
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:
@@ -87,8 +89,8 @@ class PricingEvaluator(Evaluator):
                     references={"best": Series(ends_s, np.full(2, best))},
                 )
             )
-            earned, gap = plain(metrics["revenue"]), percent(metrics["gap"])
-            verdict = f"The last prices earn {earned} a second, {gap} under the exact best of {plain(best)}."
+            earned, gap = readable(metrics["revenue"]), percent(metrics["gap"])
+            verdict = f"The last prices earn {earned} a second, {gap} under the exact best of {readable(best)}."
         figures.append(
             TimeChart(
                 title="Prices",
@@ -113,7 +115,7 @@ class PricingEvaluator(Evaluator):
         metrics = {"revenue": revenue, "revenue_optimum": best, "gap": gap, "revenue_start": start}
         metrics |= {f"price_{n}": price for n, price in enumerate(prices, start=1)}
         rows: list[tuple[str, ...]] = [
-            (n, plain(p), plain(b)) for n, p, b in zip(self._names, prices, best_prices, strict=True)
+            (n, readable(p), readable(b)) for n, p, b in zip(self._names, prices, best_prices, strict=True)
         ]
         return (
             metrics,

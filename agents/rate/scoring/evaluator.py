@@ -13,7 +13,7 @@ from netloop.agents.rate.scoring.fairness import jain_index
 from netloop.agents.rate.scoring.oracle import Exact, exact_model, fair_stretches, scored_switches
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
@@ -84,7 +84,7 @@ class AbrEvaluator(Evaluator):
         queues, offered = latest.get("queue", {}), latest.get("offered_pps", {})
         longest = sorted(self._switches, key=lambda switch: -switch.target)[:3]
         readings = {f"queue {s.name}": f"{queues.get(s.name, 0):.0f} (target {s.target})" for s in longest}
-        readings["drops/s"] = plain(sum(latest.get("drops_pps", {}).values()))
+        readings["drops/s"] = readable(sum(latest.get("drops_pps", {}).values()))
         loads = {switch.name: offered.get(switch.name, 0.0) / switch.capacity_pps for switch in self._switches}
         distances = [abs(queues.get(switch.name, 0) - switch.target) for switch in self._switches]
         score = {"cost": sum(distances) / (len(distances) or 1)}

@@ -10,7 +10,7 @@ from netloop.agents.rate.scoring.oracle import Stretch
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, Histogram, TimeChart
-from netloop.agents.scoring.numbers import bit_rate, percent, plain
+from netloop.agents.scoring.numbers import bit_rate, percent, readable
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network import label
 from netloop.topologies.scenario import Scenario
@@ -26,21 +26,23 @@ def solved(metrics: Metrics, details: Mapping[str, Any], why_not: str) -> str:
     if metrics["cost"] is None:
         sentences.append(f"These are the max-min fair rates. There is no exact answer for the queues: {why_not}.")
     else:
-        sentences.append(f"This policy costs exactly {plain(metrics['cost'])}.")
+        sentences.append(f"This policy costs exactly {readable(metrics['cost'])}.")
     if best := details.get("best_levels_pps"):
         levels = ", ".join(f"{level:.3g}" for level in best)
-        sentences.append(f"The best costs {plain(metrics['cost_optimum'])}, with levels of {levels} packets a second.")
+        sentences.append(
+            f"The best costs {readable(metrics['cost_optimum'])}, with levels of {levels} packets a second."
+        )
     return " ".join(sentences)
 
 
 def verdict(metrics: Metrics) -> str:
     if metrics["cost"] is None:
         return "No queue was measured."
-    best = "" if metrics["gap"] is None else f" The exact best policy gives {plain(metrics['cost_optimum'])}."
-    drops = f" {plain(metrics['drops'])} packets were dropped." if metrics["drops"] else ""
+    best = "" if metrics["gap"] is None else f" The exact best policy gives {readable(metrics['cost_optimum'])}."
+    drops = f" {readable(metrics['drops'])} packets were dropped." if metrics["drops"] else ""
     return (
-        f"Queues were {plain(metrics['cost'])} packets from their target on average.{best} "
-        f"Their variation was {plain(metrics['variation'])}, and fairness {plain(metrics['fairness'])}.{drops}"
+        f"Queues were {readable(metrics['cost'])} packets from their target on average.{best} "
+        f"Their variation was {readable(metrics['variation'])}, and fairness {readable(metrics['fairness'])}.{drops}"
     )
 
 
@@ -49,7 +51,7 @@ def tables(details: Mapping[str, Any]) -> list[Table]:
         (
             label(switch["link"]),
             str(switch["target"]),
-            *(plain(switch[name]) for name in ("cost", "queue_mean", "queue_variance")),
+            *(readable(switch[name]) for name in ("cost", "queue_mean", "queue_variance")),
             *(percent(switch[name]) for name in ("in_band", "idle", "utilisation")),
         )
         for switch in details["switches"]
@@ -58,8 +60,8 @@ def tables(details: Mapping[str, Any]) -> list[Table]:
     flows: list[tuple[str, ...]] = [
         (
             f["name"],
-            plain(f["rate_pps"]),
-            plain(f["fair_rate_pps"]),
+            readable(f["rate_pps"]),
+            readable(f["fair_rate_pps"]),
             bit_rate(f["rate_bps"]),
             bit_rate(f["fair_rate_bps"]),
         )

@@ -16,7 +16,7 @@ from netloop.agents.rate.protocol import TunableProtocol
 from netloop.agents.rate.switches import Switch
 from netloop.agents.rate.tuning.surrogate import Measured, Surrogate
 from netloop.agents.scoring.figures import Figure, TimeChart
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.agents.tuning import Tuned, TuningRequest
 from netloop.emulator.records import Floats, Series
 from netloop.emulator.rng import numpy_generator
@@ -151,7 +151,9 @@ def tune(scenario: Scenario, protocol: TunableProtocol, request: TuningRequest) 
         details={
             "switches": [{"link": s.options.link, "target": s.target, "levels_pps": p.rates_pps} for s, p in tuned]
         },
-        verdict=f"Tuning took the cost from {plain(start_cost)} to {plain(measured.cost)} in {iterations:,} updates.",
+        verdict=(
+            f"Tuning took the cost from {readable(start_cost)} to {readable(measured.cost)} in {iterations:,} updates."
+        ),
         figures=_figures(parameters, surrogate.switches, thetas, costs),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from netloop.agents.routing.scoring.scores import History
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, LoadMaps, TimeChart
-from netloop.agents.scoring.numbers import bit_rate, percent, plain, seconds
+from netloop.agents.scoring.numbers import bit_rate, percent, readable, seconds
 from netloop.emulator.records import Floats
 from netloop.topologies.network import label
 
@@ -17,14 +17,16 @@ Metrics = Mapping[str, float | None]
 
 def readings(cost: float, best: float | None, drops_pps: float) -> dict[str, str]:
     gap = percent(cost / best - 1 if best else None)
-    return {"cost": plain(cost), "optimum": plain(best), "gap": gap, "drops/s": plain(round(drops_pps))}
+    return {"cost": readable(cost), "optimum": readable(best), "gap": gap, "drops/s": readable(round(drops_pps))}
 
 
 def solved(metrics: Metrics) -> str:
-    cost, busiest = plain(metrics["cost"]), percent(metrics["max_utilisation"])
+    cost, busiest = readable(metrics["cost"]), percent(metrics["max_utilisation"])
     anywhere, error = metrics.get("cost_all_paths"), metrics.get("cost_all_paths_error") or 0.0
-    bound = f" at most, and at least {plain(max(anywhere - error, 0))}" if anywhere and error > 1e-3 * anywhere else ""
-    wider = "" if anywhere is None else f" Over all paths, it would cost {plain(anywhere)}{bound}."
+    bound = (
+        f" at most, and at least {readable(max(anywhere - error, 0))}" if anywhere and error > 1e-3 * anywhere else ""
+    )
+    wider = "" if anywhere is None else f" Over all paths, it would cost {readable(anywhere)}{bound}."
     return f"In the end, the best routing over these paths costs {cost}, with the busiest link at {busiest}.{wider}"
 
 
@@ -32,12 +34,10 @@ def verdict(metrics: Metrics, last_event_s: float) -> str:
     if metrics["cost"] is None:
         return "The run ended before anything was measured."
     if metrics["gap"] is None:
-        cost = f"The cost ended at {plain(metrics['cost'])}. The network is too large for the exact optimum."
+        cost = f"The cost ended at {readable(metrics['cost'])}. The network is too large for the exact optimum."
     else:
-        best = plain(metrics["cost_optimum"])
-        cost = (
-            f"The cost ended at {plain(metrics['cost'])}, {percent(metrics['gap'])} above the exact optimum of {best}."
-        )
+        final, best = readable(metrics["cost"]), readable(metrics["cost_optimum"])
+        cost = f"The cost ended at {final}, {percent(metrics['gap'])} above the exact optimum of {best}."
         if metrics["gap"] < 0.05 and (metrics["max_utilisation"] or 0) > 0.999:
             cost += " Even so, a link is full: the demands do not fit their paths."
     since = f"the event at {seconds(last_event_s)}" if last_event_s else "the start"
@@ -53,11 +53,11 @@ def run_tables(details: Mapping[str, Any]) -> list[Table]:
     rows: list[tuple[str, ...]] = [
         (
             _span(part),
-            plain(part["cost"]),
-            plain(part["cost_optimum"]),
+            readable(part["cost"]),
+            readable(part["cost_optimum"]),
             percent(part["gap"]),
             percent(part["max_utilisation"]),
-            plain(part["drops"]),
+            readable(part["drops"]),
             seconds(part["drops_end_s"]),
             seconds(part["settle_s"]),
         )
@@ -68,17 +68,17 @@ def run_tables(details: Mapping[str, Any]) -> list[Table]:
 
 def optimum_tables(details: Mapping[str, Any]) -> list[Table]:
     rows: list[tuple[str, ...]] = [
-        (_span(part), plain(part["cost_start"]), plain(part["cost"]), percent(part["max_utilisation"]))
+        (_span(part), readable(part["cost_start"]), readable(part["cost"]), percent(part["max_utilisation"]))
         for part in details["stretches"]
     ]
     header = ("time", "cost on first paths", "optimum", "busiest link")
-    advice: list[tuple[str, ...]] = [(found["node"], plain(found["cost"])) for found in details["overlay_advice"]]
+    advice: list[tuple[str, ...]] = [(found["node"], readable(found["cost"])) for found in details["overlay_advice"]]
     tunnels = Table("Overlay nodes worth adding", ("node", "optimum with its tunnels"), advice)
     return [tunnels, Table("Stretches between events", header, rows), _paths("Best rates in the last stretch", details)]
 
 
 def _span(part: Mapping[str, Any]) -> str:
-    return f"{plain(part['start_s'])}–{plain(part['end_s'])} s"
+    return f"{readable(part['start_s'])}–{readable(part['end_s'])} s"
 
 
 def _paths(title: str, details: Mapping[str, Any]) -> Table:

@@ -191,7 +191,7 @@ class FlowLinks:
             link.dropped += dropped
         return _as_counters((link.offered, link.dropped, link.servable, link.up, link.buffer, 0, 0, 0.0, 0, 0))
 
-    def repeat(self) -> None:
+    def resend_state(self) -> None:
         for demand, streams in self._streams.items():
             if streams[0].links[0].owned and self._bus:
                 rates = Rates(demand, self._loop.now, tuple(stream.rate_pps for stream in streams))

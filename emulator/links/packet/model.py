@@ -131,7 +131,7 @@ class PacketLinks:
             "in_flight": forwarded - (offered - entered),
         }
 
-    def repeat(self) -> None:
+    def resend_state(self) -> None:
         pass  # a batch stands by itself
 
     def receive(self, message: DataMessage) -> float:

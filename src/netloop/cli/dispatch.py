@@ -22,9 +22,11 @@ def dispatch(arguments: Sequence[str] | None) -> int:
             return 0
         code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
     except Exception as raised:
-        from netloop.agents.user_file import blame
+        from netloop.agents.user_file import location_in_user_file
 
-        if not isinstance(error := InputError(where) if (where := blame(raised)) else raised, InputError | RunError):
+        if not isinstance(
+            error := InputError(where) if (where := location_in_user_file(raised)) else raised, InputError | RunError
+        ):
             raise
         print(f"netloop: {error}", file=sys.stderr)
         if "--json" in arguments:

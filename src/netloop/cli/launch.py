@@ -18,8 +18,8 @@ from netloop.cli.output import warn
 from netloop.cli.signals import stop_on_signals
 from netloop.cli.tables import table_text
 from netloop.dashboard.opening import beside_run, open_browser
-from netloop.deploy.experiments.max_speed import fastest, without_max_speed
-from netloop.deploy.live.server import listed_run
+from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
+from netloop.deploy.live.server import registered_run
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
@@ -40,9 +40,9 @@ def launch(options: Namespace) -> int:
         warn("virtual time has no use for --workers, --broker, --speed or --external")
     signals = stop_on_signals(progress.stop.set)
     if at_most and plan.speed:
-        plan = fastest(scenario, planned, progress.stop, partial(print, file=sys.stderr))
+        plan = find_max_speed(scenario, planned, progress.stop, partial(print, file=sys.stderr))
     with ExitStack() as stack:
-        run, entry = stack.enter_context(listed_run(plan, options.out, options.name, progress))
+        run, entry = stack.enter_context(registered_run(plan, options.out, options.name, progress))
         address = stack.enter_context(beside_run(entry)) if options.dashboard else None
         if address:
             print(f"Dashboard: {address}", file=sys.stderr)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.deploy.run import Run
 
 _LOOK_WALL_S = 0.25
@@ -61,8 +61,8 @@ def _glance(run: Run) -> tuple[str, dict[str, float]]:
 
 
 def _clock(run: Run) -> str:
-    total = plain(run.plan.scenario.duration_s)
-    return f"{plain(run.progress.time_s):>{len(total)}} / {total} s"
+    total = readable(run.plan.scenario.duration_s)
+    return f"{readable(run.progress.time_s):>{len(total)}} / {total} s"
 
 
 def _lines(run: Run) -> Callable[[], None]:

@@ -30,7 +30,7 @@ class Fragile(RoutingProtocol):
 
 
 def runs_in(folder):
-    return SweepFolder.holds_one(folder) and sum(row["runs"] for row in SweepFolder.open(folder).rows())
+    return SweepFolder.is_sweep_folder(folder) and sum(row["runs"] for row in SweepFolder.open(folder).rows())
 
 
 def test_commas_inside_brackets_and_quotes_do_not_separate_values():

@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from netloop.deploy.broker.local import OwnBroker
+from netloop.deploy.broker.local import LocalBroker
 from netloop.emulator.bus.connection import Connection
 
 
@@ -15,7 +15,7 @@ def test_a_fault_in_the_receiver_is_raised_once_and_not_taken_for_an_outage():
         raise ZeroDivisionError
 
     async def main():
-        async with OwnBroker(None, logging.Logger("broker")) as broker, asyncio.timeout(20):
+        async with LocalBroker(None, logging.Logger("broker")) as broker, asyncio.timeout(20):
             connection = Connection(broker.address, "faulty", ["t"], receive)
             keeping = asyncio.create_task(connection.keep())
             await connection.up.wait()

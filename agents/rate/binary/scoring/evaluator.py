@@ -12,7 +12,7 @@ from netloop.agents.rate.scoring.evaluator import AbrEvaluator
 from netloop.agents.rate.switches import return_delay_s
 from netloop.agents.scoring.evaluator import Evaluation, Table
 from netloop.agents.scoring.figures import Figure, Histogram, TimeChart
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.emulator.records import Floats, Records
 from netloop.topologies.scenario import Asynchrony, Scenario
 
@@ -38,7 +38,7 @@ def _means(cycle: Cycle | None) -> dict[str, float | None]:
 
 
 def _swing(metrics: dict[str, float | None]) -> str:
-    return f"The queue swings between {plain(metrics['queue_min_mean'])} and {plain(metrics['queue_max_mean'])}."
+    return f"The queue swings between {readable(metrics['queue_min_mean'])} and {readable(metrics['queue_max_mean'])}."
 
 
 def _buffer_for(highest: Floats, chance: float) -> int:
@@ -78,7 +78,9 @@ class BinaryEvaluator(AbrEvaluator):
                 ("chance that a cycle overflows", "packets"),
                 [(f"{c:g}", str(b)) for c, b in buffers.items()],
             ),
-            Table("The cycle", ("mean", "analysis"), [(name, plain(value)) for name, value in _means(cycle).items()]),
+            Table(
+                "The cycle", ("mean", "analysis"), [(name, readable(value)) for name, value in _means(cycle).items()]
+            ),
         ]
         verdict = _swing(metrics)
         return Evaluation(metrics, solved.details | details, verdict, tables=tables)
@@ -89,7 +91,7 @@ class BinaryEvaluator(AbrEvaluator):
         if not seen:
             return replace(assessed, metrics=metrics)
         rows: list[tuple[str, ...]] = [
-            (name, plain(metrics[name]), plain(value)) for name, value in _means(expected).items()
+            (name, readable(metrics[name]), readable(value)) for name, value in _means(expected).items()
         ]
         figures: list[Figure] = [
             TimeChart(

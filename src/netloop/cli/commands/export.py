@@ -24,7 +24,7 @@ def main(options: Namespace) -> int:
         scenario = load_scenario((folder := RunFolder.open(options.folder)).scenario).scenario
         write = partial(trace.write_perfetto, scenario, trace.arrows(folder, scenario, 0, scenario.duration_s))
     else:
-        if SweepFolder.holds_one(options.folder):
+        if SweepFolder.is_sweep_folder(options.folder):
             table = export.of_sweep(SweepFolder.open(options.folder), options.metric)
         else:
             table = export.of_run(StoredRun.of(RunFolder.open(options.folder)).series, options.metric)

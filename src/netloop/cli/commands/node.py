@@ -8,7 +8,7 @@ import uvloop
 
 from netloop.cli import scenario_argument
 from netloop.deploy.cluster.handshake import WorkerConfig
-from netloop.deploy.cluster.worker import work, yield_to_broker
+from netloop.deploy.cluster.worker import run_worker, yield_to_broker
 from netloop.deploy.plan import run_id
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies import schema
@@ -27,6 +27,6 @@ def main(options: Namespace) -> int:
     config.prepare()
     yield_to_broker()
     with redirect_stdout(sys.stderr):  # an agent may print
-        reason = uvloop.run(work(config, options.worker, patience_s, tethered=False))
+        reason = uvloop.run(run_worker(config, options.worker, patience_s, tethered=False))
     print(json.dumps({"left": reason}) if options.json else f"This node has left: {reason}.")
     return 0

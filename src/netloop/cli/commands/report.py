@@ -17,9 +17,9 @@ from netloop.topologies.errors import InputError
 def main(options: Namespace) -> int:
     first, *others = options.folders
     facts: dict[str, object] = {}
-    if others and any(map(SweepFolder.holds_one, options.folders)):
+    if others and any(map(SweepFolder.is_sweep_folder, options.folders)):
         raise InputError("a sweep has a report of its own. Give it alone, or give only run folders.")
-    if SweepFolder.holds_one(first):
+    if SweepFolder.is_sweep_folder(first):
         sweep = SweepFolder.open(first)
         page = sweep_page(sweep, list(sweep.rows()))
     elif not others:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.analysis.folder import write_whole
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.summary import to_json
@@ -64,10 +64,10 @@ def _table(findings: Findings) -> Table:
     rows: list[tuple[str, ...]] = [
         (
             row.item + " *" * row.reconstructed,
-            row.published if isinstance(row.published, str) else plain(row.published),
-            plain(row.ours),
-            "–" if row.low is None else f"{plain(row.low)} to {plain(row.high)}",
-            plain(row.exact),
+            row.published if isinstance(row.published, str) else readable(row.published),
+            readable(row.ours),
+            "–" if row.low is None else f"{readable(row.low)} to {readable(row.high)}",
+            readable(row.exact),
             row.verdict,
             row.note,
         )

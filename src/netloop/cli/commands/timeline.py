@@ -10,7 +10,7 @@ from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.units import Duration, Seconds
-from netloop.topologies.validation import Check
+from netloop.topologies.validation import ScenarioChecker
 
 
 def main(options: Namespace) -> int:
@@ -26,7 +26,7 @@ def main(options: Namespace) -> int:
     if (kind := file.suffix.lower()[1:]) not in ("html", "png", "pdf", "svg", "json"):
         raise InputError("end the name with .html, .png, .pdf, .svg or .json.", str(file))
     for node in nodes:
-        Check(scenario).node(node, "--nodes")
+        ScenarioChecker(scenario).node(node, "--nodes")
     until_s = min(from_s + span_s, scenario.duration_s)
     sent = trace.arrows(folder, scenario, from_s, until_s)
     figure = trace.timeline(scenario, sent, from_s, until_s, nodes)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from netloop.agents.rate.switches import Packets
 from netloop.agents.registry import protocol_of
-from netloop.agents.scoring.numbers import plain
+from netloop.agents.scoring.numbers import readable
 from netloop.agents.tuning import TuningRequest
 from netloop.analysis.folder import write_whole
 from netloop.analysis.summary import to_json
@@ -26,7 +26,7 @@ def main(options: Namespace) -> int:
     with progress_bar("compiling") as show:
         schedule = options.method, options.schedule, options.iterations, options.epoch, options.start
         request = TuningRequest(
-            *schedule, _queue_range(options.queue_range), lambda done, cost: show(done, f"cost {plain(cost)}")
+            *schedule, _queue_range(options.queue_range), lambda done, cost: show(done, f"cost {readable(cost)}")
         )
         tuned = protocol_of(scenario).tune(scenario, request)
 
