@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 
 from netloop.topologies import limits, schema
 from netloop.topologies.bundled import bundled_files
+from netloop.topologies.demand_scaling import at_load
 from netloop.topologies.errors import InputError, quoted, suggestion
-from netloop.topologies.load import at_load
-from netloop.topologies.remarks import defaults_taken, likely_slips
+from netloop.topologies.likely_mistakes import defaults_taken, likely_slips
 from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, Traffic, refuse_newer_format
 from netloop.topologies.settings import apply_setting, setting_steps
 from netloop.topologies.text import read_text
@@ -134,7 +134,7 @@ def _read(document: Document, settings: Mapping[str, object], origin: _Origin) -
     if origin.graph is not None or any(
         (topology.file, topology.topohub, topology.generator, traffic.file, traffic.gravity)
     ):
-        from netloop.topologies.imported.expansion import expanded  # node processes read resolved files
+        from netloop.topologies.imported.importer import expanded  # node processes read resolved files
 
         if topology.links:
             validate_links(topology)

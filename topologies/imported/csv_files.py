@@ -9,8 +9,8 @@ from itertools import accumulate
 from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Buffer
-from netloop.topologies.imported.raw import RawDemand, RawEdge, RawNetwork, RawNode
-from netloop.topologies.imported.sheets import Row, Sheet, heading, matching_columns
+from netloop.topologies.imported.csv_table import Row, Sheet, heading, matching_columns
+from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode
 from netloop.topologies.units import Rate, Ratio, Time
 
 _ENDS = {

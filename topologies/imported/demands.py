@@ -10,7 +10,7 @@ from random import Random
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import DemandEvent
-from netloop.topologies.imported.raw import RawDemand
+from netloop.topologies.imported.raw_network import RawDemand
 from netloop.topologies.network import Ends, Network
 from netloop.topologies.paths import PathBuilder
 from netloop.topologies.scenario import Demand, Scenario

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported import csv_files, gml, graphs, tabular, xml_files
-from netloop.topologies.imported.raw import RawDemand, RawNetwork
+from netloop.topologies.imported import csv_files, gml, graphml, node_link, sndlib
+from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
 from netloop.topologies.text import read_text
 
 
@@ -29,13 +29,13 @@ def _structured(text: str, suffix: str) -> RawNetwork | None:
     if suffix in (".csv", ".tsv"):
         return None
     if top.startswith("<"):
-        return xml_files.read_xml(text)
+        return graphml.read_xml(text)
     if top.startswith("{") or suffix == ".json":
-        return graphs.read_node_link(text)
+        return node_link.read_node_link(text)
     if top.startswith("?SNDlib") or re.search(r"^NODES \(", top, re.MULTILINE):
-        return tabular.read_sndlib(text)
+        return sndlib.read_sndlib(text)
     if re.search(r"^(NODES|DEMANDS) \d", top, re.MULTILINE):
-        return tabular.read_repetita(text)
+        return sndlib.read_repetita(text)
     return gml.read_gml(text) if suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", top, re.IGNORECASE) else None
 
 

@@ -8,7 +8,7 @@ import networkx as nx
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported.raw import RawDemand, RawEdge, RawNetwork, RawNode
+from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode
 from netloop.topologies.scenario import Topology
 
 _USUAL_SIZES = {"line": 5, "ring": 8, "dumbbell": 3, "parking-lot": 3, "grid": 4, "fat-tree": 4, "waxman": 20}

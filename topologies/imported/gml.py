@@ -6,7 +6,7 @@ from typing import Any
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported.raw import AttributedGraph, RawNetwork
+from netloop.topologies.imported.raw_network import AttributedGraph, RawNetwork
 from netloop.topologies.toml_reader import MOST_NESTING
 
 _TOKEN = re.compile(r'"[^"]*+"|#.*+|[][]|[^][\s"]++|"')

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported import files, graphs
+from netloop.topologies.imported import files, node_link
 from netloop.topologies.imported.demands import gravity, with_demands
-from netloop.topologies.imported.raw import RawDemand, RawNetwork
-from netloop.topologies.imported.tidying import tidied
+from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
+from netloop.topologies.imported.topology_builder import tidied
 from netloop.topologies.paths import PathBuilder
 from netloop.topologies.scenario import Scenario
 
@@ -67,7 +67,7 @@ def _imported(scenario: Scenario, graph: object, locate: Locate) -> tuple[str, R
     topology = scenario.topology
     if graph is not None:
         with _under("topology"):
-            return "topology", graphs.read_networkx(graph)
+            return "topology", node_link.read_networkx(graph)
     if topology.file:
         with _under("topology.file"):
             return "topology.file", files.read_network(
@@ -75,7 +75,7 @@ def _imported(scenario: Scenario, graph: object, locate: Locate) -> tuple[str, R
             )
     if topology.topohub:
         with _under("topology.topohub"):
-            return "topology.topohub", graphs.read_topohub(topology.topohub)
+            return "topology.topohub", node_link.read_topohub(topology.topohub)
     if topology.generator:
         from netloop.topologies.imported.generators import generate  # networkx is slow to load
 

@@ -9,7 +9,7 @@ from statistics import median_low
 
 from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported.raw import RawEdge, RawNetwork, RawNode
+from netloop.topologies.imported.raw_network import RawEdge, RawNetwork, RawNode
 from netloop.topologies.network import Ends
 from netloop.topologies.scenario import LinkEntry, NodeEntry, Topology
 from netloop.topologies.units import LARGEST

@@ -9,8 +9,8 @@ from defusedxml.ElementTree import iterparse
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported.raw import AttributedGraph, RawDemand, RawEdge, RawNetwork, RawNode, finite
-from netloop.topologies.imported.tabular import sndlib_unit_bps
+from netloop.topologies.imported.raw_network import AttributedGraph, RawDemand, RawEdge, RawNetwork, RawNode, finite
+from netloop.topologies.imported.sndlib import sndlib_unit_bps
 from netloop.topologies.toml_reader import MOST_NESTING
 
 _LIMITS = {"node": limits.NODES, "demand": limits.DEMANDS}

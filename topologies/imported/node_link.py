@@ -10,7 +10,7 @@ import msgspec
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted, suggestion
-from netloop.topologies.imported.raw import AttributedGraph, RawDemand, RawNetwork, finite
+from netloop.topologies.imported.raw_network import AttributedGraph, RawDemand, RawNetwork, finite
 from netloop.topologies.toml_reader import refuse_deep_nesting
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported.raw import RawDemand, RawEdge, RawNetwork, RawNode, finite
+from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode, finite
 
 _UNITS_BPS = {"BITPERSEC": 1.0, "KBITPERSEC": 1e3, "MBITPERSEC": 1e6, "GBITPERSEC": 1e9}
 _SNDLIB_LEAST = {"NODES": 1, "LINKS": 4, "DEMANDS": 5}
