@@ -1,4 +1,8 @@
-"""Whether a real-time run kept its time. An overloaded host must never pass for network asynchrony."""
+"""Decides whether a real-time run kept accurate time. An overloaded host must never pass for network asynchrony.
+
+A timer or a message is late by the emulated time between when it was due and when the host got to it. A run is
+faithful if 99% of them were late by less than a tenth of a period, no process stalled, and the bus lost nothing.
+"""
 
 import math
 from collections import Counter
@@ -6,26 +10,29 @@ from collections.abc import Iterable
 
 import msgspec
 
-_BINS_PER_DECADE = 20
-_ON_TIME_S = 1e-9
+LATE_PERIODS = 0.1  # the limit for the 99th percentile of lateness, in periods
 
-LATE_PERIODS = 0.1  # the limit for the 99th percentile
-_STALL_WALL_S = 0.25
+_BINS_PER_DECADE = 20
+_ON_TIME_S = 1e-9  # lateness up to this counts as none, and the histogram's bins start here
+_MIN_STALL_WALL_S = 0.25  # a shorter pause is never called a stall, however short a period is
 
 
 class Timing(msgspec.Struct):
-    """How one process has kept time so far. Lateness is in emulated seconds."""
+    """How one process has kept time so far."""
 
-    lateness: dict[str, int] = {}
-    stall_wall_s: float = 0.0
-    busy_wall_s: float = 0.0
+    lateness: dict[str, int] = {}  # a histogram in logarithmic bins, numbered in text for strict msgpack readers
+    stall_wall_s: float = 0.0  # the longest time by which the process overslept
+    busy_wall_s: float = 0.0  # the processor time that the run took
 
     def note(self, late_s: float) -> None:
+        """Counts one timer or message, which was late by so many emulated seconds."""
         index = math.ceil(_BINS_PER_DECADE * math.log10(late_s / _ON_TIME_S)) if late_s > _ON_TIME_S else 0
-        self.lateness[str(index)] = self.lateness.get(str(index), 0) + 1  # text keys, for strict msgpack readers
+        self.lateness[str(index)] = self.lateness.get(str(index), 0) + 1
 
 
 class Fidelity(msgspec.Struct, frozen=True):
+    """The verdict on a run's timing. If it was not faithful, `reasons` say why, and `safe_speed` is one to try."""
+
     faithful: bool = True
     lateness_p50_s: float = 0.0
     lateness_p99_s: float = 0.0
@@ -35,8 +42,49 @@ class Fidelity(msgspec.Struct, frozen=True):
     safe_speed: float | None = None
 
 
+def fidelity(
+    timings: Iterable[Timing], lost: int, period_s: float, speed: float, emulated_s: float, *, disturbed: bool = False
+) -> Fidelity:
+    """Returns the verdict on the first `emulated_s` of a run, from the timing of its processes and the `lost` messages.
+
+    A run is `disturbed` if a worker or the broker was gone for a while. No lower speed would have helped with that.
+    """
+    timings = list(timings)
+    lateness = Counter[int]()
+    for timing in timings:
+        for index, count in timing.lateness.items():
+            lateness[int(index)] += count
+    p99_s = _percentile(lateness, 0.99)
+    limit_s = LATE_PERIODS * period_s
+    stall_s = max((timing.stall_wall_s for timing in timings), default=0.0)
+
+    reasons = []
+    safe_speeds = []
+    if p99_s >= limit_s:
+        reasons.append(f"1% of messages and timers were {p99_s:.3g} s late or more, and the limit is {limit_s:.3g} s")
+        work_per_period_s = sum(timing.busy_wall_s for timing in timings) * period_s / max(emulated_s, period_s)
+        safe_speeds.append(_speed_within_limit(speed, p99_s, limit_s, work_per_period_s))
+    if stall_s >= max(_MIN_STALL_WALL_S, period_s / speed):
+        periods = stall_s * speed / period_s
+        reasons.append(f"a node stalled for {stall_s:.2f} s of wall time, which is {periods:.1f} periods")
+        safe_speeds.append(0.8 * period_s / stall_s)
+    if disturbed:
+        reasons.append("a worker or the broker was lost for a while")
+    elif lost:
+        reasons.append(f"the bus lost {lost:,} messages")
+        safe_speeds.append(speed / 2)
+    safe_speed = rounded_down(min(safe_speeds)) if safe_speeds else None
+    return Fidelity(not reasons, _percentile(lateness, 0.5), p99_s, stall_s, lost, tuple(reasons), safe_speed)
+
+
+def rounded_down(speed: float) -> float:
+    """Returns the speed rounded down to one significant digit."""
+    unit = math.pow(10, math.floor(math.log10(speed)))
+    return float(f"{math.floor(speed / unit) * unit:.1g}")
+
+
 def _percentile(lateness: Counter[int], share: float) -> float:
-    """The upper edge of the bin that holds it, so at most 12% too high."""
+    """Returns the upper edge of the bin that holds this percentile, which is at most 12% too high."""
     rank = share * lateness.total()
     for index in sorted(lateness):
         rank -= lateness[index]
@@ -45,38 +93,11 @@ def _percentile(lateness: Counter[int], share: float) -> float:
     return 0.0
 
 
-def fidelity(
-    timings: Iterable[Timing], lost: int, period_s: float, speed: float, emulated_s: float, *, disturbed: bool = False
-) -> Fidelity:
-    """A run is `disturbed` if a worker or the broker was lost for a while, which no speed would have mended."""
-    timings = list(timings)
-    lateness = Counter[int]()
-    for timing in timings:
-        for index, count in timing.lateness.items():
-            lateness[int(index)] += count
-    p99_s, limit_s = _percentile(lateness, 0.99), LATE_PERIODS * period_s
-    stall_s = max((timing.stall_wall_s for timing in timings), default=0.0)
-    reasons, speeds = [], []
-    if p99_s >= limit_s:
-        reasons.append(f"1% of messages and timers were {p99_s:.3g} s late or more, and the limit is {limit_s:.3g} s")
-        # Lateness scales with speed until the host saturates. Past that it is a backlog, and the work that a period
-        # takes is the better guide: it must fit the limit even if it all comes at once.
-        work_s = sum(timing.busy_wall_s for timing in timings) * period_s / max(emulated_s, period_s)
-        speeds.append(min(speed / 2, max(speed * limit_s / p99_s / 2, limit_s / (2 * work_s + 0.02))))
-    if stall_s >= max(_STALL_WALL_S, period_s / speed):
-        reasons.append(
-            f"a node stalled for {stall_s:.2f} s of wall time, which is {stall_s * speed / period_s:.1f} periods"
-        )
-        speeds.append(0.8 * period_s / stall_s)
-    if disturbed:
-        reasons.append("a worker or the broker was lost for a while")
-    elif lost:
-        reasons.append(f"the bus lost {lost:,} messages")
-        speeds.append(speed / 2)
-    safe_speed = rounded_down(min(speeds)) if speeds else None
-    return Fidelity(not reasons, _percentile(lateness, 0.5), p99_s, stall_s, lost, tuple(reasons), safe_speed)
-
-
-def rounded_down(speed: float) -> float:
-    unit = math.pow(10, math.floor(math.log10(speed)))
-    return float(f"{math.floor(speed / unit) * unit:.1g}")
+def _speed_within_limit(speed: float, p99_s: float, limit_s: float, work_per_period_s: float) -> float:
+    """Estimates a speed at which lateness would be half its limit. It is at most half the speed that failed."""
+    # Until the host is saturated, lateness is proportional to speed.
+    by_lateness = speed * limit_s / p99_s / 2
+    # Once it is saturated, lateness is a growing backlog, and that estimate is far too low. A period's work is then
+    # the better guide: it must fit within the limit even if it all comes at once.
+    by_work = limit_s / (2 * work_per_period_s + 0.02)
+    return min(speed / 2, max(by_lateness, by_work))

@@ -1,91 +1,107 @@
 """The event loop that agents run on, in every runtime.
 
-It does no I/O and never sleeps: `run_until` jumps from one due time to the next, and a runtime only decides when to
-call it. So a callback always sees the time at which it was due, however late the host ran it. Timers that are due
+It does no I/O and never sleeps. `step` jumps from one due time to the next, and a runtime only decides when to call
+it. A callback therefore always sees the time at which it was due, however late the host ran it. Timers that are due
 together run in the order in which they were set.
+
+There are two kinds of time. True time is the emulated time of the run. Each agent reads it through a `Clock` of its
+own, which may drift, and asyncio's sleeps and timeouts follow that clock.
 """
 
 import asyncio
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from heapq import heapify, heappop, heappush
 from itertools import count
-from typing import Any
+from typing import Any, NoReturn
 
 import msgspec
 
+from netloop.emulator.clock.agent_task import AgentTask
+from netloop.emulator.clock.running_loop import as_running_loop
+
 Callback = Callable[..., object]
+
+_MIN_TIMERS_BETWEEN_PURGES = 1024
 
 
 class Clock:
-    """One agent's clock. It reads 0 at the start of the run, and may run fast or slow."""
+    """One agent's clock. It reads 0 at the start of the run, and `rate` is how fast it runs against true time."""
 
     __slots__ = ("lead_s", "rate", "tasks")
 
     def __init__(self) -> None:
         self.rate = 1.0
-        self.lead_s = 0.0
-        self.tasks: dict[asyncio.Task[Any], None] = {}  # that follow it, oldest first
+        self.lead_s = 0.0  # keeps the reading continuous when the rate changes
+        self.tasks: dict[asyncio.Task[Any], None] = {}  # the agent's unfinished tasks, oldest first
 
     def reading(self, true_s: float) -> float:
+        """Returns what this clock reads at a true time."""
         return true_s * self.rate + self.lead_s
 
     def true_time(self, reading_s: float) -> float:
+        """Returns the true time at which this clock has that reading."""
         return (reading_s - self.lead_s) / self.rate
 
     def set_rate(self, rate: float, true_s: float) -> None:
+        """Changes the rate from this true time on, with no jump in the reading."""
         self.lead_s = self.reading(true_s) - true_s * rate
         self.rate = rate
 
 
-# Tasks inherit it, so that asyncio's own sleeps and timeouts follow the clock of the agent that calls them.
+# The clock of the agent whose code is running. The agent's tasks and callbacks inherit it.
 current_clock: ContextVar[Clock] = ContextVar("current_clock", default=Clock())  # noqa: B039
 
-# Told of an agent's callback that fails, and of its task that fails while nothing waits for it.
+# The function to call when one of that agent's callbacks fails, or when a task fails that nobody waits for.
 on_failure: ContextVar[Callable[[BaseException], None]] = ContextVar("on_failure")
 
 
-class Call(msgspec.Struct, eq=False):  # a struct is made three times as fast as an instance of a class
-    """A scheduled callback: the part of asyncio's handles that tasks, sleeps and timeouts use."""
+class Call(msgspec.Struct, eq=False):  # a struct is made three times as fast as an instance of an ordinary class
+    """A scheduled callback. It stands in for asyncio's handles, as far as tasks, sleeps and timeouts use them."""
 
     callback: Callback | None
     arguments: tuple[Any, ...]
     context: Context | None
 
     def cancel(self) -> None:
+        """Keeps the callback from running."""
         self.callback = None
         self.arguments = ()
 
     def cancelled(self) -> bool:
+        """Returns whether `cancel` has been called."""
         return self.callback is None
 
 
 class EmulatedLoop(asyncio.BaseEventLoop):
+    """An asyncio event loop in emulated time. `now` is the true time of the callback that is running, or ran last."""
+
     def __init__(self) -> None:
         super().__init__()
-        # Every wait makes a future, which asks for the debug flag. These two spare it any call of Python code.
-        vars(self).update(create_future=partial(asyncio.Future, loop=self), get_debug=bool)
         self.set_debug(False)
+        # Every wait makes a future, which asks for the debug flag. These two attributes replace methods, so that
+        # neither step has to call Python code. `bool()` returns False.
+        vars(self).update(create_future=partial(asyncio.Future, loop=self), get_debug=bool)
         self.now = 0.0
-        self._soon: deque[Call] = deque()
-        self._timers: list[tuple[float, int, Call]] = []
+        self._soon: deque[Call] = deque()  # callbacks for this instant, which go ahead of any timer
+        self._timers: list[tuple[float, int, Call]] = []  # a heap, by due time and then by order
         self._order = 0
-        self._first_order = count(-(2**62))  # below every ordinary timer's order
-        self._tidy_at = 1024
+        self._first_order = count(-(2**62))  # below the order of every ordinary timer
+        self._purge_at_order = _MIN_TIMERS_BETWEEN_PURGES
+
+    # The emulator's own interface, in true time.
 
     def at(self, true_s: float, callback: Callback, *arguments: Any, context: Context | None = None) -> Call:
-        """Schedules in true time. A time that has passed means now."""
-        call, timers = Call(callback, arguments, context), self._timers
+        """Schedules a callback at a true time. A time that has passed means now."""
+        call = Call(callback, arguments, context)
         self._order = order = self._order + 1
-        heappush(timers, (true_s if true_s > self.now else self.now, order, call))
-        if order > self._tidy_at:  # long timeouts that were cancelled would pile up
-            timers[:] = [timer for timer in timers if timer[2].callback]
-            heapify(timers)
-            self._tidy_at = order + 4 * len(timers) + 1024
+        heappush(self._timers, (true_s if true_s > self.now else self.now, order, call))
+        if order > self._purge_at_order:
+            self._purge_cancelled_timers()
         return call
 
     def first_at(self, true_s: float, callback: Callback, *arguments: Any) -> None:
@@ -93,29 +109,27 @@ class EmulatedLoop(asyncio.BaseEventLoop):
         heappush(self._timers, (max(true_s, self.now), next(self._first_order), Call(callback, arguments, None)))
 
     def next_due(self) -> float:
+        """Returns the true time of the next callback, or infinity if there is none."""
         if self._soon:
             return self.now
         while self._timers and self._timers[0][2].cancelled():
             heappop(self._timers)
         return self._timers[0][0] if self._timers else math.inf
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Makes this asyncio's running loop. That takes system calls, so do it once around many steps."""
-        outer = asyncio._get_running_loop()
-        asyncio._set_running_loop(self)
-        try:
-            yield
-        finally:
-            asyncio._set_running_loop(outer)
+    def running(self) -> AbstractContextManager[None]:
+        """Makes this asyncio's running loop. That takes system calls, so enter it once around many steps."""
+        return as_running_loop(self)
 
     def run_until(self, true_s: float) -> None:
-        """Runs all that is due by then. `now` stays at the last due time, so a late message can still be on time."""
+        """Does one `step` inside `running`."""
         with self.running():
             self.step(true_s)
 
     def step(self, true_s: float) -> None:
-        """The same, inside `running`."""
+        """Runs every callback that is due up to and including this true time. Call it inside `running`.
+
+        `now` stays at the last due time, so a message that the broker brings late can still be delivered on time.
+        """
         soon, timers = self._soon, self._timers
         while True:
             if soon:
@@ -140,44 +154,61 @@ class EmulatedLoop(asyncio.BaseEventLoop):
                     context[on_failure](error)
 
     def end_agent(self, clock: Clock) -> None:
-        """Cancels every task and timer that follows this clock."""
+        """Cancels every task and timer of the agent that has this clock."""
         for _, _, call in self._timers:
             if call.context and call.context.get(current_clock) is clock:
                 call.cancel()
         for task in list(clock.tasks):
             task.cancel()
 
-    def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:
-        task, context = super().create_task(coro, **options), options.get("context")
-        context = copy_context() if context is None else context
-        if clock := context.get(current_clock):
+    def _purge_cancelled_timers(self) -> None:
+        """Removes cancelled timers, since long timeouts would otherwise pile up until they were due."""
+        timers = self._timers  # changed in place, because `step` holds the same list
+        timers[:] = [timer for timer in timers if timer[2].callback]
+        heapify(timers)
+        self._purge_at_order = self._order + 4 * len(timers) + _MIN_TIMERS_BETWEEN_PURGES
 
-            def done(task: asyncio.Task[Any]) -> None:
-                del clock.tasks[task]
-                self.at(self.now, unless_heard, task)  # by then, whoever waited for it has its result
-
-            def unless_heard(task: asyncio.Task[Any]) -> None:
-                if task._log_traceback and (error := task.exception()) and on_failure in context:
-                    context[on_failure](error)
-
-            clock.tasks[task] = None
-            task.add_done_callback(done)
-        return task
+    # asyncio's interface, in the time of the calling agent's clock.
 
     def time(self) -> float:
+        """Returns the reading of the calling agent's clock."""
         return current_clock.get().reading(self.now)
 
     def call_soon(self, callback: Callback, *args: Any, context: Context | None = None) -> Call:  # type: ignore[override]
+        """Schedules a callback for this instant, ahead of any timer."""
         call = Call(callback, args, copy_context() if context is None else context)
         self._soon.append(call)
         return call
 
     def call_at(self, when: float, callback: Callback, *args: Any, context: Context | None = None) -> Call:  # type: ignore[override]
+        """Schedules a callback for when the calling agent's clock has that reading."""
         context = copy_context() if context is None else context
         return self.at(current_clock.get().true_time(when), callback, *args, context=context)
 
     def call_later(self, delay: float, callback: Callback, *args: Any, context: Context | None = None) -> Call:  # type: ignore[override]
+        """Schedules a callback after a delay on the calling agent's clock."""
         return self.call_at(self.time() + delay, callback, *args, context=context)
 
-    def run_in_executor(self, *arguments: Any) -> Any:  # type: ignore[override]
+    def create_task(self, coro: Any, *, context: Context | None = None, **options: Any) -> asyncio.Task[Any]:
+        """Starts a task. It belongs to the calling agent, ends with it, and fails the run if it fails unseen."""
+        context = copy_context() if context is None else context
+        task = AgentTask(coro, loop=self, context=context, **options)
+        if clock := context.get(current_clock):
+
+            def on_done(_: object) -> None:
+                del clock.tasks[task]
+                self.at(self.now, report_unseen_failure)  # a timer runs after every task that was waiting for it
+
+            def report_unseen_failure() -> None:
+                if task.outcome_seen or task.cancelled():
+                    return
+                if (error := task.exception()) and on_failure in context:
+                    context[on_failure](error)
+
+            clock.tasks[task] = None
+            task.add_done_callback(on_done)
+        return task
+
+    def run_in_executor(self, *arguments: Any) -> NoReturn:  # type: ignore[override]
+        """Always raises, because a thread would finish in wall time and make the run unrepeatable."""
         raise RuntimeError("agents run in emulated time, which has no threads or sockets. Call the function directly")

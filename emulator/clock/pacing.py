@@ -9,27 +9,32 @@ from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.topologies.errors import RunError
 
-_LOOK_WALL_S = 0.2  # an idle process still wakes this often, so that it notices a stall
-_ROUNDING_WALL_S = 0.0005  # the loop rounds to milliseconds, and waking early would spin
-_SLICE_WALL_S = 0.005  # a busy one still lets messages in this often
+_MAX_SLEEP_WALL_S = 0.2  # an idle process still wakes this often, so that it notices when it has been stalled
+_ROUNDING_WALL_S = 0.0005  # the I/O loop rounds its sleeps to milliseconds, and waking early would make it spin
+_MAX_BUSY_WALL_S = 0.005  # a busy process returns to the I/O loop this often, so that messages can come in
 
 
 @dataclass
 class Epoch:
-    """Maps this host's monotonic clock to emulated time."""
+    """Maps this host's monotonic clock to emulated time, which starts at `start_wall_s` and runs at `speed`."""
 
     start_wall_s: float
     speed: float
 
     def now(self) -> float:
+        """Returns the emulated time that the wall clock has reached."""
         return (time.monotonic() - self.start_wall_s) * self.speed
 
     def wall_time(self, emulated_s: float) -> float:
+        """Returns the monotonic clock's reading at that emulated time."""
         return self.start_wall_s + emulated_s / self.speed
 
 
 class Pacer:
-    """Calls `finish` when the loop has reached `end_s`, or `fail` with what an agent raised."""
+    """Steps the emulated loop whenever the wall clock reaches its next due time, and notes in `timing` how late it was.
+
+    It starts when it is made. It calls `finish` when the loop has reached `end_s`, or `fail` with what an agent raised.
+    """
 
     def __init__(
         self,
@@ -40,42 +45,57 @@ class Pacer:
         finish: Callable[[], None],
         fail: Callable[[RunError], None],
     ) -> None:
-        self._loop, self._epoch, self._end_s, self._timing = loop, epoch, end_s, timing
-        self._finish, self._fail = finish, fail
-        self._outer = asyncio.get_running_loop()
-        self._alarm: asyncio.Handle = self._outer.call_soon(self._run)
-        self._first_wall_s = epoch.wall_time(loop.now)
-        self._alarm_wall_s = min(time.monotonic(), self._first_wall_s)
+        self._loop = loop
+        self._epoch = epoch
+        self._end_s = end_s
+        self._timing = timing
+        self._finish = finish
+        self._fail = fail
+        self._io_loop = asyncio.get_running_loop()
+        self._wakeup: asyncio.Handle = self._io_loop.call_soon(self._catch_up)
+        self._start_wall_s = epoch.wall_time(loop.now)
+        self._wakeup_wall_s = min(time.monotonic(), self._start_wall_s)
 
     def nudge(self) -> None:
-        """Call after scheduling something from outside."""
+        """Moves the next wake-up forward if need be. Call it after a message or an event has been added to the loop."""
         wall_s = self._epoch.wall_time(self._loop.next_due())
-        if max(wall_s, time.monotonic()) < self._alarm_wall_s and not self._alarm.cancelled():
-            self._set_alarm(wall_s)
+        if max(wall_s, time.monotonic()) < self._wakeup_wall_s and not self._wakeup.cancelled():
+            self._wake_at(wall_s)
 
     def halt(self) -> None:
-        self._alarm.cancel()
+        """Stops stepping the loop, for good."""
+        self._wakeup.cancel()
 
-    def _set_alarm(self, wall_s: float) -> None:
-        self._alarm.cancel()
-        self._alarm_wall_s = max(wall_s, time.monotonic())
-        self._alarm = self._outer.call_later(self._alarm_wall_s - time.monotonic() + _ROUNDING_WALL_S, self._run)
+    def _wake_at(self, wall_s: float) -> None:
+        self._wakeup.cancel()
+        self._wakeup_wall_s = max(wall_s, time.monotonic())
+        delay_s = self._wakeup_wall_s - time.monotonic() + _ROUNDING_WALL_S
+        self._wakeup = self._io_loop.call_later(delay_s, self._catch_up)
 
-    def _run(self) -> None:
-        loop, epoch, timing, woke_s = self._loop, self._epoch, self._timing, time.monotonic()
+    def _catch_up(self) -> None:
+        """Runs what the wall clock has made due, and plans the next wake-up."""
+        loop, epoch, timing = self._loop, self._epoch, self._timing
+        pause_wall_s = time.monotonic() + _MAX_BUSY_WALL_S
         try:
             with loop.running():
-                while (due_s := loop.next_due()) <= min(now := epoch.now(), self._end_s):
+                while True:
+                    due_s = loop.next_due()
+                    now = epoch.now()
+                    if due_s > now or due_s > self._end_s:
+                        break
                     timing.note(now - due_s)
                     loop.step(due_s)
-                    if time.monotonic() > woke_s + _SLICE_WALL_S:
+                    if time.monotonic() > pause_wall_s:
                         break
+        except RunError as error:
+            self._fail(error)
+            return
         except Exception as error:
-            self._fail(error if isinstance(error, RunError) else RunError(f"a callback failed: {error!r}"))
+            self._fail(RunError(f"a callback failed: {error!r}"))
             return
         wall_s = time.monotonic()
-        timing.stall_wall_s = max(timing.stall_wall_s, wall_s - max(self._alarm_wall_s, self._first_wall_s))
+        timing.stall_wall_s = max(timing.stall_wall_s, wall_s - max(self._wakeup_wall_s, self._start_wall_s))
         if due_s > self._end_s:
             self._finish()
         else:
-            self._set_alarm(min(epoch.wall_time(loop.next_due()), wall_s + _LOOK_WALL_S))
+            self._wake_at(min(epoch.wall_time(loop.next_due()), wall_s + _MAX_SLEEP_WALL_S))
