@@ -1,4 +1,4 @@
-"""Payloads as msgpack. Reading one only ever builds the type that the reader asks for."""
+"""Encodes payloads as msgpack, and decodes them. Decoding builds only the type that the caller asks for."""
 
 from typing import Any, TypeVar
 
@@ -11,31 +11,35 @@ MOST_BYTES = 2**20
 
 
 class DecodeError(ValueError):
-    """A payload that is too large, malformed or not of the type expected."""
+    """A payload that must be ignored: it is too large, malformed, repeated, or not of the expected type or run."""
 
 
 def encode_numpy(value: Any) -> object:
-    if hasattr(value, "tolist"):  # numpy's numbers and arrays
+    """Converts a numpy number or array to plain Python values. Raises TypeError for anything else."""
+    if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"a message cannot hold a {type(value).__name__}")
 
 
 def pack(value: object) -> bytes:
+    """Returns the payload for a value. A struct becomes a map of its fields."""
     payload: bytes = msgpack.packb(msgspec.to_builtins(value, builtin_types=(bytes,), enc_hook=encode_numpy))
     return payload
 
 
 def unpack(payload: bytes, kind: type[T]) -> T:
+    """Returns the value in a payload, checked against `kind`. Raises DecodeError if it does not fit."""
     if len(payload) > MOST_BYTES:
         raise DecodeError("too large")
     try:
-        return typed(msgpack.unpackb(payload, strict_map_key=False), kind)
+        return convert(msgpack.unpackb(payload, strict_map_key=False), kind)
     except (ValueError, TypeError, msgpack.UnpackException) as error:
         raise DecodeError(str(error)) from None
 
 
-def typed(plain: object, kind: type[T]) -> T:
+def convert(decoded: object, kind: type[T]) -> T:
+    """Builds a `kind` from decoded maps and lists. Raises DecodeError if they do not fit it."""
     try:
-        return msgspec.convert(plain, kind, builtin_types=(bytes,))
+        return msgspec.convert(decoded, kind, builtin_types=(bytes,))
     except (msgspec.ValidationError, RecursionError) as error:
         raise DecodeError(str(error)) from None
