@@ -4,7 +4,6 @@ surface.txt lists them, one a line. A release may add a line, or an argument wit
 """
 
 import argparse
-import dataclasses
 import inspect
 from pathlib import Path
 
@@ -13,14 +12,9 @@ import pytest
 import netloop
 from netloop.agents import registry
 from netloop.cli.arguments import parser
-from netloop.emulator.control.inbox import Delivery, Inbox
-from netloop.emulator.links.interface import Counters
-from netloop.emulator.port import Port
 from netloop.topologies import events, scenario, schema
-from netloop.topologies.network import Link
 
 PINNED = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
-HANDED_OUT = {kind.__name__: kind for kind in (Port, Counters, Inbox, Delivery, Link)}
 TABLES = {
     "": scenario.Scenario,
     "topology.": scenario.Topology,
@@ -72,6 +66,41 @@ def summary_keys(folder):
     return found
 
 
+@pytest.fixture(scope="module")
+def handed_out(tmp_path_factory):
+    """One object of each public class, by the class's name, as a user's program gets it."""
+    folder, found = tmp_path_factory.mktemp("surface"), {}
+
+    class Collector(netloop.RoutingProtocol):
+        async def source(self, node, flow):
+            port = next(iter(node.links.values()))
+            found.update(Node=node, Flow=flow, Port=port, Counters=port.counters(), Address=node.address)
+            found.update(Inbox=node.inbox, Delivery=await node.inbox.get())
+            async for links in self.measurements(node, flow):
+                found["Measurement"] = next(iter(links.values()))
+
+    loaded = netloop.load("mate", protocol=Collector, duration=10, events=[])
+    with netloop.start(loaded, runtime="virtual", out=folder / "run") as live:
+        result = live.wait()
+    with netloop.Simulation(loaded) as simulation:
+        found["Simulation"] = simulation
+    with pytest.raises(netloop.InputError) as refused:
+        netloop.load("no such scenario")
+    return found | {
+        "Agent": next(iter(loaded.protocol.agents(loaded.network))),
+        "InputError": refused.value,
+        "Link": loaded.network.links[0],
+        "LiveRun": live,
+        "Network": loaded.network,
+        "Protocol": loaded.protocol,
+        "Result": result,
+        "RoutingProtocol": loaded.protocol,
+        "Scenario": loaded,
+        "Solution": netloop.solve(loaded),
+        "SweepResult": netloop.sweep("mate", seeds=1, jobs=1, duration=5, events=[], out=folder / "sweep"),
+    }
+
+
 def test_names_and_their_arguments():
     assert names() == pinned("name")
 
@@ -90,15 +119,12 @@ def test_summary_keys(tmp_path):
 
 
 @pytest.mark.parametrize("line", sorted(pinned("member")))
-def test_members(line):
+def test_an_object_that_a_program_is_handed_has_the_member(line, handed_out):
     owner, member = line.partition("(")[0].split(".")
-    kind = HANDED_OUT.get(owner) or getattr(netloop, owner)
-    if hasattr(kind, member):
-        assert described(f"{owner}.{member}", getattr(kind, member)) == line
-    elif dataclasses.is_dataclass(kind):
-        assert member in [field.name for field in dataclasses.fields(kind)]
-    else:
-        assert member in kind.__init__.__code__.co_names
+    instance = handed_out[owner]
+    assert owner in [kind.__name__ for kind in type(instance).__mro__]
+    inspect.getattr_static(instance, member)  # raises if it is missing, and does not run a property
+    assert described(f"{owner}.{member}", getattr(type(instance), member, None)) == line
 
 
 @pytest.mark.parametrize("name", netloop.__all__)
