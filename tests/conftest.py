@@ -44,8 +44,8 @@ AWKWARD_NAMES = ("a/b", "+", "#", "Zürich", "A", "a", "<script>alert(1)</script
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_home(tmp_path_factory):
-    """The suite neither sees nor ends the user's live runs."""
+def _separate_run_index(tmp_path_factory):
+    """Gives the suite its own list of live runs, so that it neither sees nor ends the user's."""
     os.environ["NETLOOP_HOME"] = str(tmp_path_factory.mktemp("home"))
 
 
@@ -82,7 +82,7 @@ def awkward_names():
 
 @pytest.fixture(scope="session")
 def awkward():
-    """A ring of awkwardly named nodes, with a demand to the far side that overloads either way round on its own."""
+    """A ring of awkwardly named nodes, with a demand to the far side that is too large for either way round alone."""
     names = [json.dumps(name, ensure_ascii=False) for name in AWKWARD_NAMES]
     links = ", ".join(f"{{ from = {a}, to = {b} }}" for a, b in zip(names, names[1:] + names[:1], strict=True))
     return (
@@ -116,13 +116,13 @@ def read(write_scenario):
 
 @pytest.fixture(scope="session")
 def virtual(read, tmp_path_factory):
-    """Runs a scenario in virtual time in this process. Drawing outlasts most runs, so the report is on request."""
+    """Runs a scenario in virtual time in this process. The report takes long to draw, so it is optional."""
 
     def run(source, settings=None, *, report=False):
         plan = Plan.of(read(source, settings), "virtual", None, None)
-        outcome = VirtualRun(*Run(plan, tmp_path_factory.mktemp("run"), None, Progress()).execute(report=report))
-        assert outcome.summary.status == "completed", outcome.summary.error
-        return outcome
+        finished = VirtualRun(*Run(plan, tmp_path_factory.mktemp("run"), None, Progress()).execute(report=report))
+        assert finished.summary.status == "completed", finished.summary.error
+        return finished
 
     return run
 

@@ -19,7 +19,7 @@ def stored(tmp_path):
 
 
 def values_in(records):
-    """As docs/running.md describes the file."""
+    """Counts the values in run.sqlite, which it reads as docs/running.md describes it."""
     with closing(sqlite3.connect(records)) as database:
         query = "SELECT subjects, length(data) FROM chunks JOIN series ON series = id WHERE metric NOT LIKE 'trace:%'"
         widths = [(len(json.loads(subjects)), size // 8) for subjects, size in database.execute(query)]
@@ -42,9 +42,9 @@ def test_a_run_folder_gives_its_summary_and_all_its_records_and_runs_again(store
     assert {key: opened.summary[key] for key in summary} == summary
     assert len(opened.frame()) >= values_in(folder / "run.sqlite") > 0
     (folder / "summary.json").unlink()
-    judged = netloop.open_run(folder).metrics
+    evaluated = netloop.open_run(folder).metrics
     for key, value in summary["metrics"].items():
-        assert judged[key] == (value and pytest.approx(value, rel=1e-4)), key
+        assert evaluated[key] == (value and pytest.approx(value, rel=1e-4)), key
     assert netloop.run(folder, runtime="virtual", out=stored / "again").summary["status"] == "completed"
 
 

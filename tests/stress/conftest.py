@@ -16,14 +16,17 @@ QUIET_PERIODS = 6  # at the end, with all traffic stopped and all links fast
 
 
 class Generator:
-    """Times are multiples of the period, and rates of a usual link speed, so that each scenario is quick."""
+    """Makes one random scenario from a seed.
+
+    Times are drawn as multiples of the period, and rates as multiples of a typical link speed, so each run is quick.
+    """
 
     def __init__(self, seed):
         self.random = random = Random(seed)
         self.name = random.choice((*ROUTING, *ABR, "buffer-ipa", "pricing"))
         self.model = random.choice(("flow", "packet")) if self.name in (*ROUTING, "pricing") else "packet"
         self.period_s = random.choice((0.01, 0.1, 1.0, 1.0, 7.0))
-        self.usual_pps = random.choice((5, 40, 300) if self.model == "packet" else (5, 1e3, 1e6)) / self.period_s
+        self.typical_pps = random.choice((5, 40, 300) if self.model == "packet" else (5, 1e3, 1e6)) / self.period_s
         self.nodes = random.sample(NAMES, random.randint(2, len(NAMES)))
         self.pairs = [(node, random.choice(self.nodes[:n])) for n, node in enumerate(self.nodes) if n]
         for _ in range(random.randint(0, len(self.nodes))):
@@ -36,7 +39,7 @@ class Generator:
         return f"{self.random.choice(periods) * self.period_s:.9g}s"
 
     def rate(self, *shares):
-        return f"{self.random.choice(shares) * self.usual_pps:.9g}pps"
+        return f"{self.random.choice(shares) * self.typical_pps:.9g}pps"
 
     def scenario(self):
         random = self.random
@@ -48,18 +51,21 @@ class Generator:
             "traffic": {"model": self.model} | self.packet_settings(),
             "demands": [{"from": a, "to": b, "rate": self.demand_rate()} for a, b in self.ends],
             "protocol": {"name": self.name, "period": self.time(1)} | self.protocol_options(),
-            "asynchrony": self.some(self.faults(), least=0),
+            "asynchrony": self.random_subset(self.faults(), least=0),
             "events": [*map(self.event, kinds), *self.quiet_ending()],
         }
 
-    def some(self, table, least=1):
+    def random_subset(self, table, least=1):
         return dict(self.random.sample(sorted(table.items()), self.random.randint(least, len(table))))
 
     def demand_rate(self):
         return self.rate(0.01, 0.1) if self.name == "pricing" else self.rate(0, 0.1, 0.5, 0.5, 1, 3)
 
     def link_settings(self):
-        buffer = self.random.choice((1, 2, 20, 100, 100, 10_000)[2 * (self.name == "binary") :])
+        buffers = (1, 2, 20, 100, 100, 10_000)
+        if self.name == "binary":
+            buffers = buffers[2:]  # its two thresholds need room
+        buffer = self.random.choice(buffers)
         return {"capacity": self.rate(0.5, 1, 1, 2, 30), "delay": self.time(0, 0.001, 0.05, 0.4), "buffer": buffer}
 
     def packet_settings(self):
@@ -77,7 +83,7 @@ class Generator:
             ramp = {"increase": self.rate(0.3), "increase_every": self.time(0.5)}
             return ramp | {"update_every": self.time(3), "largest": 8}
         if self.name == "pricing":
-            call = choice(({"holding": self.time(2)}, {"size": round(self.usual_pps * self.period_s * 50)}))
+            call = choice(({"holding": self.time(2)}, {"size": round(self.typical_pps * self.period_s * 50)}))
             return {
                 "algorithm": choice(("batch", "online")),
                 "classes": [{"calls": 2 / self.period_s, "top_price": 1} | call],
@@ -105,11 +111,13 @@ class Generator:
         if kind == "demand":
             return event | dict(zip(("from", "to"), random.choice(self.ends), strict=True), rate=self.demand_rate())
         if kind == "link":
-            changes = self.some(self.link_settings() | {"up": random.random() < 0.3})
+            changes = self.random_subset(self.link_settings() | {"up": random.random() < 0.3})
             return event | {"link": list(random.choice(self.pairs)), "oneway": random.random() < 0.3} | changes
         if kind == "partition":
             return event | {"nodes": random.sample(self.nodes, random.randrange(len(self.nodes)))}
-        return event | (self.some(self.faults()) if kind == "asynchrony" else {"node": random.choice(self.nodes)})
+        return event | (
+            self.random_subset(self.faults()) if kind == "asynchrony" else {"node": random.choice(self.nodes)}
+        )
 
     def cross_traffic(self):
         path = list(self.random.choice(self.pairs))

@@ -9,7 +9,7 @@ import pytest
 
 LINK = 'topology.links = [{ from = "a", to = "b" }]\n'
 NODES = "10,000 nodes"
-LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
+NESTED_ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
 
 
 def many(line):
@@ -23,7 +23,7 @@ FILES = {
     "nested JSON": ("net.json", lambda: '{"nodes":' + "[" * 10**6, "limit of 64"),
     "nested GML": ("net.gml", lambda: "graph [ " * 10**6, "limit of 64"),
     "nested XML": ("net.graphml", lambda: "<graphml>" * 10**6, "limit of 64"),
-    "XML entities": ("net.graphml", lambda: f'<!DOCTYPE g [<!ENTITY e0 "ha">{LAUGHS}]><g>&e10;</g>', "entit"),
+    "XML entities": ("net.graphml", lambda: f'<!DOCTYPE g [<!ENTITY e0 "ha">{NESTED_ENTITIES}]><g>&e10;</g>', "entit"),
     "nodes in TOML": ("net.toml", lambda: "topology.links = [" + many('{{ from = "{}", to = "0" }},') + "]", NODES),
     "nodes in CSV": ("net.csv", lambda: "from,to\n" + many("{},0"), NODES),
     "nodes in GML": ("net.gml", lambda: "graph [\n" + many("node [ id {} ]") + "]", NODES),
@@ -49,7 +49,7 @@ COMMANDS = {
 }
 
 
-def cap():
+def limit_memory_and_cpu():
     resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
     resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
 
@@ -59,7 +59,7 @@ def refusal(folder, *arguments):
         [sys.executable, "-m", "netloop", *arguments],
         cwd=folder,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # each thread would reserve memory
-        preexec_fn=cap,
+        preexec_fn=limit_memory_and_cpu,
         capture_output=True,
         text=True,
     )
@@ -68,7 +68,7 @@ def refusal(folder, *arguments):
 
 
 @pytest.mark.parametrize("case", FILES)
-def test_a_file_past_a_limit(case, tmp_path):
+def test_a_file_past_a_limit_is_refused(case, tmp_path):
     name, content, said = FILES[case]
     (tmp_path / name).write_text(content())
     if name == "traffic.csv":
@@ -78,7 +78,7 @@ def test_a_file_past_a_limit(case, tmp_path):
 
 
 @pytest.mark.parametrize("case", COMMANDS)
-def test_a_command_past_a_limit(case, tmp_path):
+def test_a_command_past_a_limit_is_refused_before_it_writes(case, tmp_path):
     arguments, said = COMMANDS[case]
     (tmp_path / "net.toml").write_text('topology = { generator = "ring", size = 513 }\ntraffic.gravity = 1')
     assert said in refusal(tmp_path, *arguments)

@@ -1,4 +1,4 @@
-"""Laws that hold in every scenario. NETLOOP_STRESS=FIRST:END picks the seeds."""
+"""Invariants that hold in every scenario. NETLOOP_STRESS=FIRST:END picks the seeds."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ from netloop.topologies.network_state import stretches
 SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:60").split(":")))
 
 
-def assert_all_is_a_number(summary, records):
+def assert_every_value_is_finite(summary, records):
     assert all(value is None or np.isfinite(value) for value in summary.metrics.values()), summary.metrics
     for metric, subjects in records.items():
         assert all(np.isfinite(series.values).all() for series in subjects.values()), metric
@@ -51,9 +51,9 @@ def assert_traffic_is_conserved(scenario, summary, records):
 
 @pytest.mark.timeout(60)
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_scenario_keeps_the_laws_and_repeats_itself(seed, generator, virtual):
+def test_a_random_scenario_keeps_the_invariants_and_repeats_exactly(seed, generator, virtual):
     summary, stored_run = virtual(generator(seed).scenario())
-    assert_all_is_a_number(summary, stored_run.records)
+    assert_every_value_is_finite(summary, stored_run.records)
     assert_rates_are_feasible(stored_run.scenario, stored_run.records)
     assert_traffic_is_conserved(stored_run.scenario, summary, stored_run.records)
     _, again = virtual(stored_run.folder.scenario)

@@ -13,7 +13,7 @@ def timing(on_time=1000, late=0, late_s=0.0, stall_wall_s=0.0):
     return noted
 
 
-def judged(*timings, lost=0, period_s=1.0, speed=5.0):
+def verdict_on(*timings, lost=0, period_s=1.0, speed=5.0):
     return fidelity(timings, lost, period_s, speed, emulated_s=100.0)
 
 
@@ -22,30 +22,30 @@ def judged(*timings, lost=0, period_s=1.0, speed=5.0):
     [(5, 30, 1, True), (20, 0.11, 1, False), (900, 0.08, 1, True), (900, 0.08, 0.5, False)],
 )
 def test_the_99th_percentile_must_be_under_a_tenth_of_the_period(late, late_s, period_s, faithful):
-    assert judged(timing(1000 - late, late, late_s), period_s=period_s).faithful is faithful
+    assert verdict_on(timing(1000 - late, late, late_s), period_s=period_s).faithful is faithful
 
 
 def test_percentiles_pool_all_processes_and_never_understate():
-    verdict = judged(timing(0, 600, 0.002), timing(0, 400, 0.03))
+    verdict = verdict_on(timing(0, 600, 0.002), timing(0, 400, 0.03))
     assert 0.002 <= verdict.lateness_p50_s <= 0.002 * 1.13
     assert 0.03 <= verdict.lateness_p99_s <= 0.03 * 1.13
 
 
 @pytest.mark.parametrize(("stall_wall_s", "speed", "faithful"), [(0.5, 5, False), (0.2, 50, True), (0.5, 1, True)])
 def test_a_stall_counts_when_it_lasts_both_a_period_and_a_quarter_second(stall_wall_s, speed, faithful):
-    assert judged(timing(), timing(stall_wall_s=stall_wall_s), speed=speed).faithful is faithful
+    assert verdict_on(timing(), timing(stall_wall_s=stall_wall_s), speed=speed).faithful is faithful
 
 
 def test_one_message_lost_on_the_bus_is_unfaithful():
-    assert not judged(timing(), lost=1).faithful
+    assert not verdict_on(timing(), lost=1).faithful
 
 
 def test_the_speed_offered_after_a_stall_would_have_absorbed_it():
     stalled = timing(stall_wall_s=0.7)
-    assert judged(stalled, speed=judged(stalled).safe_speed).faithful
+    assert verdict_on(stalled, speed=verdict_on(stalled).safe_speed).faithful
 
 
 def test_the_speed_offered_after_lateness_would_have_absorbed_the_same_wall_delay():
     busy = timing(0, 1000, 0.4)
     busy.busy_wall_s = 10.0
-    assert 0 < judged(busy).safe_speed * 0.4 / 5 < 0.1
+    assert 0 < verdict_on(busy).safe_speed * 0.4 / 5 < 0.1
