@@ -74,7 +74,7 @@ class Run:
         log.info("running %s in %s, on %d processes", plan.scenario.name, plan.runtime, plan.workers)
         with RecordWriter(self.folder.records) as writer:
             context = RunContext(self.id, plan, self.event_log, self.folder, writer, self.progress, log)
-            writer.write((), context.unstarted)
+            writer.write((), context.initial_status)
             if plan.runtime == "virtual":
                 return run_virtual(context)
             from netloop.deploy.runtimes.realtime import run_realtime  # virtual runs skip the MQTT client

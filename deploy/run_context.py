@@ -1,6 +1,7 @@
-"""What a runtime works with."""
+"""Everything that a runtime needs to carry out one run."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from netloop.analysis.folder import RunFolder
@@ -9,11 +10,14 @@ from netloop.analysis.summary import RunStatus
 from netloop.deploy.injection import EventLog
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
+from netloop.emulator.records import Chunk
 
 
 @dataclass(frozen=True)
 class RunContext:
-    run: str  # its id
+    """A run's plan and live events, and the places where its records, progress and log go."""
+
+    run_id: str
     plan: Plan
     event_log: EventLog
     folder: RunFolder
@@ -22,9 +26,20 @@ class RunContext:
     log: logging.Logger
 
     @property
-    def unstarted(self) -> RunStatus:
+    def initial_status(self) -> RunStatus:
+        """The status of this run before anything has been emulated."""
         return RunStatus(runtime=self.plan.runtime, speed=self.plan.speed, processes=self.plan.workers)
 
+    def write_records(self, chunks: Iterable[Chunk], run_status: RunStatus) -> None:
+        """Writes records and the status to the database, and then shows their last values in `progress`.
+
+        Raises RunError if the database cannot be written.
+        """
+        chunks = list(chunks)
+        self.writer.write(chunks, run_status)
+        self.progress.update_latest(chunks)
+
     def note(self, text: str) -> None:
+        """Writes a line to `run.log`, and queues it to be shown to the user."""
         self.log.info("%s", text)
         self.progress.notes.append(text)

@@ -64,7 +64,7 @@ class Coordinator:
 
     async def connect(self, broker: BrokerAddress, patience_s: float) -> asyncio.Task[None]:
         """The task keeps the connection until it is cancelled."""
-        run = self._context.run
+        run = self._context.run_id
         filters = [topic(run, "reports", "+"), topic(run, "hello")]
         self._connection = Connection(broker, f"netloop-{run}", filters, self._receive, patience_s)
         keeping = self._keeping = asyncio.create_task(self._connection.keep())
@@ -105,9 +105,9 @@ class Coordinator:
     def _receive(self, topic: str, payload: bytes) -> None:
         try:
             if topic.endswith("/hello"):
-                self._welcome(opened(payload, Hello, self._context.run))
+                self._welcome(opened(payload, Hello, self._context.run_id))
                 return
-            if self._membership.file(report := opened(payload, Report, self._context.run)):
+            if self._membership.file(report := opened(payload, Report, self._context.run_id)):
                 self._chunks += report.chunks
                 self._note_return(report)
                 self._answer_injections()
@@ -115,7 +115,11 @@ class Coordinator:
             self._junk += 1
 
     def _welcome(self, hello: Hello) -> None:
-        run, new, events = self._context.run, hello.life not in self._membership.lives, self._digests.get(hello.digest)
+        run, new, events = (
+            self._context.run_id,
+            hello.life not in self._membership.lives,
+            self._digests.get(hello.digest),
+        )
         differs = "its scenario or its protocol differs. Give it a copy of the run's folder, and the same netloop."
         life = differs if events is None else self._membership.admit(hello, events)
         if isinstance(life, str):
@@ -147,7 +151,7 @@ class Coordinator:
             self._context.log.info("phase: %s", phase)
         self._phase, self._ordered_wall_s = phase, time.monotonic()
         self._orders += 1
-        lives, run = self._membership.current.values(), self._context.run
+        lives, run = self._membership.current.values(), self._context.run_id
         first = min((life.status.events for life in lives), default=0)
         events: list[dict[str, Any]] = []
         for event in self._context.event_log.live[first:]:
@@ -265,7 +269,7 @@ class Coordinator:
         if reached_s > progress.time_s:
             progress.time_s, progress.lateness_p99_s = reached_s, run_status.fidelity.lateness_p99_s
             chunks.append(Chunk("lateness_p99_s", ("run",), struct.pack("<2d", reached_s, progress.lateness_p99_s)))
-        progress.keep(chunks, self._context.writer, run_status)
+        self._context.write_records(chunks, run_status)
 
     def _all(self, state: State, dead: list[int]) -> bool:
         return all(life.status.state == state or worker in dead for worker, life in self._membership.current.items())
@@ -277,7 +281,7 @@ class Coordinator:
             bool(self._incidents),
         )
         return msgspec.structs.replace(
-            self._context.unstarted,
+            self._context.initial_status,
             messages=membership.messages,
             fidelity=fidelity(
                 membership.timings, lost, period_s, self._speed, self._progress.time_s, disturbed=disturbed

@@ -30,16 +30,16 @@ class Containers:
     kind = "mosquitto"
 
     def __init__(self, context: RunContext) -> None:
-        self._context, self._api, self._name = context, engine.connect(), f"netloop-{context.run}"
+        self._context, self._api, self._name = context, engine.connect(), f"netloop-{context.run_id}"
         given = context.plan.broker if isinstance(context.plan.broker, BrokerAddress) else None
         if not given and not (urlsplit(self._api.base_url).hostname or "").startswith(("localhost", "127.", "::1")):
             raise InputError("this engine is on another host. Give a --broker that both can reach.", "DOCKER_HOST")
         self.address = given or BrokerAddress("127.0.0.1", 0, user="netloop", password=secrets.token_hex(16))
-        self.password_file = run_index.home() / context.run / "password"
+        self.password_file = run_index.home() / context.run_id / "password"
         self._own_broker = not given
         # A container reaches the host's loopback only from the host's own network.
         self._network = "host" if given and given.on_loopback else self._name
-        self._labels = {engine.RUN_LABEL: context.run, engine.OWNER_LABEL: run_index.owner()}
+        self._labels = {engine.RUN_LABEL: context.run_id, engine.OWNER_LABEL: run_index.owner()}
         self._placed = assign(context.plan.scenario.network.nodes, context.plan.workers)
         self._ids: dict[int, str] = {}
         self._dead: list[int] = []
@@ -78,7 +78,7 @@ class Containers:
         for place in self._ids:
             self._copy_log(place)
         try:
-            engine.remove(self._api, self._context.run.__eq__)
+            engine.remove(self._api, self._context.run_id.__eq__)
         except RunError as error:
             self._context.note(f"{error}. `netloop clean` removes what is left.")
         self._api.close()
@@ -108,7 +108,7 @@ class Containers:
     def _create(self, place: int) -> None:
         if self._ending.is_set():
             return
-        api, run, broker = self._api, self._context.run, place == _BROKER
+        api, run, broker = self._api, self._context.run_id, place == _BROKER
         url, role = spec.OWN_BROKER if self._own_broker else self.address.url, "broker" if broker else f"node-{place}"
         nodes = ", ".join(node for node, worker in self._placed.items() if worker == place)
         endpoint: Any = {self._name: api.create_endpoint_config(aliases=[role])}
@@ -145,7 +145,7 @@ class Containers:
                 self._look()
 
     def _look(self) -> None:
-        found = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._context.run}"})
+        found = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._context.run_id}"})
         states = {container["Id"]: container["State"] for container in found}
         ended = [place for place, id in self._ids.items() if states.get(id) not in ("running", "paused", "restarting")]
         self._dead = [place for place in ended if place != _BROKER]

@@ -33,7 +33,7 @@ async def run_realtime(context: RunContext) -> RunStatus:
 
             containers = await stack.enter_async_context(Containers(context))
             if context.progress.stop.is_set():
-                return context.unstarted
+                return context.initial_status
         if isinstance(plan.broker, BrokerAddress):
             broker, note = plan.broker, f"broker {plan.broker.url}"
         else:
@@ -46,16 +46,16 @@ async def run_realtime(context: RunContext) -> RunStatus:
         keeping = await coordinator.connect(broker, _BROKER_START_WALL_S if starting else 0.0)
         stack.push_async_callback(asyncio.wait, [keeping])
         stack.callback(keeping.cancel)
-        context.note(f"{note}, topics netloop/{context.run}/#")
+        context.note(f"{note}, topics netloop/{context.run_id}/#")
         placement: Placement
         if plan.external:
             command = shlex.join(
-                ["netloop", "node", str(context.folder.path), "--broker", broker.url, "--run", context.run]
+                ["netloop", "node", str(context.folder.path), "--broker", broker.url, "--run", context.run_id]
             )
             context.note(f"waiting for {plan.workers} of: {command}")
             placement = _Elsewhere()
         elif containers:
             placement = containers.start_workers()
         else:
-            placement = stack.enter_context(Processes(context.folder, context.run, plan.workers, broker))
+            placement = stack.enter_context(Processes(context.folder, context.run_id, plan.workers, broker))
         return await coordinator.supervise(placement)

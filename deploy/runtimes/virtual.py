@@ -25,7 +25,7 @@ def run_virtual(context: RunContext) -> RunStatus:
 
         def write(chunks: Iterable[Chunk]) -> RunStatus:
             run_status = simulation.run_status
-            progress.keep(chunks, context.writer, run_status)
+            context.write_records(chunks, run_status)
             progress.time_s = simulation.now
             return run_status
 
