@@ -12,7 +12,8 @@ import msgspec
 from netloop.analysis.summary import Incident, RunStatus, node_list
 from netloop.deploy.cluster import clock_sync
 from netloop.deploy.cluster.membership import Incarnation, Membership
-from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Phase, Report, State, digest, opened, topic
+from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report, digest, opened, topic
+from netloop.deploy.cluster.states import FIRST_PHASE, Phase, is_complete, next_phase
 from netloop.deploy.cluster.worker import OUTAGE_WALL_S
 from netloop.deploy.injection import MOST_EVENT_BYTES, Injection
 from netloop.deploy.run_context import RunContext
@@ -52,7 +53,7 @@ class Coordinator:
         self._context, self._speed, self._progress = context, context.plan.speed, context.progress
         self._membership = Membership(context.plan.scenario.network, context.plan.workers)
         self._digests = {digest(context.plan.scenario): 0}  # of the scenario with so many live events
-        self._phase: Phase = "gather"
+        self._phase: Phase = FIRST_PHASE
         self._orders = self._junk = 0
         self._start_s = self._ordered_wall_s = self._kept_wall_s = self._waited_wall_s = 0.0
         self._chunks: list[Chunk] = []
@@ -80,19 +81,19 @@ class Coordinator:
         """Raises RunError if the run could not start."""
         stopped, error = self._progress.stop.is_set, None
         try:
-            await self._until(lambda: self._membership.gathered or stopped(), placement)
+            await self._until(lambda: (self._membership.gathered and self._phase_complete([])) or stopped(), placement)
             if not stopped():
                 self._start_s = clock_sync.now_s() + _LEAD_WALL_S
-                self._order("run")
+                self._order(next_phase(self._phase))
                 self._progress.started = True
                 try:
-                    await self._until(lambda: self._all("finished", []) or stopped(), placement)
+                    await self._until(lambda: self._phase_complete([]) or stopped(), placement)
                 except RunError as failure:
                     error = str(failure)
-                self._order("stop")
-                await self._briefly(lambda: self._all("finished", placement.dead()))
-                self._order("tally")
-                await self._briefly(lambda: self._all("tallied", placement.dead()) and not self._membership.lost)
+                self._order(next_phase(self._phase))
+                await self._briefly(lambda: self._phase_complete(placement.dead()))
+                self._order(next_phase(self._phase))
+                await self._briefly(lambda: self._phase_complete(placement.dead()) and not self._membership.lost)
         finally:
             self._order("leave")
             self._answer_injections(give_up=True)
@@ -271,8 +272,9 @@ class Coordinator:
             chunks.append(Chunk("lateness_p99_s", ("run",), struct.pack("<2d", reached_s, progress.lateness_p99_s)))
         self._context.write_records(chunks, run_status)
 
-    def _all(self, state: State, dead: list[int]) -> bool:
-        return all(life.status.state == state or worker in dead for worker, life in self._membership.current.items())
+    def _phase_complete(self, dead: list[int]) -> bool:
+        current = self._membership.current
+        return is_complete(self._phase, (current[worker].status.state for worker in current if worker not in dead))
 
     def _run_status(self, lost: int) -> RunStatus:
         membership, period_s, disturbed = (

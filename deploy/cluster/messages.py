@@ -7,11 +7,12 @@ So either side can miss any message, and the broker can restart. No message hold
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
 from netloop.agents.registry import portable
+from netloop.deploy.cluster.states import FIRST_STATE, Phase, State
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.messages import Number
 from netloop.emulator.clock.fidelity import Timing
@@ -20,8 +21,6 @@ from netloop.emulator.records import Chunk
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
 
-Phase = Literal["gather", "run", "stop", "tally", "leave"]
-State = Literal["ready", "running", "finished", "tallied"]
 IncarnationId = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}\Z")]  # new for each start of a worker
 
 
@@ -64,7 +63,7 @@ class DesiredState(OfRun, frozen=True):
 class Status(msgspec.Struct, frozen=True):
     """Totals since the worker started."""
 
-    state: State = "ready"
+    state: State = FIRST_STATE
     time_s: float = 0.0
     timing: Timing = msgspec.field(default_factory=Timing)
     messages: MessageCounts = msgspec.field(default_factory=MessageCounts)

@@ -9,7 +9,8 @@ from collections import deque
 from contextlib import suppress
 
 from netloop.deploy.cluster.handshake import Handshake, WorkerConfig
-from netloop.deploy.cluster.messages import DesiredState, JoinReply, Report, State, Status, assign, opened, topic
+from netloop.deploy.cluster.messages import DesiredState, JoinReply, Report, Status, assign, opened, topic
+from netloop.deploy.cluster.states import FIRST_STATE, Phase, State, next_state
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
@@ -60,7 +61,7 @@ class _Worker:
         nodes = {node for node, worker in placed.items() if worker == number}
         self._world = World(config.scenario, config.agents, nodes, self._bus)
         self._timing = Timing()
-        self._state: State = "ready"
+        self._state: State = FIRST_STATE
         self._error: str | None = None
         self._junk = self._rejoins = self._reports = 0
         self._events = welcome.events
@@ -125,16 +126,22 @@ class _Worker:
         start_wall_s = self._handshake.offset.monotonic(orders.start_s)
         if self._epoch:
             self._epoch.start_wall_s = start_wall_s
-        if orders.phase == "run" and self._state == "ready":
-            self._start(Epoch(start_wall_s, orders.speed))
-        elif orders.phase == "run" and orders.rejoins > self._rejoins:
-            self._world.links.resend_state()
-        elif orders.phase == "stop":
-            self._finish()
-        elif orders.phase == "tally" and self._state == "finished":
-            self._state = "tallied"
-            self._report()
+        match self._move(orders.phase):
+            case "running":
+                self._start(Epoch(start_wall_s, orders.speed))
+            case "finished":
+                self._wind_up()
+            case "tallied":
+                self._report()
+            case None if orders.phase == "run" and orders.rejoins > self._rejoins:
+                self._world.links.resend_state()
         self._rejoins = orders.rejoins
+
+    def _move(self, phase: Phase) -> State | None:
+        """Makes the move that `phase` asks for. Returns the state entered, or None if the state stays the same."""
+        before = self._state
+        self._state = next_state(before, phase)
+        return None if self._state == before else self._state
 
     def _take_events(self, orders: DesiredState) -> None:
         if orders.first_event <= self._events and (tables := orders.events[self._events - orders.first_event :]):
@@ -148,7 +155,7 @@ class _Worker:
             self._report()
 
     def _start(self, epoch: Epoch) -> None:
-        self._state, self._epoch, self._cpu_at_start_s = "running", epoch, time.process_time()
+        self._epoch, self._cpu_at_start_s = epoch, time.process_time()
         end_s = self._scenario.duration_s
         self._world.start(min(max(epoch.now(), 0.0), end_s * (1 - 1e-6)) if self._welcome.late else 0.0)
         self._pacer = Pacer(self._world.loop, epoch, end_s, self._timing, self._finish, self._fail)
@@ -160,14 +167,16 @@ class _Worker:
         self._finish()
 
     def _finish(self) -> None:
-        if self._state in ("ready", "running"):
-            self._state = "finished"
-            if self._pacer:
-                self._pacer.halt()
-                self._timing.busy_wall_s = time.process_time() - self._cpu_at_start_s
-            self._bus.flush()
-            self._world.record_message_stats()
-            self._report()
+        if self._move("stop"):
+            self._wind_up()
+
+    def _wind_up(self) -> None:
+        if self._pacer:
+            self._pacer.halt()
+            self._timing.busy_wall_s = time.process_time() - self._cpu_at_start_s
+        self._bus.flush()
+        self._world.record_message_stats()
+        self._report()
 
     async def _keep_reporting(self) -> None:
         await self._connection.up.wait()
