@@ -1,298 +1,236 @@
-"""The launcher's part in a real-time run: it releases the workers together, keeps their records and ends the run."""
+"""The launcher's side of a real-time run: it admits the workers, and leads them through the phases in `states`."""
 
 import asyncio
-import struct
 import time
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Collection
 
 import aiomqtt
 import msgspec
 
-from netloop.analysis.summary import Incident, RunStatus, node_list
-from netloop.deploy.cluster import clock_sync
-from netloop.deploy.cluster.membership import Incarnation, Membership
-from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report, digest, opened, topic
+from netloop.analysis.summary import RunStatus
+from netloop.deploy.cluster import clock_sync, messages
+from netloop.deploy.cluster.collector import Collector
+from netloop.deploy.cluster.incidents import IncidentLog
+from netloop.deploy.cluster.live_events import LiveEvents
+from netloop.deploy.cluster.membership import Membership
+from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report
+from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.cluster.states import FIRST_PHASE, Phase, is_complete, next_phase
-from netloop.deploy.cluster.worker import OUTAGE_WALL_S
-from netloop.deploy.injection import MOST_EVENT_BYTES, Injection
+from netloop.deploy.cluster.watchdog import Watchdog
 from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
-from netloop.emulator.clock.fidelity import fidelity
-from netloop.emulator.records import Chunk
-from netloop.topologies import schema
 from netloop.topologies.errors import RunError
-from netloop.topologies.events import AnyEvent
 
-_LOOK_WALL_S = 0.025
-_ORDER_WALL_S = 0.5
-_KEEP_WALL_S = 0.07
-_LEAD_WALL_S = 0.3  # for the order to start to reach everyone
-_EVENT_LEAD_WALL_S = 0.1
-_SILENCE_WALL_S = 60.0
-_EXTERNAL_WALL_S = 600.0  # for people to start their nodes
-_STOP_WALL_S = 3.0
-_MOST_RESTARTS_A_MINUTE = 8
-
-
-class Placement(Protocol):
-    def dead(self) -> list[int]:
-        """The workers that have ended. It may raise RunError, if they could not be started."""
-
-    def revive(self) -> None:
-        """Starts those again. It does not wait."""
+_POLL_WALL_S = 0.025
+_ANNOUNCE_EVERY_WALL_S = 0.5
+_START_LEAD_WALL_S = 0.3  # the start is announced this far ahead, so that every worker hears of it in time
+_DRAIN_POLL_WALL_S = 0.05
+_DRAIN_WALL_S = 3.0
+_LEAVE_WALL_S = 0.05  # for the last announcement to go out before the connection closes
 
 
 class Coordinator:
-    """Make it inside a running loop."""
+    """Coordinates one real-time run. Call `connect`, start the workers, and then call `supervise`.
 
-    def __init__(self, context: RunContext) -> None:
-        assert context.plan.speed
-        self._context, self._speed, self._progress = context, context.plan.speed, context.progress
-        self._membership = Membership(context.plan.scenario.network, context.plan.workers)
-        self._digests = {digest(context.plan.scenario): 0}  # of the scenario with so many live events
+    `patience_s` is how long to keep trying a broker that is not there yet.
+    """
+
+    def __init__(self, context: RunContext, broker: BrokerAddress, patience_s: float) -> None:
+        plan, run_id = context.plan, context.run_id
+        assert plan.speed
+        self._context = context
+        self._broker = broker
+        self._hello_topic = messages.hello_topic(run_id)
+        filters = [messages.report_topic(run_id, "+"), self._hello_topic]
+        self._connection = Connection(broker, f"netloop-{run_id}", filters, self._receive, patience_s)
+
+        self._clock = clock_sync.RunClock(plan.speed)
+        self._membership = Membership(plan.scenario.network, plan.workers)
+        self._incident_log = IncidentLog(self._clock, context.note)
+        self._watchdog = Watchdog(self._connection, self._membership, self._incident_log, external=bool(plan.external))
+        self._live_events = LiveEvents(context, self._membership, self._clock)
+        self._collector = Collector(context, self._membership, self._incident_log, plan.speed)
+
         self._phase: Phase = FIRST_PHASE
-        self._orders = self._junk = 0
-        self._start_s = self._ordered_wall_s = self._kept_wall_s = self._waited_wall_s = 0.0
-        self._chunks: list[Chunk] = []
-        self._injections: list[tuple[int, float, Injection]] = []  # with the count that covers it, and a deadline
-        self._incidents: list[Incident] = []
-        self._returning: dict[str, int] = {}  # the incident of each life that has yet to run
-        self._cut_off_s: float | None = None
-        self._connections = 1
+        self._serial = 0  # of the last desired state
+        self._announced_wall_s = 0.0
 
-    async def connect(self, broker: BrokerAddress, patience_s: float) -> asyncio.Task[None]:
-        """The task keeps the connection until it is cancelled."""
-        run = self._context.run_id
-        filters = [topic(run, "reports", "+"), topic(run, "hello")]
-        self._connection = Connection(broker, f"netloop-{run}", filters, self._receive, patience_s)
-        keeping = self._keeping = asyncio.create_task(self._connection.keep())
-        while not (self._connection.up.is_set() or self._progress.stop.is_set()):
-            await asyncio.wait([keeping], timeout=0.01)
-            if keeping.done() and isinstance(error := keeping.exception(), aiomqtt.MqttError):
-                raise unreachable_error(broker, error, "; or leave out --broker, and netloop starts one")
-            if keeping.done():
-                keeping.result()
-        return keeping
+    async def connect(self) -> asyncio.Task[None]:
+        """Waits until the broker is connected or the run is stopped. Raises RunError if the broker is out of reach.
+
+        Returns the task that keeps the connection, which the caller must cancel at the end.
+        """
+        task = self._connection_task = asyncio.create_task(self._connection.keep())
+        while not (self._connection.up.is_set() or self._stop_requested()):
+            await asyncio.wait([task], timeout=0.01)
+            if task.done():
+                error = task.exception()
+                if isinstance(error, aiomqtt.MqttError):
+                    raise unreachable_error(self._broker, error, "; or leave out --broker, and netloop starts one")
+                task.result()
+        return task
 
     async def supervise(self, placement: Placement) -> RunStatus:
-        """Raises RunError if the run could not start."""
-        stopped, error = self._progress.stop.is_set, None
-        try:
-            await self._until(lambda: (self._membership.gathered and self._phase_complete([])) or stopped(), placement)
-            if not stopped():
-                self._start_s = clock_sync.now_s() + _LEAD_WALL_S
-                self._order(next_phase(self._phase))
-                self._progress.started = True
-                try:
-                    await self._until(lambda: self._phase_complete([]) or stopped(), placement)
-                except RunError as failure:
-                    error = str(failure)
-                self._order(next_phase(self._phase))
-                await self._briefly(lambda: self._phase_complete(placement.dead()))
-                self._order(next_phase(self._phase))
-                await self._briefly(lambda: self._phase_complete(placement.dead()) and not self._membership.lost)
-        finally:
-            self._order("leave")
-            self._answer_injections(give_up=True)
-            await asyncio.sleep(2 * _LOOK_WALL_S)
-        return msgspec.structs.replace(self._run_status(self._membership.lost), error=error)
+        """Leads the run through its phases, and returns its final status.
 
-    def _now_s(self) -> float:
-        return max(clock_sync.now_s() - self._start_s, 0.0) * self._speed if self._start_s else 0.0
+        Raises RunError if the run could not start. A failure while it runs is returned in the status's `error`.
+        """
+        error = None
+        try:
+            await self._gather(placement)
+            if not self._stop_requested():
+                error = await self._run(placement)
+                await self._stop_and_tally(placement)
+        finally:
+            self._enter("leave")
+            self._live_events.confirm(run_ended=True)
+            await asyncio.sleep(_LEAVE_WALL_S)
+        return msgspec.structs.replace(self._collector.run_status(self._membership.lost_batches), error=error)
+
+    # The phases.
+
+    async def _gather(self, placement: Placement) -> None:
+        await self._serve_until(lambda: self._membership.all_joined and self._phase_is_complete(), placement)
+
+    async def _run(self, placement: Placement) -> str | None:
+        """Starts all workers at the same instant, and waits for them to finish. Returns the error, if there is one."""
+        self._clock.start_s = clock_sync.now_s() + _START_LEAD_WALL_S
+        self._enter(next_phase(self._phase))
+        self._context.progress.started = True
+        try:
+            await self._serve_until(self._phase_is_complete, placement)
+        except RunError as error:
+            return str(error)
+        return None
+
+    async def _stop_and_tally(self, placement: Placement) -> None:
+        def survivors_are_done() -> bool:
+            return self._phase_is_complete(without=placement.dead_workers())
+
+        self._enter(next_phase(self._phase))
+        await self._drain_until(survivors_are_done)
+        self._enter(next_phase(self._phase))
+        await self._drain_until(lambda: survivors_are_done() and not self._membership.lost_batches)
+
+    def _phase_is_complete(self, without: Collection[int] = ()) -> bool:
+        holders = self._membership.current.values()
+        return is_complete(self._phase, (holder.status.state for holder in holders if holder.worker not in without))
+
+    def _stop_requested(self) -> bool:
+        return self._context.progress.stop.is_set()
+
+    # The two ways to wait for the end of a phase.
+
+    async def _serve_until(self, done: Callable[[], bool], placement: Placement) -> None:
+        """Does the launcher's periodic work until `done` or a stop request. Raises RunError if the run fails."""
+        while True:
+            self._raise_if_failed()
+            if done() or self._stop_requested():
+                return
+            await asyncio.sleep(_POLL_WALL_S)
+            connected = self._watchdog.check_broker(self._phase)
+            if connected:
+                self._watchdog.check_workers(self._phase, placement, _POLL_WALL_S)
+                self._send_live_events()
+            if time.monotonic() > self._announced_wall_s + _ANNOUNCE_EVERY_WALL_S:
+                self._announce()
+            self._collector.write_if_due()
+
+    async def _drain_until(self, done: Callable[[], bool]) -> None:
+        """Writes the remaining records until `done`. It gives up when none have come for a few seconds."""
+        deadline_s = time.monotonic() + _DRAIN_WALL_S
+        while not done() and time.monotonic() < deadline_s:
+            await asyncio.sleep(_DRAIN_POLL_WALL_S)
+            if self._collector.has_records:
+                deadline_s = time.monotonic() + _DRAIN_WALL_S
+                self._collector.write()
+            self._announce()
+        self._collector.write()
+
+    def _raise_if_failed(self) -> None:
+        for status in self._membership.current_statuses:
+            if status.error:
+                raise RunError(status.error)
+        if self._connection_task.done():
+            raise RunError(f"the launcher failed on a message: {self._connection_task.exception()!r}")
+
+    # Messages to the workers.
+
+    def _enter(self, phase: Phase) -> None:
+        self._context.log.info("phase: %s", phase)
+        self._phase = phase
+        self._announce()
+
+    def _announce(self) -> None:
+        """Publishes the desired state."""
+        self._announced_wall_s = time.monotonic()
+        self._serial += 1
+        first_event, events = self._live_events.undelivered()
+        desired = DesiredState(
+            run=self._context.run_id,
+            serial=self._serial,
+            phase=self._phase,
+            start_s=self._clock.start_s,
+            speed=self._clock.speed,
+            acknowledged={holder.id: holder.reports for holder in self._membership.current.values()},
+            rejoins=self._membership.rejoins,
+            first_event=first_event,
+            events=events,
+        )
+        self._connection.publish(messages.desired_state_topic(self._context.run_id), codec.pack(desired))
+
+    def _send_live_events(self) -> None:
+        if self._phase == "run" and self._live_events.take_proposed():
+            self._announce()
+            self._live_events.remember_scenario()
+        self._live_events.confirm()
+
+    # Messages from the workers.
 
     def _receive(self, topic: str, payload: bytes) -> None:
+        run_id = self._context.run_id
         try:
-            if topic.endswith("/hello"):
-                self._welcome(opened(payload, Hello, self._context.run_id))
-                return
-            if self._membership.file(report := opened(payload, Report, self._context.run_id)):
-                self._chunks += report.chunks
-                self._note_return(report)
-                self._answer_injections()
+            if topic == self._hello_topic:
+                hello = messages.decode(payload, Hello, run_id)
+                self._connection.publish(messages.join_reply_topic(run_id, hello.life), codec.pack(self._admit(hello)))
+            else:
+                self._receive_report(messages.decode(payload, Report, run_id))
         except (codec.DecodeError, LookupError):
-            self._junk += 1
+            self._collector.count_ignored()
 
-    def _welcome(self, hello: Hello) -> None:
-        run, new, events = (
-            self._context.run_id,
-            hello.life not in self._membership.lives,
-            self._digests.get(hello.digest),
+    def _receive_report(self, report: Report) -> None:
+        if self._membership.accept(report):
+            self._collector.add(report.chunks)
+            self._incident_log.close_restart(report)
+            self._live_events.confirm()
+
+    def _admit(self, hello: Hello) -> JoinReply:
+        """Admits or refuses a worker, and returns the reply. One that replaces another after the start is a restart."""
+        event_count = self._live_events.count_in_scenario(hello.digest)
+        if event_count is None:
+            return self._refusal(
+                hello, "its scenario or its protocol differs. Give it a copy of the run's folder, and the same netloop."
+            )
+        is_new = hello.life not in self._membership.incarnations
+        admitted = self._membership.admit(hello, event_count)
+        if isinstance(admitted, str):
+            return self._refusal(hello, admitted)
+        reply = JoinReply(
+            run=self._context.run_id,
+            asked_s=hello.asked_s,
+            clock_s=clock_sync.now_s(),
+            worker=admitted.worker,
+            workers=self._membership.workers,
+            last_serial=self._serial,
+            events=event_count,
+            late=self._phase != "gather",
         )
-        differs = "its scenario or its protocol differs. Give it a copy of the run's folder, and the same netloop."
-        life = differs if events is None else self._membership.admit(hello, events)
-        if isinstance(life, str):
-            welcome = JoinReply(run, hello.asked_s, clock_sync.now_s(), life)
-        else:
-            late = self._phase != "gather"
-            place = life.worker, self._membership.workers, self._orders, events or 0, late
-            welcome = JoinReply(run, hello.asked_s, clock_sync.now_s(), None, *place)
-            if new and late and life.before:
-                since_s = round(life.before.status.time_s, 3)
-                self._returning[life.name] = len(self._incidents)
-                self._incident(
-                    Incident("restart", since_s, round(self._now_s(), 3), self._membership.nodes_of(life.worker))
-                )
-        self._connection.publish(topic(run, "welcome", hello.life), codec.pack(welcome))
+        if is_new and reply.late and admitted.predecessor:
+            nodes = self._membership.nodes_of(admitted.worker)
+            self._incident_log.add_restart(admitted.id, admitted.predecessor.status.time_s, nodes)
+        return reply
 
-    def _note_return(self, report: Report) -> None:
-        """A restarted worker is away until it runs, which is well after its hello."""
-        if report.status.state == "running" and (number := self._returning.pop(report.life, None)) is not None:
-            back_s = round(report.status.time_s, 3)
-            self._incidents[number] = msgspec.structs.replace(self._incidents[number], until_s=back_s)
-
-    def _incident(self, incident: Incident) -> None:
-        self._incidents.append(incident)
-        self._context.note(incident.sentence())
-
-    def _order(self, phase: Phase) -> None:
-        if phase != self._phase:
-            self._context.log.info("phase: %s", phase)
-        self._phase, self._ordered_wall_s = phase, time.monotonic()
-        self._orders += 1
-        lives, run = self._membership.current.values(), self._context.run_id
-        first = min((life.status.events for life in lives), default=0)
-        events: list[dict[str, Any]] = []
-        for event in self._context.event_log.live[first:]:
-            if len(str(events)) < 2 * MOST_EVENT_BYTES:
-                events.append(schema.write(event, AnyEvent))
-        acknowledged = {life.name: life.reports for life in lives}
-        orders = DesiredState(
-            run,
-            self._orders,
-            phase,
-            self._start_s,
-            self._speed,
-            acknowledged,
-            self._membership.rejoins,
-            first,
-            tuple(events),
-        )
-        self._connection.publish(topic(run, "orders"), codec.pack(orders))
-
-    async def _until(self, done: Callable[[], bool], placement: Placement) -> None:
-        while True:
-            for life in self._membership.current.values():
-                if life.status.error:
-                    raise RunError(life.status.error)
-            if self._keeping.done():
-                raise RunError(f"the launcher failed on a message: {self._keeping.exception()!r}")
-            if done():
-                return
-            await asyncio.sleep(_LOOK_WALL_S)
-            if self._watch_broker():
-                self._watch_workers(placement)
-                self._send_injections()
-            if time.monotonic() > self._ordered_wall_s + _ORDER_WALL_S:
-                self._order(self._phase)
-            if self._chunks and time.monotonic() > self._kept_wall_s + _KEEP_WALL_S:
-                self._keep_records()
-
-    async def _briefly(self, done: Callable[[], bool]) -> None:
-        """Waits while records still come, and then a little longer."""
-        deadline_s = time.monotonic() + _STOP_WALL_S
-        while not done() and time.monotonic() < deadline_s:
-            await asyncio.sleep(2 * _LOOK_WALL_S)
-            if self._chunks:
-                deadline_s = time.monotonic() + _STOP_WALL_S
-                self._keep_records()
-            self._order(self._phase)
-        self._keep_records()
-
-    def _watch_broker(self) -> bool:
-        """Whether it is there."""
-        up = self._connection.up.is_set()
-        if self._cut_off_s is None and (not up or self._connection.connections > self._connections):
-            self._cut_off_s = clock_sync.now_s()
-        if self._cut_off_s is not None:
-            outage_s, now_s = clock_sync.now_s() - self._cut_off_s, self._now_s()
-            if up or outage_s > OUTAGE_WALL_S:
-                self._cut_off_s, self._connections = None, self._connection.connections
-                if self._phase == "run":
-                    self._incident(
-                        Incident("outage", round(max(now_s - outage_s * self._speed, 0), 3), round(now_s, 3))
-                    )
-                if not up:
-                    raise RunError(f"the broker did not come back within {OUTAGE_WALL_S:g} s. See run.log.")
-        return up
-
-    def _watch_workers(self, placement: Placement) -> None:
-        """Silence is counted in looks, so that a suspension of the launcher itself is not held against anyone."""
-        if self._phase == "gather":
-            for worker in placement.dead():
-                raise RunError(f"{self._name(worker)} ended unexpectedly. See run.log.")
-            self._waited_wall_s += _LOOK_WALL_S
-            most_s = _EXTERNAL_WALL_S if self._context.plan.external else _SILENCE_WALL_S + 2 * self._membership.workers
-            if self._waited_wall_s > most_s:
-                came = f"{len(self._membership.current)} of {self._membership.workers} workers"
-                raise RunError(f"only {came} joined within {most_s:g} s. Check that they can reach the broker.")
-        else:
-            placement.revive()
-        for life in self._membership.current.values():
-            life.silent_wall_s += _LOOK_WALL_S
-            if life.silent_wall_s > _SILENCE_WALL_S and self._phase == "run":
-                raise RunError(
-                    f"{self._name(life.worker)} said nothing for {_SILENCE_WALL_S:g} s. Check that it can reach the "
-                    "broker, and that no agent loops without an await."
-                )
-            if _recent_restarts(life) > _MOST_RESTARTS_A_MINUTE:
-                raise RunError(f"{self._name(life.worker)} keeps ending. See run.log.")
-
-    def _send_injections(self) -> None:
-        event_log = self._context.event_log
-        if self._phase == "run" and (taken := event_log.take(self._now_s() + _EVENT_LEAD_WALL_S * self._speed)):
-            self._injections += [
-                (len(event_log.live), time.monotonic() + _STOP_WALL_S, injection) for injection in taken
-            ]
-            self._order("run")
-            self._digests[digest(event_log.scenario)] = len(event_log.live)
-        self._answer_injections()
-
-    def _answer_injections(self, *, give_up: bool = False) -> None:
-        """A worker that is down gets the event when it is back, so nobody waits long for it."""
-        while self._injections:
-            count, deadline_s, injection = self._injections[0]
-            heard = all(life.status.events >= count for life in self._membership.current.values())
-            if not (heard or give_up or time.monotonic() > deadline_s):
-                return
-            injection.done.set_result(injection.event.at_s)
-            del self._injections[0]
-
-    def _name(self, worker: int) -> str:
-        return f"the worker of {node_list(self._membership.nodes_of(worker))}"
-
-    def _keep_records(self) -> None:
-        chunks, self._chunks, run_status = self._chunks, [], self._run_status(0)
-        progress, self._kept_wall_s = self._progress, time.monotonic()
-        reached_s = min((life.status.time_s for life in self._membership.current.values()), default=0.0)
-        if reached_s > progress.time_s:
-            progress.time_s, progress.lateness_p99_s = reached_s, run_status.fidelity.lateness_p99_s
-            chunks.append(Chunk("lateness_p99_s", ("run",), struct.pack("<2d", reached_s, progress.lateness_p99_s)))
-        self._context.write_records(chunks, run_status)
-
-    def _phase_complete(self, dead: list[int]) -> bool:
-        current = self._membership.current
-        return is_complete(self._phase, (current[worker].status.state for worker in current if worker not in dead))
-
-    def _run_status(self, lost: int) -> RunStatus:
-        membership, period_s, disturbed = (
-            self._membership,
-            self._context.plan.scenario.protocol.period_s,
-            bool(self._incidents),
-        )
-        return msgspec.structs.replace(
-            self._context.initial_status,
-            messages=membership.messages,
-            fidelity=fidelity(
-                membership.timings, lost, period_s, self._speed, self._progress.time_s, disturbed=disturbed
-            ),
-            incidents=tuple(self._incidents),
-            hosts=membership.hosts,
-            ignored=self._junk + membership.junk,
-        )
-
-
-def _recent_restarts(life: Incarnation) -> int:
-    return 1 + _recent_restarts(life.before) if life.before and life.born_wall_s > time.monotonic() - 60 else 0
+    def _refusal(self, hello: Hello, reason: str) -> JoinReply:
+        return JoinReply(self._context.run_id, hello.asked_s, clock_sync.now_s(), refusal=reason)

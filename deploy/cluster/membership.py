@@ -1,95 +1,126 @@
-"""The launcher's list of workers: who holds each place, and what each has reported."""
+"""The launcher's list of workers: which incarnation holds each slot, and what each has reported."""
 
 import time
 from dataclasses import dataclass, field
 
 from netloop.analysis.summary import Host
-from netloop.deploy.cluster.messages import Hello, Report, Status, assign
+from netloop.deploy.cluster.messages import Hello, Report, WorkerStatus
+from netloop.deploy.cluster.placement import assign
 from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.network import Network
 
-_VACANT_WALL_S = 3.0  # a place whose holder has been silent this long goes to whoever asks
+_VACANT_AFTER_WALL_S = 3.0  # a slot whose holder has been silent for this long goes to whoever asks
 
 
 @dataclass
 class Incarnation:
-    """One start of one worker."""
+    """One start of one worker. A worker that is restarted comes back as a new incarnation in the same slot."""
 
-    name: str
-    worker: int
+    id: str
+    worker: int  # its slot
     host: str
-    status: Status
-    before: "Incarnation | None"  # in the same place
-    reports: int = 0
-    born_wall_s: float = field(default_factory=time.monotonic)
-    silent_wall_s: float = 0.0
+    status: WorkerStatus  # from its last accepted report
+    predecessor: "Incarnation | None"  # the incarnation that held the slot before
+    reports: int = 0  # how many have been accepted
+    admitted_wall_s: float = field(default_factory=time.monotonic)
+    silent_wall_s: float = 0.0  # since its last report, as counted by the watchdog
 
 
 class Membership:
+    """The workers of a run. It has `workers` slots, numbered from 0, and each slot has a fixed group of nodes."""
+
     def __init__(self, network: Network, workers: int) -> None:
         self.workers = workers
-        self.lives: dict[str, Incarnation] = {}
-        self.current: dict[int, Incarnation] = {}
-        self._placed = assign(network.nodes, workers)
+        self.incarnations: dict[str, Incarnation] = {}  # all that were ever admitted, by id
+        self.current: dict[int, Incarnation] = {}  # by slot
+        self._worker_of = assign(network.nodes, workers)
 
     def nodes_of(self, worker: int) -> tuple[str, ...]:
-        return tuple(node for node, number in self._placed.items() if number == worker)
+        """Returns the nodes that the worker in this slot emulates."""
+        return tuple(node for node, slot in self._worker_of.items() if slot == worker)
 
-    def admit(self, hello: Hello, events: int) -> Incarnation | str:
-        """Or the reason why not. One who asks for a certain place takes it from its holder."""
-        if life := self.lives.get(hello.life):
-            return life if self.current[life.worker] is life else "another node has taken its place."
-        vacant = (
-            n for n in range(self.workers) if n not in self.current or self.current[n].silent_wall_s > _VACANT_WALL_S
-        )
-        if (worker := next(vacant, None) if hello.worker is None else hello.worker) is None:
+    def admit(self, hello: Hello, event_count: int) -> Incarnation | str:
+        """Admits a worker whose scenario holds `event_count` of the live events, or returns why it is refused.
+
+        A worker that asks for a particular slot replaces the one that holds it. A repeated Hello changes nothing.
+        """
+        if known := self.incarnations.get(hello.life):
+            return known if self.current[known.worker] is known else "another node has taken its place."
+        slot = self._vacant_slot() if hello.worker is None else hello.worker
+        if slot is None:
             return f"all {self.workers} places are taken. Start the run with more --workers."
-        if worker >= self.workers:
+        if slot >= self.workers:
             return f"its workers are numbered 0 to {self.workers - 1}. Correct --worker."
-        life = Incarnation(hello.life, worker, hello.host, Status(events=events), self.current.get(worker))
-        self.current[worker] = self.lives[life.name] = life
-        return life
+        admitted = Incarnation(hello.life, slot, hello.host, WorkerStatus(events=event_count), self.current.get(slot))
+        self.current[slot] = self.incarnations[admitted.id] = admitted
+        return admitted
 
-    def file(self, report: Report) -> bool:
-        """Whether it is the next one that its sender owes."""
-        life = self.lives[report.life]
-        life.silent_wall_s = 0.0
-        if report.serial != life.reports or self.current[life.worker] is not life:
+    def accept(self, report: Report) -> bool:
+        """Takes a report's status if it is the next report of a slot's holder, and returns whether it is.
+
+        Raises KeyError if the sender was never admitted.
+        """
+        sender = self.incarnations[report.life]
+        sender.silent_wall_s = 0.0
+        if report.serial != sender.reports or self.current[sender.worker] is not sender:
             return False
-        life.status = report.status
-        life.reports += 1
+        sender.status = report.status
+        sender.reports += 1
         return True
 
     @property
-    def gathered(self) -> bool:
-        return sum(life.reports > 0 for life in self.current.values()) == self.workers
+    def all_joined(self) -> bool:
+        """Whether every slot has a holder that has reported."""
+        return sum(holder.reports > 0 for holder in self.current.values()) == self.workers
 
     @property
-    def rejoins(self) -> int:
-        """How often a worker has connected, and so may have missed something before."""
-        return sum(life.status.connections for life in self.lives.values())
-
-    @property
-    def lost(self) -> int:
-        return max(sum(life.status.parcels_sent - life.status.parcels_received for life in self.lives.values()), 0)
-
-    @property
-    def junk(self) -> int:
-        return sum(life.status.junk for life in self.lives.values())
-
-    @property
-    def timings(self) -> list[Timing]:
-        return [life.status.timing for life in self.lives.values()]
-
-    @property
-    def messages(self) -> MessageCounts:
-        return sum((life.status.messages for life in self.lives.values()), MessageCounts())
+    def current_statuses(self) -> list[WorkerStatus]:
+        """The last status of each slot's holder."""
+        return [holder.status for holder in self.current.values()]
 
     @property
     def hosts(self) -> tuple[Host, ...]:
+        """The host and the clock offset of each holder that has reported, in the order of their slots."""
         return tuple(
-            Host(life.worker, life.host, round(life.status.clock_offset_s, 6), round(life.status.clock_error_s, 6))
-            for _, life in sorted(self.current.items())
-            if life.reports
+            Host(slot, holder.host, round(holder.status.clock_offset_s, 6), round(holder.status.clock_error_s, 6))
+            for slot, holder in sorted(self.current.items())
+            if holder.reports
         )
+
+    # The totals below include the incarnations that have been replaced.
+
+    @property
+    def rejoins(self) -> int:
+        """How often workers have connected to the broker. Each time, one may have missed earlier messages."""
+        return sum(status.connections for status in self._all_statuses)
+
+    @property
+    def lost_batches(self) -> int:
+        """How many more batches were sent than received. Until the tally, that includes those still on their way."""
+        return max(sum(status.batches_sent - status.batches_received for status in self._all_statuses), 0)
+
+    @property
+    def ignored(self) -> int:
+        """How many payloads the workers ignored as malformed, repeated or of another run."""
+        return sum(status.ignored for status in self._all_statuses)
+
+    @property
+    def timings(self) -> list[Timing]:
+        """How well each incarnation has kept time."""
+        return [status.timing for status in self._all_statuses]
+
+    @property
+    def messages(self) -> MessageCounts:
+        """The counts of emulated control messages, over all workers."""
+        return sum((status.messages for status in self._all_statuses), MessageCounts())
+
+    @property
+    def _all_statuses(self) -> list[WorkerStatus]:
+        return [incarnation.status for incarnation in self.incarnations.values()]
+
+    def _vacant_slot(self) -> int | None:
+        for slot in range(self.workers):
+            if slot not in self.current or self.current[slot].silent_wall_s > _VACANT_AFTER_WALL_S:
+                return slot
+        return None

@@ -1,109 +1,128 @@
-"""What the launcher and its workers say to each other. None of it is part of any protocol.
+"""The messages between the launcher and its workers, and their MQTT topics. No emulated protocol sees them.
 
-Orders state the whole of what is wanted, and are repeated. Reports are numbered, and repeated until acknowledged.
-So either side can miss any message, and the broker can restart. No message holds code, or the name of a file.
+    topic, under netloop/<run>/    message        from
+    hello                          Hello          a worker
+    welcome/<life>                 JoinReply      the launcher, to one worker
+    orders                         DesiredState   the launcher, to all workers
+    reports/<worker>               Report         a worker
+
+The topics, and the fields that docs/mqtt.md lists, are a public interface. They keep their spelling where the code uses
+another word: `orders` carries the desired state, `welcome` the join reply, and a `life` is the id of an incarnation.
+
+Each desired state is complete in itself, and is repeated. Reports are numbered, and are repeated until they are
+acknowledged. So either side can miss any message, and the broker can restart. No message holds code or a file's name.
 """
 
-import hashlib
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
 import msgspec
 
-from netloop.agents.registry import portable
 from netloop.deploy.cluster.states import FIRST_STATE, Phase, State
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.messages import Number
 from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.control.plane import MessageCounts
 from netloop.emulator.records import Chunk
-from netloop.topologies.reader import scenario_toml
-from netloop.topologies.scenario import Scenario
+
+MAX_OUTAGE_WALL_S = 60.0  # how long the launcher and the workers wait for a broker to come back
 
 IncarnationId = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}\Z")]  # new for each start of a worker
 
 
-class OfRun(msgspec.Struct, frozen=True):
+class RunMessage(msgspec.Struct, frozen=True):
+    """A message that names its run, so that several runs can share a broker."""
+
     run: str
 
 
-class Hello(OfRun, frozen=True):
-    """Asks for a worker's place, and for the time."""
+class Hello(RunMessage, frozen=True):
+    """A worker's request for a slot and for the launcher's time. A worker repeats it to follow its clock's drift."""
 
     life: IncarnationId
-    worker: Number | None
-    digest: str
+    worker: Number | None  # the slot that it asks for, or None for any vacant one
+    digest: str  # of its scenario
     host: str
-    asked_s: float
+    asked_s: float  # when it was sent, on the worker's clock
 
 
-class JoinReply(OfRun, frozen=True):
-    asked_s: float
-    clock_s: float
-    refusal: str | None = None
-    worker: Number = 0
-    workers: Number = 0
-    orders: Number = 0  # earlier ones do not know of this worker
-    events: Number = 0  # the live events that its scenario already holds
-    late: bool = False
+class JoinReply(RunMessage, frozen=True):
+    """The launcher's answer to a Hello. The fields after `refusal` are set only if the worker is admitted."""
+
+    asked_s: float  # copied from the Hello
+    clock_s: float  # when it was answered, on the launcher's clock
+    refusal: str | None = None  # why the worker is refused
+    worker: Number = 0  # its slot
+    workers: Number = 0  # how many slots the run has
+    last_serial: Number = 0  # of the desired states sent so far, which may not know of this worker
+    events: Number = 0  # how many of the live events the worker's scenario already holds
+    late: bool = False  # whether the run has already started
 
 
-class DesiredState(OfRun, frozen=True):
+class DesiredState(RunMessage, frozen=True):
+    """Everything that the launcher wants of its workers at present."""
+
     serial: Number
     phase: Phase
-    start_s: float  # on the launcher's clock
+    start_s: float  # when emulated time is 0, on the launcher's clock
     speed: float
-    acknowledged: dict[str, Number]  # for each life that has a place, how many of its reports have arrived
-    rejoins: Number  # when this grows, somebody may have missed something
-    first_event: Number
-    events: tuple[dict[str, Any], ...]  # live ones, as a scenario file holds them
+    acknowledged: dict[str, Number]  # for each incarnation that holds a slot, how many of its reports have arrived
+    rejoins: Number  # when this grows, a worker has connected, and may have missed earlier messages
+    first_event: Number  # the index of `events[0]` among the run's live events
+    events: tuple[dict[str, Any], ...]  # live events that some worker lacks, as a scenario file holds them
 
 
-class Status(msgspec.Struct, frozen=True):
-    """Totals since the worker started."""
+class WorkerStatus(msgspec.Struct, frozen=True):
+    """A worker's state, and its totals since it started."""
 
     state: State = FIRST_STATE
-    time_s: float = 0.0
+    time_s: float = 0.0  # the emulated time that it has reached
     timing: Timing = msgspec.field(default_factory=Timing)
     messages: MessageCounts = msgspec.field(default_factory=MessageCounts)
-    parcels_sent: Number = 0
-    parcels_received: Number = 0
-    junk: Number = 0
+    batches_sent: Number = 0  # counted once for each worker that a batch is for
+    batches_received: Number = 0
+    ignored: Number = 0  # payloads that were malformed, repeated or of another run
     error: str | None = None
-    events: Number = 0
-    connections: Number = 0
-    clock_offset_s: float = 0.0
+    events: Number = 0  # how many live events it has
+    connections: Number = 0  # how often it has connected to the broker
+    clock_offset_s: float = 0.0  # how far its clock is ahead of the launcher's
     clock_error_s: float = 0.0
 
 
-class Report(OfRun, frozen=True):
+class Report(RunMessage, frozen=True):
+    """A worker's status, and the records that it has made since its last report."""
+
     life: IncarnationId
-    serial: Number
-    status: Status
+    serial: Number  # from 0, for each incarnation
+    status: WorkerStatus
     chunks: tuple[Chunk, ...]
 
 
-T = TypeVar("T", bound=OfRun)
+MessageT = TypeVar("MessageT", bound=RunMessage)
 
 
-def opened(payload: bytes, kind: type[T], run: str) -> T:
-    if (message := codec.unpack(payload, kind)).run != run:
+def decode(payload: bytes, message_type: type[MessageT], run_id: str) -> MessageT:
+    """Returns the message in a payload. Raises DecodeError if it is malformed, or belongs to another run."""
+    message = codec.unpack(payload, message_type)
+    if message.run != run_id:
         raise codec.DecodeError("of another run")
     return message
 
 
-def topic(run: str, *levels: object) -> str:
-    return "/".join(["netloop", run, *map(str, levels)])
+def hello_topic(run_id: str) -> str:
+    """Returns the topic on which every worker sends its Hello."""
+    return f"netloop/{run_id}/hello"
 
 
-def digest(scenario: Scenario) -> str:
-    """Equal for all who would emulate the same thing."""
-    scenario, sources = portable(scenario)
-    text = scenario_toml(replace(scenario, name="-", speed=None))
-    return hashlib.sha256(b"".join([text.encode(), *sources.values()])).hexdigest()
+def join_reply_topic(run_id: str, incarnation_id: str) -> str:
+    """Returns the topic on which one incarnation of a worker gets its JoinReply."""
+    return f"netloop/{run_id}/welcome/{incarnation_id}"
 
 
-def assign(nodes: Sequence[str], workers: int) -> dict[str, int]:
-    """Each node's worker. Nodes that are listed together are usually neighbours, so they stay together."""
-    return {node: position * workers // len(nodes) for position, node in enumerate(nodes)}
+def desired_state_topic(run_id: str) -> str:
+    """Returns the topic on which the launcher sends each DesiredState to all workers."""
+    return f"netloop/{run_id}/orders"
+
+
+def report_topic(run_id: str, worker: int | str) -> str:
+    """Returns the topic of one worker's reports. With "+" for `worker`, it is the filter that matches them all."""
+    return f"netloop/{run_id}/reports/{worker}"

@@ -1,87 +1,134 @@
-"""A worker: one process that holds some of a run's nodes, and meets the others only at the broker."""
+"""A worker: one process that emulates some of a run's nodes, and reaches the others only through the broker."""
 
 import asyncio
 import gc
 import os
 import sys
 import time
-from collections import deque
 from contextlib import suppress
 
 from netloop.deploy.cluster.handshake import Handshake, WorkerConfig
-from netloop.deploy.cluster.messages import DesiredState, JoinReply, Report, Status, assign, opened, topic
+from netloop.deploy.cluster.messages import (
+    MAX_OUTAGE_WALL_S,
+    DesiredState,
+    JoinReply,
+    WorkerStatus,
+    decode,
+    desired_state_topic,
+)
+from netloop.deploy.cluster.placement import assign
+from netloop.deploy.cluster.reporter import Reporter
 from netloop.deploy.cluster.states import FIRST_STATE, Phase, State, next_state
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
 from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.clock.pacing import Epoch, Pacer
-from netloop.emulator.records import Chunk
 from netloop.emulator.world import World
 from netloop.topologies import schema
 from netloop.topologies.errors import RunError
 from netloop.topologies.events import AnyEvent
 
-OUTAGE_WALL_S = 60.0  # how long everyone waits for a broker to come back
-
-_REPORT_WALL_S = 0.5
-_AFTER_AN_EVENT_WALL_S = 0.16, 0.24, 0.33  # somebody is waiting to see what it did
-_RESEND_WALL_S = 3.0
-_ORPHAN_WALL_S = 6.0
-_REPORTS_A_QUESTION = 10
-_REPORT_BYTES = 2**18
+_REPORT_EVERY_WALL_S = 0.5
+_REPORTS_AFTER_EVENT_WALL_S = 0.16, 0.24, 0.33  # extra reports, because a user is waiting to see the event's effect
+_REPORTS_PER_CLOCK_SYNC = 10
+_MAX_LAUNCHER_SILENCE_WALL_S = 6.0
 
 
 def yield_to_broker() -> None:
-    """A worker that pre-empts the broker at each message holds up the copies that are still to be sent."""
+    """Asks Linux not to let this process pre-empt others when it wakes.
+
+    A worker that pre-empts the broker at each message delays the copies that the broker has yet to send to others.
+    """
     if sys.platform == "linux":
         with suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-async def run_worker(config: WorkerConfig, wanted: int | None, patience_s: float, *, tethered: bool) -> str:
-    """Joins the run and serves it to its end. Gives the reason for leaving.
+async def run_worker(config: WorkerConfig, slot: int | None, patience_s: float, *, tethered: bool) -> str:
+    """Joins the run, emulates this worker's nodes until it ends, and returns the reason for leaving.
 
-    A `tethered` worker learns of the launcher's death in some other way, and so can outwait one that is suspended.
+    `slot` is the worker's number, or None to take any vacant one. `patience_s` is how long to wait for the run.
+    Set `tethered` if a liveness pipe tells this process of the launcher's death. The worker then does not leave when
+    the launcher is merely silent, so it outlasts a launcher that is suspended.
     """
-    handshake = Handshake(config, wanted)
+    handshake = Handshake(config, slot)
     with rare_collections():
-        return await _Worker(config, handshake, await handshake.join(patience_s), tethered).run()
+        reply = await handshake.join(patience_s)
+        return await _Worker(config, handshake, reply, parent_watched=tethered).run()
+
+
+class _OrphanTimer:
+    """Tells a worker that has no liveness pipe when to give up on the launcher.
+
+    It adds up the intervals that it is given, and reads no clock. So the time for which this process was suspended
+    does not count as the launcher's silence.
+    """
+
+    def __init__(self) -> None:
+        self._silent_wall_s = 0.0
+        self._disconnected_wall_s = 0.0
+
+    def heard_launcher(self) -> None:
+        self._silent_wall_s = 0.0
+
+    def add(self, interval_wall_s: float, *, connected: bool) -> None:
+        if connected:
+            self._silent_wall_s += interval_wall_s
+            self._disconnected_wall_s = 0.0
+        else:
+            self._silent_wall_s = 0.0
+            self._disconnected_wall_s += interval_wall_s
+
+    @property
+    def expired(self) -> bool:
+        return self._silent_wall_s > _MAX_LAUNCHER_SILENCE_WALL_S or self._disconnected_wall_s > MAX_OUTAGE_WALL_S
 
 
 class _Worker:
-    def __init__(self, config: WorkerConfig, handshake: Handshake, welcome: JoinReply, tethered: bool) -> None:
-        self._scenario, self._run, self._handshake, self._welcome = config.scenario, config.run, handshake, welcome
-        self._life, self._tethered, number = handshake.life, tethered, welcome.worker
-        self._orders_topic = topic(config.run, "orders")
-        filters = [self._orders_topic, handshake.welcome_topic, *mqtt.filters(config.run, number)]
-        self._connection = Connection(config.broker, f"netloop-{self._life}", filters, self._receive, OUTAGE_WALL_S)
-        placed = assign(config.scenario.network.nodes, welcome.workers)
-        self._bus = mqtt.MqttBus(config.run, self._life, number, placed, self._connection.publish, self._fail)
-        nodes = {node for node, worker in placed.items() if worker == number}
+    """A worker that has been admitted. It runs its `World` as the launcher's desired state says (see `states`)."""
+
+    def __init__(self, config: WorkerConfig, handshake: Handshake, reply: JoinReply, *, parent_watched: bool) -> None:
+        run_id, incarnation_id = config.run_id, handshake.incarnation_id
+        self._config = config
+        self._handshake = handshake
+        self._join_reply = reply
+        self._parent_watched = parent_watched
+
+        self._desired_state_topic = desired_state_topic(run_id)
+        filters = [self._desired_state_topic, handshake.reply_topic, *mqtt.filters(run_id, reply.worker)]
+        client_id = f"netloop-{incarnation_id}"
+        self._connection = Connection(config.broker, client_id, filters, self._receive, MAX_OUTAGE_WALL_S)
+        worker_of = assign(config.scenario.network.nodes, reply.workers)
+        self._bus = mqtt.MqttBus(run_id, incarnation_id, reply.worker, worker_of, self._connection.publish, self._fail)
+        nodes = {node for node, worker in worker_of.items() if worker == reply.worker}
         self._world = World(config.scenario, config.agents, nodes, self._bus)
-        self._timing = Timing()
+        self._reporter = Reporter(self._connection, run_id, incarnation_id, reply.worker)
+        self._orphan_timer = _OrphanTimer()
+
         self._state: State = FIRST_STATE
+        self._timing = Timing()
         self._error: str | None = None
-        self._junk = self._rejoins = self._reports = 0
-        self._events = welcome.events
-        self._orders_serial = 0
-        self._epoch: Epoch | None = None
+        self._ignored = 0
+        self._event_count = reply.events
+        self._last_serial = 0  # this and the next are those of the last desired state
+        self._last_rejoins = 0
+        self._epoch: Epoch | None = None  # this and the next two are set when it starts running
         self._pacer: Pacer | None = None
-        self._cpu_at_start_s = self._silent_wall_s = self._cut_off_wall_s = 0.0
-        self._unacknowledged: deque[tuple[int, bytes]] = deque()
-        self._progress_wall_s = time.monotonic()
-        self._dismissal: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+        self._cpu_at_start_s = 0.0
+        self._reason_to_leave: asyncio.Future[str] = asyncio.get_running_loop().create_future()
 
     async def run(self) -> str:
+        """Serves the run, and returns the reason for leaving it."""
         gc.freeze()  # a full collection of all that was imported would stall the node
         try:
             async with asyncio.TaskGroup() as group:
-                tasks = [group.create_task(self._connection.keep()), group.create_task(self._keep_reporting())]
-                reason = await self._dismissal
+                tasks = [group.create_task(self._connection.keep()), group.create_task(self._report_periodically())]
+                reason = await self._reason_to_leave
                 for task in tasks:
                     task.cancel()
-        finally:  # from Python 3.14, the agents' tasks cannot run inside this one
+        finally:
+            # Closing runs the agents' tasks. From Python 3.14 they cannot run inside this task, so a callback does it.
             asyncio.get_running_loop().call_soon(self._world.close)
             await asyncio.sleep(0)
         return reason
@@ -89,53 +136,72 @@ class _Worker:
     def _leave(self, reason: str) -> None:
         if self._pacer:
             self._pacer.halt()
-        if not self._dismissal.done():
-            self._dismissal.set_result(reason)
+        if not self._reason_to_leave.done():
+            self._reason_to_leave.set_result(reason)
 
     def _receive(self, topic: str, payload: bytes) -> None:
         try:
-            if topic == self._orders_topic:
-                self._obey(opened(payload, DesiredState, self._run))
-            elif topic == self._handshake.welcome_topic:
-                self._handshake.hear(payload)
-            elif self._epoch or not self._welcome.late:
-                self._deliver(payload)
+            if topic == self._desired_state_topic:
+                self._receive_desired_state(decode(payload, DesiredState, self._config.run_id))
+            elif topic == self._handshake.reply_topic:
+                self._handshake.receive_reply(payload)
+            elif self._epoch or not self._join_reply.late:  # a late joiner drops batches until it is running
+                self._receive_batch(payload)
         except (ValueError, LookupError):
-            self._junk += 1
+            self._ignored += 1
 
-    def _deliver(self, payload: bytes) -> None:
-        now = self._epoch.now() if self._epoch else 0.0
-        for late_s in self._world.receive(self._bus.open(payload), now):
+    def _receive_batch(self, payload: bytes) -> None:
+        """Hands emulated messages to the world, and notes how late they are."""
+        now_s = self._epoch.now() if self._epoch else 0.0
+        for late_s in self._world.receive(self._bus.open(payload), now_s):
             self._timing.note(late_s)
         if self._pacer:
             self._pacer.nudge()
 
-    def _obey(self, orders: DesiredState) -> None:
-        if orders.serial <= self._orders_serial:
+    def _receive_desired_state(self, desired: DesiredState) -> None:
+        if desired.serial <= self._last_serial:
             raise codec.DecodeError("repeated")
-        self._orders_serial, self._silent_wall_s = orders.serial, 0.0
-        if orders.serial <= self._welcome.orders:
+        self._last_serial = desired.serial
+        self._orphan_timer.heard_launcher()
+        if desired.serial <= self._join_reply.last_serial:  # it may date from before this worker was admitted
             return
-        if orders.phase == "leave" or self._life not in orders.acknowledged:
-            self._leave("the run has ended" if orders.phase == "leave" else "another node has taken its place")
+        if desired.phase == "leave":
+            self._leave("the run has ended")
+        elif self._handshake.incarnation_id not in desired.acknowledged:
+            self._leave("another node has taken its place")
+        else:
+            self._reporter.acknowledge(desired.acknowledged[self._handshake.incarnation_id])
+            self._add_live_events(desired)
+            self._follow_phase(desired)
+
+    def _add_live_events(self, desired: DesiredState) -> None:
+        """Adds the live events that this worker lacks, provided that they follow those it has without a gap."""
+        already_known = self._event_count - desired.first_event
+        if not 0 <= already_known < len(desired.events):
             return
-        while self._unacknowledged and self._unacknowledged[0][0] < orders.acknowledged[self._life]:
-            self._unacknowledged.popleft()
-            self._progress_wall_s = time.monotonic()
-        self._take_events(orders)
-        start_wall_s = self._handshake.offset.monotonic(orders.start_s)
+        for table in desired.events[already_known:]:
+            self._world.add_event(schema.read(AnyEvent, table))
+            self._event_count += 1
+        if self._pacer:
+            self._pacer.nudge()
+            for delay_s in _REPORTS_AFTER_EVENT_WALL_S:
+                asyncio.get_running_loop().call_later(delay_s, self._report)
+        self._report()
+
+    def _follow_phase(self, desired: DesiredState) -> None:
+        start_wall_s = self._handshake.offset.to_monotonic(desired.start_s)
         if self._epoch:
-            self._epoch.start_wall_s = start_wall_s
-        match self._move(orders.phase):
+            self._epoch.start_wall_s = start_wall_s  # follows the drift of this host's clock
+        match self._move(desired.phase):
             case "running":
-                self._start(Epoch(start_wall_s, orders.speed))
+                self._on_running(Epoch(start_wall_s, desired.speed))
             case "finished":
-                self._wind_up()
+                self._on_finished()
             case "tallied":
                 self._report()
-            case None if orders.phase == "run" and orders.rejoins > self._rejoins:
-                self._world.links.resend_state()
-        self._rejoins = orders.rejoins
+            case None if desired.phase == "run" and desired.rejoins > self._last_rejoins:
+                self._world.links.resend_state()  # for a worker that has just connected, and may have missed it
+        self._last_rejoins = desired.rejoins
 
     def _move(self, phase: Phase) -> State | None:
         """Makes the move that `phase` asks for. Returns the state entered, or None if the state stays the same."""
@@ -143,34 +209,19 @@ class _Worker:
         self._state = next_state(before, phase)
         return None if self._state == before else self._state
 
-    def _take_events(self, orders: DesiredState) -> None:
-        if orders.first_event <= self._events and (tables := orders.events[self._events - orders.first_event :]):
-            for table in tables:
-                self._world.add_event(schema.read(AnyEvent, table))
-                self._events += 1
-            if self._pacer:
-                self._pacer.nudge()
-                for after_s in _AFTER_AN_EVENT_WALL_S:
-                    asyncio.get_running_loop().call_later(after_s, self._report)
-            self._report()
-
-    def _start(self, epoch: Epoch) -> None:
-        self._epoch, self._cpu_at_start_s = epoch, time.process_time()
-        end_s = self._scenario.duration_s
-        self._world.start(min(max(epoch.now(), 0.0), end_s * (1 - 1e-6)) if self._welcome.late else 0.0)
+    def _on_running(self, epoch: Epoch) -> None:
+        self._epoch = epoch
+        self._cpu_at_start_s = time.process_time()
+        end_s = self._config.scenario.duration_s
+        start_s = 0.0
+        if self._join_reply.late:  # it starts at the present time, but before the end
+            start_s = min(max(epoch.now(), 0.0), end_s * (1 - 1e-6))
+        self._world.start(start_s)
         self._pacer = Pacer(self._world.loop, epoch, end_s, self._timing, self._finish, self._fail)
-        if self._welcome.late:
-            self._report()
+        if self._join_reply.late:
+            self._report()  # the launcher takes this report's time as the end of the incident
 
-    def _fail(self, error: RunError) -> None:
-        self._error = self._error or str(error)
-        self._finish()
-
-    def _finish(self) -> None:
-        if self._move("stop"):
-            self._wind_up()
-
-    def _wind_up(self) -> None:
+    def _on_finished(self) -> None:
         if self._pacer:
             self._pacer.halt()
             self._timing.busy_wall_s = time.process_time() - self._cpu_at_start_s
@@ -178,60 +229,45 @@ class _Worker:
         self._world.record_message_stats()
         self._report()
 
-    async def _keep_reporting(self) -> None:
+    def _finish(self) -> None:
+        """Stops without being told to, at the end of the scenario or on a failure."""
+        if self._move("stop"):
+            self._on_finished()
+
+    def _fail(self, error: RunError) -> None:
+        self._error = self._error or str(error)
+        self._finish()
+
+    async def _report_periodically(self) -> None:
+        """Reports twice a second. The same beat checks that the launcher is there, and measures the clock offset."""
         await self._connection.up.wait()
         self._report()
-        await asyncio.sleep(_REPORT_WALL_S * self._welcome.worker / self._welcome.workers)  # not all in one burst
+        # Each worker has its own offset within the interval, so that their reports do not come in one burst.
+        await asyncio.sleep(_REPORT_EVERY_WALL_S * self._join_reply.worker / self._join_reply.workers)
         while True:
-            await asyncio.sleep(_REPORT_WALL_S)
-            if not self._tethered:
-                self._leave_if_orphaned()
-            if time.monotonic() > self._progress_wall_s + _RESEND_WALL_S:
-                self._progress_wall_s = time.monotonic()
-                for _, payload in self._unacknowledged:
-                    self._publish(payload)
+            await asyncio.sleep(_REPORT_EVERY_WALL_S)
+            if not self._parent_watched:
+                self._orphan_timer.add(_REPORT_EVERY_WALL_S, connected=self._connection.up.is_set())
+                if self._orphan_timer.expired:
+                    self._leave("the launcher fell silent")
+            self._reporter.resend_if_overdue()
             self._report()
-            if self._reports % _REPORTS_A_QUESTION == 0:
-                self._handshake.ask(self._connection)
-
-    def _leave_if_orphaned(self) -> None:
-        """Counted in turns, so that the time for which this process was suspended is not held against anyone."""
-        if self._connection.up.is_set():
-            self._silent_wall_s, self._cut_off_wall_s = self._silent_wall_s + _REPORT_WALL_S, 0.0
-        else:
-            self._silent_wall_s, self._cut_off_wall_s = 0.0, self._cut_off_wall_s + _REPORT_WALL_S
-        if self._silent_wall_s > _ORPHAN_WALL_S or self._cut_off_wall_s > OUTAGE_WALL_S:
-            self._leave("the launcher fell silent")
-
-    def _publish(self, report: bytes) -> None:
-        self._connection.publish(topic(self._run, "reports", self._welcome.worker), report)
+            if self._reporter.sent % _REPORTS_PER_CLOCK_SYNC == 0:
+                self._handshake.send_hello(self._connection)
 
     def _report(self) -> None:
-        batches: list[list[Chunk]] = [[]]
-        size = 0
-        for chunk in self._world.recorder.take():
-            if size > _REPORT_BYTES:
-                batches.append([])
-                size = 0
-            batches[-1].append(chunk)
-            size += len(chunk.data) + 4 * sum(map(len, chunk.subjects))
-        for batch in batches:
-            state = self._state if batch is batches[-1] else "running"  # it has not finished until all has been sent
-            status = Status(
-                state=state,
-                time_s=self._world.loop.now,
-                timing=self._timing,
-                messages=self._world.control.counts,
-                parcels_sent=self._bus.sent,
-                parcels_received=self._bus.received,
-                junk=self._junk,
-                error=self._error,
-                events=self._events,
-                connections=self._connection.connections,
-                clock_offset_s=self._handshake.offset.ahead_s,
-                clock_error_s=self._handshake.offset.error_s,
-            )
-            payload = codec.pack(Report(self._run, self._life, self._reports, status, tuple(batch)))
-            self._unacknowledged.append((self._reports, payload))
-            self._reports += 1
-            self._publish(payload)
+        status = WorkerStatus(
+            state=self._state,
+            time_s=self._world.loop.now,
+            timing=self._timing,
+            messages=self._world.control.counts,
+            batches_sent=self._bus.sent,
+            batches_received=self._bus.received,
+            ignored=self._ignored,
+            error=self._error,
+            events=self._event_count,
+            connections=self._connection.connections,
+            clock_offset_s=self._handshake.offset.ahead_s,
+            clock_error_s=self._handshake.offset.error_s,
+        )
+        self._reporter.send(status, self._world.recorder.take())

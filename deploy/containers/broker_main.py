@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.deploy.broker.local import mosquitto_command
-from netloop.deploy.cluster.messages import DesiredState, opened, topic
+from netloop.deploy.cluster.messages import DesiredState, decode, desired_state_topic
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.emulator.bus.connection import Connection
@@ -24,13 +24,13 @@ async def serve(run: str) -> int:
     def receive(_: str, payload: bytes) -> None:
         nonlocal deadline_s
         with suppress(codec.DecodeError):
-            leaving = opened(payload, DesiredState, run).phase == "leave"
+            leaving = decode(payload, DesiredState, run).phase == "leave"
             deadline_s = time.monotonic() + (_PARTING_WALL_S if leaving else _SILENCE_WALL_S)
 
     folder = Path(tempfile.mkdtemp())
     with subprocess.Popen(mosquitto_command(replace(address, host="0.0.0.0"), folder), cwd=folder) as broker:
         watching = asyncio.create_task(
-            Connection(address, "netloop-broker", [topic(run, "orders")], receive, 10).keep()
+            Connection(address, "netloop-broker", [desired_state_topic(run)], receive, 10).keep()
         )
         while broker.poll() is None and time.monotonic() < deadline_s:
             await asyncio.sleep(0.1)

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from netloop.deploy import run_index
 from netloop.deploy.broker.local import free_port
-from netloop.deploy.cluster.messages import assign
+from netloop.deploy.cluster.placement import assign
 from netloop.deploy.containers import engine, spec
 from netloop.deploy.containers.image import ensure_image
 from netloop.deploy.run_context import RunContext
@@ -59,13 +59,13 @@ class Containers:
         self._minder.start()
         return self
 
-    def dead(self) -> list[int]:
+    def dead_workers(self) -> list[int]:
         if failure := self._failure:
             self._failure = None
             raise failure
         return self._dead
 
-    def revive(self) -> None:
+    def restart_dead_workers(self) -> None:
         self._reviving.set()
 
     async def __aexit__(self, *exception: object) -> None:

@@ -18,7 +18,7 @@ from netloop.agents import registry
 from netloop.analysis.folder import slug, write_whole
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text, sweep_summary
-from netloop.deploy.cluster.messages import digest
+from netloop.deploy.cluster.digest import scenario_digest
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job, run_in_real_time
 from netloop.deploy.plan import Plan
@@ -90,11 +90,13 @@ class Sweep:
         first, warned = {key: values[0] for key, values in vary.items()}, set[str]()
         base = self._plan(first, warned)
         hashed = hashlib.sha256(
-            str((version("netloop"), vary, self.runtime, self.workers, base.speed, digest(base.scenario))).encode()
+            str(
+                (version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario))
+            ).encode()
         )
         for key, values in vary.items():
             for value in values[1:200]:
-                hashed.update(digest(self._plan(first | {key: value}, warned).scenario).encode())
+                hashed.update(scenario_digest(self._plan(first | {key: value}, warned).scenario).encode())
         design = SweepDesign(
             scenario=base.scenario.name,
             digest=hashed.hexdigest(),

@@ -43,15 +43,15 @@ class Processes:
         self._start(range(self._workers))
         return self
 
-    def dead(self) -> list[int]:
+    def dead_workers(self) -> list[int]:
         watch = select.poll()  # nothing is ever written to a lifeline, so one that can be read has closed
         for lifeline in self._lifelines.values():
             watch.register(lifeline, select.POLLIN)
         closed = dict(watch.poll(0))
         return [worker for worker, lifeline in self._lifelines.items() if lifeline.fileno() in closed]
 
-    def revive(self) -> None:
-        if (dead := self.dead()) and time.monotonic() > self._started_wall_s + 1:
+    def restart_dead_workers(self) -> None:
+        if (dead := self.dead_workers()) and time.monotonic() > self._started_wall_s + 1:
             for worker in dead:
                 self._lifelines[worker].close()
             # The leader of a larger group stays a zombie, so that no other program is given the group's number.

@@ -6,7 +6,8 @@ from contextlib import AsyncExitStack
 
 from netloop.analysis.summary import RunStatus
 from netloop.deploy.broker.local import LocalBroker
-from netloop.deploy.cluster.coordinator import Coordinator, Placement
+from netloop.deploy.cluster.coordinator import Coordinator
+from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.processes import Processes, allow_open_files
 from netloop.emulator.bus.broker_address import BrokerAddress
@@ -17,10 +18,10 @@ _BROKER_START_WALL_S = 30.0  # of one that is being started beside the launcher
 class _Elsewhere:
     """Workers that somebody else starts, and starts again."""
 
-    def dead(self) -> list[int]:
+    def dead_workers(self) -> list[int]:
         return []
 
-    def revive(self) -> None:
+    def restart_dead_workers(self) -> None:
         pass
 
 
@@ -41,9 +42,9 @@ async def run_realtime(context: RunContext) -> RunStatus:
             if isinstance(own, LocalBroker):
                 await stack.enter_async_context(own)
             broker, note = own.address, f"{own.kind} broker {own.address.url}, password in {own.password_file}"
-        coordinator = Coordinator(context)
         starting = plan.external or (containers and broker is not plan.broker)
-        keeping = await coordinator.connect(broker, _BROKER_START_WALL_S if starting else 0.0)
+        coordinator = Coordinator(context, broker, _BROKER_START_WALL_S if starting else 0.0)
+        keeping = await coordinator.connect()
         stack.push_async_callback(asyncio.wait, [keeping])
         stack.callback(keeping.cancel)
         context.note(f"{note}, topics netloop/{context.run_id}/#")

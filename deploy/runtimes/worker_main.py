@@ -16,8 +16,9 @@ import uvloop
 from setproctitle import setproctitle
 
 from netloop.deploy.cluster.handshake import WorkerConfig
-from netloop.deploy.cluster.messages import assign
-from netloop.deploy.cluster.worker import OUTAGE_WALL_S, run_worker, yield_to_broker
+from netloop.deploy.cluster.messages import MAX_OUTAGE_WALL_S
+from netloop.deploy.cluster.placement import assign
+from netloop.deploy.cluster.worker import run_worker, yield_to_broker
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.loader import load_scenario
 
@@ -42,7 +43,7 @@ def main(scenario_file: str, broker_url: str, run: str, workers: str, *lifelines
     threading.Thread(target=_end_with_launcher, args=(lifeline,)).start()
 
     try:
-        uvloop.run(run_worker(config, number, OUTAGE_WALL_S, tethered=True))
+        uvloop.run(run_worker(config, number, MAX_OUTAGE_WALL_S, tethered=True))
     except Exception as error:
         cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
         os.write(sys.stderr.fileno(), f"worker {number}: {type(cause).__name__}: {cause}\n".encode())

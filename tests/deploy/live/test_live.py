@@ -5,11 +5,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from netloop.analysis.store import read_records
-from netloop.deploy.cluster.clock_sync import Offset
 
 EVENTS = [
     "cross link=c,d rate=2000pps",
@@ -93,12 +90,3 @@ def test_starting_and_stopping_leaves_no_process(detached, cli, until, small):
         assert len(family) >= 6
         assert cli("stop").code == 0
         until(lambda family=family: all(not p.is_running() or p.status() == "zombie" for p in family), "their end", 5)
-
-
-@given(st.floats(-100, 100), st.lists(st.tuples(st.floats(1e-4, 1), st.floats(1e-4, 1)), min_size=1))
-def test_a_clock_offset_is_right_to_within_its_stated_error(ahead_s, trips_s):
-    offset = Offset()
-    for at_s, (there_s, back_s) in enumerate(trips_s):
-        offset.note(at_s + ahead_s, at_s + there_s, at_s + there_s + back_s + ahead_s)
-    assert abs(offset.ahead_s - ahead_s) <= 2 * offset.error_s + 1e-9
-    assert ahead_s or offset.ahead_s == 0

@@ -1,0 +1,18 @@
+"""A hash of a scenario, by which two processes check that they would emulate the same thing."""
+
+import hashlib
+from dataclasses import replace
+
+from netloop.agents.registry import portable
+from netloop.topologies.reader import scenario_toml
+from netloop.topologies.scenario import Scenario
+
+
+def scenario_digest(scenario: Scenario) -> str:
+    """Returns the SHA-256, in hex, of the scenario and of its protocol's source files if those are a user's.
+
+    The name and the speed are left out, because they do not change what is emulated.
+    """
+    scenario, sources = portable(scenario)
+    text = scenario_toml(replace(scenario, name="-", speed=None))
+    return hashlib.sha256(b"".join([text.encode(), *sources.values()])).hexdigest()

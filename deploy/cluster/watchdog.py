@@ -1,0 +1,96 @@
+"""The launcher's checks on the broker and the workers. It restarts workers that end, and decides when to give up."""
+
+import time
+
+from netloop.analysis.summary import node_list
+from netloop.deploy.cluster import clock_sync
+from netloop.deploy.cluster.incidents import IncidentLog
+from netloop.deploy.cluster.membership import Incarnation, Membership
+from netloop.deploy.cluster.messages import MAX_OUTAGE_WALL_S
+from netloop.deploy.cluster.placement import Placement
+from netloop.deploy.cluster.states import Phase
+from netloop.emulator.bus.connection import Connection
+from netloop.topologies.errors import RunError
+
+_MAX_SILENCE_WALL_S = 60.0
+_JOIN_WALL_S = 60.0
+_JOIN_PER_WORKER_WALL_S = 2.0
+_EXTERNAL_JOIN_WALL_S = 600.0  # long enough for people to start their nodes
+_MAX_RESTARTS_PER_MINUTE = 8
+
+
+class Watchdog:
+    """Watches a run's broker and workers. `external` says that somebody other than the launcher starts the workers."""
+
+    def __init__(self, connection: Connection, membership: Membership, log: IncidentLog, *, external: bool) -> None:
+        self._connection = connection
+        self._membership = membership
+        self._incident_log = log
+        self._join_limit_wall_s = _JOIN_WALL_S + _JOIN_PER_WORKER_WALL_S * membership.workers
+        if external:
+            self._join_limit_wall_s = _EXTERNAL_JOIN_WALL_S
+        self._gathering_wall_s = 0.0
+        self._outage_began_s: float | None = None
+        self._known_connections = 1  # a higher count shows an outage that began and ended between two checks
+
+    def check_broker(self, phase: Phase) -> bool:
+        """Returns whether the broker is connected, and logs an outage that has ended.
+
+        Raises RunError if an outage has lasted too long.
+        """
+        connected = self._connection.up.is_set()
+        reconnected = self._connection.connections > self._known_connections
+        if self._outage_began_s is None:
+            if connected and not reconnected:
+                return True
+            self._outage_began_s = clock_sync.now_s()
+        outage_wall_s = clock_sync.now_s() - self._outage_began_s
+        if connected or outage_wall_s > MAX_OUTAGE_WALL_S:
+            self._outage_began_s = None
+            self._known_connections = self._connection.connections
+            if phase == "run":
+                self._incident_log.add_outage(outage_wall_s)
+            if not connected:
+                raise RunError(f"the broker did not come back within {MAX_OUTAGE_WALL_S:g} s. See run.log.")
+        return connected
+
+    def check_workers(self, phase: Phase, placement: Placement, interval_wall_s: float) -> None:
+        """Restarts workers that ended during the run. Raises RunError if one does not join, is silent or keeps ending.
+
+        Waiting is measured by adding up `interval_wall_s`, the nominal time between two checks. So the time for which
+        the launcher itself was suspended does not count against a worker.
+        """
+        if phase == "gather":
+            self._check_start_up(placement, interval_wall_s)
+        else:
+            placement.restart_dead_workers()
+        for holder in self._membership.current.values():
+            holder.silent_wall_s += interval_wall_s
+            if holder.silent_wall_s > _MAX_SILENCE_WALL_S and phase == "run":
+                raise RunError(
+                    f"{self._describe(holder.worker)} said nothing for {_MAX_SILENCE_WALL_S:g} s. Check that it can "
+                    "reach the broker, and that no agent loops without an await."
+                )
+            if _restarts_in_last_minute(holder) > _MAX_RESTARTS_PER_MINUTE:
+                raise RunError(f"{self._describe(holder.worker)} keeps ending. See run.log.")
+
+    def _check_start_up(self, placement: Placement, interval_wall_s: float) -> None:
+        if dead := placement.dead_workers():
+            raise RunError(f"{self._describe(dead[0])} ended unexpectedly. See run.log.")
+        self._gathering_wall_s += interval_wall_s
+        if self._gathering_wall_s > self._join_limit_wall_s:
+            raise RunError(
+                f"only {len(self._membership.current)} of {self._membership.workers} workers joined within "
+                f"{self._join_limit_wall_s:g} s. Check that they can reach the broker."
+            )
+
+    def _describe(self, worker: int) -> str:
+        return f"the worker of {node_list(self._membership.nodes_of(worker))}"
+
+
+def _restarts_in_last_minute(incarnation: Incarnation) -> int:
+    restarts = 0
+    while incarnation.predecessor and incarnation.admitted_wall_s > time.monotonic() - 60:
+        restarts += 1
+        incarnation = incarnation.predecessor
+    return restarts
