@@ -1,4 +1,4 @@
-"""The tutorial, the docs' code and the examples run as they are written."""
+"""The docs' commands, the docs' code and the examples run as they are written, and the docs' links resolve."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from netloop.cli.arguments import parser
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BRIEFLY = {
+SHORTENING_FLAGS = {
     "run": ["--duration=5s", "--workers=2"],
     "sweep": ["--duration=30s", "--seeds=1"],
     "margin": ["--duration=100s", "--seeds=1"],
@@ -24,34 +24,59 @@ BRIEFLY = {
 
 
 def blocks(page, language):
+    """Returns the page's fenced code blocks in that language, in order."""
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def commands(page):
+    """Returns the arguments of each netloop command in the page's shell blocks."""
     lines = (line.removeprefix("uv run ") for block in blocks(page, "sh") for line in block.splitlines())
     return [shlex.split(line.partition(" > ")[0], comments=True)[1:] for line in lines if line.startswith("netloop ")]
 
 
-def python(code, folder):
-    (folder / "script.py").write_text(code, encoding="utf-8")
+def links(page):
+    """Returns the file and the anchor of each link to something in the repository. The anchor may be empty."""
+    found = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [(page.parent / (file or page.name), anchor) for file, anchor in found]
+
+
+def anchors(page):
+    """Returns the anchors that GitHub gives to the page's headings."""
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def prose(page):
+    """Returns the page without its code blocks, where a comment would look like a heading."""
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def run_python(folder, *arguments):
+    """Runs Python in that folder, checks that it succeeds, and returns its standard output."""
     done = subprocess.run(
-        [sys.executable, "script.py"],
+        [sys.executable, *arguments],
         cwd=folder,
         env=os.environ | {"MPLBACKEND": "agg"},
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def run_script(code, folder):
+    (folder / "script.py").write_text(code, encoding="utf-8")
+    return run_python(folder, "script.py")
 
 
 @pytest.mark.slow
 def test_the_tutorial_goes_from_nothing_to_a_comparison_with_spsa(cli, tmp_path):
     for number, block in enumerate(blocks("docs/tutorial.md", "sh")):
-        if number:
+        if number > 0:  # the first block creates mine/
             (tmp_path / "mine/greedy.py").write_text(*blocks("docs/tutorial.md", "python"))
         for line in block.splitlines():
-            assert (done := cli(*shlex.split(line)[1:], cwd=tmp_path)).code == 0, done.stderr
+            done = cli(*shlex.split(line)[1:], cwd=tmp_path)
+            assert done.code == 0, done.stderr
     rows = json.loads((tmp_path / "compared/summary.json").read_text())["rows"]
     assert [row["runs"] for row in rows] == [3] * 4
     assert list((tmp_path / "compared/figures").glob("*.pdf"))
@@ -70,44 +95,54 @@ def test_every_command_has_the_flags_that_a_page_gives_it(page):
     ids=lambda page: page.name,
 )
 def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
-    """But for those that need Docker or another host, which have tests of their own."""
+    """Commands that need Docker or another host are skipped, because they have tests of their own."""
     shutil.copy(ROOT / "tests/topologies/imported/zoo/Internetmci.gml", tmp_path / "Geant2012.gml")
     try:
         for words in commands(page):
             if words[0] != "compose" and not {"--broker", "docker"} & set(words):
-                done = cli(*words, *([] if "--detach" in words else BRIEFLY.get(words[0], [])), cwd=tmp_path)
+                flags = [] if "--detach" in words else SHORTENING_FLAGS.get(words[0], [])
+                done = cli(*words, *flags, cwd=tmp_path)
                 assert done.code == 0, (words, done.stderr)
     finally:
         cli("stop")
 
 
-def test_the_python_example_of_the_docs(tmp_path):
-    assert 0 <= float(python(blocks("docs/controllers.md", "python")[1], tmp_path).split()[0]) < 0.2
+def test_the_python_example_prints_a_small_gap(tmp_path):
+    assert 0 <= float(run_script(blocks("docs/python.md", "python")[0], tmp_path).split()[0]) < 0.2
 
 
-def test_the_aimd_example_of_the_docs_saws_between_half_and_all_of_its_link(virtual, write_scenario, diamond):
+def test_the_aimd_example_averages_three_quarters_of_its_link(virtual, write_scenario, diamond):
     file = write_scenario(diamond + '[protocol]\nname = "aimd.py:Aimd"')
     file.with_name("aimd.py").write_text(blocks("docs/controllers.md", "python")[0])
     assert virtual(file, {"duration": 1500}).summary.metrics["rate_pps"] == pytest.approx(0.75 * 5000, rel=0.07)
 
 
-def test_the_scenario_of_the_docs(read):
+def test_the_pytest_example_passes_and_writes_no_folder(tmp_path):
+    (tmp_path / "aimd.py").write_text(blocks("docs/controllers.md", "python")[0], encoding="utf-8")
+    (tmp_path / "test_aimd.py").write_text(blocks("docs/python.md", "python")[1], encoding="utf-8")
+    assert "1 passed" in run_python(tmp_path, "-m", "pytest", "-p", "no:cacheprovider")
+    assert {path.name for path in tmp_path.iterdir()} - {"__pycache__"} == {"aimd.py", "test_aimd.py"}
+
+
+def test_the_example_scenario_gives_its_demand_two_paths(read):
     assert len(read(blocks("docs/scenarios.md", "toml")[0]).demands[0].paths) == 2
 
 
 @pytest.mark.slow
-def test_the_example_script(tmp_path):
-    assert python((ROOT / "examples/delay_study.py").read_text(), tmp_path).count("Proportional") == 3
+def test_the_example_script_runs(tmp_path):
+    assert run_script((ROOT / "examples/delay_study.py").read_text(), tmp_path).count("Proportional") == 3
 
 
 @pytest.mark.slow
-def test_the_example_notebook(tmp_path):
+def test_the_example_notebook_runs(tmp_path):
     cells = json.loads((ROOT / "examples/first_look.ipynb").read_text())["cells"]
     code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    assert python(code + "\nprint(result.summary['status'])", tmp_path) == "stopped\n"
+    assert run_script(code + "\nprint(result.summary['status'])", tmp_path) == "stopped\n"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists()
+def test_every_link_leads_to_a_file_and_a_heading_that_exist(page):
+    for file, anchor in links(page):
+        assert file.exists()
+        if anchor:
+            assert anchor in anchors(file), f"{file.name} has no heading for #{anchor}"
