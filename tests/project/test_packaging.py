@@ -1,4 +1,4 @@
-"""The package as users install it: built into a wheel, and run away from the checkout."""
+"""The package as users and their tools meet it: as a wheel, from a git URL, and in an editor."""
 
 import json
 import os
@@ -11,11 +11,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = {"src/netloop": "netloop"} | {
-    name: f"netloop/{name}" for name in ("topologies", "emulator", "agents", "analysis", "deploy")
-}
 
-pytestmark = pytest.mark.skipif(not shutil.which("uv"), reason="uv, which builds the wheel, is not on the PATH")
+needs_uv = pytest.mark.skipif(not shutil.which("uv"), reason="uv, which builds the package, is not on the PATH")
+needs_node = pytest.mark.skipif(not shutil.which("node"), reason="Node.js, which runs pyright, is not on the PATH")
 
 
 def call(*command, **options):
@@ -24,43 +22,79 @@ def call(*command, **options):
     return done.stdout
 
 
+def copy_of_checkout(folder):
+    """Leaves out what an earlier build made, which could stand in for a missing file."""
+    generated = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "runs", "sweeps")
+    return shutil.copytree(ROOT, folder / "source", symlinks=True, ignore=generated)
+
+
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    """Built from a copy, so that what an earlier build left cannot stand in for a missing file."""
-    work = tmp_path_factory.mktemp("wheel")
-    litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "runs")
-    call(
-        "uv",
-        "build",
-        "--wheel",
-        "--out-dir",
-        work,
-        shutil.copytree(ROOT, work / "source", symlinks=True, ignore=litter),
-    )
-    shutil.rmtree(work / "source")
-    return next(work.glob("*.whl"))
+    """uv builds the source distribution first, and the wheel from that, so this covers both."""
+    folder = tmp_path_factory.mktemp("wheel")
+    call("uv", "build", "--out-dir", folder, copy_of_checkout(folder))
+    shutil.rmtree(folder / "source")
+    return next(folder.glob("*.whl"))
 
 
+@pytest.fixture
+def git_url(tmp_path):
+    source = copy_of_checkout(tmp_path)
+    git = ("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    call(*git, "init")
+    call(*git, "add", ".")
+    call(*git, "commit", "--no-gpg-sign", "--message", "Everything")
+    return f"git+{source.as_uri()}"
+
+
+@needs_uv
 def test_the_wheel_holds_every_source_file_under_one_name(wheel):
     expected = {
-        f"{package}/{file.relative_to(ROOT / folder).as_posix()}"
-        for folder, package in FOLDERS.items()
-        for file in (ROOT / folder).rglob("*")
-        if file.is_file() and "__pycache__" not in file.parts and not file.name.startswith(".")
+        Path(folder, name).relative_to(ROOT / "src").as_posix()
+        for folder, _, names in os.walk(ROOT / "src/netloop", followlinks=True)
+        for name in names
+        if "__pycache__" not in folder and not name.startswith(".")
     }
+    assert "netloop/topologies/bundled/mci.toml" in expected
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
 
 
+@needs_uv
 @pytest.mark.slow
-def test_the_installed_wheel_runs_mci_with_nothing_else_on_the_path(wheel, tmp_path):
-    home = tmp_path / "environment"
-    call("uv", "venv", "--python", sys.executable, home)
-    call("uv", "pip", "install", "--python", home / "bin" / "python", wheel)
+@pytest.mark.parametrize("origin", ["wheel", "git_url"])
+def test_the_installed_package_runs_mci_with_nothing_else_on_the_path(origin, request, tmp_path):
+    venv = tmp_path / "venv"
+    call("uv", "venv", "--python", sys.executable, venv)
+    call("uv", "pip", "install", "--python", venv / "bin/python", request.getfixturevalue(origin))
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    environment["PATH"] = str(home / "bin")
-    command = (home / "bin" / "netloop", "run", "mci", "--duration", "5s", "--json")
+    environment["PATH"] = str(venv / "bin")
+    command = (venv / "bin/netloop", "run", "mci", "--duration", "5s", "--json")
     summary = json.loads(call(*command, cwd=tmp_path, env=environment))
     assert (summary["status"], summary["processes"]) == ("completed", 19)
     assert summary["metrics"]["cost"] < summary["metrics"]["cost_start"]
     assert "embedded broker" in Path(summary["out"], "run.log").read_text()
+
+
+def pyright_errors(folder, *paths):
+    command = [sys.executable, "-m", "pyright", "--outputjson", "--pythonpath", sys.executable, *paths]
+    report = json.loads(subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout)
+    assert report["summary"]["filesAnalyzed"] > 0
+    return [found for found in report["generalDiagnostics"] if found["severity"] == "error"]
+
+
+@needs_node
+@pytest.mark.slow
+def test_pyright_resolves_every_import_of_the_source():
+    """Types are mypy's job. This is about what an editor can find."""
+    linked_folders = [path.resolve() for path in (ROOT / "src/netloop").iterdir() if path.is_symlink()]
+    errors = pyright_errors(ROOT, "src", *linked_folders)  # pyright skips links when it looks for files to check
+    assert not [e for e in errors if e.get("rule") == "reportMissingImports" or "unknown import" in e["message"]]
+
+
+@needs_node
+@pytest.mark.slow
+def test_pyright_finds_no_error_in_a_starter_or_the_examples(cli, tmp_path):
+    assert cli("new", "mine", cwd=tmp_path).code == 0
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    assert pyright_errors(tmp_path) == []
