@@ -1,4 +1,4 @@
-"""The processes that do jobs: this host's cores, or a Dask cluster."""
+"""Pools of processes that run jobs: on this host's cores, or on a Dask cluster."""
 
 import os
 import signal
@@ -7,78 +7,91 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
 from netloop.analysis.sweep_folder import SweepRun
-from netloop.deploy.experiments.jobs import Job, do
+from netloop.deploy.experiments.jobs import Job, run_job
 from netloop.topologies.errors import InputError, RunError
+
+_MAX_JOBS = 512
 
 
 @dataclass(frozen=True)
 class Pool:
+    """Processes that run jobs, wherever they are."""
+
     submit: Callable[[Job], Future[SweepRun]]
-    width: int  # how many jobs to keep under way
+    max_in_flight: int  # how many unfinished jobs to keep submitted, so that no process is idle
 
 
 def outcome_or_error(future: Future[SweepRun]) -> SweepRun:
+    """Waits for a job, and returns its outcome. If its process failed, the outcome holds that as its error."""
     if error := future.exception():
         cause = str(error).partition("\n")[0][:300]
         return SweepRun(error=f"its process failed: {type(error).__name__}: {cause}")
     return future.result()
 
 
-@contextmanager
-def open_pool(jobs: int | None, scheduler: str | None) -> Iterator[Pool]:
-    if jobs is not None and not 1 <= jobs <= 512:
-        raise InputError(f"{jobs} is out of range. Give 1 to 512.", "jobs")
-    with _cluster(scheduler) if scheduler else _local(jobs) as opened:
-        yield opened
+def open_pool(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    """Returns a pool to use in a `with` block: the Dask cluster at `scheduler`, or else `jobs` local processes.
 
-
-def _start_worker(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
-    sys.stdout = sys.stderr  # an agent may print
-
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    `jobs` defaults to the number of cores. Raises InputError if it is out of range.
+    """
+    if jobs is not None and not 1 <= jobs <= _MAX_JOBS:
+        raise InputError(f"{jobs} is out of range. Give 1 to {_MAX_JOBS}.", "jobs")
+    return _dask_pool(scheduler) if scheduler else _local_pool(jobs)
 
 
 @contextmanager
 def local_executor(jobs: int | None) -> Iterator[Callable[[], Executor]]:
-    """Call what it gives before each use: after a worker has died, that makes new ones."""
-    import loky  # unlike the standard library's pool, it needs no __main__ guard
+    """Yields a function that returns an executor of `jobs` processes, by default one for each core.
 
-    options = {
-        "timeout": 60,
-        "initializer": _start_worker,
-        "initargs": (os.getpid(),),
-        "env": {"OPENBLAS_NUM_THREADS": "1"},
-    }
-    executor = partial(loky.get_reusable_executor, jobs or _cores(), **options)
+    Call it before each use. It returns the same executor until one of the processes dies, and then makes a new one.
+    """
+    import loky  # unlike the standard library's pool, it needs no __main__ guard in the user's script
+
+    get_executor = partial(
+        loky.get_reusable_executor,
+        jobs or _core_count(),
+        timeout=60,
+        initializer=_initialise_process,
+        initargs=(os.getpid(),),
+        env={"OPENBLAS_NUM_THREADS": "1"},
+    )
     try:
-        yield executor
+        yield get_executor
     finally:
-        executor().shutdown(kill_workers=True)
+        get_executor().shutdown(kill_workers=True)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+def _initialise_process(parent_pid: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
+    sys.stdout = sys.stderr  # what an agent prints must not mix with the command's output
+
+    def exit_with_parent() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _core_count() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
-def _local(jobs: int | None) -> Iterator[Pool]:
-    with local_executor(jobs) as executor:
-        yield Pool(lambda job: executor().submit(do, job), (jobs or _cores()) + 1)
+def _local_pool(jobs: int | None) -> Iterator[Pool]:
+    with local_executor(jobs) as get_executor:
+        yield Pool(lambda job: get_executor().submit(run_job, job), max_in_flight=(jobs or _core_count()) + 1)
 
 
 @contextmanager
-def _cluster(scheduler: str) -> Iterator[Pool]:
+def _dask_pool(scheduler: str) -> Iterator[Pool]:
     try:
         import distributed
     except ImportError:
@@ -90,7 +103,8 @@ def _cluster(scheduler: str) -> Iterator[Pool]:
     with client:
         executor = client.get_executor(pure=False)
         try:
-            yield Pool(lambda job: executor.submit(do, job), 2 * max(sum(client.nthreads().values()), 4))
+            threads = sum(client.nthreads().values())
+            yield Pool(lambda job: executor.submit(run_job, job), max_in_flight=2 * max(threads, 4))
         except (CancelledError, distributed.client.ClosedClientError, distributed.comm.core.CommClosedError):
             raise RunError(
                 f"the Dask scheduler at {scheduler} was lost. Give the command again: a sweep resumes in its --out."

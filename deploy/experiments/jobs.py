@@ -1,4 +1,4 @@
-"""One run as a job that any process can do."""
+"""One run of a sweep or a search: as a job that any process can do in virtual time, or on workers in real time."""
 
 import os
 import tempfile
@@ -24,49 +24,38 @@ from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
 
-_CURVE_POINTS = 120
-_loading = threading.Lock()
+_MAX_CURVE_POINTS = 120
+_loading = threading.Lock()  # a Dask worker runs jobs in several threads
 
 
 @dataclass(frozen=True)
 class Job:
-    """It holds all that it needs, as a cluster's workers share no files with the user."""
+    """A scenario in a form that can be sent to another host. It is complete, as a cluster may share no files."""
 
     document: Document
-    sources: dict[str, bytes]
-    unfiled: type | None  # a protocol from a script or a notebook, which travels by value
+    sources: dict[str, bytes]  # the files of a user's protocol, by name
+    in_memory_protocol: type | None  # a class from a script or a notebook, which is pickled by value
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
+        """Returns the job that runs this scenario."""
         scenario, sources = registry.portable(scenario)
-        unfiled = scenario.protocol.name.startswith(registry.IN_MEMORY_PREFIX)
-        return cls(schema.write(scenario), dict(sources), type(scenario.protocol) if unfiled else None)
+        in_memory = scenario.protocol.name.startswith(registry.IN_MEMORY_PREFIX)
+        return cls(schema.write(scenario), dict(sources), type(scenario.protocol) if in_memory else None)
 
 
-def do(job: Job) -> SweepRun:
-    """In virtual time."""
+def run_job(job: Job) -> SweepRun:
+    """Runs a job in virtual time, and returns its metrics, or its error if the run fails."""
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
-        for name, source in job.sources.items():
-            Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
-            Path(scratch, name).write_bytes(source)
-        options = job.document["protocol"].items()
-        settings = {
-            f"protocol.{key}": os.path.join(scratch, value)
-            for key, value in options
-            if str(value).partition(":")[0] in job.sources
-        }
-        with _loading:
-            if job.unfiled:
-                registry.name_of(job.unfiled)
-            scenario = load_scenario(job.document, settings).scenario
+        scenario = _unpack(job, scratch)
         try:
-            return _scored(*simulate(scenario))
+            return _outcome(*simulate(scenario))
         except (InputError, RunError) as error:
             return SweepRun(error=str(error).replace(scratch + os.sep, ""))
 
 
 def run_in_real_time(plan: Plan, progress: Progress) -> SweepRun:
-    """Does one run of a sweep on workers, in a temporary folder."""
+    """Does one run of a sweep on workers, in a temporary folder. Returns its metrics, or its error if it fails."""
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
         try:
             summary, stored_run = Run(plan, Path(scratch, "run"), None, progress).execute(report=False)
@@ -74,22 +63,41 @@ def run_in_real_time(plan: Plan, progress: Progress) -> SweepRun:
             return SweepRun(error=str(error))
     if summary.status != "completed":
         return SweepRun(error=summary.error or "it was stopped")
-    return _scored(stored_run, summary)
+    return _outcome(stored_run, summary)
 
 
-def _scored(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:
+def _unpack(job: Job, folder: str) -> Scenario:
+    """Writes the job's source files into `folder`, and returns its scenario, which refers to those copies."""
+    for name, source in job.sources.items():
+        file = Path(folder, name)
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(source)
+    settings = {
+        f"protocol.{key}": os.path.join(folder, value)
+        for key, value in job.document["protocol"].items()
+        if str(value).partition(":")[0] in job.sources  # the value is "file.py" or "file.py:Name"
+    }
+    with _loading:
+        if job.in_memory_protocol:
+            registry.name_of(job.in_memory_protocol)  # registers the class in this process
+        return load_scenario(job.document, settings).scenario
+
+
+def _outcome(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:
     metrics = finite_metrics(run.evaluation.metrics | {"messages": run_status.messages.sent})
     numbers = {name: None if value is None else float(value) for name, value in metrics.items()}
     return SweepRun(numbers, None, run_status.fidelity.faithful, _curve(run))
 
 
 def _curve(run: EvaluatedRun) -> Curve | None:
-    for figure in run.evaluation.figures:
-        if isinstance(figure, TimeChart):
-            line = next(iter(figure.lines.values()))
-            points = min(_CURVE_POINTS, len(line.values))
-            spans = np.clip(np.ceil(line.times_s / run.end_s * points).astype(int) - 1, 0, points - 1)
-            sums, counts = np.bincount(spans, line.values, points), np.bincount(spans, minlength=points)
-            means = [float(total / count) if count else None for total, count in zip(sums, counts, strict=True)]
-            return Curve(figure.title, figure.axis, run.end_s, means)
-    return None
+    """Returns the first line of the run's first time chart, averaged over equal bins of time."""
+    chart = next((figure for figure in run.evaluation.figures if isinstance(figure, TimeChart)), None)
+    if chart is None:
+        return None
+    line = next(iter(chart.lines.values()))
+    points = min(_MAX_CURVE_POINTS, len(line.values))
+    bins = np.clip(np.ceil(line.times_s / run.end_s * points).astype(int) - 1, 0, points - 1)
+    sums = np.bincount(bins, line.values, points)
+    counts = np.bincount(bins, minlength=points)
+    means = [float(total / count) if count else None for total, count in zip(sums, counts, strict=True)]
+    return Curve(chart.title, chart.axis, run.end_s, means)

@@ -1,7 +1,7 @@
-"""Searches for the value of one setting at which a controller breaks.
+"""Searches for a stability margin: the value of one setting at which a controller breaks.
 
-Each seed has its own search, by widening and then halving, and the interval is over those. It assumes that a controller
-that has broken stays broken as the value goes further.
+Each seed has its own search, which takes growing steps until the controller breaks, and then bisects. The confidence
+interval is over the seeds. The search assumes that a controller that has broken stays broken as the value goes further.
 """
 
 import math
@@ -11,7 +11,8 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from functools import partial
+from typing import Annotated, Any, NamedTuple, Self
 
 from netloop.agents.scoring.numbers import readable
 from netloop.analysis.intervals import interval
@@ -26,165 +27,229 @@ from netloop.topologies.settings import setting_value
 from netloop.topologies.units import Ratio, Time, Unit, unit_of
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
-_WIDENING, _MOST_WIDENINGS, _CLOSE, _MOST_HALVINGS = 4, 8, 1.1, 8
+_STEP_FACTOR = 4
+_MAX_STEPS = 8
+_RESOLUTION = 1.1  # bisection ends when the two ends are within this factor
+_MAX_BISECTIONS = 8
 
 
 @dataclass(frozen=True)
 class Condition:
+    """What counts as broken: a metric compared with a limit, as in `gap>0.1`."""
+
     metric: str
     comparison: str
     limit: float
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        if not (match := re.fullmatch(r"\s*(\w+)\s*([<>]=?)\s*(-?)(.+)", text)):
+        """Reads a condition. The limit is a time if the metric's name ends in `_s`. Raises InputError if malformed."""
+        match = re.fullmatch(r"\s*(\w+)\s*([<>]=?)\s*(-?)(.+)", text)
+        if not match:
             raise InputError(f'{quoted(text)} is not a condition. Write one such as "gap>0.1", in quotes.', "until")
-        unit = Time() if match[1].endswith("_s") else Ratio()
-        return cls(match[1], match[2], (-1 if match[3] else 1) * schema.read(Annotated[float, unit], match[4], "until"))
+        metric, comparison, minus, amount = match.groups()
+        unit = Time() if metric.endswith("_s") else Ratio()
+        magnitude = schema.read(Annotated[float, unit], amount, "until")
+        return cls(metric, comparison, -magnitude if minus else magnitude)
 
-    def holds(self, metrics: Mapping[str, float | None]) -> bool:
-        """A time that never came is longer than any."""
+    def is_met(self, metrics: Mapping[str, float | None]) -> bool:
+        """Returns whether a run with these metrics is broken. Raises InputError if the metric is missing.
+
+        A time that has no value, such as that of a convergence that never came, counts as infinite.
+        """
         if self.metric not in metrics:
             raise InputError(f"there is no metric {quoted(self.metric)}. {suggestion(self.metric, metrics)}", "until")
-        if (value := metrics[self.metric]) is None and not self.metric.endswith("_s"):
-            raise InputError(f"{self.metric} has no value in this scenario. Pick another metric.", "until")
-        return bool(_COMPARISONS[self.comparison](math.inf if value is None else value, self.limit))
+        value = metrics[self.metric]
+        if value is None:
+            if not self.metric.endswith("_s"):
+                raise InputError(f"{self.metric} has no value in this scenario. Pick another metric.", "until")
+            value = math.inf
+        return bool(_COMPARISONS[self.comparison](value, self.limit))
+
+    def __str__(self) -> str:
+        return f"{self.metric}{self.comparison}{self.limit:g}"
 
 
 @dataclass(frozen=True)
-class _Scale:
-    """How the key's values are written, and the values to try in turn."""
+class _Axis:
+    """The setting that is searched: its unit, and the values to try in turn before bisecting."""
 
     unit: Unit
-    whole: bool
-    ladder: list[float]
+    is_integer: bool
+    steps: list[float]
 
-    def written(self, value: float) -> object:
-        return round(value) if self.whole else self.unit.write(float(f"{value:.4g}"))
+    def as_setting(self, value: float) -> object:
+        """Returns a value as a scenario file would hold it."""
+        return round(value) if self.is_integer else self.unit.write(float(f"{value:.4g}"))
+
+
+class _Bracket(NamedTuple):
+    """The result of one seed's search."""
+
+    held: float | None  # the last value at which the controller held; None if it was broken from the first
+    broke: float | None  # the first value at which it broke; None if it never did
 
 
 @dataclass(frozen=True, kw_only=True)
 class Margin:
+    """A search for the value of the setting `key` from which `until` is met."""
+
     source: Source
     settings: Mapping[str, object]
     key: str
-    bounds: Sequence[object]  # none; or a value at which it holds, and one at which it has broken
+    bounds: Sequence[object]  # empty, or a value at which the controller holds and one at which it is broken
     until: Condition
-    seeds: int
-    jobs: int | None = None
-    scheduler: str | None = None
+    seeds: int  # how many, counting from the scenario's own seed
+    jobs: int | None = None  # how many local processes to use
+    scheduler: str | None = None  # the address of a Dask scheduler, to use in their place
     stop: threading.Event = field(default_factory=threading.Event)
-    on_run: Callable[[str], None] = lambda line: None
+    on_run: Callable[[str], None] = lambda line: None  # is given a line about each trial
 
     def execute(self) -> dict[str, Any]:
-        base = load_scenario(self.source, self.settings).scenario
-        scale, trials, reading = self._scale(base), list[dict[str, Any]](), threading.Lock()
-        with open_pool(self.jobs, self.scheduler) as pool, ThreadPoolExecutor(pool.width) as searches:
+        """Searches with all seeds in parallel, and returns what `netloop margin --json` prints.
 
-            def broken(value: float, seed: int) -> bool:
-                with reading:
-                    future = pool.submit(Job.of(self._read(scale.written(value), seed)))
+        Raises InputError if the search makes no sense for the scenario, and RunError if a run fails or it is stopped.
+        """
+        base = load_scenario(self.source, self.settings).scenario
+        axis = self._axis(base)
+        trials: list[dict[str, Any]] = []
+        loading = threading.Lock()  # each seed's search is a thread
+        with open_pool(self.jobs, self.scheduler) as pool, ThreadPoolExecutor(pool.max_in_flight) as threads:
+
+            def is_broken(seed: int, value: float) -> bool:
+                setting = axis.as_setting(value)
+                with loading:
+                    future = pool.submit(Job.of(self._load(setting, seed)))
                 while not wait([future], 0.1).done:
                     if self.stop.is_set():
                         raise RunError("the search was stopped.")
-                if (outcome := outcome_or_error(future)).error:
-                    raise RunError(f"with {self.key}={scale.written(value)} and seed {seed}, {outcome.error}")
-                holds, found = self.until.holds(outcome.metrics), outcome.metrics[self.until.metric]
-                trials.append({"seed": seed, "value": value, "metric": found, "broken": holds})
-                self.on_run(f"seed {seed}, {self.key}={scale.written(value)}: {self.until.metric} {readable(found)}")
-                return holds
+                outcome = outcome_or_error(future)
+                if outcome.error:
+                    raise RunError(f"with {self.key}={setting} and seed {seed}, {outcome.error}")
+                broken = self.until.is_met(outcome.metrics)
+                measured = outcome.metrics[self.until.metric]
+                trials.append({"seed": seed, "value": value, "metric": measured, "broken": broken})
+                self.on_run(f"seed {seed}, {self.key}={setting}: {self.until.metric} {readable(measured)}")
+                return broken
 
             try:
                 seeds = range(base.seed, base.seed + self.seeds)
-                brackets = list(searches.map(lambda seed: _search(scale, lambda value: broken(value, seed)), seeds))
+                brackets = list(threads.map(lambda seed: _search(axis, partial(is_broken, seed)), seeds))
             except BaseException:
-                self.stop.set()
+                self.stop.set()  # ends the other seeds' searches
                 raise
-        return self._result(scale, brackets) | {"trials": sorted(trials, key=lambda t: (t["seed"], t["value"]))}
+        trials.sort(key=lambda trial: (trial["seed"], trial["value"]))
+        return self._result(axis, brackets) | {"trials": trials}
 
-    def _read(self, value: object, seed: int) -> Scenario:
-        return load_scenario(self.source, {**self.settings, self.key: value, "seed": seed}).scenario
+    def _load(self, setting: object, seed: int = 1) -> Scenario:
+        return load_scenario(self.source, {**self.settings, self.key: setting, "seed": seed}).scenario
 
-    def _valid(self, value: object) -> bool:
+    def _is_valid(self, setting: object) -> bool:
         try:
-            self._read(value, 1)
+            self._load(setting)
         except InputError:
             return False
         return True
 
-    def _scale(self, base: Scenario) -> _Scale:
+    def _axis(self, base: Scenario) -> _Axis:
+        """Returns the axis between the user's bounds or, without them, upwards from the scenario's own value."""
         if self.key == "seed":
             raise InputError("seeds are not a setting to vary. Pick another key.", "vary")
         if len(self.bounds) not in (0, 2):
             raise InputError("give a key alone, or KEY=HOLDS,BREAKS with two values.", "vary")
-        now = setting_value(schema.write(self._read(self.bounds[0], 1) if self.bounds else base), self.key)
-        given = list(self.bounds) or [now]
-        if now is None and not self.bounds:
-            self._read("1s", 1)  # a misspelt key gets its own message
-        if not (unit := unit_of([given[0] if now is None else now])):
+        first_scenario = self._load(self.bounds[0]) if self.bounds else base
+        first_setting = setting_value(schema.write(first_scenario), self.key)
+        if first_setting is None and not self.bounds:
+            self._load("1s")  # if the key is misspelt, this raises the error that says so
+        given = list(self.bounds) or [first_setting]
+        unit = unit_of([given[0] if first_setting is None else first_setting])
+        if not unit:
             raise InputError(f"has no value to start from. Give two quantities, as {self.key}=HOLDS,BREAKS.", self.key)
-        values = [schema.read(Annotated[float, unit], value, "vary", base.network.packet_bits) for value in given]
-        scale = _Scale(unit, type(now) is int, values)
+        steps = [schema.read(Annotated[float, unit], value, "vary", base.network.packet_bits) for value in given]
+        axis = _Axis(unit, type(first_setting) is int, steps)
         if self.bounds:
-            self._read(self.bounds[1], 1)
-            return scale
-        rung = values[0] * _WIDENING or (
-            base.protocol.period_s / 4 if isinstance(unit, Time) else 1 if scale.whole else 1 / 64
-        )
-        most = base.duration_s if isinstance(unit, Time) else math.inf
-        for value in sorted(
-            {rung * _WIDENING**n for n in range(_MOST_WIDENINGS)} | ({0.5, 1.0} if isinstance(unit, Ratio) else set())
-        ):
-            if values[-1] < value <= most and self._valid(scale.written(value)):
-                values.append(value)
-        return scale
+            self._load(self.bounds[1])  # raises if the scenario cannot have this value
+        else:
+            self._add_growing_steps(axis, base)
+        return axis
 
-    def _result(self, scale: _Scale, brackets: Sequence[tuple[float | None, float | None]]) -> dict[str, Any]:
-        until = f"{self.until.metric}{self.until.comparison}{self.until.limit:g}"
-        already, never = (sum(bracket[end] is None for bracket in brackets) for end in (0, 1))
-        first, last = scale.ladder[0], scale.ladder[-1]
-        result: dict[str, Any] = {
-            "key": self.key,
-            "until": until,
-            "seeds": self.seeds,
-            "already": already,
-            "never": never,
-        }
-        if 2 * max(already, never) > self.seeds:
-            verdict = (
-                f"{until} already at {self.key}={scale.written(first)}, for {already} of {self.seeds} seeds."
-                if already > never
-                else f"{until} never came, up to {self.key}={scale.written(last)}, for {never} of {self.seeds} seeds."
-            )
+    def _add_growing_steps(self, axis: _Axis, base: Scenario) -> None:
+        """Extends an axis that has only its first value with larger ones, as far as the scenario allows them."""
+        is_time = isinstance(axis.unit, Time)
+        if axis.steps[0]:
+            second = axis.steps[0] * _STEP_FACTOR
+        elif is_time:
+            second = base.protocol.period_s / 4
+        elif axis.is_integer:
+            second = 1
+        else:
+            second = 1 / 64
+        candidates = {second * _STEP_FACTOR**power for power in range(_MAX_STEPS)}
+        if isinstance(axis.unit, Ratio):
+            candidates |= {0.5, 1.0}
+        largest = base.duration_s if is_time else math.inf
+        for value in sorted(candidates):
+            if axis.steps[-1] < value <= largest and self._is_valid(axis.as_setting(value)):
+                axis.steps.append(value)
+
+    def _result(self, axis: _Axis, brackets: Sequence[_Bracket]) -> dict[str, Any]:
+        """Returns the margin over all seeds and a verdict. There is no margin if most seeds are off one end."""
+        until, key, seeds = str(self.until), self.key, self.seeds
+        already = sum(bracket.held is None for bracket in brackets)
+        never = sum(bracket.broke is None for bracket in brackets)
+        result = {"key": key, "until": until, "seeds": seeds, "already": already, "never": never}
+        if 2 * max(already, never) > seeds:
+            if already > never:
+                verdict = f"{until} already at {key}={axis.as_setting(axis.steps[0])}, for {already} of {seeds} seeds."
+            else:
+                last = axis.as_setting(axis.steps[-1])
+                verdict = f"{until} never came, up to {key}={last}, for {never} of {seeds} seeds."
             return result | {"value": None, "low": None, "high": None, "verdict": verdict}
-        ends = [(first if held is None else held, last if broke is None else broke) for held, broke in brackets]
-        found, halves = interval(sum(pair) / 2 for pair in ends), [abs(a - b) / 2 for a, b in ends]
-        value, half = found["mean"] or 0.0, sum(halves) / len(halves)
-        low, high = (
-            max((value if found["low"] is None else found["low"]) - half, min(first, last)),
-            min((found["high"] or value) + half, max(first, last)),
-        )
-        verdict = (
-            f"{until} from {self.key}={scale.written(value)} (95%: {scale.written(low)} to {scale.written(high)})."
-        )
+        value, low, high = _estimate(axis, brackets)
+        limits = f"{axis.as_setting(low)} to {axis.as_setting(high)}"
+        verdict = f"{until} from {key}={axis.as_setting(value)} (95%: {limits})."
         if already or never:
-            verdict += f" {already + never} of {self.seeds} seeds fell outside the range, and count as its ends."
+            verdict += f" {already + never} of {seeds} seeds fell outside the range, and count as its ends."
         return result | {"value": value, "low": low, "high": high, "verdict": verdict}
 
 
-def _search(scale: _Scale, broken: Callable[[float], bool]) -> tuple[float | None, float | None]:
-    """The last value that held and the first that broke. None where there was none."""
+def _search(axis: _Axis, is_broken: Callable[[float], bool]) -> _Bracket:
+    """Tries the axis's steps in turn, and bisects between the first that breaks and the one before it."""
     held = None
-    for broke in scale.ladder:
-        if broken(broke):
+    for value in axis.steps:
+        if not is_broken(value):
+            held = value
+        elif held is None:
+            return _Bracket(None, value)
+        else:
+            return _bisect(axis, is_broken, held, value)
+    return _Bracket(held, None)
+
+
+def _bisect(axis: _Axis, is_broken: Callable[[float], bool], held: float, broke: float) -> _Bracket:
+    for _ in range(_MAX_BISECTIONS):
+        if max(held, broke) <= _RESOLUTION * min(held, broke) or (axis.is_integer and abs(held - broke) <= 1):
             break
-        held = broke
-    else:
-        return held, None
-    for _ in range(_MOST_HALVINGS):
-        if held is None or max(held, broke) <= _CLOSE * min(held, broke) or (scale.whole and abs(held - broke) <= 1):
-            break
-        middle = math.sqrt(held * broke) or (held + broke) / 2
-        middle = round(middle) if scale.whole else middle
-        held, broke = (held, middle) if broken(middle) else (middle, broke)
-    return held, broke
+        middle = math.sqrt(held * broke) or (held + broke) / 2  # the geometric mean, unless one end is 0
+        if axis.is_integer:
+            middle = round(middle)
+        if is_broken(middle):
+            broke = middle
+        else:
+            held = middle
+    return _Bracket(held, broke)
+
+
+def _estimate(axis: _Axis, brackets: Sequence[_Bracket]) -> tuple[float, float, float]:
+    """Returns the mean of the brackets' midpoints, and the low and high ends of its 95% confidence interval.
+
+    The interval is widened on each side by the brackets' mean half-width, and is cut to the range that was searched.
+    """
+    first, last = axis.steps[0], axis.steps[-1]
+    ends = [(first if held is None else held, last if broke is None else broke) for held, broke in brackets]
+    midpoints = interval(sum(pair) / 2 for pair in ends)
+    half_width = sum(abs(held - broke) / 2 for held, broke in ends) / len(ends)
+    mean = midpoints["mean"] or 0.0
+    low = mean if midpoints["low"] is None else midpoints["low"]
+    high = midpoints["high"] or mean
+    return mean, max(low - half_width, min(first, last)), min(high + half_width, max(first, last))

@@ -1,4 +1,4 @@
-"""`--speed max`: finds, by short trial runs, the fastest speed at which this host stays faithful."""
+"""`--speed max`: short trial runs find the highest speed at which this host keeps accurate time."""
 
 import math
 import tempfile
@@ -15,53 +15,76 @@ from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 
 _TRIAL_WALL_S = 2.5
-_MOST_TRIALS = 7
-_HEADROOM = 0.7  # of the limit for lateness: a long run meets worse moments than a short one
-_CLOSE = 1.3
+_MAX_TRIALS = 7
+_LATENESS_SHARE = 0.7  # of the usual limit, because a long run meets worse moments than a short trial
+_RESOLUTION = 1.3  # the search ends when a speed that failed is within this factor of one that passed
+_MAX_STEP = 4  # the largest factor between one trial's speed and a guess at the next
 
 
 def without_max_speed(settings: Mapping[str, object]) -> tuple[dict[str, object], bool]:
-    """The settings to read a scenario with, and whether they asked for the fastest speed."""
-    asked = str(settings.get("speed")).strip().lower() == "max"
-    return {key: value for key, value in settings.items() if not (asked and key == "speed")}, asked
+    """Returns the settings without `speed=max`, which a scenario cannot hold, and whether they had it."""
+    remaining = dict(settings)
+    wants_max = str(settings.get("speed")).strip().lower() == "max"
+    if wants_max:
+        del remaining["speed"]
+    return remaining, wants_max
 
 
 def find_max_speed(
-    scenario: Scenario, planned: Callable[[Scenario], Plan], stop: threading.Event, say: Callable[[str], None]
+    scenario: Scenario, make_plan: Callable[[Scenario], Plan], stop: threading.Event, note: Callable[[str], None]
 ) -> Plan:
-    limit_s = _HEADROOM * LATE_PERIODS * scenario.protocol.period_s
-    speed, held, broke = planned(scenario).speed or 1.0, 0.0, math.inf
-    for _ in range(_MOST_TRIALS):
-        late_s = _lateness_s(replace(scenario, speed=speed), planned, stop)
+    """Returns the plan at the highest speed that passed a trial or, if none did, at the next speed it would have tried.
+
+    `note` is given a line about each trial. Raises RunError if a trial fails for a reason other than its timing.
+    """
+    limit_s = _LATENESS_SHARE * LATE_PERIODS * scenario.protocol.period_s
+    speed = make_plan(scenario).speed or 1.0
+    fastest_passed = 0.0
+    slowest_failed = math.inf
+    for _ in range(_MAX_TRIALS):
+        lateness_s = _trial_lateness_s(replace(scenario, speed=speed), make_plan, stop)
         if stop.is_set():
             break
-        say(
-            f"at {speed:g}×, "
-            + ("it does not keep up" if late_s == math.inf else f"lateness is {late_s * 1000:.3g} ms")
-        )
-        held, broke = (speed, broke) if late_s < limit_s else (held, speed)
-        if broke <= _CLOSE * held:
-            break
-        guess = speed * min(max(limit_s / (late_s or 1e-9), 0.25), 4)  # lateness grows with speed
-        if not held:
-            speed = min(guess, speed / _CLOSE)
+        if lateness_s == math.inf:
+            note(f"at {speed:g}×, it does not keep up")
         else:
-            speed = math.sqrt(held * broke) if broke < math.inf else max(guess, _CLOSE * speed)
-        speed = float(f"{speed:.2g}")
-    return planned(replace(scenario, speed=held or speed))
+            note(f"at {speed:g}×, lateness is {lateness_s * 1000:.3g} ms")
+        if lateness_s < limit_s:
+            fastest_passed = speed
+        else:
+            slowest_failed = speed
+        if slowest_failed <= _RESOLUTION * fastest_passed:
+            break
+        speed = _next_speed(speed, limit_s / (lateness_s or 1e-9), fastest_passed, slowest_failed)
+    return make_plan(replace(scenario, speed=fastest_passed or speed))
 
 
-def _lateness_s(scenario: Scenario, planned: Callable[[Scenario], Plan], stop: threading.Event) -> float:
+def _next_speed(speed: float, headroom: float, fastest_passed: float, slowest_failed: float) -> float:
+    """Returns the speed to try next, to two digits. `headroom` is the limit divided by the lateness at `speed`."""
+    guess = speed * min(max(headroom, 1 / _MAX_STEP), _MAX_STEP)  # lateness is about proportional to speed
+    if not fastest_passed:
+        next_speed = min(guess, speed / _RESOLUTION)
+    elif slowest_failed == math.inf:
+        next_speed = max(guess, _RESOLUTION * speed)
+    else:
+        next_speed = math.sqrt(fastest_passed * slowest_failed)
+    return float(f"{next_speed:.2g}")
+
+
+def _trial_lateness_s(scenario: Scenario, make_plan: Callable[[Scenario], Plan], stop: threading.Event) -> float:
+    """Runs the start of a scenario, and returns the 99th percentile of its lateness.
+
+    It returns infinity if the speed is refused, or if the run was unfaithful for any reason other than lateness.
+    """
+    duration_s = min(scenario.duration_s, _TRIAL_WALL_S * (scenario.speed or 1))
     try:
-        plan = planned(replace(scenario, duration_s=min(scenario.duration_s, _TRIAL_WALL_S * (scenario.speed or 1))))
-    except InputError:  # too fast for a loop with no delay
+        plan = make_plan(replace(scenario, duration_s=duration_s))
+    except InputError:  # too fast for a feedback loop that has no delay
         return math.inf
     with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
         summary, _ = Run(plan, Path(scratch, "run"), None, Progress(stop=stop)).execute(report=False)
     if summary.error:
         raise RunError(summary.error)
     fidelity = summary.fidelity
-    kept = fidelity.faithful or (
-        len(fidelity.reasons) == 1 and fidelity.lateness_p99_s >= LATE_PERIODS * scenario.protocol.period_s
-    )
-    return fidelity.lateness_p99_s if kept else math.inf
+    only_late = len(fidelity.reasons) == 1 and fidelity.lateness_p99_s >= LATE_PERIODS * scenario.protocol.period_s
+    return fidelity.lateness_p99_s if fidelity.faithful or only_late else math.inf

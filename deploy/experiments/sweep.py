@@ -1,4 +1,4 @@
-"""Runs every combination of some settings, on the same seeds."""
+"""A sweep: it runs every combination of some settings, each with the same seeds."""
 
 import fcntl
 import hashlib
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from netloop.agents import registry
 from netloop.analysis.folder import slug, write_whole
@@ -28,78 +28,98 @@ from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.reader import Source
 
-MOST_RUNS = 100_000
+_MAX_RUNS = 100_000
+_MAX_CHECKED_VALUES = 200  # of each varied key, before the sweep starts
 
-Task = tuple[int, int, Plan]  # the combination's number, the seed, and the run
+
+class _Task(NamedTuple):
+    """One run of a sweep."""
+
+    combination: int  # its number in the design
+    seed: int
+    plan: Plan
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
+    """A sweep that is ready to be executed. `settings` apply to every run, and `vary` lists each key's values."""
+
     source: Source
     settings: Mapping[str, object]
-    vary: Mapping[str, Sequence[Any]]
-    seeds: int
+    vary: Mapping[str, Sequence[Any]]  # "runtime" may be one of the keys
+    seeds: int  # how many, counting from the scenario's own seed
     runtime: str = "virtual"
-    workers: int | None = None
+    workers: int | None = None  # this and `broker` are for runs in real time
     broker: str | None = None
-    jobs: int | None = None
-    scheduler: str | None = None
+    jobs: int | None = None  # how many local processes to use for runs in virtual time
+    scheduler: str | None = None  # the address of a Dask scheduler, to use in their place
     stop: threading.Event = field(default_factory=threading.Event)
     on_progress: Callable[[int, int], None] = lambda done, total: None
     warn: Callable[[str], None] = lambda warning: None
 
     def execute(self, out: Path | None, name: str | None = None) -> tuple[SweepFolder, list[SweepRow]]:
-        """Goes on from whatever the folder already holds of the same sweep."""
+        """Does the runs, writes the summary and the report, and returns the folder and a row for each combination.
+
+        The folder is `out`, or else one under `sweeps`. If it holds part of the same sweep, only the rest is run.
+        Raises InputError if the sweep or the folder is refused. A run that fails is counted in its row.
+        """
         design, base = self._design()
-        stem = slug(name or design.scenario)
-        with _claimed((out or Path("sweeps", f"{stem}-{design.digest[:8]}")).expanduser().absolute(), design) as folder:
+        path = out or Path("sweeps", f"{slug(name or design.scenario)}-{design.digest[:8]}")
+        with _claimed_folder(path.expanduser().absolute(), design) as folder:
             write_scenario(base.scenario, folder.path / "scenario.toml")
             done = sum(row["runs"] for row in folder.rows())
             if done:
                 self.warn(f"{done:,} of {design.runs:,} runs are already in {folder.path}")
             self.on_progress(done, design.runs)
-            for number, seed, outcome in self._outcomes(folder):
-                folder.keep(number, seed, outcome)
-                self.on_progress(done := done + 1, design.runs)
+            for task, outcome in self._run_remaining(folder):
+                folder.keep(task.combination, task.seed, outcome)
+                done += 1
+                self.on_progress(done, design.runs)
             rows = list(folder.rows())
-            _conclude(folder, rows)
+            _write_summary_and_report(folder, rows)
         return folder, rows
 
     def _plan(self, combination: Mapping[str, object], warned: set[str] | None = None) -> Plan:
+        """Returns the plan of one run. If `warned` is given, it passes on each warning that is not yet in that set."""
         settings = {**self.settings, **combination}
         runtime = str(settings.pop("runtime", self.runtime))
-        reading = load_scenario(self.source, settings)
-        for warning in reading.warnings:
+        loaded = load_scenario(self.source, settings)
+        for warning in loaded.warnings:
             if warned is not None and warning not in warned:
                 warned.add(warning)
                 self.warn(warning)
-        return Plan.of(reading.scenario, runtime, self.workers, self.broker)
+        return Plan.of(loaded.scenario, runtime, self.workers, self.broker)
 
-    def _design(self) -> tuple[SweepDesign, Plan]:
-        """Each value is tried once beside the others' first, so that a slip is refused before anything runs."""
-        if not isinstance(self.seeds, int) or self.seeds < 1:
-            raise InputError("give how many seeds, as a whole number from 1. `seed` is the first.", "seeds")
-        vary = {key: list(values) for key, values in self.vary.items()}
+    def _check_grid(self, vary: Mapping[str, Sequence[Any]]) -> None:
         for key, values in vary.items():
             if key == "seed":
                 raise InputError("seeds are not a setting to vary. Use --seeds N, and --seed for the first.", "vary")
             if not values or len(set(map(setting_text, values))) < len(values):
                 raise InputError("give one or more values, and each only once.", f"vary {key}")
-        if (runs := self.seeds * math.prod(map(len, vary.values()))) > MOST_RUNS:
-            raise InputError(f"this is {runs:,} runs, and the limit is {MOST_RUNS:,}. Vary less, or use fewer seeds.")
-        first, warned = {key: values[0] for key, values in vary.items()}, set[str]()
+        runs = self.seeds * math.prod(map(len, vary.values()))
+        if runs > _MAX_RUNS:
+            raise InputError(f"this is {runs:,} runs, and the limit is {_MAX_RUNS:,}. Vary less, or use fewer seeds.")
+
+    def _design(self) -> tuple[SweepDesign, Plan]:
+        """Returns the design, whose digest tells this sweep from others, and the plan of the first combination.
+
+        Each value is loaded once, with the first value of every other key, so a mistake is refused before any run.
+        """
+        if not isinstance(self.seeds, int) or self.seeds < 1:
+            raise InputError("give how many seeds, as a whole number from 1. `seed` is the first.", "seeds")
+        vary = {key: list(values) for key, values in self.vary.items()}
+        self._check_grid(vary)
+        first = {key: values[0] for key, values in vary.items()}
+        warned: set[str] = set()
         base = self._plan(first, warned)
-        hashed = hashlib.sha256(
-            str(
-                (version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario))
-            ).encode()
-        )
+        identity = version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario)
+        digest = hashlib.sha256(str(identity).encode())
         for key, values in vary.items():
-            for value in values[1:200]:
-                hashed.update(scenario_digest(self._plan(first | {key: value}, warned).scenario).encode())
+            for value in values[1:_MAX_CHECKED_VALUES]:
+                digest.update(scenario_digest(self._plan(first | {key: value}, warned).scenario).encode())
         design = SweepDesign(
             scenario=base.scenario.name,
-            digest=hashed.hexdigest(),
+            digest=digest.hexdigest(),
             vary=vary,
             settings=dict(self.settings),
             runtime=self.runtime,
@@ -109,60 +129,68 @@ class Sweep:
         )
         return design, base
 
-    def _outcomes(self, folder: SweepFolder) -> Iterator[tuple[int, int, SweepRun]]:
+    def _run_remaining(self, folder: SweepFolder) -> Iterator[tuple[_Task, SweepRun]]:
+        """Does the runs that the folder lacks, and yields each outcome."""
         with open_pool(self.jobs, self.scheduler) as pool:
-            yield from self._in_parallel(self._tasks(folder, virtual=True), pool)
-        for number, seed, plan in self._tasks(folder, virtual=False):  # one at a time, or they would be late
-            outcome = run_in_real_time(plan, Progress(stop=self.stop))
+            yield from self._run_in_parallel(self._remaining_tasks(folder, virtual=True), pool)
+        for task in self._remaining_tasks(folder, virtual=False):  # one at a time, or they would make each other late
+            outcome = run_in_real_time(task.plan, Progress(stop=self.stop))
             if not self.stop.is_set():
-                yield number, seed, outcome
+                yield task, outcome
 
-    def _tasks(self, folder: SweepFolder, *, virtual: bool) -> Iterator[Task]:
+    def _remaining_tasks(self, folder: SweepFolder, *, virtual: bool) -> Iterator[_Task]:
+        """Yields the runs in virtual time, or those in real time, that have not yet succeeded.
+
+        A run whose settings are refused is not yielded, but is stored as failed.
+        """
         seeds = range(folder.design.first_seed, folder.design.first_seed + self.seeds)
         for number, combination in enumerate(folder.design.combinations()):
-            if self.stop.is_set() or (combination.get("runtime", self.runtime) == "virtual") != virtual:
+            is_virtual = combination.get("runtime", self.runtime) == "virtual"
+            if self.stop.is_set() or is_virtual != virtual:
                 continue
-            done = {seed for seed, outcome in folder.outcomes(number).items() if not outcome.error}
-            for seed in (seed for seed in seeds if seed not in done and not self.stop.is_set()):
+            succeeded = {seed for seed, outcome in folder.outcomes(number).items() if not outcome.error}
+            for seed in seeds:
+                if seed in succeeded or self.stop.is_set():
+                    continue
                 try:
-                    yield number, seed, self._plan(combination | {"seed": seed})
+                    yield _Task(number, seed, self._plan(combination | {"seed": seed}))
                 except InputError as error:
                     folder.keep(number, seed, SweepRun(error=str(error)))
 
-    def _in_parallel(self, tasks: Iterator[Task], pool: Pool) -> Iterator[tuple[int, int, SweepRun]]:
-        running: dict[Future[SweepRun], tuple[int, int, Job]] = {}
-        suspects = []  # one whose process died may have been the cause, or only beside it, so each is tried alone
+    def _run_in_parallel(self, tasks: Iterator[_Task], pool: Pool) -> Iterator[tuple[_Task, SweepRun]]:
+        running: dict[Future[SweepRun], tuple[_Task, Job]] = {}
+        to_retry = []
         while not self.stop.is_set():
-            for number, seed, plan in islice(tasks, pool.width - len(running)):
-                job = Job.of(plan.scenario)
-                running[pool.submit(job)] = number, seed, job
+            for task in islice(tasks, pool.max_in_flight - len(running)):
+                job = Job.of(task.plan.scenario)
+                running[pool.submit(job)] = task, job
             if not running:
                 break
             for future in wait(running, 0.1, FIRST_COMPLETED).done:
-                number, seed, job = running.pop(future)
+                task, job = running.pop(future)
                 if future.exception():
-                    suspects.append((number, seed, job))
+                    to_retry.append((task, job))
                 else:
-                    yield number, seed, future.result()
-        for number, seed, job in suspects:
+                    yield task, future.result()
+        # A process that dies can fail the jobs beside it too. Running each alone shows which one was the cause.
+        for task, job in to_retry:
             if not self.stop.is_set():
-                yield number, seed, outcome_or_error(pool.submit(job))
+                yield task, outcome_or_error(pool.submit(job))
 
 
-def _conclude(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
-    from netloop.analysis.sweep_report import sweep_page  # matplotlib would delay the start
+def _write_summary_and_report(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
+    from netloop.analysis.sweep_report import sweep_page  # importing matplotlib earlier would delay the first run
 
     write_whole(folder.path / "summary.json", to_json(sweep_summary(folder, rows)) + "\n")
     write_whole(folder.path / "report.html", sweep_page(folder, rows).html())
 
 
 @contextmanager
-def _claimed(path: Path, design: SweepDesign) -> Iterator[SweepFolder]:
+def _claimed_folder(path: Path, design: SweepDesign) -> Iterator[SweepFolder]:
+    """Yields the sweep's folder, which must be empty or hold this same sweep. A lock keeps other processes out."""
     try:
         path.mkdir(parents=True, exist_ok=True)
-        if any(path.iterdir()) and not (
-            SweepFolder.is_sweep_folder(path) and SweepFolder.open(path).design.digest == design.digest
-        ):
+        if any(path.iterdir()) and not _holds_sweep(path, design):
             raise InputError("this folder holds something other than this sweep. Choose another with --out.", str(path))
         lock = os.open(path, os.O_RDONLY)
     except OSError as error:
@@ -179,3 +207,7 @@ def _claimed(path: Path, design: SweepDesign) -> Iterator[SweepFolder]:
         raise RunError(f"{error.filename or path}: {error.strerror}. The same command goes on from here.") from None
     finally:
         os.close(lock)
+
+
+def _holds_sweep(path: Path, design: SweepDesign) -> bool:
+    return SweepFolder.is_sweep_folder(path) and SweepFolder.open(path).design.digest == design.digest
