@@ -1,1 +1,1 @@
-"""Starts, watches and ends runs: the runtimes and the broker. It knows no protocol."""
+"""Starts, watches and ends runs: the runtimes, the broker, the workers and experiments. It knows no protocol."""

@@ -1,4 +1,4 @@
-"""How often Python looks for cyclic garbage while agents run."""
+"""Tunes how often Python looks for cyclic garbage while agents run."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Messages make little cyclic garbage, and looking for it as often as Python does takes a third of a large run."""
+    """Makes garbage collections rare inside the block.
+
+    Messages make little cyclic garbage. At Python's default thresholds, looking for it takes a third of a large run.
+    """
     before = gc.get_threshold()
     gc.set_threshold(100_000, 20, 100)
     try:

@@ -1,4 +1,4 @@
-"""A run's scenario as it stands: the file's events, and then the live ones."""
+"""Live events: checking an event that is injected into a run, giving it a time, and adding it to the scenario."""
 
 import queue
 from concurrent.futures import Future
@@ -17,8 +17,10 @@ MOST_EVENT_BYTES = 200_000
 
 @dataclass
 class Injection:
+    """A live event on its way into a run. Cancelling `done` withdraws it, unless the runtime has taken it."""
+
     event: Event
-    done: Future[float] = field(default_factory=Future)  # its time, once the nodes have it
+    done: Future[float] = field(default_factory=Future)  # the event's emulated time, once the nodes have it
 
 
 def checked_event(scenario: Scenario, table: object) -> Event:
@@ -40,7 +42,11 @@ def timed_event(scenario: Scenario, event: Event, earliest_s: float, default_s: 
 
 
 class EventLog:
-    """Any thread may `propose`. The runtime's own calls `take`."""
+    """A run's live events. Any thread may `propose` one, and the runtime's thread calls `take`.
+
+    `live` lists the events that have been taken. `scenario` is the original scenario with those added, and is also
+    kept in `file`, so that running that file repeats the run.
+    """
 
     def __init__(self, scenario: Scenario, file: Path) -> None:
         self.scenario = scenario
@@ -49,17 +55,22 @@ class EventLog:
         self._proposed: queue.SimpleQueue[Injection] = queue.SimpleQueue()
 
     def propose(self, table: object) -> Injection:
-        """Raises InputError, and changes nothing, if the event does not fit the scenario."""
+        """Queues the event in a table. Raises InputError, and changes nothing, if it does not fit the scenario."""
         if len(str(table)) > MOST_EVENT_BYTES:
             raise InputError("the limit for a live event is 200 kB. Put it in the scenario file.")
-        self._proposed.put(injection := Injection(checked_event(self.scenario, table)))
+        injection = Injection(checked_event(self.scenario, table))
+        self._proposed.put(injection)
         return injection
 
     def take(self, earliest_s: float) -> list[Injection]:
-        """Gives each proposed event its time, and writes it into the run's scenario file."""
+        """Adds the proposed events to the scenario and its file, and returns them. The caller completes their `done`.
+
+        An event that has no time gets `earliest_s`. If one cannot be added, its `done` gets the error.
+        """
         taken = []
         while not self._proposed.empty():
-            if (injection := self._proposed.get()).done.set_running_or_notify_cancel():
+            injection = self._proposed.get()
+            if injection.done.set_running_or_notify_cancel():
                 try:
                     injection.event = self._add(injection.event, earliest_s)
                     taken.append(injection)
@@ -68,7 +79,8 @@ class EventLog:
         return taken
 
     def _add(self, event: Event, earliest_s: float) -> Event:
-        event = timed_event(self.scenario, event, earliest_s, float(f"{earliest_s:.9g}"))
+        rounded_s = float(f"{earliest_s:.9g}")
+        event = timed_event(self.scenario, event, earliest_s, rounded_s)
         scenario = replace(self.scenario, events=(*self.scenario.events, event))
         try:
             write_scenario(scenario, self._file)

@@ -1,4 +1,4 @@
-"""How a scenario is to be run, with every choice made and checked."""
+"""How a scenario is to be run: its runtime, workers, speed and broker, with defaults filled in and checked."""
 
 import math
 import re
@@ -14,83 +14,107 @@ if TYPE_CHECKING:
     from netloop.emulator.bus.broker_address import BrokerAddress
 
 RUNTIMES = ("processes", "virtual", "docker")
-MOST_WORKERS = 512
+MAX_WORKERS = 512  # on one host
 
-_PERIOD_WALL_S = {"flow": 0.2, "packet": 1.0}  # of a scenario that states no speed
-_CROSSING_WALL_S = 0.0007
-_SAMPLE_WALL_S = 0.2  # a long run is still recorded this often, as somebody may be watching
-_MESSAGE_WALL_S = 0.0005  # about the least that a message takes from one process to another
+# For a scenario that states no speed, a period gets the larger of these two wall times.
+_MIN_PERIOD_WALL_S = {"flow": 0.2, "packet": 1.0}  # by traffic model
+_WALL_S_PER_NODE_CROSSED = 0.0007
+
+_SAMPLE_EVERY_WALL_S = 0.2  # even a long run is recorded about this often, as somebody may be watching it
+_MIN_MESSAGE_WALL_S = 0.0005  # about the least time that a message takes from one process to another
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A scenario, and all choices about how to run it. Make one with `of`."""
+
     scenario: Scenario
     runtime: str
     workers: int
-    speed: float | None  # None in virtual time
-    broker: "BrokerAddress | str | None"  # the user's own, or the kind to start
+    speed: float | None  # emulated seconds per second of wall time; None in virtual time
+    broker: "BrokerAddress | str | None"  # the user's broker, or the kind to start, or None for the default kind
     external: str | None = None  # the run's id, if somebody else starts its workers
 
     @classmethod
     def of(
         cls, scenario: Scenario, runtime: str, workers: int | None, broker: str | None, external: str | None = None
     ) -> Self:
+        """Returns the plan for a user's options. Raises InputError if the scenario cannot be run that way.
+
+        `workers` defaults to one for each node. `broker` is a URL or a kind of broker. Virtual time uses neither.
+        """
         if runtime not in RUNTIMES:
             raise InputError(f"{quoted(runtime)} is not known. {suggestion(runtime, RUNTIMES)}", "runtime")
         if workers is not None and workers < 1:
             raise InputError(f"{workers} is too few. Give 1 or more.", "workers")
         if runtime == "virtual":
-            return cls(scenario, runtime, 1, None, None)
+            return cls(scenario, runtime, workers=1, speed=None, broker=None)
         if scenario.protocol.name.startswith(IN_MEMORY_PREFIX):
             raise InputError(
                 "node processes cannot load a class from a script or a notebook. Put it in a file of its own, or use "
                 'runtime="virtual".',
                 "protocol",
             )
-        from netloop.deploy.broker.local import KINDS  # virtual runs skip the MQTT client
-        from netloop.emulator.bus.broker_address import BrokerAddress
-
-        nodes = len(scenario.network.nodes)
-        if (workers := min(workers or nodes, nodes)) > MOST_WORKERS and not external:
+        node_count = len(scenario.network.nodes)
+        workers = min(workers or node_count, node_count)
+        if workers > MAX_WORKERS and not external:
             raise InputError(
-                f"this would start {workers:,} processes or containers, and the limit is {MOST_WORKERS} on one host. "
+                f"this would start {workers:,} processes or containers, and the limit is {MAX_WORKERS} on one host. "
                 "Group the nodes, for example with --workers 8."
             )
-        speed = scenario.speed or _usual_speed(scenario)
+        speed = scenario.speed or _default_speed(scenario)
         _check_instant_loops(scenario, speed)
-        watchable_s = scenario.protocol.period_s * math.ceil(_SAMPLE_WALL_S * speed / scenario.protocol.period_s)
-        if not scenario.record_every_s and watchable_s < scenario.sample_s:
-            scenario = replace(scenario, record_every_s=watchable_s)
-        if runtime == "docker" and broker == "embedded":
-            raise InputError("containers use Mosquitto. Leave this out, or give a broker's address.", "broker")
-        address = BrokerAddress.parse(broker) if broker and broker not in KINDS else broker
-        return cls(scenario, runtime, workers, speed, address, external and run_id(external))
-
-
-def _usual_speed(scenario: Scenario) -> float:
-    """One that two cores keep: the messages of a period grow with the nodes that each demand's paths cross."""
-    network = scenario.network
-    crossed = len(network.nodes) + sum(
-        len({node for path in paths for node in path}) for paths in network.paths.values()
-    )
-    wall_s = max(_PERIOD_WALL_S[scenario.traffic.model], _CROSSING_WALL_S * crossed)
-    return float(f"{scenario.protocol.period_s / wall_s:.2g}")
+        scenario = _sampled_often_enough_to_watch(scenario, speed)
+        return cls(scenario, runtime, workers, speed, _parse_broker(broker, runtime), external and run_id(external))
 
 
 def run_id(text: str) -> str:
-    """It becomes part of every topic."""
+    """Returns `text` if it can be a run's id, which becomes part of every MQTT topic. Raises InputError if not."""
     if not re.fullmatch(r"[0-9A-Za-z_-]{1,64}", text):
         raise InputError(f"{quoted(text)} cannot be a run's id. Use up to 64 letters, digits, - and _.")
     return text
 
 
+def _default_speed(scenario: Scenario) -> float:
+    """Returns a speed that two cores can keep. A period's messages grow with the nodes that each demand crosses."""
+    network = scenario.network
+    nodes_crossed = len(network.nodes)
+    for paths in network.paths.values():
+        nodes_crossed += len({node for path in paths for node in path})
+    period_wall_s = max(_MIN_PERIOD_WALL_S[scenario.traffic.model], _WALL_S_PER_NODE_CROSSED * nodes_crossed)
+    return float(f"{scenario.protocol.period_s / period_wall_s:.2g}")
+
+
 def _check_instant_loops(scenario: Scenario, speed: float) -> None:
-    """Where a loop has no delay, the broker's latency is its delay."""
+    """Refuses a speed at which the broker's latency would distort a feedback loop that has no delay of its own."""
     messages = protocol_of(scenario).instant_messages(scenario)
-    if messages and speed > (most := LATE_PERIODS * scenario.protocol.period_s / (messages * _MESSAGE_WALL_S)):
+    if not messages:
+        return
+    max_speed = LATE_PERIODS * scenario.protocol.period_s / (messages * _MIN_MESSAGE_WALL_S)
+    if speed > max_speed:
         raise InputError(
             f"a feedback loop here has no delay, and its {messages} messages cannot cross a broker within a tenth "
-            f"of a period at {speed:g}×. Use --speed {rounded_down(most / 2):g} or --runtime virtual, or give its "
+            f"of a period at {speed:g}×. Use --speed {rounded_down(max_speed / 2):g} or --runtime virtual, or give its "
             "links a delay.",
             "speed",
         )
+
+
+def _sampled_often_enough_to_watch(scenario: Scenario, speed: float) -> Scenario:
+    """Returns the scenario with a shorter time between samples, if the default is too long for a live view."""
+    period_s = scenario.protocol.period_s
+    watchable_s = period_s * math.ceil(_SAMPLE_EVERY_WALL_S * speed / period_s)
+    if not scenario.record_every_s and watchable_s < scenario.sample_s:
+        return replace(scenario, record_every_s=watchable_s)
+    return scenario
+
+
+def _parse_broker(broker: str | None, runtime: str) -> "BrokerAddress | str | None":
+    from netloop.deploy.broker.local import BROKER_KINDS  # virtual runs skip the MQTT client
+    from netloop.emulator.bus.broker_address import BrokerAddress
+
+    if runtime == "docker" and broker == "embedded":
+        raise InputError("containers use Mosquitto. Leave this out, or give a broker's address.", "broker")
+    if not broker or broker in BROKER_KINDS:
+        return broker
+    return BrokerAddress.parse(broker)

@@ -1,4 +1,4 @@
-"""One run, from its plan to its finished folder. However it ends, the folder keeps what was recorded."""
+"""One run, from its plan to its finished folder. However the run ends, the folder keeps what was recorded."""
 
 import asyncio
 import logging
@@ -24,49 +24,60 @@ from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.network_state import stretches
 
-_SOLVING_WALL_S = 3.0
+_MAX_SOLVE_AHEAD_WALL_S = 3.0
 
 
 class Run:
-    """Making it claims the folder."""
+    """A run that is ready to be executed. Making one claims its folder.
+
+    The folder is `out`, or else a new one that is named after `name` or the scenario.
+    """
 
     def __init__(self, plan: Plan, out: Path | None, name: str | None, progress: Progress) -> None:
         self.id = plan.external or secrets.token_hex(6)
         self.plan = plan
         self.progress = progress
-        self._evaluated = plan.scenario, evaluator_of(plan.scenario)
+        # One tuple, so that a thread never sees a scenario with another scenario's evaluator.
+        self._scenario_and_evaluator = plan.scenario, evaluator_of(plan.scenario)
         self.folder = RunFolder.claim(out, name or plan.scenario.name)
         self.event_log = EventLog(plan.scenario, self.folder.scenario)
 
     @property
     def evaluator(self) -> Evaluator:
-        """It knows of the live events so far."""
-        if (scenario := self.event_log.scenario) is not self._evaluated[0]:
-            self._evaluated = scenario, evaluator_of(scenario)
-        return self._evaluated[1]
+        """The evaluator of the scenario as it stands, with the live events so far."""
+        scenario = self.event_log.scenario
+        evaluated_scenario, evaluator = self._scenario_and_evaluator
+        if scenario is not evaluated_scenario:
+            evaluator = evaluator_of(scenario)
+            self._scenario_and_evaluator = scenario, evaluator
+        return evaluator
 
     def execute(self, *, report: bool = True) -> tuple[Summary, StoredRun]:
-        """Raises RunError if the run could not start, or its folder cannot be written."""
+        """Emulates the scenario, scores it, and writes the summary and, if `report` is set, the report.
+
+        Raises RunError or InputError if the run could not start, and RunError if its folder cannot be written.
+        A failure during the emulation is not raised: the summary says that the run failed.
+        """
         try:
             with _logging_to(self.folder.log) as log:
-                began_s, run_status = time.monotonic(), self._emulate(log)
-                wall_s, stored_run = (
-                    time.monotonic() - began_s,
-                    StoredRun.of(self.folder, self.event_log.scenario, self.evaluator),
-                )
+                began_s = time.monotonic()
+                run_status = self._emulate(log)
+                wall_s = time.monotonic() - began_s
+                stored_run = StoredRun.of(self.folder, self.event_log.scenario, self.evaluator)
                 summary = stored_run.make_summary(run_status, wall_s)
-                log.info(
-                    "%s at %g s. %s", summary.status, stored_run.end_s, summary.error or stored_run.evaluation.verdict
-                )
+                outcome = summary.error or stored_run.evaluation.verdict
+                log.info("%s at %g s. %s", summary.status, stored_run.end_s, outcome)
                 write_summary_and_report(stored_run, summary, report=report)
                 return summary, stored_run
         except OSError as error:
-            place = error.filename or self.folder.path
-            raise RunError(f"{place}: {error.strerror}. The records so far are in {self.folder.path}.") from None
+            path = error.filename or self.folder.path
+            raise RunError(f"{path}: {error.strerror}. The records so far are in {self.folder.path}.") from None
         except (RunError, InputError) as error:
             if self.progress.started:
                 raise
-            raise self._abandon(error) from None
+            explained = error if isinstance(error, InputError) else self._with_log_quoted(error)
+            self._remove_folder()
+            raise explained from None
 
     def _emulate(self, log: logging.Logger) -> RunStatus:
         plan = self.plan
@@ -74,45 +85,51 @@ class Run:
         log.info("running %s in %s, on %d processes", plan.scenario.name, plan.runtime, plan.workers)
         with RecordWriter(self.folder.records) as writer:
             context = RunContext(self.id, plan, self.event_log, self.folder, writer, self.progress, log)
-            writer.write((), context.initial_status)
+            context.write_records((), context.initial_status)
             if plan.runtime == "virtual":
                 return run_virtual(context)
             from netloop.deploy.runtimes.realtime import run_realtime  # virtual runs skip the MQTT client
 
-            agents_of(plan.scenario)  # a slip in it is told here, before a broker starts
+            agents_of(plan.scenario)  # reports a mistake in the protocol before a broker is started
             self._solve_ahead()
             return asyncio.run(run_realtime(context))
 
     def _solve_ahead(self) -> None:
-        """A view that solved for the optimum during the run would take the nodes' cores."""
-        scenario, until_s = self.plan.scenario, time.monotonic() + _SOLVING_WALL_S
+        """Solves for the optima before the run. A view that did so during the run would take CPU from the nodes."""
+        scenario = self.plan.scenario
+        deadline_s = time.monotonic() + _MAX_SOLVE_AHEAD_WALL_S
         for _, end_s, _ in stretches(scenario, scenario.duration_s):
-            if time.monotonic() > until_s or self.progress.stop.is_set():
+            if time.monotonic() > deadline_s or self.progress.stop.is_set():
                 break
             self.evaluator.snapshot(end_s, {})
 
-    def _abandon(self, error: RunError | InputError) -> Exception:
-        """Nothing was emulated, so the same folder is left free for the next try."""
-        said = [line for line in self.folder.log.read_text(errors="replace").splitlines() if not line[:4].isdecimal()]
-        sources = [self.folder.path / name for name in portable(self.plan.scenario)[1]]
-        for file in (self.folder.scenario, self.folder.records, self.folder.log, *sources):
+    def _with_log_quoted(self, error: RunError) -> RunError:
+        """Returns the error with the workers' last line in place of its pointer to the log, which will be removed."""
+        lines = self.folder.log.read_text(errors="replace").splitlines()
+        worker_lines = [line for line in lines if not line[:4].isdecimal()]  # the launcher's own begin with a year
+        quote = f"It said: {worker_lines[-1]}" if worker_lines else "It gave no reason."
+        return RunError(str(error).replace("See run.log.", quote))
+
+    def _remove_folder(self) -> None:
+        """Removes what a run that never started has written, so that the next try can use the same folder."""
+        _, sources = portable(self.plan.scenario)
+        source_files = [self.folder.path / name for name in sources]
+        for file in (self.folder.scenario, self.folder.records, self.folder.log, *source_files):
             file.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.path.rmdir()
-        if isinstance(error, InputError):
-            return error
-        return RunError(str(error).replace("See run.log.", f"It said: {said[-1]}" if said else "It gave no reason."))
 
 
-class _Log(logging.FileHandler):
+class _QuietFileHandler(logging.FileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        pass  # a full disk is reported once, by the records
+        """Ignores a failed write. The record writer reports a full disk, and does so only once."""
 
 
 @contextmanager
 def _logging_to(file: Path) -> Iterator[logging.Logger]:
-    log, handler = logging.Logger("netloop"), _Log(file, encoding="utf-8")
+    handler = _QuietFileHandler(file, encoding="utf-8")
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    log = logging.Logger("netloop")
     log.addHandler(handler)
     try:
         yield log

@@ -10,11 +10,15 @@ from netloop.topologies.scenario import Scenario
 
 
 def write_scenario(scenario: Scenario, file: Path) -> None:
-    """With its protocol's source beside it, if that is a user's."""
+    """Writes a scenario to `file`. If its protocol is a user's own, the source files are copied beside it.
+
+    Raises InputError if a different file already has the name of one of those.
+    """
     scenario, sources = portable(scenario)
     for name, source in sources.items():
-        (file.parent / name).parent.mkdir(parents=True, exist_ok=True)
-        if not (copy := file.parent / name).exists():
+        copy = file.parent / name
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if not copy.exists():
             write_whole(copy, source)
         elif copy.read_bytes() != source:
             raise InputError("differs from the protocol's file of this name. Choose another folder.", str(copy))

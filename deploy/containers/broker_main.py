@@ -1,4 +1,7 @@
-"""The program of the broker's container: Mosquitto, for as long as the run's launcher is heard."""
+"""The program of the broker's container. It runs Mosquitto for as long as it hears the run's launcher.
+
+A container has no liveness pipe, so the desired state, which the launcher repeats, serves as its heartbeat.
+"""
 
 import asyncio
 import subprocess
@@ -9,32 +12,36 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from netloop.deploy.broker.local import mosquitto_command
+from netloop.deploy.broker.local import configure_mosquitto
 from netloop.deploy.cluster.messages import DesiredState, decode, desired_state_topic
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.emulator.bus.connection import Connection
 
-_FIRST_WALL_S, _SILENCE_WALL_S, _PARTING_WALL_S = 40.0, 8.0, 1.0
+_FIRST_HEARTBEAT_WALL_S = 40.0
+_MAX_SILENCE_WALL_S = 8.0
+_AFTER_LEAVE_WALL_S = 1.0  # for the phase `leave` to reach the workers
 
 
-async def serve(run: str) -> int:
-    address, deadline_s = BrokerAddress.parse("mqtt://127.0.0.1:1883"), time.monotonic() + _FIRST_WALL_S
+async def serve(run_id: str) -> int:
+    """Runs Mosquitto until the run ends or its launcher falls silent. Returns 0, or 1 if Mosquitto ended by itself."""
+    address = BrokerAddress.parse("mqtt://127.0.0.1:1883")
+    deadline_s = time.monotonic() + _FIRST_HEARTBEAT_WALL_S
 
-    def receive(_: str, payload: bytes) -> None:
+    def receive(topic: str, payload: bytes) -> None:
         nonlocal deadline_s
         with suppress(codec.DecodeError):
-            leaving = decode(payload, DesiredState, run).phase == "leave"
-            deadline_s = time.monotonic() + (_PARTING_WALL_S if leaving else _SILENCE_WALL_S)
+            leaving = decode(payload, DesiredState, run_id).phase == "leave"
+            deadline_s = time.monotonic() + (_AFTER_LEAVE_WALL_S if leaving else _MAX_SILENCE_WALL_S)
 
     folder = Path(tempfile.mkdtemp())
-    with subprocess.Popen(mosquitto_command(replace(address, host="0.0.0.0"), folder), cwd=folder) as broker:
-        watching = asyncio.create_task(
-            Connection(address, "netloop-broker", [desired_state_topic(run)], receive, 10).keep()
-        )
+    command = configure_mosquitto(replace(address, host="0.0.0.0"), folder)
+    with subprocess.Popen(command, cwd=folder) as broker:
+        connection = Connection(address, "netloop-broker", [desired_state_topic(run_id)], receive, 10)
+        connection_task = asyncio.create_task(connection.keep())
         while broker.poll() is None and time.monotonic() < deadline_s:
             await asyncio.sleep(0.1)
-        watching.cancel()
+        connection_task.cancel()
         failed = broker.poll() is not None
         broker.kill()
     return int(failed)

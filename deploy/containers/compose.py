@@ -1,9 +1,10 @@
-"""A run as a Compose file, which also deploys as a Swarm stack. The launcher is one of its services."""
+"""Describes a run as a Compose file, which also deploys as a Swarm stack. The launcher is one of its services."""
 
 import json
 import os
 import secrets
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,76 +14,121 @@ from netloop.deploy.plan import Plan
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies.errors import InputError
 
-_JOIN_WALL_S = 90
+_JOIN_WALL_S = 90  # how long a node waits for the launcher's service
 
 
 def compose_file(plan: Plan, image: str, out: Path | None) -> dict[str, Any]:
-    """The scenario and the password are its secrets. They are written to a folder that only this user can enter."""
-    run, given = secrets.token_hex(6), plan.broker if isinstance(plan.broker, BrokerAddress) else None
-    if given and given.on_loopback:
+    """Returns the Compose document of a run whose folder is `out`, or else a new one under `runs`.
+
+    The scenario and the password are the document's secrets. This writes them to a folder that only the user can enter.
+    Raises InputError if the broker is on loopback, if `out` is not empty, or if a folder cannot be written.
+    """
+    run_id = secrets.token_hex(6)
+    users_broker = plan.broker if isinstance(plan.broker, BrokerAddress) else None
+    if users_broker and users_broker.on_loopback:
         raise InputError("services cannot reach this host's loopback. Give an address that they can.", "broker")
-    url = given.url if given else spec.OWN_BROKER
-    files = spec.files(plan.scenario, given or BrokerAddress("broker", 1883, password=secrets.token_hex(16)))
-    shared = (out or Path("runs")).expanduser().absolute()
+    broker_url = users_broker.url if users_broker else spec.BROKER_CONTAINER_URL
+    broker = users_broker or BrokerAddress("broker", spec.BROKER_PORT, password=secrets.token_hex(16))
+    files = spec.container_files(plan.scenario, broker)
     try:
-        shared.mkdir(parents=True, exist_ok=True)
-        if out and any(shared.iterdir()):
-            raise InputError(
-                "this folder is not empty, and a run never overwrites. Choose another with --out.", str(out)
-            )
-        (private := run_index.home().parent / "compose" / run).mkdir(0o700, parents=True)
-        for number, content in enumerate(files.values()):
-            (private / str(number)).write_bytes(content)
-            (private / str(number)).chmod(0o644)  # it is mounted as it is, for another user to read
+        mounted = _make_mounted_folder(out)
+        secret_files = _write_secrets(run_id, files)
     except OSError as error:
         raise InputError(f"cannot be written ({error.strerror}). Choose another folder.", error.filename) from None
 
-    def service(role: str, command: list[str], *, again: bool = True) -> dict[str, Any]:
-        return {
-            "image": image,
-            "command": command,
-            "user": spec.NOBODY,
-            "cap_drop": ["ALL"],
-            "environment": spec.environment(files),
-            "secrets": [{"source": f"{run}-{number}", "target": name} for number, name in enumerate(files)],
-            "labels": {engine.RUN_LABEL: run, engine.ROLE_LABEL: role},
-            "restart": "on-failure" if again else "no",
-            "deploy": {
-                "restart_policy": {"condition": "on-failure", "max_attempts": 8} if again else {"condition": "none"},
-                "endpoint_mode": "dnsrr",  # straight to the broker: a virtual address needs IPVS in the kernel
-            },
-        }
-
-    options = ["--runtime", "docker", "--external", run, "--broker", url, "--workers", str(plan.workers)]
-    options += ["--out", str(shared)] if out else []
-    launcher = service(
-        "launcher", ["python3", "-m", "netloop", "run", f"{spec.FILES}/scenario.toml", *options], again=False
-    )
-    launcher |= {
-        "user": f"{os.getuid()}:{os.getgid()}",
-        "working_dir": str(shared if out else shared.parent),
-        "volumes": [{"type": "bind", "source": str(shared), "target": str(shared)}],
-        "stop_grace_period": "30s",
-    }
-    launcher["deploy"]["placement"] = {"constraints": ["node.role == manager"]}
-    services = {"launcher": launcher} | ({} if given else {"broker": service("broker", spec.broker_command(run))})
-    services |= {
-        f"node-{n}": service("node", spec.node_command(run, n, url, _JOIN_WALL_S)) for n in range(plan.workers)
-    }
-    # A swarm's secrets cannot be changed, so each run's have their own names.
-    sources = {f"{run}-{number}": {"file": str(private / str(number))} for number in range(len(files))}
+    template = _ServiceTemplate(run_id, image, files)
+    services = {"launcher": _launcher_service(template, plan.workers, broker_url, mounted, is_run_folder=bool(out))}
+    if not users_broker:
+        services["broker"] = template.service("broker", spec.broker_command(run_id))
+    for worker in range(plan.workers):
+        command = spec.node_command(run_id, worker, broker_url, _JOIN_WALL_S)
+        services[f"node-{worker}"] = template.service("node", command)
+    sources = {template.secret_name(number): {"file": str(file)} for number, file in enumerate(secret_files)}
     return {"version": "3.8", "services": services, "secrets": sources}
 
 
+def _make_mounted_folder(out: Path | None) -> Path:
+    """Makes and returns the host's folder that the launcher's service writes to."""
+    folder = (out or Path("runs")).expanduser().absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    if out and any(folder.iterdir()):
+        raise InputError("this folder is not empty, and a run never overwrites. Choose another with --out.", str(out))
+    return folder
+
+
+def _write_secrets(run_id: str, files: dict[str, bytes]) -> list[Path]:
+    """Writes the files into a new private folder beside the run index, and returns their paths in the same order."""
+    folder = run_index.index_folder().parent / "compose" / run_id
+    folder.mkdir(0o700, parents=True)
+    paths = []
+    for number, content in enumerate(files.values()):
+        path = folder / str(number)
+        path.write_bytes(content)
+        path.chmod(0o644)  # it is mounted with this mode, and the containers run as another user
+        paths.append(path)
+    return paths
+
+
+@dataclass(frozen=True)
+class _ServiceTemplate:
+    """What all services of one run have in common."""
+
+    run_id: str
+    image: str
+    files: dict[str, bytes]
+
+    def secret_name(self, number: int) -> str:
+        return f"{self.run_id}-{number}"  # a swarm's secrets cannot be changed, so each run needs its own names
+
+    def service(self, role: str, command: list[str], *, restart: bool = True) -> dict[str, Any]:
+        restart_policy = {"condition": "on-failure", "max_attempts": 8} if restart else {"condition": "none"}
+        return {
+            "image": self.image,
+            "command": command,
+            "user": spec.NOBODY,
+            "cap_drop": ["ALL"],
+            "environment": spec.environment(self.files),
+            "secrets": [{"source": self.secret_name(number), "target": name} for number, name in enumerate(self.files)],
+            "labels": {engine.RUN_LABEL: self.run_id, engine.ROLE_LABEL: role},
+            "restart": "on-failure" if restart else "no",
+            "deploy": {
+                "restart_policy": restart_policy,
+                "endpoint_mode": "dnsrr",  # reach the broker directly, as a virtual address needs IPVS in the kernel
+            },
+        }
+
+
+def _launcher_service(
+    template: _ServiceTemplate, workers: int, broker_url: str, mounted: Path, *, is_run_folder: bool
+) -> dict[str, Any]:
+    """Returns the launcher's service. `mounted` is either the run folder itself, or the `runs` folder above it."""
+    command = ["python3", "-m", "netloop", "run", f"{spec.FILES_FOLDER}/scenario.toml", "--runtime", "docker"]
+    command += ["--external", template.run_id, "--broker", broker_url, "--workers", str(workers)]
+    if is_run_folder:
+        command += ["--out", str(mounted)]
+    service = template.service("launcher", command, restart=False)
+    service |= {
+        "user": f"{os.getuid()}:{os.getgid()}",
+        "working_dir": str(mounted if is_run_folder else mounted.parent),
+        "volumes": [{"type": "bind", "source": str(mounted), "target": str(mounted)}],
+        "stop_grace_period": "30s",
+    }
+    service["deploy"]["placement"] = {"constraints": ["node.role == manager"]}
+    return service
+
+
 def to_yaml(document: dict[str, Any]) -> str:
-    return "".join(_lines(document, 0))
+    """Returns a Compose document as YAML text."""
+    return "".join(_yaml_lines(document, 0))
 
 
-def _lines(table: dict[str, Any], depth: int) -> Iterator[str]:
-    """JSON is YAML, so only the outer levels are laid out. Compose would take a single $ for a variable."""
+def _yaml_lines(table: dict[str, Any], depth: int) -> Iterator[str]:
+    """Yields the outer levels as indented lines. Deeper values are written as JSON, which is valid YAML."""
+    indent = "  " * depth
     for key, value in table.items():
         if isinstance(value, dict) and depth < 2:
-            yield f"{'  ' * depth}{key}:\n"
-            yield from _lines(value, depth + 1)
+            yield f"{indent}{key}:\n"
+            yield from _yaml_lines(value, depth + 1)
         else:
-            yield f"{'  ' * depth}{key}: {json.dumps(value, ensure_ascii=False).replace('$', '$$')}\n"
+            text = json.dumps(value, ensure_ascii=False).replace("$", "$$")  # Compose takes a single $ for a variable
+            yield f"{indent}{key}: {text}\n"

@@ -1,8 +1,10 @@
-"""The Docker Engine: reaching it, and removing what runs left in it."""
+"""Access to the Docker Engine: connecting to it, reporting its errors, and removing what runs left in it."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import docker
 from docker.errors import APIError, DockerException
@@ -10,16 +12,19 @@ from docker.errors import APIError, DockerException
 from netloop.deploy import run_index
 from netloop.topologies.errors import RunError
 
-RUN_LABEL, OWNER_LABEL, ROLE_LABEL = "netloop.run", "netloop.owner", "netloop.role"
-AT_ONCE = 6
+RUN_LABEL = "netloop.run"  # the run's id
+OWNER_LABEL = "netloop.owner"  # the id of the run index that lists it
+ROLE_LABEL = "netloop.role"  # "node", "broker" or "launcher"
 
-Failure = (DockerException, OSError)  # the SDK's connection errors are OSErrors
+MAX_PARALLEL_CALLS = 6
+ERRORS = (DockerException, OSError)  # what a call to the engine can raise; the SDK's connection errors are OSErrors
 
 
 def connect() -> docker.APIClient:
+    """Returns a client of the engine that the environment names. Raises RunError if that cannot be reached."""
     try:
         return docker.from_env(timeout=120).api
-    except Failure as error:
+    except ERRORS as error:
         cause = "this user may not use it" if "Permission" in str(error) else "it is not installed, or not running"
         raise RunError(
             f"cannot reach the Docker Engine: {cause}. Check with `docker info` and DOCKER_HOST, or use "
@@ -28,29 +33,36 @@ def connect() -> docker.APIClient:
 
 
 @contextmanager
-def doing(what: str) -> Iterator[None]:
+def trying_to(action: str) -> Iterator[None]:
+    """Turns an error of the engine inside the block into a RunError that says "Docker could not <action>"."""
     try:
         yield
-    except Failure as error:
-        raise RunError(
-            f"Docker could not {what}: {error.explanation if isinstance(error, APIError) else error}"
-        ) from None
+    except ERRORS as error:
+        cause = error.explanation if isinstance(error, APIError) else error
+        raise RunError(f"Docker could not {action}: {cause}") from None
 
 
-def remove(api: docker.APIClient, doomed: Callable[[str], bool]) -> tuple[int, int]:
-    """Removes this user's containers and networks of the doomed runs, and counts them. One failure blocks no other."""
-    ours = {"label": f"{OWNER_LABEL}={run_index.owner()}"}
+def remove_runs(api: docker.APIClient, should_remove: Callable[[str], bool]) -> tuple[int, int]:
+    """Removes the containers and networks of this user's runs whose id `should_remove` accepts.
 
-    def attempt(action: Callable[[], object]) -> bool:
-        with suppress(*Failure):
-            action()
-            return True
+    Returns how many containers and how many networks were removed. A failure to remove one does not stop the rest.
+    """
+    owned = {"label": f"{OWNER_LABEL}={run_index.owner_id()}"}
+    with trying_to("list its containers"), ThreadPoolExecutor(MAX_PARALLEL_CALLS) as pool:
+
+        def remove_each(listed: list[dict[str, Any]], remove: Callable[[str], object]) -> int:
+            ids = [found["Id"] for found in listed if should_remove(found["Labels"][RUN_LABEL])]
+            return sum(pool.map(partial(_succeeds, remove), ids))
+
+        remove_container = partial(api.remove_container, v=True, force=True)
+        containers = remove_each(api.containers(all=True, filters=owned), remove_container)
+        networks = remove_each(api.networks(filters=owned), api.remove_network)
+    return containers, networks
+
+
+def _succeeds(call: Callable[[str], object], docker_id: str) -> bool:
+    try:
+        call(docker_id)
+    except ERRORS:
         return False
-
-    with doing("list its containers"), ThreadPoolExecutor(AT_ONCE) as pool:
-        containers = [found for found in api.containers(all=True, filters=ours) if doomed(found["Labels"][RUN_LABEL])]
-        gone = sum(
-            pool.map(lambda found: attempt(lambda: api.remove_container(found["Id"], v=True, force=True)), containers)
-        )
-        networks = [found for found in api.networks(filters=ours) if doomed(found["Labels"][RUN_LABEL])]
-        return gone, sum(pool.map(lambda found: attempt(lambda: api.remove_network(found["Id"])), networks))
+    return True

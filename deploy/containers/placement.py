@@ -1,4 +1,4 @@
-"""The `docker` placement: workers and their broker as containers on a network of the run's own."""
+"""The placement of the `docker` runtime: workers and their broker as containers, on a network made for the run."""
 
 import asyncio
 import io
@@ -7,6 +7,7 @@ import tarfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -19,33 +20,41 @@ from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies.errors import InputError, RunError
 
-_LOOK_WALL_S = 0.5
-_JOIN_WALL_S = 10
-_BROKER = -1  # its place among the workers
+_POLL_WALL_S = 0.5
+_JOIN_WALL_S = 10  # how long a node waits for the launcher
+_BROKER_SLOT = -1  # the broker's container is kept with the workers', under this number
 
 
 class Containers:
-    """Calls to the engine are slow, so a thread makes them while the coordinator goes on giving orders."""
+    """A run's containers. Entering the context builds the image and starts the broker, and leaving it removes all.
+
+    Calls to the engine are slow, so a watchdog thread starts and restarts the workers while the coordinator goes on.
+    `kind`, `address` and `password_file` describe the broker, as they do for a LocalBroker.
+    """
 
     kind = "mosquitto"
 
     def __init__(self, context: RunContext) -> None:
-        self._context, self._api, self._name = context, engine.connect(), f"netloop-{context.run_id}"
-        given = context.plan.broker if isinstance(context.plan.broker, BrokerAddress) else None
-        if not given and not (urlsplit(self._api.base_url).hostname or "").startswith(("localhost", "127.", "::1")):
+        self._context = context
+        self._api = engine.connect()
+        self._name = f"netloop-{context.run_id}"
+        users_broker = context.plan.broker if isinstance(context.plan.broker, BrokerAddress) else None
+        engine_host = urlsplit(self._api.base_url).hostname or ""
+        if not users_broker and not engine_host.startswith(("localhost", "127.", "::1")):
             raise InputError("this engine is on another host. Give a --broker that both can reach.", "DOCKER_HOST")
-        self.address = given or BrokerAddress("127.0.0.1", 0, user="netloop", password=secrets.token_hex(16))
-        self.password_file = run_index.home() / context.run_id / "password"
-        self._own_broker = not given
-        # A container reaches the host's loopback only from the host's own network.
-        self._network = "host" if given and given.on_loopback else self._name
-        self._labels = {engine.RUN_LABEL: context.run_id, engine.OWNER_LABEL: run_index.owner()}
-        self._placed = assign(context.plan.scenario.network.nodes, context.plan.workers)
-        self._ids: dict[int, str] = {}
-        self._dead: list[int] = []
-        self._failure: RunError | None = None
-        self._reviving, self._ending = threading.Event(), threading.Event()
-        self._minder = threading.Thread(target=self._mind)
+        self.address = users_broker or BrokerAddress("127.0.0.1", 0, user="netloop", password=secrets.token_hex(16))
+        self.password_file = run_index.index_folder() / context.run_id / "password"
+        self._starts_broker = not users_broker
+        # A container can reach the host's loopback only from the host's own network.
+        self._on_host_network = bool(users_broker and users_broker.on_loopback)
+        self._labels = {engine.RUN_LABEL: context.run_id, engine.OWNER_LABEL: run_index.owner_id()}
+        self._worker_of = assign(context.plan.scenario.network.nodes, context.plan.workers)
+        self._container_ids: dict[int, str] = {}  # by slot
+        self._dead_workers: list[int] = []
+        self._start_error: RunError | None = None
+        self._restart_wanted = threading.Event()
+        self._closing = threading.Event()
+        self._watchdog = threading.Thread(target=self._start_and_watch_workers)
 
     async def __aenter__(self) -> Self:
         try:
@@ -55,118 +64,145 @@ class Containers:
             raise
         return self
 
-    def start_workers(self) -> Self:
-        self._minder.start()
-        return self
+    def start_workers(self) -> None:
+        """Begins to start the workers' containers, and returns at once."""
+        self._watchdog.start()
 
     def dead_workers(self) -> list[int]:
-        if failure := self._failure:
-            self._failure = None
-            raise failure
-        return self._dead
+        """Returns the workers that had ended at the last poll. Raises RunError, once, if they could not be started."""
+        if error := self._start_error:
+            self._start_error = None
+            raise error
+        return self._dead_workers
 
     def restart_dead_workers(self) -> None:
-        self._reviving.set()
+        """Asks the watchdog thread to restart the dead workers at its next poll."""
+        self._restart_wanted.set()
 
     async def __aexit__(self, *exception: object) -> None:
-        self._ending.set()
-        await asyncio.to_thread(self._remove)
-
-    def _remove(self) -> None:
-        if self._minder.is_alive():
-            self._minder.join()
-        for place in self._ids:
-            self._copy_log(place)
-        try:
-            engine.remove(self._api, self._context.run_id.__eq__)
-        except RunError as error:
-            self._context.note(f"{error}. `netloop clean` removes what is left.")
-        self._api.close()
-        self.password_file.unlink(missing_ok=True)
-        with suppress(OSError):  # it is empty if the run was never listed
-            self.password_file.parent.rmdir()
+        self._closing.set()
+        await asyncio.to_thread(self._remove_all)
 
     def _prepare(self) -> None:
         context = self._context
         self._image = ensure_image(self._api, context.note, context.progress.stop.is_set)
         if context.progress.stop.is_set():
             return
-        self._files = spec.files(context.plan.scenario, self.address)
-        with engine.doing("start the broker"):
-            if self._network != "host":
+        self._files = spec.container_files(context.plan.scenario, self.address)
+        with engine.trying_to("start the broker"):
+            if not self._on_host_network:
                 self._api.create_network(self._name, labels=self._labels)
-            if self._own_broker:
-                self.address = BrokerAddress("127.0.0.1", free_port(), user="netloop", password=self.address.password)
-                self.password_file.parent.mkdir(0o700, exist_ok=True)
-                self.password_file.touch(0o600)
-                self.password_file.write_text(str(self.address.password))
-                self._create(_BROKER)
-                for _ in range(200):
-                    if b"running" in self._api.logs(self._ids[_BROKER]) or context.progress.stop.wait(0.05):
-                        break
+            if self._starts_broker:
+                self._start_broker()
 
-    def _create(self, place: int) -> None:
-        if self._ending.is_set():
+    def _start_broker(self) -> None:
+        """Starts the broker's container, and waits about ten seconds at most for Mosquitto to say that it runs."""
+        self.address = replace(self.address, port=free_port())
+        self.password_file.parent.mkdir(0o700, exist_ok=True)
+        self.password_file.touch(0o600)
+        self.password_file.write_text(str(self.address.password))
+        self._create(_BROKER_SLOT)
+        for _ in range(200):
+            if b"running" in self._api.logs(self._container_ids[_BROKER_SLOT]):
+                return
+            if self._context.progress.stop.wait(0.05):
+                return
+
+    def _create(self, slot: int) -> None:
+        """Creates and starts the container of a worker or of the broker."""
+        if self._closing.is_set():
             return
-        api, run, broker = self._api, self._context.run_id, place == _BROKER
-        url, role = spec.OWN_BROKER if self._own_broker else self.address.url, "broker" if broker else f"node-{place}"
-        nodes = ", ".join(node for node, worker in self._placed.items() if worker == place)
-        endpoint: Any = {self._name: api.create_endpoint_config(aliases=[role])}
+        api, run_id = self._api, self._context.run_id
+        port_bindings: dict[int | str, tuple[str, int]] = {}
+        if slot == _BROKER_SLOT:
+            role = hostname = "broker"
+            command = spec.broker_command(run_id)
+            port_bindings[spec.BROKER_PORT] = ("127.0.0.1", self.address.port)
+        else:
+            role = "node"
+            hostname = f"node-{slot}"
+            broker_url = spec.BROKER_CONTAINER_URL if self._starts_broker else self.address.url
+            command = spec.node_command(run_id, slot, broker_url, _JOIN_WALL_S)
+        nodes = ", ".join(node for node, worker in self._worker_of.items() if worker == slot)
+        endpoints: Any = {self._name: api.create_endpoint_config(aliases=[hostname])}
         created = api.create_container(
             self._image,
-            spec.broker_command(run) if broker else spec.node_command(run, place, url, _JOIN_WALL_S),
-            name=f"{self._name}-{role}",
-            hostname=None if self._network == "host" else role,
+            command,
+            name=f"{self._name}-{hostname}",
+            hostname=None if self._on_host_network else hostname,
             user=spec.NOBODY,
             environment=spec.environment(self._files),
-            labels=self._labels | {engine.ROLE_LABEL: "broker" if broker else "node", "netloop.nodes": nodes[:1000]},
-            ports=[1883] if broker else None,
-            networking_config=None if self._network == "host" else api.create_networking_config(endpoint),
+            labels=self._labels | {engine.ROLE_LABEL: role, "netloop.nodes": nodes[:1000]},
+            ports=[spec.BROKER_PORT] if port_bindings else None,
+            networking_config=None if self._on_host_network else api.create_networking_config(endpoints),
             host_config=api.create_host_config(
-                network_mode=self._network,
+                network_mode="host" if self._on_host_network else self._name,
                 cap_drop=["ALL"],
                 security_opt=["no-new-privileges"],
-                port_bindings={1883: ("127.0.0.1", self.address.port)} if broker else None,
+                port_bindings=port_bindings or None,
             ),
         )
-        api.put_archive(created["Id"], "/", _archive(self._files))
+        api.put_archive(created["Id"], "/", _tar_archive(self._files))
         api.start(created["Id"])
-        self._ids[place] = created["Id"]
+        self._container_ids[slot] = created["Id"]
 
-    def _mind(self) -> None:
-        self._context.note(f"starting {self._context.plan.workers} containers")
+    def _start_and_watch_workers(self) -> None:
+        workers = self._context.plan.workers
+        self._context.note(f"starting {workers} containers")
         try:
-            with engine.doing("start a node"), ThreadPoolExecutor(engine.AT_ONCE) as pool:
-                list(pool.map(self._create, range(self._context.plan.workers)))
+            with engine.trying_to("start a node"), ThreadPoolExecutor(engine.MAX_PARALLEL_CALLS) as pool:
+                list(pool.map(self._create, range(workers)))
         except RunError as error:
-            self._failure = error
-        while not self._ending.wait(_LOOK_WALL_S):
-            with suppress(*engine.Failure):  # the coordinator gives up on a worker that stays silent
-                self._look()
+            self._start_error = error
+        while not self._closing.wait(_POLL_WALL_S):
+            with suppress(*engine.ERRORS):  # if this keeps failing, the coordinator gives up on the silent worker
+                self._poll()
 
-    def _look(self) -> None:
-        found = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._context.run_id}"})
-        states = {container["Id"]: container["State"] for container in found}
-        ended = [place for place, id in self._ids.items() if states.get(id) not in ("running", "paused", "restarting")]
-        self._dead = [place for place in ended if place != _BROKER]
-        for place in ended:
-            if self._reviving.is_set() or place == _BROKER:
-                if self._ids[place] in states:
-                    self._api.start(self._ids[place])
-                else:
-                    self._create(place)
-        self._reviving.clear()  # the coordinator sets it again for as long as the run goes on
+    def _poll(self) -> None:
+        """Finds the containers that have ended. It restarts the broker's, and the workers' if it has been asked to."""
+        listed = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._context.run_id}"})
+        states = {container["Id"]: container["State"] for container in listed}
+        ended = [
+            slot
+            for slot, container_id in self._container_ids.items()
+            if states.get(container_id) not in ("running", "paused", "restarting")
+        ]
+        self._dead_workers = [slot for slot in ended if slot != _BROKER_SLOT]
+        for slot in ended:
+            if self._restart_wanted.is_set() or slot == _BROKER_SLOT:
+                if self._container_ids[slot] in states:
+                    self._api.start(self._container_ids[slot])
+                else:  # somebody has removed it
+                    self._create(slot)
+        self._restart_wanted.clear()  # the coordinator sets it again for as long as the run goes on
 
-    def _copy_log(self, place: int) -> None:
-        with suppress(*engine.Failure), self._context.folder.log.open("ab") as log:
-            log.write(self._api.logs(self._ids[place], tail=1000))
+    def _remove_all(self) -> None:
+        if self._watchdog.is_alive():
+            self._watchdog.join()
+        for container_id in self._container_ids.values():
+            self._copy_log(container_id)
+        try:
+            engine.remove_runs(self._api, lambda run_id: run_id == self._context.run_id)
+        except RunError as error:
+            self._context.note(f"{error}. `netloop clean` removes what is left.")
+        self._api.close()
+        self.password_file.unlink(missing_ok=True)
+        with suppress(OSError):  # the folder is empty only if the run was never listed in the index
+            self.password_file.parent.rmdir()
+
+    def _copy_log(self, container_id: str) -> None:
+        with suppress(*engine.ERRORS), self._context.folder.log.open("ab") as log:
+            log.write(self._api.logs(container_id, tail=1000))
 
 
-def _archive(files: dict[str, bytes]) -> bytes:
+def _tar_archive(files: dict[str, bytes]) -> bytes:
+    """Returns an archive to unpack at a container's root. Only the container's user can read its files."""
     packed = io.BytesIO()
     with tarfile.open(fileobj=packed, mode="w") as archive:
         for name, content in files.items():
-            member = tarfile.TarInfo(f"{spec.FILES[1:]}/{name}")
-            member.size, member.mode, member.uid = len(content), 0o400, int(spec.NOBODY.partition(":")[0])
+            member = tarfile.TarInfo(f"{spec.FILES_FOLDER.removeprefix('/')}/{name}")
+            member.size = len(content)
+            member.mode = 0o400
+            member.uid = spec.NOBODY_UID
             archive.addfile(member, io.BytesIO(content))
     return packed.getvalue()

@@ -1,4 +1,4 @@
-"""Tidies up after launchers that were killed."""
+"""Cleans up after launchers that were killed: their containers, their entries in the index, and their run folders."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,35 +11,42 @@ from netloop.topologies.errors import InputError, RunError
 
 @dataclass
 class Cleaned:
-    runs: list[str] = field(default_factory=list)  # their folders, which stay
-    containers: int = 0
+    """What `clean` did. The fields are the keys of `netloop clean --json`."""
+
+    runs: list[str] = field(default_factory=list)  # the folders of the dead runs, which are kept
+    containers: int = 0  # how many were removed
     networks: int = 0
     warnings: list[str] = field(default_factory=list)
 
 
 def clean(only: run_index.Entry | None = None) -> Cleaned:
+    """Cleans up after every run whose launcher is dead, or after `only`, and writes any missing summary and report."""
     from netloop.deploy.containers import engine  # the docker SDK is slow to load
 
     cleaned = Cleaned()
     dead = [only] if only else [entry for entry in run_index.entries() if not entry.alive()]
 
-    def doomed(run: str) -> bool:
-        return run == only.id if only else not any(entry.id == run and entry.alive() for entry in run_index.entries())
+    def should_remove(run_id: str) -> bool:
+        if only:
+            return run_id == only.id
+        # The index is read afresh, so that a run that has started in the meantime keeps its containers.
+        return not any(entry.id == run_id and entry.alive() for entry in run_index.entries())
 
     try:
-        cleaned.containers, cleaned.networks = engine.remove(engine.connect(), doomed)
+        cleaned.containers, cleaned.networks = engine.remove_runs(engine.connect(), should_remove)
     except RunError as error:
-        if any(entry.runtime == "docker" for entry in dead):
+        if any(entry.runtime == "docker" for entry in dead):  # other runs do not need Docker
             cleaned.warnings.append(str(error))
     for entry in dead:
         with suppress(InputError, OSError):  # its folder may be gone, or hold nothing yet
-            _finish(RunFolder.open(Path(entry.out)))
+            _finish_folder(RunFolder.open(Path(entry.out)))
         entry.remove()
         cleaned.runs.append(entry.out)
     return cleaned
 
 
-def _finish(folder: RunFolder) -> None:
+def _finish_folder(folder: RunFolder) -> None:
+    # These imports are slow, and are only needed if there is a dead run.
     from netloop.analysis.conclusion import write_summary_and_report
     from netloop.analysis.store import checkpoint
     from netloop.analysis.stored_run import StoredRun

@@ -1,4 +1,4 @@
-"""Talks to a live run, from any process of the same user."""
+"""The client of a live run's control server. Any process of the same user can use it."""
 
 import json
 import socket
@@ -15,43 +15,55 @@ _ANSWER_WALL_S = 20.0
 
 
 def find(name: str | None, option: str, *, dead_too: bool = False) -> Entry:
-    """With no name, the only live run. `option` is how a user would name one."""
+    """Returns the live run that has this name or id or, with no name, the only live run. Raises InputError if none.
+
+    `option` shows the user how to name a run, in the error for when there are several. With `dead_too`, a run whose
+    launcher was killed is returned if no live run matches.
+    """
     listed = entries()
     live = [entry for entry in listed if entry.alive()]
-    for pool in (live, listed if dead_too else []):
-        if len(found := [entry for entry in pool if name in (None, entry.name, entry.id)]) == 1 or (found and name):
-            return found[-1]
-        if found:
-            raise InputError(
-                f"several runs are live. Pick one with {option}. {suggestion('', [e.name for e in found])}"
-            )
+    matches = [entry for entry in live if name in (None, entry.name, entry.id)]
+    if dead_too and not matches:
+        matches = [entry for entry in listed if name in (None, entry.name, entry.id)]
+    if len(matches) > 1 and not name:
+        names = [entry.name for entry in matches]
+        raise InputError(f"several runs are live. Pick one with {option}. {suggestion('', names)}")
+    if matches:
+        return matches[-1]  # dead runs can share a name, and this is the newest
     if not live:
         raise InputError("no run is live. Start one with: netloop run SCENARIO --detach")
     raise InputError(f"no live run is named {quoted(name)}. {suggestion(str(name), [entry.name for entry in live])}")
 
 
-def ask(entry: Entry, what: str, patience_s: float = _ANSWER_WALL_S, **arguments: object) -> dict[str, Any]:
+def ask(entry: Entry, command: str, patience_s: float = _ANSWER_WALL_S, **arguments: object) -> dict[str, Any]:
+    """Sends "status", "stop" or "inject" to a run, and returns its answer.
+
+    Raises RunError if it does not answer. If it answers with an error, that is raised as InputError or RunError.
+    """
     try:
-        with socket.create_connection(("127.0.0.1", entry.port), patience_s) as line:
-            line.sendall(json.dumps({"token": entry.token, "ask": what, **arguments}, default=str).encode() + b"\n")
-            answer: dict[str, Any] = json.loads(line.makefile("rb").readline())
+        with socket.create_connection(("127.0.0.1", entry.port), patience_s) as connection:
+            request = {"token": entry.token, "ask": command, **arguments}
+            connection.sendall(json.dumps(request, default=str).encode() + b"\n")
+            answer: dict[str, Any] = json.loads(connection.makefile("rb").readline())
     except (OSError, ValueError):
         state = f"does not answer. Its launcher is process {entry.pid}" if entry.alive() else "has ended"
         raise RunError(f"the run {quoted(entry.name)} {state}.") from None
-    if "error" in answer:
-        raise (InputError if answer["input"] else RunError)(answer["error"])
-    return answer
+    if "error" not in answer:
+        return answer
+    if answer["input"]:
+        raise InputError(answer["error"])
+    raise RunError(answer["error"])
 
 
 def inject(entry: Entry, event: Mapping[str, object]) -> dict[str, Any]:
-    """Returns once the nodes have it, with its time as `at_s`."""
-    if "file" in event:  # read here: the launcher opens no file that it is told of
+    """Sends an event's table to a run, and waits until the nodes have it. Returns its time `at_s`, and the `event`."""
+    if "file" in event:  # a trace is read here, because the launcher never opens a file that a client names
         event = with_trace_loaded(event, Path, "file")
     return ask(entry, "inject", event=event)
 
 
 def stop(entry: Entry) -> None:
-    """Returns once the run's folder is whole, and all else is gone."""
+    """Stops a run, and waits until its folder is complete and its workers and broker are gone."""
     try:
         ask(entry, "stop")
     except RunError:

@@ -1,4 +1,9 @@
-"""The `processes` placement: workers as processes of this host."""
+"""The placement of the `processes` runtime: workers as processes on this host.
+
+The launcher starts one process of `worker_main`, which leads a process group and forks into the workers. Each worker
+has a liveness pipe: a socket pair of which the launcher holds the other end. Nothing is ever written to it. It closes
+when either side ends, even by SIGKILL, and so tells the other.
+"""
 
 import os
 import resource
@@ -15,67 +20,82 @@ from typing import Self
 from netloop.analysis.folder import RunFolder
 from netloop.emulator.bus.broker_address import PASSWORD_FILE_VARIABLE, PASSWORD_VARIABLE, BrokerAddress
 
+_MIN_RESTART_GAP_WALL_S = 1.0
+_EXIT_GRACE_WALL_S = 2.0
 
-def allow_open_files(workers: int) -> None:
-    """The launcher and the broker hold sockets for each worker, and the usual soft limit is 256 or 1,024."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < (needed := 2 * workers + 256):
+
+def raise_open_file_limit(workers: int) -> None:
+    """Raises this process's soft limit on open files to what this many workers need, as far as it is allowed to.
+
+    The launcher and the broker hold sockets for each worker, and the usual soft limit is 256 or 1,024.
+    """
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)  # a negative limit means that there is none
+    needed = 2 * workers + 256
+    if 0 <= soft < needed:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))
 
 
 class Processes:
-    def __init__(self, folder: RunFolder, run: str, workers: int, broker: BrokerAddress) -> None:
-        self._folder, self._workers = folder, workers
+    """A run's worker processes. Entering the context starts them, and leaving it ends them."""
+
+    def __init__(self, folder: RunFolder, run_id: str, workers: int, broker: BrokerAddress) -> None:
+        self._folder = folder
+        self._workers = workers
         self._command = [sys.executable, "-P", "-u", "-m", "netloop.deploy.runtimes.worker_main"]
-        self._command += [str(folder.scenario), broker.url, run, str(workers)]
-        # One thread each: the workers are the parallelism, and forking is only safe without threads.
+        self._command += [str(folder.scenario), broker.url, run_id, str(workers)]
         self._environment = os.environ | {
-            "OPENBLAS_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",  # the workers are the parallelism, and forking is only safe without threads
             PASSWORD_FILE_VARIABLE: "",
             PASSWORD_VARIABLE: broker.password or "",
         }
-        self._started_wall_s = 0.0
-        self._lifelines: dict[int, socket.socket] = {}
-        self._groups: dict[subprocess.Popen[bytes], int] = {}  # each one's leader, and its number of workers
+        self._last_start_wall_s = 0.0
+        self._liveness_pipes: dict[int, socket.socket] = {}  # the launcher's ends, by worker
+        self._group_sizes: dict[subprocess.Popen[bytes], int] = {}  # each process group's workers, by its leader
 
     def __enter__(self) -> Self:
         self._start(range(self._workers))
         return self
 
     def dead_workers(self) -> list[int]:
-        watch = select.poll()  # nothing is ever written to a lifeline, so one that can be read has closed
-        for lifeline in self._lifelines.values():
-            watch.register(lifeline, select.POLLIN)
-        closed = dict(watch.poll(0))
-        return [worker for worker, lifeline in self._lifelines.items() if lifeline.fileno() in closed]
+        """Returns the workers whose liveness pipe has closed."""
+        poller = select.poll()
+        for pipe in self._liveness_pipes.values():
+            poller.register(pipe, select.POLLIN)
+        closed = dict(poller.poll(0))  # nothing is written to a pipe, so it is only readable once it has closed
+        return [worker for worker, pipe in self._liveness_pipes.items() if pipe.fileno() in closed]
 
     def restart_dead_workers(self) -> None:
-        if (dead := self.dead_workers()) and time.monotonic() > self._started_wall_s + 1:
+        """Starts the dead workers again as a new process group, at most once a second."""
+        dead = self.dead_workers()
+        if dead and time.monotonic() > self._last_start_wall_s + _MIN_RESTART_GAP_WALL_S:
             for worker in dead:
-                self._lifelines[worker].close()
-            # The leader of a larger group stays a zombie, so that no other program is given the group's number.
-            self._groups = {leader: size for leader, size in self._groups.items() if size > 1 or leader.poll() is None}
+                self._liveness_pipes[worker].close()
+            # Only a leader that was alone is reaped. That of a larger group stays a zombie, so that the group's id
+            # is not given to another program before `__exit__` signals it.
+            self._group_sizes = {
+                leader: size for leader, size in self._group_sizes.items() if size > 1 or leader.poll() is None
+            }
             self._start(dead)
 
     def __exit__(self, *exception: object) -> None:
-        for lifeline in self._lifelines.values():
-            lifeline.close()
-        for leader in self._groups:
+        for pipe in self._liveness_pipes.values():
+            pipe.close()
+        for leader in self._group_sizes:
             with suppress(subprocess.TimeoutExpired):
-                leader.wait(2)
+                leader.wait(_EXIT_GRACE_WALL_S)
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(leader.pid, signal.SIGKILL)
             leader.wait()
 
     def _start(self, workers: Iterable[int]) -> None:
-        self._started_wall_s = time.monotonic()
-        with ExitStack() as theirs:
+        self._last_start_wall_s = time.monotonic()
+        with ExitStack() as inherited:  # closes the launcher's copies of what the new process inherits
             descriptors = {}
             for worker in workers:
-                self._lifelines[worker], their_end = socket.socketpair()
-                descriptors[worker] = theirs.enter_context(their_end).fileno()
-            log = theirs.enter_context(self._folder.log.open("ab"))
+                self._liveness_pipes[worker], worker_end = socket.socketpair()
+                descriptors[worker] = inherited.enter_context(worker_end).fileno()
+            log = inherited.enter_context(self._folder.log.open("ab"))
             leader = subprocess.Popen(
                 [*self._command, *(f"{worker}:{descriptor}" for worker, descriptor in descriptors.items())],
                 stdin=subprocess.DEVNULL,
@@ -83,6 +103,6 @@ class Processes:
                 stderr=log,
                 env=self._environment,
                 pass_fds=list(descriptors.values()),
-                start_new_session=True,  # Ctrl-C is for the launcher, which then stops them in order
+                start_new_session=True,  # Ctrl-C goes only to the launcher, which then stops the workers in order
             )
-            self._groups[leader] = len(descriptors)
+            self._group_sizes[leader] = len(descriptors)

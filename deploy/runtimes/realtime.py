@@ -1,22 +1,26 @@
-"""Assembles a real-time run: a broker, the workers and their coordinator."""
+"""Assembles a real-time run from a broker, a coordinator and workers, and takes it apart again however it ends."""
 
 import asyncio
 import shlex
 from contextlib import AsyncExitStack
+from typing import TYPE_CHECKING
 
 from netloop.analysis.summary import RunStatus
 from netloop.deploy.broker.local import LocalBroker
 from netloop.deploy.cluster.coordinator import Coordinator
 from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.run_context import RunContext
-from netloop.deploy.runtimes.processes import Processes, allow_open_files
+from netloop.deploy.runtimes.processes import Processes, raise_open_file_limit
 from netloop.emulator.bus.broker_address import BrokerAddress
 
-_BROKER_START_WALL_S = 30.0  # of one that is being started beside the launcher
+if TYPE_CHECKING:
+    from netloop.deploy.containers.placement import Containers
+
+_BROKER_START_WALL_S = 30.0  # the wait for a broker that may be starting at the same time as the launcher
 
 
-class _Elsewhere:
-    """Workers that somebody else starts, and starts again."""
+class _ExternalWorkers:
+    """The placement of workers that somebody else starts and restarts."""
 
     def dead_workers(self) -> list[int]:
         return []
@@ -26,37 +30,58 @@ class _Elsewhere:
 
 
 async def run_realtime(context: RunContext) -> RunStatus:
-    plan, containers = context.plan, None
-    allow_open_files(plan.workers)
+    """Carries out a run in the `processes` or `docker` runtime, and returns its final status.
+
+    Raises RunError or InputError if the run could not start.
+    """
+    plan = context.plan
+    raise_open_file_limit(plan.workers)
     async with AsyncExitStack() as stack:
+        containers = None
         if plan.runtime == "docker" and not plan.external:
             from netloop.deploy.containers.placement import Containers  # the docker SDK is slow to load
 
             containers = await stack.enter_async_context(Containers(context))
             if context.progress.stop.is_set():
                 return context.initial_status
-        if isinstance(plan.broker, BrokerAddress):
-            broker, note = plan.broker, f"broker {plan.broker.url}"
-        else:
-            own = containers or LocalBroker(plan.broker, context.log)
-            if isinstance(own, LocalBroker):
-                await stack.enter_async_context(own)
-            broker, note = own.address, f"{own.kind} broker {own.address.url}, password in {own.password_file}"
-        starting = plan.external or (containers and broker is not plan.broker)
-        coordinator = Coordinator(context, broker, _BROKER_START_WALL_S if starting else 0.0)
-        keeping = await coordinator.connect()
-        stack.push_async_callback(asyncio.wait, [keeping])
-        stack.callback(keeping.cancel)
-        context.note(f"{note}, topics netloop/{context.run_id}/#")
-        placement: Placement
-        if plan.external:
-            command = shlex.join(
-                ["netloop", "node", str(context.folder.path), "--broker", broker.url, "--run", context.run_id]
-            )
-            context.note(f"waiting for {plan.workers} of: {command}")
-            placement = _Elsewhere()
-        elif containers:
-            placement = containers.start_workers()
-        else:
-            placement = stack.enter_context(Processes(context.folder, context.run_id, plan.workers, broker))
-        return await coordinator.supervise(placement)
+
+        broker, description = await _provide_broker(context, containers, stack)
+        broker_in_container = containers is not None and not isinstance(plan.broker, BrokerAddress)
+        patience_s = _BROKER_START_WALL_S if plan.external or broker_in_container else 0.0
+        coordinator = Coordinator(context, broker, patience_s)
+        connection_task = await coordinator.connect()
+        stack.push_async_callback(asyncio.wait, [connection_task])
+        stack.callback(connection_task.cancel)
+        context.note(f"{description}, topics netloop/{context.run_id}/#")
+
+        return await coordinator.supervise(_start_workers(context, broker, containers, stack))
+
+
+async def _provide_broker(
+    context: RunContext, containers: "Containers | None", stack: AsyncExitStack
+) -> tuple[BrokerAddress, str]:
+    """Returns the broker's address, and a description for the user. It starts a broker if there is none yet."""
+    choice = context.plan.broker
+    if isinstance(choice, BrokerAddress):
+        return choice, f"broker {choice.url}"
+    started: Containers | LocalBroker
+    if containers:
+        started = containers
+    else:
+        started = await stack.enter_async_context(LocalBroker(choice, context.log))
+    return started.address, f"{started.kind} broker {started.address.url}, password in {started.password_file}"
+
+
+def _start_workers(
+    context: RunContext, broker: BrokerAddress, containers: "Containers | None", stack: AsyncExitStack
+) -> Placement:
+    """Starts the workers, or tells the user how to start them if they are external."""
+    plan = context.plan
+    if plan.external:
+        command = ["netloop", "node", str(context.folder.path), "--broker", broker.url, "--run", context.run_id]
+        context.note(f"waiting for {plan.workers} of: {shlex.join(command)}")
+        return _ExternalWorkers()
+    if containers:
+        containers.start_workers()
+        return containers
+    return stack.enter_context(Processes(context.folder, context.run_id, plan.workers, broker))

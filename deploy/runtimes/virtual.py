@@ -20,7 +20,7 @@ def run_virtual(context: RunContext) -> RunStatus:
     scenario, progress = context.plan.scenario, context.progress
     period_s, end_s = scenario.protocol.period_s, scenario.duration_s
     with Simulation(scenario) as simulation:
-        most_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
+        max_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
         recorder = simulation.recorder
 
         def write(chunks: Iterable[Chunk]) -> RunStatus:
@@ -36,7 +36,7 @@ def run_virtual(context: RunContext) -> RunStatus:
                 simulation.step_to(time_s)
                 if time_s == end_s or progress.stop.is_set():
                     break
-                if recorder.waiting > most_waiting:
+                if recorder.waiting > max_waiting:
                     write(recorder.take())
                 for injection in context.event_log.take(time_s + period_s):
                     simulation.schedule(injection.event)

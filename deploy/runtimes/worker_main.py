@@ -1,14 +1,14 @@
-"""The program of the `processes` runtime's workers.
+"""The program that the workers of the `processes` runtime run.
 
-It imports and reads everything once, and then forks into as many workers as it was given lifelines: 19 separate
-starts would take five times as long. A lifeline is a socket whose other end the launcher holds. Each side learns of the
-other's death from it, even of a SIGKILL.
+It imports and reads everything once, and then forks into one worker for each liveness pipe that it was given (see
+`processes`). Starting 19 workers separately would take five times as long.
 """
 
 import os
 import signal
 import sys
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,36 +23,47 @@ from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.loader import load_scenario
 
 
-def main(scenario_file: str, broker_url: str, run: str, workers: str, *lifelines: str) -> None:
-    """Each lifeline is `worker:descriptor`."""
+def main(scenario_file: str, broker_url: str, run_id: str, workers: str, *liveness_pipes: str) -> None:
+    """Runs one worker for each of `liveness_pipes`, which are written `worker:descriptor`.
+
+    `workers` is the number of workers in the whole run.
+    """
     scenario = load_scenario(Path(scenario_file)).scenario
-    config = WorkerConfig(scenario, BrokerAddress.parse(broker_url), run)
+    config = WorkerConfig(scenario, BrokerAddress.parse(broker_url), run_id)
     config.prepare()
-    descriptors = {int(worker): int(descriptor) for worker, descriptor in (line.split(":") for line in lifelines)}
+    pairs = (pipe.split(":") for pipe in liveness_pipes)
+    descriptors = {int(worker): int(descriptor) for worker, descriptor in pairs}
 
     yield_to_broker()
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # no zombies
-    first, *others = descriptors
-    number = next((other for other in others if os.fork() == 0), first)
-    lifeline = descriptors.pop(number)
-    for descriptor in descriptors.values():
+    slot = _fork_workers(list(descriptors))
+    pipe = descriptors.pop(slot)
+    for descriptor in descriptors.values():  # a copy here would keep another worker's pipe open after its death
         os.close(descriptor)
-    nodes = [node for node, worker in assign(scenario.network.nodes, int(workers)).items() if worker == number]
-    setproctitle(f"netloop node {','.join(nodes)[:60]} (worker {number} of run {run})")
-    # A thread, so that it works even while an agent spins.
-    threading.Thread(target=_end_with_launcher, args=(lifeline,)).start()
+    nodes = [node for node, worker in assign(scenario.network.nodes, int(workers)).items() if worker == slot]
+    setproctitle(f"netloop node {','.join(nodes)[:60]} (worker {slot} of run {run_id})")
+    # This is a thread, so that it works even while an agent loops without an await.
+    threading.Thread(target=_exit_with_launcher, args=(pipe,)).start()
 
     try:
-        uvloop.run(run_worker(config, number, MAX_OUTAGE_WALL_S, tethered=True))
+        uvloop.run(run_worker(config, slot, MAX_OUTAGE_WALL_S, tethered=True))
     except Exception as error:
         cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
-        os.write(sys.stderr.fileno(), f"worker {number}: {type(cause).__name__}: {cause}\n".encode())
+        os.write(sys.stderr.fileno(), f"worker {slot}: {type(cause).__name__}: {cause}\n".encode())
         os._exit(1)
 
 
-def _end_with_launcher(lifeline: int) -> None:
+def _fork_workers(slots: Sequence[int]) -> int:
+    """Forks a child for each slot but the first, which the parent keeps. In each process it returns that one's slot."""
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # children that end then leave no zombies
+    for slot in slots[1:]:
+        if os.fork() == 0:
+            return slot
+    return slots[0]
+
+
+def _exit_with_launcher(liveness_pipe: int) -> None:
     with suppress(OSError):
-        os.read(lifeline, 1)
+        os.read(liveness_pipe, 1)  # returns when the launcher's end closes
     with suppress(ChildProcessError):
         os.wait()  # with SIGCHLD ignored, this returns once all forked workers have ended
     os._exit(0)
