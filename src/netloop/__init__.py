@@ -1,11 +1,25 @@
 """netloop: an emulator for feedback control of networks.
 
-The names in `__all__` are the public interface. Each is loaded when first used, so that the command starts quickly.
+    result = netloop.run("mci", runtime="virtual", asynchrony={"loss": 0.1})
+    print(result.metrics["gap"])
+
+Where to start:
+
+- `run` runs a scenario to its end, and `sweep` does so for many settings and seeds.
+- `start` and `attach` return a `LiveRun`, to which you can send events while it runs.
+- `Simulation` is a run in virtual time that you step yourself, with no run folder.
+- `load` checks a scenario, `solve` computes its exact optimum, and `open_run` reads an earlier run.
+- To write a controller, subclass `RoutingProtocol` or `Protocol`.
+
+The names in `__all__` are the public interface. Each is imported when it is first used, so that the `netloop` command
+starts quickly.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+# Each public name is listed twice: in these imports for type checkers and editors, and in `_MODULE_OF` for the running
+# program. tests/netloop/test_init.py fails if the two lists differ. `import X as X` marks a name as exported.
 if TYPE_CHECKING:
     from netloop.agents.protocol import Protocol as Protocol
     from netloop.agents.routing.overlay import Measurement as Measurement
@@ -39,32 +53,49 @@ if TYPE_CHECKING:
     from netloop.topologies.units import Fraction as Fraction
     from netloop.topologies.units import Pps as Pps
 
-_MODULES = {
-    "api": "attach load open_run run solve start sweep",
-    "deploy.simulation": "Simulation",
-    "handles": "LiveRun Result SweepResult",
-    "agents.protocol": "Protocol",
-    "agents.scoring.evaluator": "Solution",
-    "agents.routing.protocol": "RoutingProtocol",
-    "agents.routing.overlay": "Measurement",
-    "agents.routing.simplex": "project",
-    "emulator.flow": "Flow",
-    "emulator.node": "Agent Node",
-    "emulator.bus.messages": "Address Message",
-    "topologies.network": "Network",
-    "topologies.units": "Bps Delay Duration Factor Fraction Pps",
-    "topologies.errors": "InputError RunError",
-    "topologies.scenario": "Scenario",
+_MODULE_OF = {
+    "Protocol": "netloop.agents.protocol",
+    "Measurement": "netloop.agents.routing.overlay",
+    "RoutingProtocol": "netloop.agents.routing.protocol",
+    "project": "netloop.agents.routing.simplex",
+    "Solution": "netloop.agents.scoring.evaluator",
+    "attach": "netloop.api",
+    "load": "netloop.api",
+    "open_run": "netloop.api",
+    "run": "netloop.api",
+    "solve": "netloop.api",
+    "start": "netloop.api",
+    "sweep": "netloop.api",
+    "Simulation": "netloop.deploy.simulation",
+    "Address": "netloop.emulator.bus.messages",
+    "Message": "netloop.emulator.bus.messages",
+    "Flow": "netloop.emulator.flow",
+    "Agent": "netloop.emulator.node",
+    "Node": "netloop.emulator.node",
+    "LiveRun": "netloop.handles",
+    "Result": "netloop.handles",
+    "SweepResult": "netloop.handles",
+    "InputError": "netloop.topologies.errors",
+    "RunError": "netloop.topologies.errors",
+    "Network": "netloop.topologies.network",
+    "Scenario": "netloop.topologies.scenario",
+    "Bps": "netloop.topologies.units",
+    "Delay": "netloop.topologies.units",
+    "Duration": "netloop.topologies.units",
+    "Factor": "netloop.topologies.units",
+    "Fraction": "netloop.topologies.units",
+    "Pps": "netloop.topologies.units",
 }
-_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
+# Type checkers must not see this block. They cannot evaluate a computed `__all__`, and a module's `__getattr__` would
+# make them accept any misspelt name.
 if not TYPE_CHECKING:
-    __all__ = sorted(_HOMES)
+    __all__ = sorted(_MODULE_OF)
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULE_OF:
             raise AttributeError(f"module 'netloop' has no attribute {name!r}")
-        return getattr(import_module(f"netloop.{_HOMES[name]}"), name)
+        return getattr(import_module(_MODULE_OF[name]), name)
 
     def __dir__() -> list[str]:
         return __all__

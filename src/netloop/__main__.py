@@ -1,3 +1,5 @@
+"""Makes `python -m netloop` the same as the `netloop` command."""
+
 import sys
 
 from netloop.cli import main

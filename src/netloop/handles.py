@@ -1,4 +1,4 @@
-"""What the Python interface gives back: results, and handles on live runs."""
+"""What the functions of the Python interface return: the results of runs and sweeps, and handles on live runs."""
 
 import json
 import time
@@ -21,7 +21,20 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A run that has ended. `summary` is its summary.json, of which `metrics` and `details` are parts."""
+    """The summary and the recorded series of a run that has ended. `netloop.run` and `netloop.open_run` return one.
+
+    Attributes:
+        summary: The content of the run's summary.json, which is also what `netloop run --json` prints.
+        metrics: The protocol's scores by name, such as "gap" and "drops". A score that has no value is None.
+            This is `summary["metrics"]`.
+        details: The protocol's nested results, such as those of each path or agent. This is `summary["details"]`.
+        out: The run folder, which also holds report.html.
+
+    Example:
+        result = netloop.run("mate", runtime="virtual", duration="60s")
+        print(result.summary["status"], result.metrics["gap"])
+        result.frame("cost").plot(x="time_s", y="value")
+    """
 
     def __init__(self, summary: Summary, stored_run: StoredRun) -> None:
         self.summary: dict[str, Any] = json.loads(to_json(summary))
@@ -31,20 +44,44 @@ class Result:
         self._stored_run = stored_run
 
     def frame(self, *metrics: str) -> "pandas.DataFrame":
-        """These series, or all, with the columns time_s, metric, subject and value."""
+        """Returns recorded series as a table with one row for each sample.
+
+        Args:
+            *metrics: The names of the series, such as "utilisation". With none, all series are returned.
+
+        Returns:
+            A table with the columns time_s, metric, subject and value. The subject is what was measured, such as the
+            link "a→b".
+
+        Raises:
+            InputError: The run has no series of one of these names.
+        """
         return export.frame(export.of_run(self._stored_run.series, metrics))
 
     def __repr__(self) -> str:
         return f"<{self.summary['status']} run in {self.out}: {self._stored_run.evaluation.verdict}>"
 
 
-def stored_result(folder: Path) -> Result:
+def read_result(folder: Path) -> Result:
+    """Returns the result that a run folder holds. Raises InputError if it is not a run folder."""
     stored_run = StoredRun.of(RunFolder.open(folder))
     return Result(stored_run.summary(), stored_run)
 
 
 class SweepResult:
-    """A sweep that has ended. `rows` are those of `netloop sweep --json`."""
+    """The metrics of a sweep that has ended. `netloop.sweep` returns one.
+
+    Attributes:
+        rows: One dictionary for each combination, as in `netloop sweep --json`. It holds the combination's
+            `settings`; how many `runs` completed, `failed` and were `unfaithful`; their `errors`; and under `metrics`
+            the `mean`, `low`, `high` and `n` of each metric.
+        out: The sweep folder, which also holds report.html.
+
+    Example:
+        study = netloop.sweep("mate", {"asynchrony.loss": [0, 0.5]}, seeds=3, duration="60s")
+        print(study.frame("gap"))  # 2 rows: one for each loss
+        print(study.runs("gap"))  # 6 rows: one for each loss and seed
+    """
 
     def __init__(self, folder: SweepFolder, rows: list[SweepRow]) -> None:
         self.rows = rows
@@ -52,11 +89,32 @@ class SweepResult:
         self._folder = folder
 
     def frame(self, *metrics: str) -> "pandas.DataFrame":
-        """A line for each combination and metric: the settings, then metric, mean, low, high and n."""
+        """Returns the means over the seeds, as a table with one row for each combination and metric.
+
+        Args:
+            *metrics: The names of the metrics, such as "gap". With none, all metrics are returned.
+
+        Returns:
+            A table with a column for each varied key, and then metric, mean, low, high and n. `low` and `high` are
+            the ends of the mean's 95% confidence interval, and `n` counts the runs in which the metric had a value.
+
+        Raises:
+            InputError: The sweep has no metric of one of these names.
+        """
         return export.frame(export.of_intervals(self.rows, metrics))
 
     def runs(self, *metrics: str) -> "pandas.DataFrame":
-        """A line for each run and metric: the settings, then seed, metric and value."""
+        """Returns the metrics of the single runs, as a table with one row for each run and metric.
+
+        Args:
+            *metrics: The names of the metrics, such as "gap". With none, all metrics are returned.
+
+        Returns:
+            A table with a column for each varied key, and then seed, metric and value.
+
+        Raises:
+            InputError: The sweep has no metric of one of these names.
+        """
         return export.frame(export.of_sweep(self._folder, metrics))
 
     def __repr__(self) -> str:
@@ -64,39 +122,75 @@ class SweepResult:
 
 
 class LiveRun:
-    """A run that is going on. As a context manager, it stops the run at the end of the block."""
+    """A handle on a run that is in progress. `netloop.start` and `netloop.attach` return one.
 
-    def __init__(self, entry: Entry, ending: Future[Result] | None = None) -> None:
+    As a context manager, it stops the run at the end of the block.
+
+    Attributes:
+        name: The name by which `netloop.attach` and the commands find the run.
+        out: The run folder.
+
+    Example:
+        with netloop.start("mate", workers=2) as live:
+            at_s = live.inject("cross", link=("a1", "b1"), rate="10Mbps", for_="5s")
+            while live.time_s < at_s + 10:
+                time.sleep(0.1)
+            result = live.stop()
+    """
+
+    def __init__(self, entry: Entry, future_result: Future[Result] | None = None) -> None:
         self.name: str = entry.name
         self.out = Path(entry.out)
-        self._entry, self._ending = entry, ending
+        self._entry = entry
+        self._future_result = future_result  # None if another process launched the run
 
     @property
     def time_s(self) -> float:
-        """The emulated time that all nodes have reached."""
+        """The emulated time that all nodes have reached, in seconds. Raises RunError once the run has ended."""
         return float(client.ask(self._entry, "status")["time_s"])
 
     def inject(self, kind: str, **keys: Any) -> float:
-        """Sends an event, and gives the emulated time at which it took effect. Write `for_` and `from_`."""
+        """Sends an event to the run, and waits until the nodes have acknowledged it.
+
+        The event is also written into the run folder's scenario.toml, so that running that file repeats it.
+
+        Args:
+            kind: "cross", "demand", "link", "crash", "restart", "partition" or "asynchrony".
+            **keys: The event's keys, as in a scenario's `[[events]]`. Write `for_` and `from_` for `for` and `from`.
+                With `at`, the event takes effect at that later time.
+
+        Returns:
+            The emulated time at which the event takes effect, in seconds.
+
+        Raises:
+            InputError: The event is not valid, or does not fit the scenario.
+            RunError: The run has ended, or cannot take events at this moment.
+        """
         return float(client.inject(self._entry, event_table(kind, keys))["at_s"])
 
     def wait(self) -> Result:
-        """Until the run ends. Raises RunError if it failed."""
-        while not self._ending and self._entry.alive():
-            time.sleep(0.05)
-        result = self._ending.result() if self._ending else stored_result(self.out)
+        """Waits until the run ends, and returns its result. Raises RunError if the run failed."""
+        if self._future_result:
+            result = self._future_result.result()
+        else:
+            while self._entry.alive():
+                time.sleep(0.05)
+            result = read_result(self.out)
         if error := result.summary["error"]:
             raise RunError(f"{error} (the records are in {self.out})")
         return result
 
     def stop(self) -> Result:
-        """Ends the run now."""
-        self.__exit__()
+        """Ends the run, unless it has already ended, and returns its result. Raises RunError if the run failed."""
+        self._stop_if_alive()
         return self.wait()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._stop_if_alive()
+
+    def _stop_if_alive(self) -> None:
         if self._entry.alive():
             client.stop(self._entry)

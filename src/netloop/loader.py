@@ -24,7 +24,7 @@ def dotted_settings(settings: Mapping[str, Any] | None, keys: Mapping[str, Any])
     dotted = dict(settings or {})
     for key, value in keys.items():
         if isinstance(value, Mapping):
-            dotted |= {f"{key}.{inner}": item for inner, item in value.items()}
+            dotted |= {f"{key}.{inner_key}": inner_value for inner_key, inner_value in value.items()}
         elif key == "protocol":
             dotted["protocol.name"] = value
         else:
@@ -50,5 +50,8 @@ def to_file_value(value: Any) -> Any:
 
 
 def event_table(kind: str, keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Returns the table of an event that was given as keyword arguments, in which `for_` and `from_` are its keys."""
+    """Returns an event that was given as keyword arguments, as a table of a scenario's `[[events]]`.
+
+    `for` and `from` are reserved in Python, so callers write `for_` and `from_`. The underscore is removed here.
+    """
     return {key.removesuffix("_"): to_file_value(value) for key, value in keys.items()} | {"kind": kind}
