@@ -1,1 +1,1 @@
-"""The files that `netloop new` copies."""
+"""The scenario and the controller that `netloop new` copies into a user's folder."""
