@@ -17,7 +17,7 @@ from netloop.cli.live_view import live_view, say_notes
 from netloop.cli.output import warn
 from netloop.cli.signals import stop_on_signals
 from netloop.cli.tables import table_text
-from netloop.dashboard.opening import beside_run, open_browser
+from netloop.dashboard.process import beside_run, open_browser
 from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
 from netloop.deploy.live.server import registered_run
 from netloop.deploy.plan import Plan

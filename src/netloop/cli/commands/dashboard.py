@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from netloop.analysis.folder import RunFolder
-from netloop.dashboard.opening import open_browser
+from netloop.dashboard.process import open_browser
 from netloop.dashboard.server import Server
 from netloop.deploy import run_index
 from netloop.deploy.live import client
