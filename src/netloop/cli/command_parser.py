@@ -1,0 +1,35 @@
+"""netloop's additions to argparse: examples at the end of the help, one-line errors, and a lazy `--version`."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from netloop.topologies.errors import InputError
+
+
+class CommandParser(argparse.ArgumentParser):
+    """The parser of `netloop`, or of one of its commands. `examples` are whole command lines that end its help."""
+
+    def __init__(self, *, examples: Sequence[str], **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._examples = examples
+
+    def format_help(self) -> str:
+        """Returns argparse's help, and then the examples. As an epilog, they would be wrapped into one paragraph."""
+        examples = "".join(f"  {example}\n" for example in self._examples)
+        return f"{super().format_help()}\nexamples:\n{examples}"
+
+    def error(self, message: str) -> NoReturn:
+        """Raises InputError, so that a bad argument is reported like any other bad input."""
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+class ShowVersion(argparse.Action):
+    """Prints the version and exits. argparse's own action would need the version at every start, which is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *args: Any, **kwargs: Any) -> None:
+        """Looks up the installed version, prints it, and exits."""
+        from importlib.metadata import version
+
+        print("netloop", version("netloop"))
+        parser.exit()
