@@ -1,4 +1,4 @@
-"""The `netloop` command. Each command's module is imported only when it runs, so that `--help` is quick."""
+"""The `netloop` command. Each subcommand's module is imported only when it runs, so that `--help` is quick."""
 
 import os
 import sys
@@ -6,14 +6,19 @@ from collections.abc import Sequence
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    try:
-        from netloop.cli.dispatch import dispatch
+    """Runs the command line, by default that of `sys.argv`, and returns the exit code.
 
-        code = dispatch(arguments)
+    The code is 0 on success, 1 if a run failed, 2 for bad input, and 128 plus the signal's number after a signal.
+    """
+    try:
+        from netloop.cli.dispatch import dispatch  # inside the `try`, so that Ctrl-C during the import is caught too
+
+        exit_code = dispatch(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:  # as after `| head`
+        return 130  # 128 + SIGINT
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python flushes standard output again at exit, which must not fail.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    return code
+    return exit_code

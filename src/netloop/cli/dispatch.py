@@ -1,4 +1,4 @@
-"""Runs the command that the arguments name, and turns errors into one message and an exit code."""
+"""Runs the command that the arguments name, and turns an error into a one-line message and an exit code."""
 
 import io
 import json
@@ -11,25 +11,42 @@ from netloop.topologies.errors import InputError, RunError
 
 
 def dispatch(arguments: Sequence[str] | None) -> int:
+    """Runs one command and returns its exit code. An exception that is a bug in netloop keeps its traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = sys.argv[1:] if arguments is None else arguments
+        sys.stdout.reconfigure(errors="backslashreplace")  # the terminal's encoding may lack → or a node's name
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        options = parser().parse_args(arguments)
-        options.arguments = arguments
-        if not options.command:
-            parser().print_help()
-            return 0
-        code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
+        return _run_command(arguments)
     except Exception as raised:
-        from netloop.agents.user_file import location_in_user_file
-
-        if not isinstance(
-            error := InputError(where) if (where := location_in_user_file(raised)) else raised, InputError | RunError
-        ):
+        error = _error_to_report(raised)
+        if error is None:
             raise
         print(f"netloop: {error}", file=sys.stderr)
-        if "--json" in arguments:
+        if "--json" in arguments:  # there are no parsed options if parsing is what failed
             print(json.dumps({"error": str(error)}))
         return 2 if isinstance(error, InputError) else 1
-    return code
+
+
+def _run_command(arguments: Sequence[str]) -> int:
+    options = parser().parse_args(arguments)
+    options.arguments = arguments  # `run --detach` repeats them in a new process
+    if not options.command:
+        parser().print_help()
+        return 0
+    exit_code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
+    return exit_code
+
+
+def _error_to_report(raised: Exception) -> InputError | RunError | None:
+    """Returns the error to show to the user, or None if the exception is unexpected.
+
+    Any exception that passed through a user's controller file counts as bad input, and names the line in that file.
+    """
+    from netloop.agents.user_file import location_in_user_file  # a command that succeeds need not load this
+
+    if location := location_in_user_file(raised):
+        return InputError(location)
+    if isinstance(raised, InputError | RunError):
+        return raised
+    return None

@@ -1,4 +1,4 @@
-"""`netloop run`, in the process that is the run's launcher."""
+"""The work of `netloop run`, in the launcher: the process that starts the run's nodes and writes its folder."""
 
 import json
 import shlex
@@ -13,11 +13,12 @@ from netloop.agents.scoring.numbers import seconds
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict, to_json
 from netloop.cli import detach, scenario_argument
-from netloop.cli.live_view import live_view, say_notes
-from netloop.cli.output import warn
-from netloop.cli.signals import stop_on_signals
+from netloop.cli.live_view import live_view, print_notes
+from netloop.cli.output import print_status, warn
+from netloop.cli.signals import exit_code_after, stop_on_signals
 from netloop.cli.tables import table_text
-from netloop.dashboard.process import beside_run, open_browser
+from netloop.dashboard.browser import open_browser
+from netloop.dashboard.process import dashboard_process
 from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
 from netloop.deploy.live.server import registered_run
 from netloop.deploy.plan import Plan
@@ -26,84 +27,122 @@ from netloop.deploy.run import Run
 from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import InputError
 
+_START_POLL_WALL_S = 0.02
+
 
 def launch(options: Namespace) -> int:
-    settings, at_most = without_max_speed(scenario_argument.settings(options))
-    if at_most and options.external:
+    """Plans the run, executes it and prints its result. Returns the exit code."""
+    settings, wants_max_speed = without_max_speed(scenario_argument.settings(options))
+    if wants_max_speed and options.external:
         raise InputError("max takes trial runs, which other hosts cannot join. Give a number.", "speed")
-    scenario, progress = scenario_argument.read(options, settings).scenario, Progress()
-    planned = partial(
+    scenario = scenario_argument.load(options, settings).scenario
+    make_plan = partial(
         Plan.of, runtime=options.runtime, workers=options.workers, broker=options.broker, external=options.external
     )
-    plan = planned(scenario)
-    if plan.speed is None and (options.workers or options.broker or options.speed or options.external):
+    plan = make_plan(scenario)
+    in_virtual_time = plan.speed is None
+    if in_virtual_time and (options.workers or options.broker or options.speed or options.external):
         warn("virtual time has no use for --workers, --broker, --speed or --external")
+
+    progress = Progress()
     signals = stop_on_signals(progress.stop.set)
-    if at_most and plan.speed:
-        plan = find_max_speed(scenario, planned, progress.stop, partial(print, file=sys.stderr))
-    with ExitStack() as stack:
-        run, entry = stack.enter_context(registered_run(plan, options.out, options.name, progress))
-        address = stack.enter_context(beside_run(entry)) if options.dashboard else None
-        if address:
-            print(f"Dashboard: {address}", file=sys.stderr)
-            open_browser(address)
-        stack.enter_context(_detaching(run, entry, address, options.json) if options.detach else live_view(run))
-        with redirect_stdout(sys.stderr):  # an agent may print
-            summary, stored_run = run.execute()
+    if wants_max_speed and not in_virtual_time:
+        plan = find_max_speed(scenario, make_plan, progress.stop, print_status)
+    summary, stored_run = _execute(plan, progress, options)
+
     if options.json:
         print(to_json(summary))
     else:
-        _tell(summary, stored_run)
-    sys.stdout.flush()
-    for warning in (*summary.warnings, *([] if summary.fidelity.faithful else [timing_verdict(summary)])):
+        _print_result(summary, stored_run)
+    sys.stdout.flush()  # so that the warnings come last where both outputs go to one file
+    for warning in summary.warnings:
         warn(warning)
+    if not summary.fidelity.faithful:
+        warn(timing_verdict(summary))
     if summary.error:
-        print(f"netloop: {summary.error}", file=sys.stderr)
+        print_status(f"netloop: {summary.error}")
         return 1
-    return 128 + signals[0] if signals else 0
+    if signals:
+        return exit_code_after(signals)
+    return 0
 
 
-def _tell(summary: Summary, stored_run: StoredRun) -> None:
+def _execute(plan: Plan, progress: Progress, options: Namespace) -> tuple[Summary, StoredRun]:
+    """Lists the run as live and executes it, with the dashboard and the view that the options ask for."""
+    with ExitStack() as stack:
+        run, entry = stack.enter_context(registered_run(plan, options.out, options.name, progress))
+        dashboard_url = None
+        if options.dashboard:
+            dashboard_url = stack.enter_context(dashboard_process(entry))
+        if dashboard_url:
+            print_status(f"Dashboard: {dashboard_url}")
+            open_browser(dashboard_url)
+        if options.detach:
+            stack.enter_context(_detach_when_started(run, _detach_message(entry, dashboard_url, as_json=options.json)))
+        else:
+            stack.enter_context(live_view(run))
+        with redirect_stdout(sys.stderr):  # what an agent prints must not mix with the result
+            return run.execute()
+
+
+def _print_result(summary: Summary, stored_run: StoredRun) -> None:
+    ended_at = seconds(summary.duration_s)
     if summary.error:
-        print(f"The run failed at {seconds(summary.duration_s)}. Report: {stored_run.folder.report}")
+        print(f"The run failed at {ended_at}. Report: {stored_run.folder.report}")
         return
     if summary.duration_s:
-        print(*(table_text(table) for table in stored_run.evaluation.tables if table.headline), sep="\n\n", end="\n\n")
+        tables = [table_text(table) for table in stored_run.evaluation.tables if table.headline]
+        print("\n\n".join(tables), end="\n\n")
     if summary.status != "completed":
-        print(
-            f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(stored_run.scenario.duration_s)}."
-        )
+        print(f"The run {summary.status} at {ended_at} of {seconds(stored_run.scenario.duration_s)}.")
     print(stored_run.evaluation.verdict)
-    if summary.fidelity.faithful:
+    if summary.fidelity.faithful:  # otherwise it is given as a warning
         print(timing_verdict(summary))
     print(f"Report: {stored_run.folder.report}")
 
 
+def _detach_message(entry: Entry, dashboard_url: str | None, *, as_json: bool) -> str:
+    """Returns what `--detach` prints once the run has started."""
+    if not as_json:
+        return f"{entry.name} is running, into {entry.out}\nEnd it with: netloop stop {shlex.quote(entry.name)}"
+    fields = {
+        "name": entry.name,
+        "id": entry.id,
+        "out": entry.out,
+        "pid": entry.pid,
+        "status": "running",
+        "dashboard": dashboard_url,
+    }
+    return json.dumps(fields, indent=2)
+
+
 @contextmanager
-def _detaching(run: Run, entry: Entry, dashboard: str | None, as_json: bool) -> Iterator[None]:
-    ended, stdout, name = threading.Event(), sys.stdout, shlex.quote(entry.name)
+def _detach_when_started(run: Run, message: str) -> Iterator[None]:
+    """Waits in a thread for the run to start, then prints `message` and releases the terminal.
 
-    def started() -> bool:
-        has_started = run.progress.started
-        say_notes(run)
-        return has_started
+    If the block ends before the run has started, the terminal is kept, so that the error can be printed on it.
+    """
+    ended = threading.Event()
+    stdout = sys.stdout  # it is redirected while the run executes
+    pipe = detach.take_pipe()
 
-    def last_words() -> None:
-        facts = {
-            "name": entry.name,
-            "id": entry.id,
-            "out": entry.out,
-            "pid": entry.pid,
-            "status": "running",
-            "dashboard": dashboard,
-        }
-        words = f"{entry.name} is running, into {entry.out}\nEnd it with: netloop stop {name}"
-        print(json.dumps(facts, indent=2) if as_json else words, file=stdout, flush=True)
+    def has_started() -> bool:
+        started = run.progress.started  # read first, so that every note from before the start is printed
+        print_notes(run)
+        return started
 
-    watcher = threading.Thread(target=detach.let_go_when, args=(started, last_words, ended))
-    watcher.start()
+    def wait_and_detach() -> None:
+        while not has_started():
+            # A very short run may both start and end during one wait.
+            if ended.wait(_START_POLL_WALL_S) and not has_started():
+                return
+        print(message, file=stdout, flush=True)
+        detach.release_terminal(pipe)
+
+    thread = threading.Thread(target=wait_and_detach)
+    thread.start()
     try:
         yield
     finally:
         ended.set()
-        watcher.join()
+        thread.join()

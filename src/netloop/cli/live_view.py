@@ -1,4 +1,4 @@
-"""Shows a run as it goes, on standard error: a panel in a terminal, and plain lines elsewhere."""
+"""Shows a run's progress on standard error: as a panel in a terminal, and as plain lines in a file or a pipe."""
 
 import sys
 import threading
@@ -7,51 +7,128 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from netloop.agents.scoring.numbers import readable
+from netloop.deploy.plan import Plan
 from netloop.deploy.run import Run
 
-_LOOK_WALL_S = 0.25
-_LINES_A_RUN = 30
-_LINE_WALL_S = 1.0, 5.0  # the least and the most time between plain lines
-_BAR = 30
+_REFRESH_WALL_S = 0.25
+
+# A run gets about this many plain lines, as far as the limits on the time between two lines allow.
+_LINES_PER_RUN = 30
+_MIN_LINE_INTERVAL_WALL_S = 1.0
+_MAX_LINE_INTERVAL_WALL_S = 5.0
+
+_BAR_WIDTH = 30  # characters
+_HIGH_LOAD = 0.85
 
 
 @contextmanager
 def live_view(run: Run) -> Iterator[None]:
-    plan, ended = run.plan, threading.Event()
-    workers = "containers" if plan.runtime == "docker" else "processes"
-    where = "in virtual time" if plan.speed is None else f"in {plan.workers} {workers} at {plan.speed:g}×"
-    _say(f"{plan.scenario.name}: {plan.scenario.protocol.name} on {len(plan.scenario.network.nodes)} nodes, {where}")
+    """Prints a heading, and then shows the run's progress from a thread until the block ends."""
+    _print_line(_heading(run.plan))
+    ended = threading.Event()
     with ExitStack() as stack:
-        show = _panel(run, stack) if sys.stderr.isatty() else _lines(run)
+        refresh = stack.enter_context(_panel(run)) if sys.stderr.isatty() else _PlainLines(run).refresh
 
-        def watch() -> None:
-            while not ended.wait(_LOOK_WALL_S):
-                say_notes(run)
-                show()
+        def keep_refreshing() -> None:
+            while not ended.wait(_REFRESH_WALL_S):
+                print_notes(run)
+                refresh()
 
-        watcher = threading.Thread(target=watch, daemon=True)
-        watcher.start()
-        stack.callback(watcher.join)
-        stack.callback(ended.set)
-        yield
+        thread = threading.Thread(target=keep_refreshing, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
 
 
-def say_notes(run: Run) -> None:
+def print_notes(run: Run) -> None:
+    """Prints, and removes, the notes that the runtime has left for the user since the last call."""
     while run.progress.notes:
-        _say(run.progress.notes.pop(0))
+        _print_line(run.progress.notes.pop(0))
 
 
-def _say(line: str) -> None:
-    with suppress(OSError):  # a closed terminal must not cost the run its folder
-        print(line, file=sys.stderr, flush=True)
+class _PlainLines:
+    """Prints a line of readings now and then, for output that cannot be redrawn."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._announced_start = False
+        self._last_line_s = 0.0  # in emulated time; 0 until the first line
+        self._last_line_wall_s = time.monotonic()
+
+    def refresh(self) -> None:
+        run = self._run
+        if run.progress.started and run.plan.speed and not self._announced_start:
+            self._announced_start = True
+            _print_line("emulation started")
+        time_s = run.progress.time_s
+        if _has_full_sample(run) and self._line_is_due(time_s):
+            self._last_line_s = time_s
+            self._last_line_wall_s = time.monotonic()
+            readings, loads = _readings_and_loads(run)
+            busiest = ", ".join(f"{link} {load:.0%}" for link, load in list(loads.items())[:2])
+            _print_line(f"{_clock_text(run)}  {readings}  busiest {busiest}")
+
+    def _line_is_due(self, time_s: float) -> bool:
+        if time_s <= self._last_line_s:
+            return False
+        waited_wall_s = time.monotonic() - self._last_line_wall_s
+        is_first_line = not self._last_line_s
+        has_advanced_enough = time_s - self._last_line_s >= self._run.plan.scenario.duration_s / _LINES_PER_RUN
+        if is_first_line or has_advanced_enough:
+            return waited_wall_s >= _MIN_LINE_INTERVAL_WALL_S
+        return waited_wall_s >= _MAX_LINE_INTERVAL_WALL_S
 
 
-def _sampled(run: Run) -> bool:
-    """Whether every node has recorded something. Until then, the cost would be that of a part of the network."""
+@contextmanager
+def _panel(run: Run) -> Iterator[Callable[[], None]]:
+    """Yields a function that redraws the panel: the readings, a bar for the time, and one for each busy link."""
+    # Only a terminal needs rich, which is slow to load.
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
+
+        def refresh() -> None:
+            if not _has_full_sample(run):
+                live.update(Text("starting…"), refresh=True)
+                return
+            readings, loads = _readings_and_loads(run)
+            rows = Table.grid(padding=(0, 2))
+            label = "stopping" if run.progress.stop.is_set() else "time"
+            time_bar = ProgressBar(run.plan.scenario.duration_s, run.progress.time_s, _BAR_WIDTH, complete_style="cyan")
+            rows.add_row(label, time_bar, _clock_text(run))
+            for link, load in loads.items():
+                colour = _load_colour(load)
+                load_bar = ProgressBar(1, load, _BAR_WIDTH, complete_style=colour, finished_style=colour)
+                rows.add_row(Text(link), load_bar, f"{load:4.0%} load")
+            live.update(Group(Text(), Text(readings, style="bold"), rows), refresh=True)
+
+        yield refresh
+
+
+def _heading(plan: Plan) -> str:
+    if plan.speed is None:
+        where = "in virtual time"
+    else:
+        workers = "containers" if plan.runtime == "docker" else "processes"
+        where = f"in {plan.workers} {workers} at {plan.speed:g}×"
+    scenario = plan.scenario
+    return f"{scenario.name}: {scenario.protocol.name} on {len(scenario.network.nodes)} nodes, {where}"
+
+
+def _has_full_sample(run: Run) -> bool:
+    """Returns whether every node has recorded a sample. Until then, the cost would cover only part of the network."""
     return bool(run.progress.latest) and run.progress.time_s >= run.plan.scenario.sample_s
 
 
-def _glance(run: Run) -> tuple[str, dict[str, float]]:
+def _readings_and_loads(run: Run) -> tuple[str, dict[str, float]]:
+    """Returns the protocol's latest readings as one line, and the offered load over capacity of the busiest links."""
     progress = run.progress
     snapshot = run.evaluator.snapshot(progress.time_s, progress.latest)
     readings = dict(snapshot.readings)
@@ -60,56 +137,20 @@ def _glance(run: Run) -> tuple[str, dict[str, float]]:
     return "  ".join(f"{name} {value}" for name, value in readings.items()), dict(snapshot.loads)
 
 
-def _clock(run: Run) -> str:
-    total = readable(run.plan.scenario.duration_s)
-    return f"{readable(run.progress.time_s):>{len(total)}} / {total} s"
+def _clock_text(run: Run) -> str:
+    """Returns the emulated time and the duration, such as " 42 / 600 s"."""
+    duration = readable(run.plan.scenario.duration_s)
+    return f"{readable(run.progress.time_s).rjust(len(duration))} / {duration} s"
 
 
-def _lines(run: Run) -> Callable[[], None]:
-    shown_s, shown_wall_s, announced = 0.0, time.monotonic(), False
-
-    def show() -> None:
-        nonlocal shown_s, shown_wall_s, announced
-        if run.progress.started and run.plan.speed and not announced:
-            announced = True
-            _say("emulation started")
-        time_s, waited_s = run.progress.time_s, time.monotonic() - shown_wall_s
-        far = time_s - shown_s >= run.plan.scenario.duration_s / _LINES_A_RUN
-        if _sampled(run) and time_s > shown_s and waited_s >= _LINE_WALL_S[0 if far or not shown_s else 1]:
-            shown_s, shown_wall_s = time_s, time.monotonic()
-            readings, loads = _glance(run)
-            busiest = ", ".join(f"{link} {load:.0%}" for link, load in list(loads.items())[:2])
-            _say(f"{_clock(run)}  {readings}  busiest {busiest}")
-
-    return show
+def _load_colour(load: float) -> str:
+    if load > 1:
+        return "red"
+    if load > _HIGH_LOAD:
+        return "yellow"
+    return "blue"
 
 
-def _panel(run: Run, stack: ExitStack) -> Callable[[], None]:
-    from rich.console import Console, Group
-    from rich.live import Live
-    from rich.progress_bar import ProgressBar
-    from rich.table import Table
-    from rich.text import Text
-
-    live = stack.enter_context(
-        Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
-    )
-
-    def show() -> None:
-        progress, rows = run.progress, Table.grid(padding=(0, 2))
-        if not _sampled(run):
-            live.update(Text("starting…"), refresh=True)
-            return
-        readings, loads = _glance(run)
-        state = "stopping" if progress.stop.is_set() else "time"
-        rows.add_row(
-            state, ProgressBar(run.plan.scenario.duration_s, progress.time_s, _BAR, complete_style="cyan"), _clock(run)
-        )
-        for link, load in loads.items():
-            style = "red" if load > 1 else "yellow" if load > 0.85 else "blue"
-            rows.add_row(
-                Text(link), ProgressBar(1, load, _BAR, complete_style=style, finished_style=style), f"{load:4.0%} load"
-            )
-        live.update(Group(Text(), Text(readings, style="bold"), rows), refresh=True)
-
-    return show
+def _print_line(line: str) -> None:
+    with suppress(OSError):  # the run must go on and write its folder even if the terminal has closed
+        print(line, file=sys.stderr, flush=True)

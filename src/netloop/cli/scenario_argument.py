@@ -1,4 +1,4 @@
-"""The scenario that a command was given, with its settings applied."""
+"""Loads the SCENARIO argument of a command, with the settings from its options."""
 
 from argparse import Namespace
 from collections.abc import Mapping
@@ -8,16 +8,29 @@ from netloop.loader import load_scenario
 from netloop.topologies.reader import LoadedScenario
 from netloop.topologies.settings import parse_setting
 
+# Each of these options is short for `--set` of the key with the same name. Not every command has all of them.
 _SHORTHANDS = ("duration", "seed", "speed")
 
 
 def settings(options: Namespace) -> dict[str, object]:
-    given = {key: value for key in _SHORTHANDS if (value := getattr(options, key, None)) is not None}
-    return dict(map(parse_setting, options.set)) | given
+    """Returns the values of `--set` by dotted key. `--duration`, `--seed` and `--speed` take precedence over them."""
+    by_key: dict[str, object] = dict(map(parse_setting, options.set))
+    for key in _SHORTHANDS:
+        value = getattr(options, key, None)
+        if value is not None:
+            by_key[key] = value
+    return by_key
 
 
-def read(options: Namespace, given: Mapping[str, object] | None = None, *, quietly: bool = False) -> LoadedScenario:
-    reading = load_scenario(options.scenario, settings(options) if given is None else given)
-    for warning in () if quietly else reading.warnings:
-        warn(warning)
-    return reading
+def load(options: Namespace, overrides: Mapping[str, object] | None = None, *, quiet: bool = False) -> LoadedScenario:
+    """Returns the checked scenario, and prints its warnings unless `quiet`.
+
+    `overrides` are the settings to apply. The default is `settings(options)`.
+    """
+    if overrides is None:
+        overrides = settings(options)
+    loaded = load_scenario(options.scenario, overrides)
+    if not quiet:
+        for warning in loaded.warnings:
+            warn(warning)
+    return loaded

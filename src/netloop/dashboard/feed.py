@@ -1,10 +1,16 @@
-"""Follows a run folder as it grows, and keeps what the page draws."""
+"""Reads a run folder as it grows, and turns its records into the data that the dashboard's page draws.
+
+The records are grouped into frames. A frame holds the load of each link, and the value of each plotted line, at one
+sampling time. Nodes deliver their records at different moments, so a frame is built only when all links have reached
+its time.
+"""
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
+from collections.abc import Mapping
 from itertools import islice, takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +20,7 @@ from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
 from netloop.analysis.store import read_chunks, read_run_status
 from netloop.emulator.control.message_stats import TRACE
-from netloop.emulator.records import BOOKKEEPING
+from netloop.emulator.records import BOOKKEEPING, Chunk
 from netloop.emulator.sampler import path_subjects
 from netloop.loader import load_scenario
 from netloop.topologies import schema
@@ -22,143 +28,226 @@ from netloop.topologies.events import AnyEvent
 from netloop.topologies.network import label
 from netloop.topologies.network_state import NetworkState, timeline
 
-_MOST_LINES = 6
-_MOST_FLIGHTS = 400
-_MOST_FRAMES_AT_ONCE = 5000
+_MAX_LINES_PER_CHART = 6
+_MAX_FLIGHTS = 400
+_MAX_FRAMES_PER_REPLY = 5000
+_MAX_LISTED_EVENTS = 200
+
+_LINK_METRIC = "utilisation"  # every run records it for every link, so its times are the sampling times
+
+_Row = tuple[str, tuple[str, ...], list[float]]  # a metric, its subjects, and a value for each subject
+
+
+class _TraceChunk(NamedTuple):
+    """Where a chunk of traced messages is stored, and when its first and last messages were sent."""
+
+    number: int
+    first_s: float
+    last_s: float
+
+
+class _Flight(NamedTuple):
+    """One control message between two nodes. The page receives it as an array, in the order of these fields."""
+
+    kind: str
+    sender: str
+    receiver: str
+    sent_after_s: float  # counted from the start of the period that is shown
+    delay_s: float | None  # None if the message was lost
 
 
 class Feed:
-    """A frame is the state at one sampling time, once every node's records have come."""
+    """The frames of one run so far. Call `refresh` to read new records. It is not safe for several threads at once."""
 
     def __init__(self, folder: RunFolder) -> None:
-        self._folder, self._stamp, self._last_chunk = folder, 0, 0
+        self._folder = folder
         self._read_scenario()
         self._speed = read_run_status(folder.records).speed
-        network = self._scenario.network
         self._agent_nodes = trace.agent_nodes(self._scenario)
+        network = self._scenario.network
         self._links = [label(link.ends) for link in network.links]
-        steered = [path_subjects(name, paths) for name, paths in network.paths.items() if len(paths) > 1]
-        self._paths = [subject for subjects in steered for subject in subjects][:_MOST_LINES]
-        self._pending: defaultdict[float, list[tuple[str, tuple[str, ...], list[float]]]] = defaultdict(list)
-        self._reached_s: dict[tuple[str, ...], float] = {}
-        self._latest: defaultdict[str, dict[str, float]] = defaultdict(dict)
-        self._traces: list[tuple[int, float, float]] = []  # each chunk's number, and its first and last time
+        multipath = [path_subjects(name, paths) for name, paths in network.paths.items() if len(paths) > 1]
+        self._plotted_paths = [subject for subjects in multipath for subject in subjects][:_MAX_LINES_PER_CHART]
+
+        # What has been read.
+        self._last_chunk_number = 0
+        self._trace_chunks: list[_TraceChunk] = []
+        self._pending_rows: defaultdict[float, list[_Row]] = defaultdict(list)  # by time; they are in no frame yet
+        self._reached_s: dict[tuple[str, ...], float] = {}  # the last sampling time of each group of links
+
+        # The frames. Each of the three lists has one item for each frame.
         self._times_s: list[float] = []
-        self._loads: list[np.typing.NDArray[np.float32]] = []
-        self._frames: list[dict[str, dict[str, float]]] = []  # by chart, then by line
+        self._link_loads: list[np.typing.NDArray[np.float32]] = []
+        self._chart_values: list[dict[str, dict[str, float]]] = []  # by chart, then by line
+        self._latest: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by metric, then by subject
 
     def scene(self) -> dict[str, Any]:
-        scenario, network = self._scenario, self._scenario.network
-        number, places = {node: n for n, node in enumerate(network.nodes)}, positions(scenario).round(4).tolist()
+        """Returns what does not change during a run: its title, its timing, and its nodes and links.
+
+        A node's `x` and `y` lie between 0 and 1. A link's `from` and `to` are indices into `nodes`.
+        """
+        scenario = self._scenario
+        network = scenario.network
+        index_of = {node: index for index, node in enumerate(network.nodes)}
+        points = positions(scenario).round(4).tolist()
         return {
             "title": f"{scenario.name}: {scenario.protocol.name}",
             "duration_s": scenario.duration_s,
             "period_s": scenario.protocol.period_s,
             "speed": self._speed,
-            "nodes": [{"name": node, "x": x, "y": y} for node, (x, y) in zip(network.nodes, places, strict=True)],
+            "nodes": [{"name": node, "x": x, "y": y} for node, (x, y) in zip(network.nodes, points, strict=True)],
             "links": [
-                {"from": number[link.source], "to": number[link.target], "capacity_bps": link.capacity_bps}
+                {"from": index_of[link.source], "to": index_of[link.target], "capacity_bps": link.capacity_bps}
                 for link in network.links
             ],
         }
 
-    def refresh(self, *, whole: bool) -> None:
-        if self._folder.scenario.stat().st_mtime_ns != self._stamp:
-            self._read_scenario()
-        for self._last_chunk, chunk in read_chunks(self._folder.records, self._last_chunk):  # noqa: B020
-            if chunk.metric.startswith(TRACE):
-                self._traces.append((self._last_chunk, chunk.rows[0, 0], chunk.rows[-1, 0]))
-            elif chunk.metric not in BOOKKEEPING:
-                for time_s, *values in chunk.rows.tolist():
-                    self._pending[time_s].append((chunk.metric, chunk.subjects, values))
-                if chunk.metric == "utilisation":
-                    self._reached_s[chunk.subjects] = time_s
-        if whole or sum(map(len, self._reached_s)) == len(self._links):
-            self._make_frames(min(self._reached_s.values(), default=0.0))
+    def refresh(self, *, run_ended: bool) -> None:
+        """Reads the new records and events, and builds the frames that they complete.
 
-    def since(self, first: int, link: int | None) -> dict[str, Any]:
-        frames = slice(first, first + _MOST_FRAMES_AT_ONCE)
-        events = sorted(self._scenario.events, key=lambda event: event.at_s)
+        Once the run has ended, frames are built even if some links never recorded anything.
+        """
+        if self._folder.scenario.stat().st_mtime_ns != self._scenario_mtime_ns:  # a live event was added to it
+            self._read_scenario()
+        for number, chunk in read_chunks(self._folder.records, self._last_chunk_number):
+            self._last_chunk_number = number
+            self._add_chunk(number, chunk)
+        all_links_recorded = sum(map(len, self._reached_s)) == len(self._links)
+        if run_ended or all_links_recorded:
+            self._build_frames(until_s=min(self._reached_s.values(), default=0.0))
+
+    def history(self, first_frame: int, link: int | None) -> dict[str, Any]:
+        """Returns the data of the charts from `first_frame` on, and the scenario's last events.
+
+        With the index of a `link`, it adds that link's load in every frame from the start of the run.
+        """
+        frames = slice(first_frame, first_frame + _MAX_FRAMES_PER_REPLY)
+        link_loads = None
+        if link is not None:
+            link_loads = [round(float(loads[link]), 3) for loads in self._link_loads[: frames.stop]]
+        events = sorted(self._scenario.events, key=lambda event: event.at_s)[-_MAX_LISTED_EVENTS:]
         return {
             "times_s": self._times_s[frames],
-            "frames": self._frames[frames],
-            "link_loads": None
-            if link is None
-            else [round(float(loads[link]), 3) for loads in self._loads[: frames.stop]],
-            "events": [schema.write(event, AnyEvent) | {"at_s": event.at_s} for event in events[-200:]],
+            "frames": self._chart_values[frames],
+            "link_loads": link_loads,
+            "events": [schema.write(event, AnyEvent) | {"at_s": event.at_s} for event in events],
         }
 
-    def moment(self, at_s: float) -> dict[str, Any]:
-        """At infinity, the newest frame, and the conditions after every live event."""
-        frame, network_state = bisect_right(self._times_s, at_s) - 1, NetworkState(self._scenario)
-        time_s = self._times_s[frame] if frame >= 0 else 0.0
-        for switch_s, switches in timeline(self._scenario.events):
-            if switch_s <= min(at_s, time_s + (self._speed or 0)):
-                network_state.apply(switches)
-        crossed = {
-            n for e in network_state.cross.values() if e.rate_bps != 0 for n in self._scenario.network.links_of(e.nodes)
-        }
+    def state_at(self, at_s: float) -> dict[str, Any]:
+        """Returns what the map and the controls show at an emulated time. Infinity gives the newest state.
+
+        That is the loads of the last frame up to `at_s`, the links that are down or carry cross traffic, the crashed
+        nodes, the asynchrony, and the control messages of the period before that frame.
+        """
+        frame = bisect_right(self._times_s, at_s) - 1
+        if frame >= 0:
+            time_s = self._times_s[frame]
+            loads = self._link_loads[frame].astype(float).round(3).tolist()
+        else:
+            time_s = 0.0
+            loads = []
+        # The newest frame lags behind a live run. Looking one second of wall time ahead of it shows an event at once.
+        lookahead_s = self._speed or 0
+        state = self._network_state(min(at_s, time_s + lookahead_s))
         return {
             "time_s": time_s,
-            "loads": self._loads[frame].astype(float).round(3).tolist() if frame >= 0 else [],
-            "down": [number for number, link in enumerate(network_state.links) if not link.up],
-            "crossed": sorted(crossed),
-            "crashed": sorted(network_state.crashed),
-            "asynchrony": {name: getattr(network_state.asynchrony, name) for name in ("delay_s", "jitter_s", "loss")},
+            "loads": loads,
+            "down": [index for index, link in enumerate(state.links) if not link.up],
+            "crossed": self._links_with_cross_traffic(state),
+            "crashed": sorted(state.crashed),
+            "asynchrony": {name: getattr(state.asynchrony, name) for name in ("delay_s", "jitter_s", "loss")},
             "flights": self._flights(time_s - self._scenario.protocol.period_s, time_s),
         }
 
     def _read_scenario(self) -> None:
-        self._stamp = self._folder.scenario.stat().st_mtime_ns if self._folder.scenario.exists() else 0
-        self._scenario = load_scenario(self._folder.scenario).scenario
+        file = self._folder.scenario
+        self._scenario_mtime_ns = file.stat().st_mtime_ns if file.exists() else 0
+        self._scenario = load_scenario(file).scenario  # a missing file raises InputError here
         self._evaluator = registry.evaluator_of(self._scenario)
 
-    def _make_frames(self, until_s: float) -> None:
-        network_state, moments = NetworkState(self._scenario), list(timeline(self._scenario.events))[::-1]
-        for time_s in sorted(time_s for time_s in self._pending if time_s <= until_s):
-            rows = self._pending.pop(time_s)
+    def _add_chunk(self, number: int, chunk: Chunk) -> None:
+        if chunk.metric.startswith(TRACE):  # only its place is kept, and `_flights` reads it again when it is shown
+            self._trace_chunks.append(_TraceChunk(number, chunk.rows[0, 0], chunk.rows[-1, 0]))
+        elif chunk.metric not in BOOKKEEPING:
+            for time_s, *values in chunk.rows.tolist():
+                self._pending_rows[time_s].append((chunk.metric, chunk.subjects, values))
+            if chunk.metric == _LINK_METRIC:
+                self._reached_s[chunk.subjects] = float(chunk.rows[-1, 0])
+
+    def _build_frames(self, until_s: float) -> None:
+        """Takes the pending rows up to `until_s` in time order, and adds a frame at each new sampling time."""
+        state = NetworkState(self._scenario)  # for the capacities, which events can change
+        upcoming = deque(timeline(self._scenario.events))
+        for time_s in sorted(time_s for time_s in self._pending_rows if time_s <= until_s):
+            rows = self._pending_rows.pop(time_s)
             for metric, subjects, values in rows:
                 self._latest[metric].update(zip(subjects, values, strict=True))
-            if any(metric == "utilisation" for metric, _, _ in rows) and time_s > max(self._times_s[-1:], default=0):
-                while moments and moments[-1][0] < time_s:
-                    network_state.apply(moments.pop()[1])
-                offered_pps = np.array([self._latest["offered_pps"].get(link, 0.0) for link in self._links])
-                loads = (
-                    offered_pps
-                    * self._scenario.network.packet_bits
-                    / [link.capacity_bps for link in network_state.links]
-                )
-                self._times_s.append(time_s)
-                self._loads.append(loads.astype(np.float32))
-                self._frames.append(self._frame(time_s, float(loads.max())))
+            is_sampling_time = any(metric == _LINK_METRIC for metric, _, _ in rows)
+            last_frame_s = self._times_s[-1] if self._times_s else 0
+            if is_sampling_time and time_s > last_frame_s:
+                # A sample covers the time before `time_s`, so an event at exactly that time does not affect it.
+                while upcoming and upcoming[0][0] < time_s:
+                    _, transitions = upcoming.popleft()
+                    state.apply(transitions)
+                self._add_frame(time_s, state)
 
-    def _frame(self, time_s: float, busiest: float) -> dict[str, dict[str, float]]:
+    def _add_frame(self, time_s: float, state: NetworkState) -> None:
+        offered_pps = np.array([self._latest["offered_pps"].get(link, 0.0) for link in self._links])
+        capacities_bps = [link.capacity_bps for link in state.links]
+        loads = offered_pps * self._scenario.network.packet_bits / capacities_bps
+        self._times_s.append(time_s)
+        self._link_loads.append(loads.astype(np.float32))
+        self._chart_values.append(self._current_chart_values(time_s, max_load=float(loads.max())))
+
+    def _current_chart_values(self, time_s: float, max_load: float) -> dict[str, dict[str, float]]:
+        """Returns the latest value of each line of each chart. The charts' names are those of TITLES in charts.js."""
         latest = self._latest
-        rates_bps = {path: latest["rate_bps"].get(path, 0.0) for path in self._paths} or latest["sent_bps"]
-        charts = {
+        if self._plotted_paths:
+            rates_bps = {path: latest["rate_bps"].get(path, 0.0) for path in self._plotted_paths}
+        else:  # no demand has a choice of paths, so the chart shows whole demands
+            rates_bps = latest["sent_bps"]
+        charts: dict[str, Mapping[str, float]] = {
             "score": self._evaluator.snapshot(time_s, latest).score,
             "drops": {"all links": sum(latest["drops_pps"].values())},
-            "load": {"busiest link": busiest},
+            "load": {"busiest link": max_load},
             "queues": latest["queue"],
             "rates": rates_bps,
-            "lateness": {"99th percentile so far": latest["lateness_p99_s"]["run"] * 1000}
-            if latest["lateness_p99_s"]
-            else {},
         }
+        if latest["lateness_p99_s"]:
+            charts["lateness"] = {"99th percentile so far": latest["lateness_p99_s"]["run"] * 1000}
         return {
-            chart: {name: float(f"{value:.5g}") for name, value in islice(lines.items(), _MOST_LINES)}
+            chart: {name: float(f"{value:.5g}") for name, value in islice(lines.items(), _MAX_LINES_PER_CHART)}
             for chart, lines in charts.items()
             if lines
         }
 
-    def _flights(self, from_s: float, until_s: float) -> list[tuple[str, str, str, float, float | None]]:
-        numbers = [number for number, first_s, last_s in self._traces if first_s < until_s and last_s >= from_s]
+    def _network_state(self, at_s: float) -> NetworkState:
+        """Returns the network's state after all events up to and including `at_s`."""
+        state = NetworkState(self._scenario)
+        for transition_s, transitions in timeline(self._scenario.events):
+            if transition_s <= at_s:
+                state.apply(transitions)
+        return state
+
+    def _links_with_cross_traffic(self, state: NetworkState) -> list[int]:
+        links: set[int] = set()
+        for cross in state.cross.values():
+            if cross.rate_bps != 0:
+                links.update(self._scenario.network.links_of(cross.nodes))
+        return sorted(links)
+
+    def _flights(self, from_s: float, until_s: float) -> list[_Flight]:
+        """Returns the messages sent between nodes in this time. If there are too many, it returns an even sample."""
+        numbers = [chunk.number for chunk in self._trace_chunks if chunk.first_s < until_s and chunk.last_s >= from_s]
         if not numbers:
             return []
-        chunks = read_chunks(self._folder.records, numbers[0] - 1, f"{TRACE}*")
-        wanted = (chunk for _, chunk in takewhile(lambda found: found[0] <= numbers[-1], chunks))
-        arrows = [a for a in trace.arrows_in(wanted, self._agent_nodes, from_s, until_s) if a.sender != a.receiver]
-        return [
-            (a.kind, a.sender, a.receiver, a.sent_s - from_s, None if a.due_s == math.inf else a.due_s - a.sent_s)
-            for a in arrows[:: len(arrows) // _MOST_FLIGHTS + 1]
-        ]
+        from_first = read_chunks(self._folder.records, numbers[0] - 1, f"{TRACE}*")
+        chunks = (chunk for _, chunk in takewhile(lambda numbered: numbered[0] <= numbers[-1], from_first))
+        messages = trace.arrows_in(chunks, self._agent_nodes, from_s, until_s)
+        between_nodes = [message for message in messages if message.sender != message.receiver]
+        stride = len(between_nodes) // _MAX_FLIGHTS + 1
+        flights = []
+        for message in between_nodes[::stride]:
+            delay_s = None if message.due_s == math.inf else message.due_s - message.sent_s
+            flights.append(_Flight(message.kind, message.sender, message.receiver, message.sent_s - from_s, delay_s))
+        return flights

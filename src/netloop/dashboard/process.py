@@ -1,27 +1,28 @@
-"""Starts the dashboard beside a run, and opens it."""
+"""Runs the dashboard's server as a child of a run's launcher, for `netloop run --dashboard`."""
 
 import json
 import os
 import subprocess
 import sys
-import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from netloop.deploy.run_index import Entry
 
+_EXTRA_NICENESS = 5
+_MAX_NICENESS = 19
+
 
 @contextmanager
-def beside_run(entry: Entry) -> Iterator[str | None]:
-    """Gives its address. It is a process of its own, at a low priority, which ends when its input closes."""
+def dashboard_process(entry: Entry) -> Iterator[str | None]:
+    """Serves a live run's dashboard until the block ends. Yields its URL, or None if the server failed to start.
+
+    The server has a lower priority than the run. It ends when its standard input closes, so it cannot outlive this
+    process.
+    """
     command = [sys.executable, "-P", "-m", "netloop", "dashboard", entry.id, "--json", "--with-parent"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         assert server.stdout
-        os.setpriority(os.PRIO_PROCESS, server.pid, min(os.nice(0) + 5, 19))
-        yield json.loads(server.stdout.readline() or "{}").get("url")
-
-
-def open_browser(url: str) -> None:
-    on_a_screen = sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if on_a_screen and sys.stderr.isatty():
-        webbrowser.open(url)
+        os.setpriority(os.PRIO_PROCESS, server.pid, min(os.nice(0) + _EXTRA_NICENESS, _MAX_NICENESS))
+        first_line = server.stdout.readline()
+        yield json.loads(first_line).get("url") if first_line else None

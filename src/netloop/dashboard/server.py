@@ -1,7 +1,12 @@
-"""Serves the page on loopback.
+"""The dashboard's HTTP server, which listens on loopback only.
 
-Another site open in the same browser can reach loopback too. So every request must name this server as its Host, data
-needs the token, and an event must also come from this page's Origin.
+    GET  /api/scene    the network's layout
+    GET  /api/state    new data for the charts, and the state of the map; see `DashboardServer.state`
+    POST /api/events   one event, which is passed on to the live run
+    GET  /...          the page's files
+
+Another site that is open in the same browser can reach loopback too. So every request must name this server as its
+Host, a request to /api must carry the token from the page's URL, and an event must also come from this page's Origin.
 """
 
 import importlib.util
@@ -9,8 +14,9 @@ import json
 import math
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
@@ -25,108 +31,164 @@ from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import InputError, RunError
 
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
+_CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_CONTENT_SECURITY_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
+)
 
 
-def _files() -> dict[str, Path]:
-    plotly, here = importlib.util.find_spec("plotly"), Path(__file__).parent
-    assert plotly
-    assert plotly.origin
-    own = {f"/{file.name}": file for file in here.iterdir() if file.suffix in _TYPES}
-    return own | {"/": here / "index.html", "/plotly.js": Path(plotly.origin).parent / "package_data/plotly.min.js"}
+class DashboardServer(ThreadingHTTPServer):
+    """Serves the dashboard of one run at `url`.
 
+    Port 0 picks a free port. `entry` is the run's entry in the run index, or None to replay a run that has ended.
+    Raises InputError if the port cannot be used.
+    """
 
-class Server(ThreadingHTTPServer):
     def __init__(self, port: int, folder: RunFolder, entry: Entry | None) -> None:
-        self.folder, self.entry, self.token, self.files = folder, entry, secrets.token_urlsafe(16), _files()
-        self.lock = threading.Lock()
-        self.feed = None if entry else Feed(folder)  # a live run may not have written anything yet
+        self.entry = entry
+        self.token = secrets.token_urlsafe(16)
+        self.static_files = _static_files()
+        self._folder = folder
+        self._feed_lock = threading.Lock()
+        self._feed = None if entry else Feed(folder)  # a live run may not have written anything yet
         try:
             super().__init__(("127.0.0.1", port), _Handler)
         except (OSError, OverflowError) as error:
             raise InputError(f"cannot listen on it ({error}). Choose another, or leave it out.", "--port") from None
-        self.hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
+        self.allowed_hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{self.server_port}/?token={self.token}"
 
-    def data(self, route: str, query: dict[str, str]) -> dict[str, Any]:
-        with self.lock:
-            running = bool(self.entry and self.entry.alive())
+    def scene(self) -> dict[str, Any]:
+        """Returns the network's layout, or `{"waiting": True}` if a live run's folder cannot be read yet."""
+        with self._feed_lock:
+            is_live = self._is_live()
             try:
-                feed = self.feed = self.feed or Feed(self.folder)
-                if route == "/api/scene":
-                    return feed.scene()
-                feed.refresh(whole=not running)
+                return self._open_feed().scene()
             except InputError:
-                if running:
+                if is_live:
                     return {"waiting": True}
                 raise
-            link, moment = query.get("link"), feed.moment(float(query.get("at", math.inf)))
-            return (
-                feed.since(int(query.get("from", 0)), None if link is None else int(link)) | moment | {"live": running}
-            )
+
+    def state(self, query: Mapping[str, str]) -> dict[str, Any]:
+        """Returns the answer to one poll by the page, or `{"waiting": True}` as `scene` does.
+
+        In the query, `from` is how many frames the page already has, `at` is the emulated time to show on the map
+        (default: the newest), and `link` is the index of the selected link, if there is one.
+        """
+        with self._feed_lock:
+            is_live = self._is_live()
+            try:
+                feed = self._open_feed()
+                feed.refresh(run_ended=not is_live)
+            except InputError:
+                if is_live:
+                    return {"waiting": True}
+                raise
+            link = int(query["link"]) if "link" in query else None
+            history = feed.history(int(query.get("from", 0)), link)
+            return history | feed.state_at(float(query.get("at", math.inf))) | {"live": is_live}
+
+    def _is_live(self) -> bool:
+        return self.entry is not None and self.entry.alive()
+
+    def _open_feed(self) -> Feed:
+        if self._feed is None:
+            self._feed = Feed(self._folder)
+        return self._feed
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: Server
-    timeout = 30
+    """Checks one request, and routes it."""
+
+    server: DashboardServer
+    timeout = 30  # seconds
 
     def do_GET(self) -> None:
-        address = urlsplit(self.path)
-        if file := self.server.files.get(address.path):
-            if self._allowed(token=False):
-                self._send(200, file.read_bytes(), _TYPES[file.suffix])
-        elif address.path not in ("/api/scene", "/api/state"):
-            self._json(404, {"error": "there is no such page"})
-        elif self._allowed():
-            self._answer(lambda: self.server.data(address.path, dict(parse_qsl(address.query))))
+        url = urlsplit(self.path)
+        if url.path in self.server.static_files:
+            self._send_file(self.server.static_files[url.path])
+        elif url.path not in ("/api/scene", "/api/state"):
+            self._send_not_found()
+        elif not (self._has_our_host() and self._has_token()):
+            self._send_forbidden()
+        elif url.path == "/api/scene":
+            self._send_result_of(self.server.scene)
+        else:
+            self._send_result_of(lambda: self.server.state(dict(parse_qsl(url.query))))
 
     def do_POST(self) -> None:
         if self.path != "/api/events":
-            self._json(404, {"error": "there is no such page"})
-        elif self._allowed(origin=True):
-            self._answer(self._inject)
+            self._send_not_found()
+        elif not (self._has_our_host() and self._has_token() and self._has_our_origin()):
+            self._send_forbidden()
+        else:
+            self._send_result_of(self._inject)
+
+    def log_message(self, *args: Any) -> None:
+        """Logs nothing. The base class would print a line for each poll."""
+
+    def _has_our_host(self) -> bool:
+        return self.headers.get("Host") in self.server.allowed_hosts
+
+    def _has_token(self) -> bool:
+        return secrets.compare_digest(self.headers.get("X-Token", "").encode(), self.server.token.encode())
+
+    def _has_our_origin(self) -> bool:
+        return self.headers.get("Origin") == f"http://{self.headers.get('Host')}"
 
     def _inject(self) -> dict[str, Any]:
-        if not 0 <= (size := int(self.headers.get("Content-Length", 0))) <= MOST_EVENT_BYTES:
+        """Passes the event in the request's body on to the run, and returns the run's reply."""
+        size = int(self.headers.get("Content-Length", 0))
+        if not 0 <= size <= MOST_EVENT_BYTES:
             raise InputError("the limit for a live event is 200 kB.")
         event = json.loads(self.rfile.read(size))
         if not self.server.entry:
             raise InputError("this run has ended, so it takes no events.")
         return client.inject(self.server.entry, event)
 
-    def _allowed(self, *, token: bool = True, origin: bool = False) -> bool:
-        host, given = self.headers.get("Host"), self.headers.get("X-Token", "").encode()
-        allowed = (
-            host in self.server.hosts
-            and (not token or secrets.compare_digest(given, self.server.token.encode()))
-            and (not origin or self.headers.get("Origin") == f"http://{host}")
-        )
-        if not allowed:
-            self._json(403, {"error": "open the whole address that netloop printed, with its token"})
-        return allowed
+    def _send_file(self, file: Path) -> None:
+        if self._has_our_host():  # the files hold nothing of the run, so they need no token
+            self._send(HTTPStatus.OK, file.read_bytes(), _CONTENT_TYPES[file.suffix])
+        else:
+            self._send_forbidden()
 
-    def _answer(self, work: Callable[[], dict[str, Any]]) -> None:
+    def _send_result_of(self, work: Callable[[], dict[str, Any]]) -> None:
         try:
-            self._json(200, work())
-        except (InputError, RunError) as error:  # for the page to show: a failed request would only fill the console
-            self._json(200, {"error": str(error)})
+            self._send_json(HTTPStatus.OK, work())
+        except (InputError, RunError) as error:
+            # The page shows this message. With an error status, the browser would also log it in its console.
+            self._send_json(HTTPStatus.OK, {"error": str(error)})
         except (ValueError, LookupError, RecursionError):
-            self._json(400, {"error": "this request is malformed"})
+            self._send_json(HTTPStatus.BAD_REQUEST, {"error": "this request is malformed"})
 
-    def _json(self, status: int, value: object) -> None:
+    def _send_not_found(self) -> None:
+        self._send_json(HTTPStatus.NOT_FOUND, {"error": "there is no such page"})
+
+    def _send_forbidden(self) -> None:
+        self._send_json(HTTPStatus.FORBIDDEN, {"error": "open the whole address that netloop printed, with its token"})
+
+    def _send_json(self, status: HTTPStatus, value: object) -> None:
         self._send(status, msgspec.json.encode(value), "application/json")
 
-    def _send(self, status: int, body: bytes, kind: str) -> None:
-        with suppress(OSError):  # the browser has gone
+    def _send(self, status: HTTPStatus, body: bytes, content_type: str) -> None:
+        with suppress(OSError):  # the browser may have closed the connection
             self.send_response(status)
-            self.send_header("Content-Type", f"{kind}; charset=utf-8")
+            self.send_header("Content-Type", f"{content_type}; charset=utf-8")
             self.send_header("Content-Length", str(len(body)))
-            self.send_header("Content-Security-Policy", _POLICY)
+            self.send_header("Content-Security-Policy", _CONTENT_SECURITY_POLICY)
             self.send_header("X-Content-Type-Options", "nosniff")
             self.send_header("Cache-Control", "no-store")
             self.end_headers()
             self.wfile.write(body)
 
-    def log_message(self, *unused: Any) -> None:
-        pass
+
+def _static_files() -> dict[str, Path]:
+    """Returns every file that is served, by the path in its URL. plotly.js comes from the plotly package."""
+    here = Path(__file__).parent
+    files = {f"/{file.name}": file for file in here.iterdir() if file.suffix in _CONTENT_TYPES}
+    files["/"] = here / "index.html"
+    plotly = importlib.util.find_spec("plotly")  # finds the package without importing it
+    assert plotly
+    assert plotly.origin
+    files["/plotly.js"] = Path(plotly.origin).parent / "package_data/plotly.min.js"
+    return files

@@ -1,34 +1,54 @@
+"""`netloop check`: validates a scenario without running it."""
+
 import json
 from argparse import Namespace
+from typing import Any
 
 from netloop.agents.registry import agents_of
 from netloop.agents.scoring.numbers import bit_rate, seconds
 from netloop.cli import scenario_argument
+from netloop.topologies.reader import LoadedScenario
 
 
 def main(options: Namespace) -> int:
-    reading = scenario_argument.read(options)
-    scenario, network = reading.scenario, reading.scenario.network
-    agents_of(scenario)
-    total_bps = sum(demand.rate_bps for demand in scenario.demands)
-    counts = {
+    """Prints what the scenario holds and what was assumed. Raises InputError if it is not valid."""
+    loaded = scenario_argument.load(options)
+    agents_of(loaded.scenario)  # some mistakes in a protocol show only when its agents are made
+    facts = _facts(loaded)
+    if options.json:
+        print(json.dumps(facts, indent=2))
+    else:
+        _print_facts(loaded, facts)
+    return 0
+
+
+def _facts(loaded: LoadedScenario) -> dict[str, Any]:
+    scenario = loaded.scenario
+    network = scenario.network
+    return {
+        "scenario": scenario.name,
+        "protocol": scenario.protocol.name,
+        "duration_s": scenario.duration_s,
         "nodes": len(network.nodes),
         "links": len(network.links),
         "demands": len(network.paths),
         "paths": sum(map(len, network.paths.values())),
         "events": len(scenario.events),
+        "total_demand_bps": sum(demand.rate_bps for demand in scenario.demands),
+        "warnings": loaded.warnings,
+        "assumed": loaded.assumed,
     }
-    if options.json:
-        facts = {"scenario": scenario.name, "protocol": scenario.protocol.name, "duration_s": scenario.duration_s}
-        notes = {"warnings": reading.warnings, "assumed": reading.assumed}
-        print(json.dumps(facts | counts | {"total_demand_bps": total_bps} | notes, indent=2))
-        return 0
-    protocol, overlay = scenario.protocol, len(network.overlay)
+
+
+def _print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
+    scenario = loaded.scenario
+    protocol = scenario.protocol
+    overlay_nodes = len(scenario.network.overlay)
+    total_demand = bit_rate(facts["total_demand_bps"])
     print(f"{scenario.name} is valid.")
-    print(f"  network   {counts['nodes']:,} nodes ({overlay:,} in the overlay), {counts['links']:,} directed links")
-    print(f"  demands   {counts['demands']:,}, on {counts['paths']:,} paths, {bit_rate(total_bps)} in all")
+    print(f"  network   {facts['nodes']:,} nodes ({overlay_nodes:,} in the overlay), {facts['links']:,} directed links")
+    print(f"  demands   {facts['demands']:,}, on {facts['paths']:,} paths, {total_demand} in all")
     print(f"  protocol  {protocol.name}, every {seconds(protocol.period_s)}, on {scenario.traffic.model} links")
-    print(f"  events    {counts['events']:,} in {seconds(scenario.duration_s)}")
-    for note in reading.assumed:
-        print(f"  assumed   {note}")
-    return 0
+    print(f"  events    {facts['events']:,} in {seconds(scenario.duration_s)}")
+    for assumption in loaded.assumed:
+        print(f"  assumed   {assumption}")

@@ -1,3 +1,5 @@
+"""`netloop clean`: cleans up after runs whose launcher was killed."""
+
 import json
 from argparse import Namespace
 from dataclasses import asdict
@@ -7,6 +9,7 @@ from netloop.deploy.live.cleanup import clean
 
 
 def main(options: Namespace) -> int:
+    """Removes the containers and networks of killed runs, completes their folders, and prints what it did."""
     cleaned = clean()
     for warning in cleaned.warnings:
         warn(warning)

@@ -1,8 +1,10 @@
+"""`netloop compose`: prints a Docker Compose file that runs a scenario."""
+
 import json
-import sys
 from argparse import Namespace
 
 from netloop.cli import scenario_argument
+from netloop.cli.output import print_status
 from netloop.deploy.containers import engine
 from netloop.deploy.containers.compose import compose_file, to_yaml
 from netloop.deploy.containers.image import ensure_image
@@ -10,8 +12,13 @@ from netloop.deploy.plan import Plan
 
 
 def main(options: Namespace) -> int:
-    plan = Plan.of(scenario_argument.read(options).scenario, "docker", options.workers, options.broker)
-    image = options.image or ensure_image(engine.connect(), lambda note: print(note, file=sys.stderr))
+    """Prints the file as YAML or JSON. Without `--image`, it first builds netloop's image if that is missing."""
+    scenario = scenario_argument.load(options).scenario
+    plan = Plan.of(scenario, "docker", options.workers, options.broker)
+    image = options.image or ensure_image(engine.connect(), print_status)
     document = compose_file(plan, image, options.out)
-    print(json.dumps(document, indent=2).replace("$", "$$") if options.json else to_yaml(document).rstrip())
+    if options.json:
+        print(json.dumps(document, indent=2).replace("$", "$$"))  # Compose takes a single $ for a variable
+    else:
+        print(to_yaml(document).rstrip())
     return 0

@@ -1,8 +1,10 @@
+"""`netloop export`: writes a run's series or a sweep's metrics as a table, or a run's messages as a trace."""
+
 import io
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TextIO
@@ -17,31 +19,50 @@ from netloop.loader import load_scenario
 
 
 def main(options: Namespace) -> int:
+    """Writes CSV, Parquet or a Perfetto trace. A table for standard output is printed as JSON if `--json` is given."""
     out: Path | None = options.out
-    kind = options.format or ("parquet" if out and out.suffix == ".parquet" else "csv")
-    write: Callable[[TextIO], None]
-    if kind == "perfetto":
-        scenario = load_scenario((folder := RunFolder.open(options.folder)).scenario).scenario
-        write = partial(trace.write_perfetto, scenario, trace.arrows(folder, scenario, 0, scenario.duration_s))
+    file_format = options.format or _default_format(out)
+    if file_format == "perfetto":
+        _write_text(_perfetto_writer(options.folder), out)
     else:
-        if SweepFolder.is_sweep_folder(options.folder):
-            table = export.of_sweep(SweepFolder.open(options.folder), options.metric)
-        else:
-            table = export.of_run(StoredRun.of(RunFolder.open(options.folder)).series, options.metric)
-        write = partial(export.write_csv, table)
-        if kind == "csv" and options.json and not out:
+        table = _read_table(options.folder, options.metric)
+        if file_format == "parquet":
+            out = out or options.folder / "series.parquet"
+            with writing(out):
+                export.frame(table).to_parquet(out, index=False)
+        elif options.json and not out:
             print(to_json({"columns": table}))
-            return 0
-    if kind == "parquet":
-        with writing(out := out or options.folder / "series.parquet"):
-            export.frame(table).to_parquet(out, index=False)
-    elif out:
-        with writing(out), out.open("w", encoding="utf-8", newline="") as stream:
-            write(stream)
-    else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write(sys.stdout)
-        return 0
-    print(json.dumps({"out": str(out)}) if options.json else f"Wrote {out}")
+        else:
+            _write_text(partial(export.write_csv, table), out)
+    if out:
+        print(json.dumps({"out": str(out)}) if options.json else f"Wrote {out}")
     return 0
+
+
+def _default_format(out: Path | None) -> str:
+    return "parquet" if out and out.suffix == ".parquet" else "csv"
+
+
+def _read_table(folder: Path, metrics: Sequence[str]) -> export.Columns:
+    if SweepFolder.is_sweep_folder(folder):
+        return export.of_sweep(SweepFolder.open(folder), metrics)
+    return export.of_run(StoredRun.of(RunFolder.open(folder)).series, metrics)
+
+
+def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:
+    """Reads all control messages of a run, and returns a function that writes them to a text file."""
+    folder = RunFolder.open(path)
+    scenario = load_scenario(folder.scenario).scenario
+    messages = trace.arrows(folder, scenario, 0, scenario.duration_s)
+    return partial(trace.write_perfetto, scenario, messages)
+
+
+def _write_text(write: Callable[[TextIO], None], out: Path | None) -> None:
+    """Calls `write` on the file `out`, or else on standard output. Both get UTF-8, whatever the locale."""
+    if out:
+        with writing(out), out.open("w", encoding="utf-8", newline="") as file:
+            write(file)
+        return
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    write(sys.stdout)

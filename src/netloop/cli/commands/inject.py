@@ -1,3 +1,5 @@
+"""`netloop inject`: sends an event to a live run."""
+
 import json
 from argparse import Namespace
 
@@ -6,11 +8,12 @@ from netloop.topologies.settings import parse_setting
 
 
 def main(options: Namespace) -> int:
+    """Sends the event, and prints the emulated time at which it takes effect."""
     event = dict(map(parse_setting, options.keys)) | {"kind": options.kind}
     entry = client.find(options.run, "--run NAME")
-    answer = client.inject(entry, event)
+    reply = client.inject(entry, event)
     if options.json:
-        print(json.dumps({"run": entry.name} | answer, indent=2))
+        print(json.dumps({"run": entry.name} | reply, indent=2))
     else:
-        print(f"{answer['event']['kind']} took effect in {entry.name} at {answer['at_s']:.3f} s")
+        print(f"{reply['event']['kind']} took effect in {entry.name} at {reply['at_s']:.3f} s")
     return 0

@@ -1,3 +1,5 @@
+"""`netloop list`: lists the bundled scenarios and the installed protocols."""
+
 import json
 from argparse import Namespace
 
@@ -6,21 +8,27 @@ from netloop.topologies.bundled import bundled_files, title
 
 
 def main(options: Namespace) -> int:
-    listing = {
+    """Prints the name of each scenario and protocol, with a line that describes it."""
+    sections = {
         "scenarios": {name: title(file) for name, file in bundled_files().items()},
-        "protocols": {
-            name: (registry.find_protocol(name).__doc__ or "").partition("\n")[0] for name in registry.installed()
-        },
+        "protocols": {name: _protocol_title(name) for name in registry.installed()},
     }
     if options.json:
-        entries = {
-            kind: [{"name": name, "title": text} for name, text in titles.items()] for kind, titles in listing.items()
+        listing = {
+            section: [{"name": name, "title": text} for name, text in titles.items()]
+            for section, titles in sections.items()
         }
-        print(json.dumps(entries, indent=2))
+        print(json.dumps(listing, indent=2))
         return 0
-    width = max(len(name) for titles in listing.values() for name in titles)
-    for kind, titles in listing.items():
-        print(kind.capitalize())
+    name_width = max(len(name) for titles in sections.values() for name in titles)
+    for section, titles in sections.items():
+        print(section.capitalize())
         for name, text in titles.items():
-            print(f"  {name:{width}}  {text}")
+            print(f"  {name:{name_width}}  {text}")
     return 0
+
+
+def _protocol_title(name: str) -> str:
+    """Returns the first line of the docstring of a protocol's class."""
+    docstring = registry.find_protocol(name).__doc__ or ""
+    return docstring.partition("\n")[0]

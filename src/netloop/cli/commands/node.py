@@ -1,3 +1,5 @@
+"""`netloop node`: joins a run that was started with `--external`, as one of its workers."""
+
 import json
 import signal
 import sys
@@ -17,16 +19,17 @@ from netloop.topologies.units import Duration
 
 
 def main(options: Namespace) -> int:
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # a container's first process has none
+    """Emulates this worker's nodes until the run ends, and prints why it left."""
+    # A container's first process ignores SIGTERM unless it has a handler.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     if options.worker is not None and options.worker < 0:
         raise InputError(f"{options.worker} is negative. Workers are numbered from 0.", "--worker")
-    patience_s = schema.read(Duration, options.wait, "--wait")
-    config = WorkerConfig(
-        scenario_argument.read(options, quietly=True).scenario, BrokerAddress.parse(options.broker), run_id(options.run)
-    )
+    join_timeout_s = schema.read(Duration, options.wait, "--wait")
+    scenario = scenario_argument.load(options, quiet=True).scenario  # the launcher prints the same warnings
+    config = WorkerConfig(scenario, BrokerAddress.parse(options.broker), run_id(options.run))
     config.prepare()
     yield_to_broker()
-    with redirect_stdout(sys.stderr):  # an agent may print
-        reason = uvloop.run(run_worker(config, options.worker, patience_s, tethered=False))
+    with redirect_stdout(sys.stderr):  # what an agent prints must not mix with the result
+        reason = uvloop.run(run_worker(config, options.worker, join_timeout_s, tethered=False))
     print(json.dumps({"left": reason}) if options.json else f"This node has left: {reason}.")
     return 0

@@ -1,9 +1,13 @@
+"""`netloop report`: writes the report of a run or a sweep, or a comparison of several runs."""
+
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.analysis.comparison import comparison_page, host_effect, pairs
 from netloop.analysis.folder import RunFolder, write_whole
+from netloop.analysis.page import Page
 from netloop.analysis.report import run_page
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import to_json
@@ -15,33 +19,61 @@ from netloop.topologies.errors import InputError
 
 
 def main(options: Namespace) -> int:
-    first, *others = options.folders
-    facts: dict[str, object] = {}
-    if others and any(map(SweepFolder.is_sweep_folder, options.folders)):
-        raise InputError("a sweep has a report of its own. Give it alone, or give only run folders.")
-    if SweepFolder.is_sweep_folder(first):
-        sweep = SweepFolder.open(first)
-        page = sweep_page(sweep, list(sweep.rows()))
-    elif not others:
-        stored_run = StoredRun.of(RunFolder.open(first))
-        page = run_page(stored_run, stored_run.summary())
+    """Writes the report and any figures, and prints where they are. A comparison also prints its main tables."""
+    folders: list[Path] = options.folders
+    is_comparison = len(folders) > 1
+    extra_json: dict[str, object] = {}
+    if is_comparison:
+        runs = _runs_to_compare(folders)
+        page = comparison_page(runs)
+        extra_json["host"] = _host_effects(runs)
+        default_file = Path("comparison.html")
     else:
-        runs = [StoredRun.of(RunFolder.open(folder)) for folder in options.folders]
-        page, summaries = comparison_page(runs), [run.summary() for run in runs]
-        facts["host"] = [
-            {"virtual": summaries[a].out, "real": summaries[b].out, "figures": host_effect(summaries[a], summaries[b])}
-            for a, b in pairs(runs, summaries)
-        ]
-    file = (options.out or (Path("comparison.html") if others else first / "report.html")).expanduser().absolute()
+        page = _page_of(folders[0])
+        default_file = folders[0] / "report.html"
+
+    file = (options.out or default_file).expanduser().absolute()
     with writing(file):
         write_whole(file, page.html())
-        folder = file.with_name("figures" if file.stem == "report" else f"{file.stem}-figures")
-        figures = page.write_figures(folder, options.figures) if options.figures else []
+        figure_files = page.write_figures(_figure_folder(file), options.figures) if options.figures else []
+
     if options.json:
-        print(to_json({"report": str(file), "figures": list(map(str, figures))} | facts))
-    else:
-        for part in page.parts if others else ():
+        print(to_json({"report": str(file), "figures": list(map(str, figure_files))} | extra_json))
+        return 0
+    if is_comparison:
+        for part in page.parts:
             if isinstance(part, Table) and part.headline:
                 print(table_text(part), end="\n\n")
-        print(f"Report: {file}", *([f"Figures: {folder}"] if figures else []), sep="\n")
+    print(f"Report: {file}")
+    if figure_files:
+        print(f"Figures: {_figure_folder(file)}")
     return 0
+
+
+def _page_of(folder: Path) -> Page:
+    """Returns the report of one run folder or sweep folder."""
+    if SweepFolder.is_sweep_folder(folder):
+        sweep = SweepFolder.open(folder)
+        return sweep_page(sweep, list(sweep.rows()))
+    stored_run = StoredRun.of(RunFolder.open(folder))
+    return run_page(stored_run, stored_run.summary())
+
+
+def _runs_to_compare(folders: Sequence[Path]) -> list[StoredRun]:
+    if any(map(SweepFolder.is_sweep_folder, folders)):
+        raise InputError("a sweep has a report of its own. Give it alone, or give only run folders.")
+    return [StoredRun.of(RunFolder.open(folder)) for folder in folders]
+
+
+def _host_effects(runs: Sequence[StoredRun]) -> list[dict[str, object]]:
+    """Compares each real-time run with a virtual run of the same scenario, which shows what the host added."""
+    summaries = [run.summary() for run in runs]
+    effects: list[dict[str, object]] = []
+    for virtual_index, real_index in pairs(runs, summaries):
+        virtual, real = summaries[virtual_index], summaries[real_index]
+        effects.append({"virtual": virtual.out, "real": real.out, "figures": host_effect(virtual, real)})
+    return effects
+
+
+def _figure_folder(report_file: Path) -> Path:
+    return report_file.with_name("figures" if report_file.stem == "report" else f"{report_file.stem}-figures")

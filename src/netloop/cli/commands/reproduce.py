@@ -1,6 +1,8 @@
+"""`netloop reproduce`: runs the papers' experiments, and compares the results with the published ones."""
+
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from importlib import import_module
@@ -12,7 +14,7 @@ from netloop.agents.scoring.numbers import readable
 from netloop.analysis.folder import write_whole
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.summary import to_json
-from netloop.cli.output import refuse_unwritable, writing
+from netloop.cli.output import check_output_path, writing
 from netloop.cli.progress_bar import progress_bar
 from netloop.cli.tables import table_text
 from netloop.deploy.experiments.executors import local_executor
@@ -20,67 +22,83 @@ from netloop.reproduce import PAPERS
 from netloop.reproduce.findings import RULE, Findings
 from netloop.reproduce.lab import Lab
 
-_SHARES = {"routing": 2, "abr": 10, "binary": 2, "ipa": 1, "pricing": 3}  # of the time
+# How long the papers take in proportion to each other, for the progress bar.
+_RELATIVE_TIME = {"routing": 2, "abr": 10, "binary": 2, "ipa": 1, "pricing": 3}
+_HEADER = ("item", "the paper", "ours", "95% interval", "exact", "verdict", "note")
 
 
 def main(options: Namespace) -> int:
-    papers, found = [options.paper] if options.paper else PAPERS, dict[str, Findings]()
-    file = (
-        (options.out or Path(f"reproduction{'-' + options.paper if options.paper else ''}.html"))
-        .expanduser()
-        .absolute()
-    )
-    refuse_unwritable(file)
-    with progress_bar("starting") as show, local_executor(options.jobs) as executor:
-
-        def on_progress(paper: str, done: float) -> None:
-            show(
-                (sum(map(_SHARES.__getitem__, found)) + done * _SHARES[paper]) / sum(map(_SHARES.__getitem__, papers)),
-                paper,
-            )
-
-        for paper in papers:
-            lab = Lab(options.quick, executor(), partial(on_progress, paper))
-            found[paper] = import_module(f"netloop.reproduce.{paper}").reproduce(lab)
-    with writing(file):
-        write_whole(file, _page(found, options.quick).html())
-    if options.json:
-        rows = [{"paper": paper} | asdict(row) for paper, findings in found.items() for row in findings.rows]
-        print(to_json({"rows": rows, "rule": RULE, "quick": options.quick, "report": str(file)}))
+    """Reproduces one paper or all of them, writes the report, and prints a table for each paper."""
+    if options.paper:
+        papers: Sequence[str] = [options.paper]
+        default_file = Path(f"reproduction-{options.paper}.html")
     else:
-        tables = (
-            replace(t, header=t.header[:-1], rows=[row[:-1] for row in t.rows]) for t in map(_table, found.values())
-        )
-        print(*(table_text(table, most_rows=1000) for table in tables), _tally(found), f"Report: {file}", sep="\n\n")
+        papers = PAPERS
+        default_file = Path("reproduction.html")
+    file = (options.out or default_file).expanduser().absolute()
+    check_output_path(file)
+
+    by_paper = _reproduce(papers, options.jobs, quick=options.quick)
+    with writing(file):
+        write_whole(file, _page(by_paper, quick=options.quick).html())
+
+    if options.json:
+        rows = [{"paper": paper} | asdict(row) for paper, findings in by_paper.items() for row in findings.rows]
+        print(to_json({"rows": rows, "rule": RULE, "quick": options.quick, "report": str(file)}))
+        return 0
+    for findings in by_paper.values():
+        print(table_text(_without_notes(_table(findings)), max_rows=1000), end="\n\n")
+    print(_verdict_counts(by_paper), end="\n\n")
+    print(f"Report: {file}")
     return 0
 
 
-def _tally(found: Mapping[str, Findings]) -> str:
-    counts = Counter(row.verdict for findings in found.values() for row in findings.rows)
-    return f"{counts.total()} results: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items()) + "."
+def _reproduce(papers: Sequence[str], jobs: int | None, *, quick: bool) -> dict[str, Findings]:
+    """Runs the experiments of each paper in turn, under one progress bar, and returns the findings by paper."""
+    by_paper: dict[str, Findings] = {}
+    total_time = sum(_RELATIVE_TIME[paper] for paper in papers)
+    with progress_bar("starting") as update_bar, local_executor(jobs) as get_executor:
+
+        def on_progress(paper: str, done: float) -> None:
+            finished_time = sum(_RELATIVE_TIME[finished] for finished in by_paper)
+            update_bar((finished_time + done * _RELATIVE_TIME[paper]) / total_time, paper)
+
+        for paper in papers:
+            lab = Lab(quick, get_executor(), partial(on_progress, paper))
+            by_paper[paper] = import_module(f"netloop.reproduce.{paper}").reproduce(lab)
+    return by_paper
+
+
+def _verdict_counts(by_paper: Mapping[str, Findings]) -> str:
+    """Returns a sentence that says how many results got each verdict."""
+    counts = Counter(row.verdict for findings in by_paper.values() for row in findings.rows)
+    listed = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+    return f"{counts.total()} results: {listed}."
 
 
 def _table(findings: Findings) -> Table:
-    rows: list[tuple[str, ...]] = [
-        (
-            row.item + " *" * row.reconstructed,
-            row.published if isinstance(row.published, str) else readable(row.published),
-            readable(row.ours),
-            "–" if row.low is None else f"{readable(row.low)} to {readable(row.high)}",
-            readable(row.exact),
-            row.verdict,
-            row.note,
-        )
-        for row in findings.rows
+    rows: list[tuple[str, ...]] = []
+    for row in findings.rows:
+        item = f"{row.item} *" if row.reconstructed else row.item
+        published = row.published if isinstance(row.published, str) else readable(row.published)
+        interval = "–" if row.low is None else f"{readable(row.low)} to {readable(row.high)}"
+        rows.append((item, published, readable(row.ours), interval, readable(row.exact), row.verdict, row.note))
+    return Table(findings.title, _HEADER, rows, headline=True)
+
+
+def _without_notes(table: Table) -> Table:
+    """Drops the last column, whose notes are too long for a terminal."""
+    return replace(table, header=table.header[:-1], rows=[row[:-1] for row in table.rows])
+
+
+def _page(by_paper: Mapping[str, Findings], *, quick: bool) -> Page:
+    parts: list[Notice | Table | Figure] = [
+        Notice(_verdict_counts(by_paper)),
+        Notice(f"{RULE} A * marks reconstructed inputs."),
     ]
-    return Table(
-        findings.title, ("item", "the paper", "ours", "95% interval", "exact", "verdict", "note"), rows, headline=True
-    )
-
-
-def _page(found: Mapping[str, Findings], quick: bool) -> Page:
-    parts: list[Notice | Table | Figure] = [Notice(_tally(found)), Notice(f"{RULE} A * marks reconstructed inputs.")]
-    parts += [Notice("This is the quick version: fewer seeds, shorter runs, and one row of each table.", True)] * quick
-    for findings in found.values():
+    if quick:
+        caveat = "This is the quick version: fewer seeds, shorter runs, and one row of each table."
+        parts.append(Notice(caveat, warning=True))
+    for findings in by_paper.values():
         parts += [_table(findings), Notice(findings.preface), *findings.figures]
     return Page("The papers beside netloop", parts)

@@ -1,3 +1,5 @@
+"""`netloop solve`: computes a scenario's exact optimum."""
+
 from argparse import Namespace
 
 from netloop.agents.registry import evaluator_of
@@ -7,11 +9,15 @@ from netloop.cli.tables import table_text
 
 
 def main(options: Namespace) -> int:
-    scenario = scenario_argument.read(options).scenario
+    """Prints the optimum's tables and a sentence that sums it up. Raises InputError if the protocol has no optimum."""
+    scenario = scenario_argument.load(options).scenario
     solution = evaluator_of(scenario).solve()
     if options.json:
         identity = {"scenario": scenario.name, "protocol": scenario.protocol.name}
         print(to_json(identity | {"metrics": solution.metrics, "details": solution.details}))
-    else:
-        print(*(table_text(table) for table in reversed(solution.tables) if table.rows), solution.verdict, sep="\n\n")
+        return 0
+    for table in reversed(solution.tables):  # the first table is printed last, where it stays on the screen
+        if table.rows:
+            print(table_text(table), end="\n\n")
+    print(solution.verdict)
     return 0

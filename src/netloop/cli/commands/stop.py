@@ -1,3 +1,5 @@
+"""`netloop stop`: ends a live run."""
+
 import json
 from argparse import Namespace
 from pathlib import Path
@@ -8,21 +10,23 @@ from netloop.topologies.errors import RunError
 
 
 def main(options: Namespace) -> int:
+    """Stops the run and waits until its folder is complete. With `--json`, it prints the run's summary."""
     entry = client.find(options.name, "netloop stop NAME", dead_too=True)
     client.stop(entry)
-    if entry.folder.exists():  # its launcher was killed
-        from netloop.deploy.live.cleanup import clean
+    # A launcher removes its entry from the run index as it ends. If the entry is still there, the launcher was killed.
+    if entry.folder.exists():
+        from netloop.deploy.live.cleanup import clean  # an ordinary stop need not load this
 
         for warning in clean(entry).warnings:
             warn(warning)
     try:
-        text = Path(entry.out, "summary.json").read_text()
+        summary_json = Path(entry.out, "summary.json").read_text()
     except OSError:
         raise RunError(f"{entry.name} has ended, but {entry.out} holds no summary.") from None
     if options.json:
-        print(text, end="")
+        print(summary_json, end="")
     else:
-        summary = json.loads(text)
+        summary = json.loads(summary_json)
         print(f"{entry.name} {summary['status']} at {summary['duration_s']:,.0f} s.")
         print(f"Report: {Path(entry.out, 'report.html')}")
     return 0

@@ -1,14 +1,16 @@
+"""`netloop sweep`: runs every combination of some settings, on several seeds."""
+
 import sys
 import threading
 from argparse import Namespace
 from contextlib import redirect_stdout
 
 from netloop.analysis.summary import to_json
-from netloop.analysis.sweep_folder import sweep_summary
+from netloop.analysis.sweep_folder import SweepFolder, SweepRow, sweep_summary
 from netloop.cli import scenario_argument
-from netloop.cli.output import warn
+from netloop.cli.output import print_status, warn
 from netloop.cli.progress_bar import progress_bar
-from netloop.cli.signals import stop_on_signals
+from netloop.cli.signals import exit_code_after, stop_on_signals
 from netloop.cli.tables import table_text
 from netloop.deploy.experiments.sweep import Sweep
 from netloop.topologies.errors import InputError
@@ -16,15 +18,17 @@ from netloop.topologies.settings import parse_variation
 
 
 def main(options: Namespace) -> int:
-    vary, stop = dict(map(parse_variation, options.vary)), threading.Event()
-    if len(vary) < len(options.vary):
+    """Runs or resumes the sweep, and prints its means. The exit code is 1 if any run failed."""
+    values_by_key = dict(map(parse_variation, options.vary))
+    if len(values_by_key) < len(options.vary):
         raise InputError("a key is given twice. List all its values in one --vary.", "vary")
+    stop = threading.Event()
     signals = stop_on_signals(stop.set)
-    with progress_bar("starting") as show, redirect_stdout(sys.stderr):
-        folder, rows = Sweep(
+    with progress_bar("starting") as update_bar, redirect_stdout(sys.stderr):  # an agent may print
+        sweep = Sweep(
             source=options.scenario,
             settings=scenario_argument.settings(options),
-            vary=vary,
+            vary=values_by_key,
             seeds=options.seeds,
             runtime=options.runtime,
             workers=options.workers,
@@ -32,20 +36,26 @@ def main(options: Namespace) -> int:
             jobs=options.jobs,
             scheduler=options.scheduler,
             stop=stop,
-            on_progress=lambda done, total: show(done / total, f"{done:,} of {total:,} runs"),
+            on_progress=lambda done, total: update_bar(done / total, f"{done:,} of {total:,} runs"),
             warn=warn,
-        ).execute(options.out, options.name)
-    from netloop.analysis.sweep_report import headline, sweep_table, sweep_warnings  # after matplotlib has loaded
+        )
+        folder, rows = sweep.execute(options.out, options.name)
+    _print_result(folder, rows, as_json=options.json)
+    if signals:
+        print_status("The sweep was stopped. The same command goes on from here.")
+        return exit_code_after(signals)
+    return 1 if any(row["failed"] for row in rows) else 0
 
-    summary = sweep_summary(folder, rows)
-    if options.json:
-        print(to_json(summary))
+
+def _print_result(folder: SweepFolder, rows: list[SweepRow], *, as_json: bool) -> None:
+    # This module loads matplotlib. Imported at the top, it would delay the start of the sweep.
+    from netloop.analysis.sweep_report import headline, sweep_table, sweep_warnings
+
+    if as_json:
+        print(to_json(sweep_summary(folder, rows)))
     else:
-        print(table_text(sweep_table(folder.design, rows, headline(folder.design, rows), "Means, with 95% intervals")))
+        metrics = headline(folder.design, rows)
+        print(table_text(sweep_table(folder.design, rows, metrics, "Means, with 95% intervals")))
         print(f"\nReport: {folder.path / 'report.html'}", flush=True)
     for warning in sweep_warnings(rows):
         warn(warning)
-    if signals:
-        print("The sweep was stopped. The same command goes on from here.", file=sys.stderr)
-        return 128 + signals[0]
-    return int(any(row["failed"] for row in rows))

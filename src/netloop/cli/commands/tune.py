@@ -1,4 +1,5 @@
-import sys
+"""`netloop tune`: tunes a protocol's policy off line."""
+
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -6,52 +7,68 @@ from pathlib import Path
 from netloop.agents.rate.switches import Packets
 from netloop.agents.registry import protocol_of
 from netloop.agents.scoring.numbers import readable
-from netloop.agents.tuning import TuningRequest
+from netloop.agents.tuning import Tuned, TuningRequest
 from netloop.analysis.folder import write_whole
 from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
-from netloop.cli.output import refuse_unwritable
+from netloop.cli.output import check_output_path, print_status
 from netloop.cli.progress_bar import progress_bar
 from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_writer import to_toml
 
 
 def main(options: Namespace) -> int:
-    scenario, out = scenario_argument.read(options).scenario, options.out
-    page = out and Path(f"{out}.html")
+    """Prints the tuned `[protocol]` table. With `--out`, it also writes the tuned scenario and a page of plots."""
+    scenario = scenario_argument.load(options).scenario
+    out: Path | None = options.out
     if out:
-        refuse_unwritable(out)
-    with progress_bar("compiling") as show:
-        schedule = options.method, options.schedule, options.iterations, options.epoch, options.start
+        check_output_path(out)
+    with progress_bar("compiling") as update_bar:
         request = TuningRequest(
-            *schedule, _queue_range(options.queue_range), lambda done, cost: show(done, f"cost {readable(cost)}")
+            method=options.method,
+            schedule=options.schedule,
+            iterations=options.iterations,
+            epoch=options.epoch,
+            start=options.start,
+            queue_range=_queue_range(options.queue_range),
+            on_progress=lambda done, cost: update_bar(done, f"cost {readable(cost)}"),
         )
         tuned = protocol_of(scenario).tune(scenario, request)
 
     if options.json:
-        identity = {"scenario": scenario.name, "protocol": scenario.protocol.name, "out": out and str(out)}
+        identity = {"scenario": scenario.name, "protocol": scenario.protocol.name, "out": str(out) if out else None}
         print(to_json(identity | {"metrics": tuned.metrics, "details": tuned.details}))
     else:
         print(to_toml({"protocol": schema.write(tuned.protocol)}).lstrip())
         print(tuned.verdict)
     if out:
-        from netloop.analysis.page import Notice, Page  # matplotlib is slow to load
-
-        try:
-            write_scenario(replace(scenario, protocol=tuned.protocol), out)
-            write_whole(page, Page(f"{scenario.name}: tuning", [Notice(tuned.verdict), *tuned.figures]).html())
-        except OSError as error:
-            raise RunError(f"{out}: cannot be written ({error.strerror}). Choose another --out.") from None
-    print(f"Tuned scenario: {out}\nConvergence: {page}" if out else "Add --out FILE to keep it.", file=sys.stderr)
+        _save(scenario, tuned, out)
+    else:
+        print_status("Add --out FILE to keep it.")
     return 0
 
 
 def _queue_range(text: str | None) -> tuple[int, int] | None:
+    """Parses `--queue-range LOW,HIGH` into two queue lengths, in packets."""
     if text is None:
         return None
     low, high = schema.read(tuple[Packets, Packets], text, "--queue-range")
     if low > high:
         raise InputError(f"the range is empty. Write {high},{low}.", "--queue-range")
     return low, high
+
+
+def _save(scenario: Scenario, tuned: Tuned, out: Path) -> None:
+    """Writes the tuned scenario to `out` and the plots of its convergence beside it, and says where they are."""
+    from netloop.analysis.page import Notice, Page  # matplotlib is slow to load
+
+    page_file = Path(f"{out}.html")
+    try:
+        write_scenario(replace(scenario, protocol=tuned.protocol), out)
+        write_whole(page_file, Page(f"{scenario.name}: tuning", [Notice(tuned.verdict), *tuned.figures]).html())
+    except OSError as error:
+        raise RunError(f"{out}: cannot be written ({error.strerror}). Choose another --out.") from None
+    print_status(f"Tuned scenario: {out}\nConvergence: {page_file}")
