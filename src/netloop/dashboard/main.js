@@ -1,133 +1,246 @@
-// Asks the server for news, and sends the events that the controls stand for.
+// The page's entry point. It polls the server for the run's state, shows it, and turns the controls into events.
+// server.py lists the requests, and feed.py builds the replies.
 
 import { Charts } from "./charts.js";
 import { NetworkMap } from "./map.js";
 
-const POLL_MS = 100, REPLAY_MS = 40000, SLIDER_PERIODS = 5;
-const $ = id => document.getElementById(id);
+const POLL_MS = 100;
+const REPLAY_MS = 40000;  // how long the replay of a whole run takes
+const SLIDERS = ["delay", "jitter", "loss"];  // the ids of the sliders, which are also keys of an asynchrony event
+const SLIDER_MAX_PERIODS = 5;  // the delay or the jitter at a slider's right end
+
 const token = new URLSearchParams(location.search).get("token") ?? "";
-const pause = ms => new Promise(resolve => setTimeout(resolve, ms));
-const number = value => value.toLocaleString("en", { maximumSignificantDigits: 4 });
-
 const charts = new Charts();
-let scene, map, state, choice = {}, drawn = "", held = null;
-let cursor = null, playing = true;  // no cursor: follow the newest frame
+let scene;  // the reply to /api/scene
+let state;  // the latest reply to /api/state
+let map;
+let selection = {};  // { name, link: index } or { name, node: name }, once the user has clicked one
+let cursor = null;  // the emulated time that is shown, or null to follow the newest frame
+let playing = true;
+let draggedSlider = null;  // a poll must not move the slider that the user is holding
+let drawnKey = "";  // identifies what the map and the charts show, so that they are redrawn only after a change
 
-function say(text, problem = false) {
-  $("notice").textContent = text;
-  $("notice").className = problem ? "problem" : "";
-}
+const byId = id => document.getElementById(id);
+const sleep = ms => new Promise(resolve => setTimeout(resolve, ms));
+const formatNumber = value => value.toLocaleString("en", { maximumSignificantDigits: 4 });
+const threeDigits = value => Number(value.toPrecision(3));
 
-async function ask(route, event) {
+// Talking to the server
+
+// Returns the server's reply, or throws the error that it reports. With an event, the request is a POST.
+async function request(route, event) {
   const options = event ? { method: "POST", body: JSON.stringify(event) } : {};
-  const answer = await (await fetch(`api/${route}`, { ...options, headers: { "X-Token": token } })).json();
-  if (answer.error) throw new Error(answer.error);
-  return answer;
+  const response = await fetch(`api/${route}`, { ...options, headers: { "X-Token": token } });
+  const reply = await response.json();
+  if (reply.error) throw new Error(reply.error);
+  return reply;
 }
 
-async function send(event) {
+// Sends an event to the run, and goes to the newest frame, where its effect will appear.
+async function sendEvent(event) {
   try {
-    say(`${event.kind} took effect at ${number((await ask("events", event)).at_s)} s`);
-    [cursor, playing] = [null, true];
+    const reply = await request("events", event);
+    showNotice(`${event.kind} took effect at ${formatNumber(reply.at_s)} s`);
+    cursor = null;
+    playing = true;
   } catch (error) {
-    say(error.message, true);
+    showNotice(error.message, { problem: true });
   }
 }
 
-function select(chosen) {
-  choice = chosen;
-  if ("link" in choice) $("rate").value = `${Number((scene.links[choice.link].capacity_bps / 2e6).toPrecision(3))}Mbps`;
+async function fetchScene() {
+  for (;;) {
+    const reply = await request("scene");
+    if (!reply.waiting) return reply;
+    await sleep(POLL_MS);
+  }
+}
+
+async function poll() {
+  const selectionAtRequest = selection;
+  const query = new URLSearchParams({ from: charts.times.length });
+  if (cursor !== null) query.set("at", cursor);
+  if ("link" in selection) query.set("link", selection.link);
+  const reply = await request(`state?${query}`);
+  if (reply.waiting) return;
+  charts.addFrames(reply.times_s, reply.frames);
+  state = reply;
+  if (selection !== selectionAtRequest) return;  // the reply's `link_loads` belong to the previous selection
+  if (!state.live && playing) advanceReplay();
+  showState();
+}
+
+// Moves the cursor on by one poll. A replay opens at its end, with no cursor, and plays only when the user asks.
+function advanceReplay() {
+  const end = charts.lastTime ?? 0;
+  if (cursor !== null) cursor = Math.min(cursor + end * POLL_MS / REPLAY_MS, end);
+  playing = cursor !== null && cursor < end;
+}
+
+// Showing the state
+
+function showNotice(text, { problem = false } = {}) {
+  byId("notice").textContent = text;
+  byId("notice").className = problem ? "problem" : "";
+}
+
+function showState() {
+  showHeader();
   showControls();
+  const key = JSON.stringify([charts.times.length, state.time_s, state.events.length, cursor, selection.link]);
+  if (key === drawnKey) return;
+  drawnKey = key;
+  map.show(state);
+  const linkLine = state.link_loads && "link" in selection ? [selection.name, state.link_loads] : null;
+  charts.draw(state.events, cursor, linkLine);
+  byId("events").replaceChildren(...state.events.toReversed().map(eventItem));
+}
+
+function showHeader() {
+  byId("state").textContent = modeLabel();
+  byId("play").textContent = playButtonLabel();
+  byId("clock").textContent = `${formatNumber(state.time_s)} / ${formatNumber(scene.duration_s)} s`;
+  byId("time").max = charts.lastTime ?? 0;
+  byId("time").value = cursor ?? state.time_s;
+}
+
+function modeLabel() {
+  if (!state.live) return "replay";
+  if (cursor !== null) return "paused";
+  return scene.speed ? `live, ${scene.speed}×` : "live";
+}
+
+function playButtonLabel() {
+  if (playing) return "Pause";
+  return state.live ? "Go live" : "Play";
 }
 
 function showControls() {
   if (!state) return;
-  const load = state.loads[choice.link];
-  if (choice.name) $("selected").textContent = choice.name + (load === undefined ? "" : `, ${Math.round(100 * load)}% load`);
-  $("link-actions").hidden = !("link" in choice);
-  $("node-actions").hidden = !("node" in choice);
-  $("selection").disabled = $("asynchrony").disabled = !state.live;
-  $("selection").hidden = !state.live;
-  $("uncross").hidden = !state.crossed.includes(choice.link);
-  $("cut").textContent = state.down.includes(choice.link) ? "Mend" : "Cut";
-  $("crash").textContent = state.crashed.includes(choice.node) ? "Restart" : "Crash";
-  for (const name of ["delay", "jitter", "loss"].filter(name => name !== held)) {
-    const value = state.asynchrony[name] ?? state.asynchrony[`${name}_s`];
-    $(name).value = name === "loss" ? value : value / (SLIDER_PERIODS * scene.period_s);
-    $(name).nextSibling.textContent = sliderText(name, value);
+  if (selection.name) {
+    const load = state.loads[selection.link];
+    const loadText = load === undefined ? "" : `, ${Math.round(100 * load)}% load`;
+    byId("selected").textContent = selection.name + loadText;
+  }
+  byId("link-actions").hidden = !("link" in selection);
+  byId("node-actions").hidden = !("node" in selection);
+  disableControls(!state.live);
+  byId("selection").hidden = !state.live;
+  byId("uncross").hidden = !state.crossed.includes(selection.link);
+  byId("cut").textContent = selectedLinkIsDown() ? "Mend" : "Cut";
+  byId("crash").textContent = selectedNodeIsCrashed() ? "Restart" : "Crash";
+  for (const slider of SLIDERS) {
+    if (slider === draggedSlider) continue;
+    const value = slider === "loss" ? state.asynchrony.loss : state.asynchrony[`${slider}_s`];
+    byId(slider).value = value / sliderMax(slider);
+    byId(slider).nextSibling.textContent = sliderText(slider, value);
   }
 }
 
-const sliderValue = name => $(name).value * (name === "loss" ? 1 : SLIDER_PERIODS * scene.period_s);
-const sliderText = (name, value) => name === "loss" ? `${Math.round(100 * value)}%` : `${Number((1000 * value).toPrecision(3))}ms`;
+function disableControls(disabled) {
+  byId("selection").disabled = disabled;
+  byId("asynchrony").disabled = disabled;
+}
 
-function wire() {
-  const link = () => ["from", "to"].map(end => scene.nodes[scene.links[choice.link][end]].name);
-  const span = () => $("span").value.trim() ? { for: $("span").value } : {};
-  $("cross").onclick = () => send({ kind: "cross", link: link(), rate: $("rate").value, ...span() });
-  $("uncross").onclick = () => send({ kind: "cross", link: link(), rate: 0 });
-  $("cut").onclick = () => send({ kind: "link", link: link(), up: state.down.includes(choice.link), ...span() });
-  $("crash").onclick = () => send({ kind: state.crashed.includes(choice.node) ? "restart" : "crash", node: choice.node });
-  for (const name of ["delay", "jitter", "loss"]) {
-    $(name).oninput = () => { held = name; $(name).nextSibling.textContent = sliderText(name, sliderValue(name)); };
-    $(name).onchange = async () => {
-      held = name;
-      await send({ kind: "asynchrony", [name]: sliderText(name, sliderValue(name)) });
-      await pause(3 * POLL_MS);
-      held = null;
-    };
+// Returns an item for the list of events. `at` is left out, because `at_s` gives the same time.
+function eventItem({ at_s, at, kind, ...keys }) {
+  const note = at_s >= scene.duration_s ? " (not reached)" : "";
+  const settings = Object.entries(keys).map(pair => pair.join("=")).join(" ");
+  const item = document.createElement("li");
+  item.textContent = `${formatNumber(at_s)} s${note}: ${kind} ${settings}`;
+  return item;
+}
+
+// The controls
+
+const selectedLinkIsDown = () => state.down.includes(selection.link);
+const selectedNodeIsCrashed = () => state.crashed.includes(selection.node);
+
+function select(clicked) {
+  selection = clicked;
+  if ("link" in selection) {
+    const halfCapacityMbps = scene.links[selection.link].capacity_bps / 2e6;
+    byId("rate").value = `${threeDigits(halfCapacityMbps)}Mbps`;
   }
-  $("time").oninput = () => { [cursor, playing] = [Number($("time").value), false]; };
-  $("play").onclick = () => {
-    playing = !playing;
-    if (state.live) cursor = playing ? null : state.time_s;
-    else if (playing && (cursor ?? Infinity) >= charts.times.at(-1)) cursor = 0;
+  showControls();
+}
+
+function selectedLinkEnds() {
+  const link = scene.links[selection.link];
+  return [scene.nodes[link.from].name, scene.nodes[link.to].name];
+}
+
+// Returns the `for` key of an event, or no key if the user left the field empty.
+function durationKey() {
+  const text = byId("span").value;
+  return text.trim() ? { for: text } : {};
+}
+
+// Every slider runs from 0 to 1. This returns the value at 1: a fraction for the loss, and otherwise seconds.
+function sliderMax(slider) {
+  return slider === "loss" ? 1 : SLIDER_MAX_PERIODS * scene.period_s;
+}
+
+// Returns a value with its unit. The same text labels the slider and goes into the event.
+function sliderText(slider, value) {
+  return slider === "loss" ? `${Math.round(100 * value)}%` : `${threeDigits(1000 * value)}ms`;
+}
+
+function connectButtons() {
+  byId("cross").onclick = () =>
+    sendEvent({ kind: "cross", link: selectedLinkEnds(), rate: byId("rate").value, ...durationKey() });
+  byId("uncross").onclick = () => sendEvent({ kind: "cross", link: selectedLinkEnds(), rate: 0 });
+  byId("cut").onclick = () =>
+    sendEvent({ kind: "link", link: selectedLinkEnds(), up: selectedLinkIsDown(), ...durationKey() });
+  byId("crash").onclick = () =>
+    sendEvent({ kind: selectedNodeIsCrashed() ? "restart" : "crash", node: selection.node });
+}
+
+function connectSlider(slider) {
+  const input = byId(slider);
+  const currentText = () => sliderText(slider, input.value * sliderMax(slider));
+  input.oninput = () => {
+    draggedSlider = slider;
+    input.nextSibling.textContent = currentText();
+  };
+  input.onchange = async () => {
+    draggedSlider = slider;
+    await sendEvent({ kind: "asynchrony", [slider]: currentText() });
+    await sleep(3 * POLL_MS);  // until the polls have the new value, they would move the slider back
+    draggedSlider = null;
   };
 }
 
-function show() {
-  $("state").textContent = !state.live ? "replay" : cursor === null ? `live${scene.speed ? `, ${scene.speed}×` : ""}` : "paused";
-  $("play").textContent = playing ? "Pause" : state.live ? "Go live" : "Play";
-  $("clock").textContent = `${number(state.time_s)} / ${number(scene.duration_s)} s`;
-  Object.assign($("time"), { max: charts.times.at(-1) ?? 0, value: cursor ?? state.time_s });
-  showControls();
-  const showing = JSON.stringify([charts.times.length, state.time_s, state.events.length, cursor, choice.link]);
-  if (showing === drawn) return;
-  drawn = showing;
-  map.show(state);
-  charts.draw(state.events, cursor, state.link_loads && "link" in choice && [choice.name, state.link_loads]);
-  $("events").replaceChildren(...state.events.toReversed().map(({ at_s, at, kind, ...keys }) => {
-    const textContent = `${number(at_s)} s${at_s >= scene.duration_s ? " (not reached)" : ""}: ${kind} ${Object.entries(keys).map(pair => pair.join("=")).join(" ")}`;
-    return Object.assign(document.createElement("li"), { textContent });
-  }));
+function connectTimeControls() {
+  byId("time").oninput = () => {
+    cursor = Number(byId("time").value);
+    playing = false;
+  };
+  byId("play").onclick = () => {
+    playing = !playing;
+    if (state.live) {
+      cursor = playing ? null : state.time_s;
+    } else if (playing && (cursor ?? Infinity) >= charts.lastTime) {
+      cursor = 0;  // a replay that is at its end starts again
+    }
+  };
 }
 
-async function poll() {
-  const query = new URLSearchParams({ from: charts.times.length }), asked = choice;
-  if (cursor !== null) query.set("at", cursor);
-  if ("link" in choice) query.set("link", choice.link);
-  const news = await ask(`state?${query}`);
-  if (news.waiting) return;
-  charts.extend(news.times_s, news.frames);
-  state = news;
-  if (asked !== choice) return;
-  if (!state.live && playing) {
-    const end = charts.times.at(-1) ?? 0;
-    if (cursor !== null) cursor = Math.min(cursor + end * POLL_MS / REPLAY_MS, end);
-    playing = cursor !== null && cursor < end;
-  }
-  show();
-}
+// The main loop
 
 try {
-  while ((scene = await ask("scene")).waiting) await pause(POLL_MS);
-  document.title = $("title").textContent = scene.title;
+  scene = await fetchScene();
+  document.title = scene.title;
+  byId("title").textContent = scene.title;
   map = new NetworkMap(scene, select);
-  wire();
-  for (;;) await Promise.all([poll(), pause(POLL_MS)]);
+  connectButtons();
+  SLIDERS.forEach(connectSlider);
+  connectTimeControls();
+  for (;;) await Promise.all([poll(), sleep(POLL_MS)]);
 } catch (error) {
-  $("state").textContent = "ended";
-  $("selection").disabled = $("asynchrony").disabled = true;
-  const gone = "The dashboard's server has ended. Replay the run with: netloop dashboard DIR";
-  say(error instanceof TypeError ? gone : error.message, true);
+  byId("state").textContent = "ended";
+  disableControls(true);
+  const serverIsGone = error instanceof TypeError;  // `fetch` throws this when it cannot connect
+  const goneText = "The dashboard's server has ended. Replay the run with: netloop dashboard DIR";
+  showNotice(serverIsGone ? goneText : error.message, { problem: true });
 }
