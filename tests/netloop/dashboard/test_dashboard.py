@@ -13,20 +13,32 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-SCRIPT = "<script>alert(1)</script>"
+SCRIPT = "<script>alert(1)</script>"  # the name of a node in the `awkward` scenario, which must be shown as text
 
 
 @pytest.fixture
 def page():
-    """Any error in the console, dialog or request to another host fails the test."""
-    chromium, problems = shutil.which("chromium") or pytest.skip("Chromium is not on the PATH"), []
+    """A browser page. The test fails if the page logs an error, opens a dialog or contacts another host."""
+    chromium = shutil.which("chromium")
+    if not chromium:
+        pytest.skip("Chromium is not on the PATH")
+    problems = []
+
+    def check_console_message(message):
+        if message.type == "error":
+            problems.append(message.text)
+
+    def check_request(request):
+        if "//127.0.0.1:" not in request.url:
+            problems.append(request.url)
+
     with sync_playwright() as playwright:
         options = ["--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         page = playwright.chromium.launch(executable_path=chromium, args=options).new_page()
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("console", check_console_message)
         page.on("pageerror", problems.append)
         page.on("dialog", problems.append)
-        page.on("request", lambda request: "//127.0.0.1:" in request.url or problems.append(request.url))
+        page.on("request", check_request)
         expect.set_options(timeout=30_000)
         yield page
         assert not problems
@@ -34,6 +46,7 @@ def page():
 
 @pytest.fixture
 def serve():
+    """A function that serves the dashboard of a run folder until the test ends, and returns its URL."""
     with ExitStack() as stack:
 
         def start(folder):
@@ -47,6 +60,7 @@ def serve():
 
 @pytest.fixture
 def live(cli, write_scenario, awkward):
+    """A detached run with a dashboard, as `netloop run --json` describes it."""
     options = "--duration=10min", "--set=demands.0.rate=8Mbps", "--workers=2", "--detach", "--dashboard", "--json"
     run = cli("run", write_scenario(awkward), *options).json
     yield run
@@ -57,7 +71,7 @@ def events_of(run):
     return tomllib.loads(Path(run["out"], "scenario.toml").read_text(encoding="utf-8")).get("events", [])
 
 
-def test_clicks_and_sliders_send_events_and_the_plots_answer(live, page, cli):
+def test_clicks_and_sliders_send_events_whose_effects_the_page_shows(live, page, cli):
     page.goto(live["dashboard"])
     expect(page.locator("#lateness .legend")).to_be_visible()
     page.get_by_label(f"link {SCRIPT}→=1+1").click()
@@ -79,20 +93,23 @@ def test_clicks_and_sliders_send_events_and_the_plots_answer(live, page, cli):
 
 def test_only_the_page_itself_can_send_events(live):
     address = urlsplit(live["dashboard"])
-    own = {"Host": address.netloc, "Origin": f"http://{address.netloc}", "X-Token": address.query.partition("=")[2]}
+    token = address.query.removeprefix("token=")
+    valid_headers = {"Host": address.netloc, "Origin": f"http://{address.netloc}", "X-Token": token}
 
     def status(headers):
         connection = http.client.HTTPConnection(address.netloc)
         connection.request("POST", "/api/events", json.dumps({"kind": "crash", "node": "a"}), headers)
         return connection.getresponse().status
 
-    assert [status(own | {name: "other.invalid"}) for name in own] == [403] * 3
-    assert (events_of(live), status(own)) == ([], 200)
+    for name in valid_headers:
+        assert status(valid_headers | {name: "other.invalid"}) == 403, name
+    assert events_of(live) == []
+    assert status(valid_headers) == 200
 
 
 @pytest.mark.slow
 def test_a_finished_run_of_200_nodes_replays_with_a_slider(virtual, serve, page):
-    links = [{"from": n, "to": (n + step) % 200} for n in range(200) for step in (1, 14)]
+    links = [{"from": node, "to": (node + step) % 200} for node in range(200) for step in (1, 14)]
     cut = {"at": 10, "for": 5, "kind": "link", "link": [0, 1], "up": False}
     tables = {"duration": 20, "topology": {"links": links}, "demands": [{"from": 0, "to": 15, "rate": "120Mbps"}]}
     page.goto(serve(virtual(tables | {"events": [cut]}).summary.out))
