@@ -1,29 +1,37 @@
-"""`traffic.load`: scales the demands so that the best routing's busiest link has that load."""
+"""Applies `traffic.load`: scales all demands so that the busiest link has that load under the best routing."""
 
 import math
 from dataclasses import replace
 
 from netloop.topologies.errors import InputError
-from netloop.topologies.events import DemandEvent
+from netloop.topologies.events import DemandEvent, Event
 from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
 
-def at_load(scenario: Scenario, load: float) -> tuple[Scenario, float]:
-    """Also gives the factor. Of demands that change, the largest matrix counts. Cross traffic does not."""
-    matrices = (list(network_state.demands_bps.values()) for _, _, network_state in stretches(scenario, math.inf))
-    if not any(peak_bps := max(matrices, key=sum)):
-        raise InputError("there is no traffic to scale. Add demands.", "traffic.load")
-    factor = scenario.protocol.scale_for_load(scenario.network, peak_bps, load)
+def scale_to_load(scenario: Scenario, load: float) -> tuple[Scenario, float]:
+    """Returns the scenario with its demands and demand events scaled, and the factor that they were scaled by.
 
-    def scaled(rate_bps: float) -> float:
+    If events change the demands, `load` applies to the traffic matrix with the largest total. Cross traffic is neither
+    counted nor scaled. Raises InputError if all demands are zero.
+    """
+    matrices_bps = (list(state.demands_bps.values()) for _, _, state in stretches(scenario, math.inf))
+    peak_matrix_bps = max(matrices_bps, key=sum)
+    if not any(peak_matrix_bps):
+        raise InputError("there is no traffic to scale. Add demands.", "traffic.load")
+    factor = scenario.protocol.scale_for_load(scenario.network, peak_matrix_bps, load)
+
+    def scaled_bps(rate_bps: float) -> float:
+        """Keeps six significant digits, and at most nine decimal places."""
         return round(float(f"{rate_bps * factor:.6g}"), 9)
 
-    return replace(
+    def scaled_event(event: Event) -> Event:
+        return replace(event, rate_bps=scaled_bps(event.rate_bps)) if isinstance(event, DemandEvent) else event
+
+    scaled = replace(
         scenario,
         traffic=replace(scenario.traffic, load=None),
-        demands=tuple(replace(demand, rate_bps=scaled(demand.rate_bps)) for demand in scenario.demands),
-        events=tuple(
-            replace(e, rate_bps=scaled(e.rate_bps)) if isinstance(e, DemandEvent) else e for e in scenario.events
-        ),
-    ), factor
+        demands=tuple(replace(demand, rate_bps=scaled_bps(demand.rate_bps)) for demand in scenario.demands),
+        events=tuple(map(scaled_event, scenario.events)),
+    )
+    return scaled, factor

@@ -1,4 +1,7 @@
-"""The things that can happen to a running network."""
+"""The events that change a running network. Each class is one `kind` of a scenario's `[[events]]` tables.
+
+A key in the file is the field's name without its unit, so `at_s` is written `at`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,31 +17,65 @@ from netloop.topologies.schema import Between, Key, Tagged
 from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, Ratio, Seconds
 
 Buffer = Annotated[int, Between(1)]
-Drift = Annotated[float, Ratio(most=0.5)]
+"""The number of packets that a link can hold, counting the one in service."""
 
-_PATTERN_FIELDS = {
-    **dict.fromkeys(("on_s", "off_s"), "onoff"),
-    **dict.fromkeys(("states", "chances", "transitions", "step_s"), "mmpp"),
+Drift = Annotated[float, Ratio(most=0.5)]
+"""The largest fraction by which an agent's clock runs fast or slow."""
+
+_MAX_STATES = 64
+
+# The fields of a cross event that belong to one pattern only.
+_PATTERN_BY_FIELD = {
+    "on_s": "onoff",
+    "off_s": "onoff",
+    "states": "mmpp",
+    "chances": "mmpp",
+    "transitions": "mmpp",
+    "step_s": "mmpp",
     "trace": "trace",
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
+    """The keys that every event has.
+
+    Attributes:
+        at_s: When the event takes effect, in emulated time since the start of the run.
+        for_s: How long it stays in force before it is undone. With None, it is never undone.
+    """
+
     at_s: Seconds = 0.0
     for_s: Duration | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class CrossEvent(Event):
-    """Traffic that no controller steers. A later one of the same name replaces it."""
+    """`kind = "cross"`: starts traffic that no controller steers. A later event with the same `identity` replaces it.
+
+    Attributes:
+        link: The link that the traffic crosses, in the direction given. An event has either `link` or `path`.
+        path: The nodes that the traffic passes, in order.
+        rate_bps: The mean rate. Every pattern but "trace" needs it.
+        pattern: How the packets arrive: as a "poisson" process, evenly spaced ("constant"), in bursts ("onoff"), at
+            a rate that a Markov chain picks ("mmpp"), or at the rates of a "trace".
+        name: Tells apart several streams in one place. By default, a stream is named after its place.
+        onward: The share of the traffic that goes on at each further node of the path.
+        on_s: For "onoff", the mean length of a burst. The default is 1 s.
+        off_s: For "onoff", the mean length of a pause. The default is 1 s.
+        states: For "mmpp", the rate of each state in proportion to the others. The default is 0.5 and 1.5.
+        chances: For "mmpp", the probability of each state, drawn afresh at each step. By default they are equal.
+        transitions: For "mmpp", the chain's transition matrix, in place of `chances`.
+        step_s: For "mmpp", the time between two steps of the chain. The default is 1 s.
+        trace: For "trace", pairs of a time since the event's start and the rate from then on.
+    """
 
     link: Ends | None = None
     path: Path | None = None
-    rate_bps: Bps | None = None  # the mean
+    rate_bps: Bps | None = None
     pattern: Literal["poisson", "constant", "onoff", "mmpp", "trace"] = "poisson"
     name: str | None = None
-    onward: Fraction = 1.0  # the share that goes on at each further node of the path
+    onward: Fraction = 1.0
     on_s: Duration | None = None
     off_s: Duration | None = None
     states: tuple[Annotated[float, Ratio()], ...] | None = None
@@ -50,62 +87,85 @@ class CrossEvent(Event):
     def __post_init__(self) -> None:
         if (self.link is None) == (self.path is None):
             raise InputError('cross traffic needs one place. Give either link = ["a", "b"] or path = ["a", "b", "c"].')
-        for field, pattern in _PATTERN_FIELDS.items():
+        for field, pattern in _PATTERN_BY_FIELD.items():
             if getattr(self, field) is not None and pattern != self.pattern:
-                raise InputError(
-                    f'{field.removesuffix("_s")} is a key of pattern = "{pattern}". Add that, or remove it.'
-                )
+                key = field.removesuffix("_s")
+                raise InputError(f'{key} is a key of pattern = "{pattern}". Add that, or remove it.')
         if self.pattern == "trace":
-            if not self.trace or self.rate_bps is not None or any(a[0] >= b[0] for a, b in pairwise(self.trace)):
-                raise InputError(
-                    'a trace has rising times and no rate. Write trace = [["0s", "1Mbps"], ["5s", "2Mbps"]].'
-                )
-        elif self.rate_bps is None:
-            raise InputError('"rate" is missing. Add it.')
-        elif self.chances and self.transitions:
-            raise InputError("chances and transitions say the same thing. Give one of them.")
-        elif len(self.states or ()) > 64:
-            raise InputError("the limit is 64 states. Merge some.")
+            self._check_trace()
         else:
-            self.chain  # noqa: B018  (checks it)
+            self._check_chain()
+
+    def _check_trace(self) -> None:
+        times_rise = all(earlier_s < later_s for (earlier_s, _), (later_s, _) in pairwise(self.trace or ()))
+        if not self.trace or not times_rise or self.rate_bps is not None:
+            raise InputError('a trace has rising times and no rate. Write trace = [["0s", "1Mbps"], ["5s", "2Mbps"]].')
+
+    def _check_chain(self) -> None:
+        if self.rate_bps is None:
+            raise InputError('"rate" is missing. Add it.')
+        if self.chances and self.transitions:
+            raise InputError("chances and transitions say the same thing. Give one of them.")
+        if len(self.states or ()) > _MAX_STATES:
+            raise InputError(f"the limit is {_MAX_STATES} states. Merge some.")
+        self.chain  # noqa: B018  (building the chain raises InputError if it is not valid)
 
     @cached_property
     def chain(self) -> RateChain:
-        """Of every pattern but `trace`."""
+        """The Markov chain that the rate follows. For the pattern "trace", use `trace_steps` instead."""
         mean_bps = self.rate_bps or 0.0
         if self.pattern == "onoff":
             return RateChain.on_off(mean_bps, self.on_s or 1.0, self.off_s or 1.0)
         if self.pattern == "mmpp":
             states = (0.5, 1.5) if self.states is None else self.states
-            rows = self.transitions or [self.chances or [1 / len(states) for _ in states]] * len(states)
-            return RateChain.modulated(mean_bps, states, rows, self.step_s or 1.0)
+            chances = self.chances or [1 / len(states) for _ in states]
+            transitions = self.transitions or [chances] * len(states)
+            return RateChain.modulated(mean_bps, states, transitions, self.step_s or 1.0)
         return RateChain.steady(mean_bps)
 
     def trace_steps(self) -> Iterator[tuple[float, float]]:
-        """Each rate of the trace, and the time in the run until which it holds. The last holds for good."""
+        """Yields each rate of the trace in bit/s, with the time in the run until which it holds.
+
+        The rate is 0 until the trace's first time, and the last rate holds for ever.
+        """
         times_s, rates_bps = zip(*self.trace or (), strict=True)
-        return zip((0.0, *rates_bps), (*(self.at_s + time_s for time_s in times_s), math.inf), strict=True)
+        changes_s = [self.at_s + time_s for time_s in times_s]
+        return zip((0.0, *rates_bps), (*changes_s, math.inf), strict=True)
 
     def mean_bps(self, start_s: float, end_s: float) -> float:
+        """Returns the mean rate between two times of the run. Only a trace's mean depends on the times."""
         if self.rate_bps is not None:
             return self.rate_bps
-        bits, since_s = 0.0, start_s
+        bits = 0.0
+        since_s = start_s
         for rate_bps, until_s in self.trace_steps():
             until_s = min(max(until_s, start_s), end_s)
-            bits, since_s = bits + rate_bps * (until_s - since_s), until_s
+            bits += rate_bps * (until_s - since_s)
+            since_s = until_s
         return bits / (end_s - start_s)
 
     @property
     def nodes(self) -> Path:
+        """The nodes that the traffic passes, whether the event gave a link or a path."""
         return self.link or self.path or ()
 
     @property
     def identity(self) -> str:
+        """The stream's name, or else its place, as in `a→b`. One stream of each identity runs at a time."""
         return self.name or label(self.nodes)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DemandEvent(Event):
+    """`kind = "demand"`: changes the rate of a demand that the scenario lists.
+
+    Attributes:
+        source: The node at which the demand starts. Its key is `from`.
+        target: The node at which it ends. Its key is `to`.
+        rate_bps: The new rate.
+        name: Picks one demand, where several run between the same two nodes.
+    """
+
     source: Annotated[str, Key("from")]
     target: Annotated[str, Key("to")]
     rate_bps: Bps
@@ -114,6 +174,17 @@ class DemandEvent(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class LinkEvent(Event):
+    """`kind = "link"`: changes a link, or takes it down. What the event leaves out stays as it is.
+
+    Attributes:
+        link: The link's two nodes.
+        capacity_bps: The new capacity.
+        delay_s: The new one-way propagation delay.
+        buffer: The new buffer, in packets.
+        up: False takes the link down, and True brings it back.
+        oneway: Whether only the direction given changes. By default, both do.
+    """
+
     link: Ends
     capacity_bps: Capacity | None = None
     delay_s: Delay | None = None
@@ -122,12 +193,22 @@ class LinkEvent(Event):
     oneway: bool = False
 
     def __post_init__(self) -> None:
-        if not changes(self):
+        if not changed_fields(self):
             raise InputError("this changes nothing. Give capacity, delay, buffer or up.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class AsynchronyEvent(Event):
+    """`kind = "asynchrony"`: changes keys of the `[asynchrony]` table. What the event leaves out stays as it is.
+
+    Attributes:
+        offset_s: The longest random wait before an agent starts. It affects only agents that start afterwards.
+        delay_s: The delay that is added to every control message.
+        jitter_s: The longest further delay of a control message, which is drawn uniformly.
+        loss: The probability that a control message is lost, for each receiver.
+        drift: The largest fraction by which an agent's clock runs fast or slow.
+    """
+
     offset_s: Delay | None = None
     delay_s: Delay | None = None
     jitter_s: Delay | None = None
@@ -135,35 +216,42 @@ class AsynchronyEvent(Event):
     drift: Drift | None = None
 
     def __post_init__(self) -> None:
-        if not changes(self):
+        if not changed_fields(self):
             raise InputError("this changes nothing. Give offset, delay, jitter, loss or drift.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class CrashEvent(Event):
-    """The node's agents die and lose their state. It goes on forwarding, with the splits and limits that it had."""
+    """`kind = "crash"`: the agents at `node` die and lose their state.
+
+    The node goes on forwarding, with the splits and rate limits that it had.
+    """
 
     node: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class RestartEvent(Event):
-    """The node's agents start afresh, whether or not they had crashed."""
+    """`kind = "restart"`: the agents at `node` start afresh, whether or not they had crashed."""
 
     node: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class PartitionEvent(Event):
-    """No control message crosses a link between these nodes and the rest. An empty list heals earlier partitions."""
+    """`kind = "partition"`: no control message crosses a link between `nodes` and the rest of the network.
+
+    Traffic is not affected. An event with an empty list ends all earlier partitions.
+    """
 
     nodes: tuple[str, ...]
 
 
-def changes(event: LinkEvent | AsynchronyEvent) -> dict[str, object]:
-    """The fields of the link, or of the asynchrony, that the event sets."""
-    names = [field.name for field in fields(event) if field.name not in ("at_s", "for_s", "link", "oneway")]
-    return {name: value for name in names if (value := getattr(event, name)) is not None}
+def changed_fields(event: LinkEvent | AsynchronyEvent) -> dict[str, object]:
+    """Returns the new values that the event gives, by the name of their field in `Link` or `Asynchrony`."""
+    values = {field.name: getattr(event, field.name) for field in fields(event)}
+    when_and_where = ("at_s", "for_s", "link", "oneway")
+    return {name: value for name, value in values.items() if value is not None and name not in when_and_where}
 
 
 KINDS: dict[str, type[Event]] = {
@@ -175,4 +263,6 @@ KINDS: dict[str, type[Event]] = {
     "partition": PartitionEvent,
     "asynchrony": AsynchronyEvent,
 }
+
 AnyEvent = Annotated[Event, Tagged("kind", KINDS)]
+"""An event of any kind, for `schema.read` and `schema.write`. The table's `kind` picks the class."""

@@ -5,19 +5,24 @@ from dataclasses import dataclass
 
 from netloop.topologies.errors import InputError
 
+MAX_NESTING = 64  # levels of brackets, dotted keys or XML elements
+
 
 @dataclass(frozen=True)
 class Limit:
-    most: int
-    things: str
+    """The largest number of nodes, or of demands, that a scenario may have."""
+
+    maximum: int
+    plural_noun: str  # what is counted, as the message calls it
 
     def check(self, count: int, place: str = "") -> None:
-        if count > self.most:
-            raise InputError(
-                f"there are too many {self.things}: the limit is {self.most:,} {self.things}. Leave some out.", place
-            )
+        """Raises InputError at `place` if `count` is above the limit."""
+        if count > self.maximum:
+            noun = self.plural_noun
+            raise InputError(f"there are too many {noun}: the limit is {self.maximum:,} {noun}. Leave some out.", place)
 
     def check_distinct(self, names: Iterable[Hashable], place: str = "") -> None:
+        """Raises InputError as soon as `names` has yielded more different values than the limit."""
         seen = set()
         for name in names:
             seen.add(name)
@@ -26,3 +31,8 @@ class Limit:
 
 NODES = Limit(10_000, "nodes")
 DEMANDS = Limit(200_000, "demands")
+
+
+def nesting_error(place: str = "") -> InputError:
+    """Returns the error for a file or a key that is nested deeper than `MAX_NESTING`."""
+    return InputError(f"is nested deeper than the limit of {MAX_NESTING}.", place)

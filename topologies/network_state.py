@@ -1,7 +1,7 @@
-"""What a scenario's events make of it at each moment.
+"""The state of the network at each moment, as a scenario's events change it.
 
-Every setting has the value of the latest event in force that sets it, or else the scenario's own. So undoing an
-event uncovers whatever lay beneath it, and never undoes a later one.
+Every value comes from the latest event in force that sets it, or else from the scenario. So when an event ends, the
+value goes back to that of an earlier event that is still in force, and a later event is never undone.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ from netloop.topologies.events import (
     LinkEvent,
     PartitionEvent,
     RestartEvent,
-    changes,
+    changed_fields,
 )
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
@@ -26,7 +26,7 @@ from netloop.topologies.scenario import Scenario
 
 @dataclass(frozen=True)
 class Transition:
-    """An event coming into force, or going out of it."""
+    """The beginning of an event, or its end once its `for` has passed."""
 
     at_s: float
     begins: bool
@@ -35,34 +35,62 @@ class Transition:
 
 @dataclass
 class ChangeSet:
-    """The settings whose value may have changed."""
+    """The parts of a `NetworkState` that some transitions may have changed.
+
+    Attributes:
+        links: The numbers of the links.
+        demands: The names of the demands.
+        cross: The identities of the streams of cross traffic.
+        nodes: The nodes at which a crash or a restart began or ended. The value is True if one began, which means
+            that the node's running agents must end.
+        partitions: Whether a partition began or ended.
+        asynchrony: Whether an asynchrony event began or ended.
+    """
 
     links: list[int] = field(default_factory=list)
     demands: list[str] = field(default_factory=list)
     cross: list[str] = field(default_factory=list)
-    nodes: dict[str, bool] = field(default_factory=dict)  # and whether each is to start afresh
+    nodes: dict[str, bool] = field(default_factory=dict)
     partitions: bool = False
     asynchrony: bool = False
 
 
 def timeline(events: Iterable[Event]) -> Iterator[tuple[float, list[Transition]]]:
-    """The switches of each moment, in time order. Within a moment, endings come first, then the file's order."""
+    """Yields each time at which events begin or end, in order, with the transitions of that time.
+
+    Within one time, endings come before beginnings. Apart from that, transitions keep the order of `events`.
+    """
     transitions = []
     for event in events:
-        transitions.append(Transition(event.at_s, True, event))
+        transitions.append(Transition(event.at_s, begins=True, event=event))
         if event.for_s is not None:
-            # Rounded, so that 0.1 s + 0.2 s is the same moment as 0.3 s.
-            transitions.append(
-                Transition(max(round(event.at_s + event.for_s, 9), event.at_s * (1 + 1e-15) + 1e-9), False, event)
-            )
+            transitions.append(Transition(_end_s(event.at_s, event.for_s), begins=False, event=event))
     transitions.sort(key=lambda transition: (transition.at_s, transition.begins))
     return ((at_s, list(group)) for at_s, group in groupby(transitions, key=lambda transition: transition.at_s))
 
 
+def _end_s(at_s: float, for_s: float) -> float:
+    """Returns the time at which an event ends, which is always after it begins."""
+    rounded_s = round(at_s + for_s, 9)  # so that 0.1 s + 0.2 s is the same moment as 0.3 s
+    just_after_start_s = at_s * (1 + 1e-15) + 1e-9
+    return max(rounded_s, just_after_start_s)
+
+
 class NetworkState:
+    """The links, traffic and faults at one moment. It starts as the scenario states them, and `apply` moves it on.
+
+    Attributes:
+        links: The links with their present values, in the order of `Network.links`.
+        demands_bps: Each demand's rate, by its name.
+        cross: The event behind each running stream of cross traffic, by its identity.
+        asynchrony: The present values of the `[asynchrony]` table.
+        crashed: The nodes whose agents are down.
+        partitions: For each partition in force, the nodes that it cuts off from the rest.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._in_force: dict[tuple[str, object], list[Any]] = {}
+        self._in_force: dict[tuple[str, object], list[Any]] = {}  # events, by kind and by what they change
         self.links = list(scenario.network.links)
         self.demands_bps = {name: demand.rate_bps for name, demand in scenario.named_demands.items()}
         self.cross: dict[str, CrossEvent] = {}
@@ -71,13 +99,26 @@ class NetworkState:
         self.partitions: list[frozenset[str]] = []
 
     def apply(self, transitions: Iterable[Transition]) -> ChangeSet:
+        """Applies the transitions in order, and returns what they may have changed."""
         changed = ChangeSet()
         for transition in transitions:
-            self._apply(transition, changed)
+            event = transition.event
+            if isinstance(event, CrossEvent):
+                self._apply_cross(transition, event, changed)
+            elif isinstance(event, DemandEvent):
+                self._apply_demand(transition, event, changed)
+            elif isinstance(event, LinkEvent):
+                self._apply_link(transition, event, changed)
+            elif isinstance(event, CrashEvent | RestartEvent):
+                self._apply_crash_or_restart(transition, event.node, changed)
+            elif isinstance(event, PartitionEvent):
+                self._apply_partition(transition, changed)
+            elif isinstance(event, AsynchronyEvent):
+                self._apply_asynchrony(transition, changed)
         return changed
 
     def control_links(self) -> list[Link]:
-        """The links as control messages find them."""
+        """Returns the links as control messages see them: a link that crosses a partition is down."""
         return [
             replace(link, up=False)
             if any((link.source in side) != (link.target in side) for side in self.partitions)
@@ -86,7 +127,10 @@ class NetworkState:
         ]
 
     def cross_pps(self, start_s: float, end_s: float) -> list[float]:
-        """Each link's mean cross traffic over a time in which these conditions hold, if none of it is lost."""
+        """Returns each link's mean cross traffic between two times, supposing that none of it is lost on the way.
+
+        The state must hold for the whole of that time.
+        """
         network = self._scenario.network
         loads_pps = [0.0] * len(self.links)
         for event in self.cross.values():
@@ -95,40 +139,54 @@ class NetworkState:
                 loads_pps[link] += rate_pps * event.onward**hop
         return loads_pps
 
-    def _apply(self, transition: Transition, changed: ChangeSet) -> None:
-        scenario, event = self._scenario, transition.event
-        if isinstance(event, CrossEvent):
-            if events := self._stacked(transition, "cross", event.identity):
-                self.cross[event.identity] = events[-1]
-            else:
-                del self.cross[event.identity]
-            changed.cross.append(event.identity)
-        elif isinstance(event, DemandEvent):
-            for name in scenario.demands_meant_by(event):
-                events = self._stacked(transition, "demand", name)
-                self.demands_bps[name] = (events[-1] if events else scenario.named_demands[name]).rate_bps
-                changed.demands.append(name)
-        elif isinstance(event, LinkEvent):
-            for ends in [event.link] if event.oneway else [event.link, event.link[::-1]]:
-                if (number := scenario.network.link_numbers.get(ends)) is not None:
-                    events = self._stacked(transition, "link", number)
-                    self.links[number] = replace(scenario.network.links[number], **_merged(events))
-                    changed.links.append(number)
-        elif isinstance(event, CrashEvent | RestartEvent):
-            events = self._stacked(transition, "node", event.node)
-            (self.crashed.add if events and isinstance(events[-1], CrashEvent) else self.crashed.discard)(event.node)
-            changed.nodes[event.node] = transition.begins or changed.nodes.get(event.node, False)
-        elif isinstance(event, PartitionEvent):
-            self.partitions = []
-            for partition in self._stacked(transition, "partition", None):
-                self.partitions = [*self.partitions, frozenset(partition.nodes)] if partition.nodes else []
-            changed.partitions = True
-        elif isinstance(event, AsynchronyEvent):
-            self.asynchrony = replace(scenario.asynchrony, **_merged(self._stacked(transition, "asynchrony", None)))
-            changed.asynchrony = True
+    def _apply_cross(self, transition: Transition, event: CrossEvent, changed: ChangeSet) -> None:
+        if in_force := self._update_in_force(transition, "cross", event.identity):
+            self.cross[event.identity] = in_force[-1]
+        else:
+            del self.cross[event.identity]
+        changed.cross.append(event.identity)
 
-    def _stacked(self, transition: Transition, kind: str, subject: object) -> list[Any]:
-        """The events in force on one subject after the switch, oldest first."""
+    def _apply_demand(self, transition: Transition, event: DemandEvent, changed: ChangeSet) -> None:
+        for name in self._scenario.demands_matching(event):
+            in_force = self._update_in_force(transition, "demand", name)
+            latest = in_force[-1] if in_force else self._scenario.named_demands[name]
+            self.demands_bps[name] = latest.rate_bps
+            changed.demands.append(name)
+
+    def _apply_link(self, transition: Transition, event: LinkEvent, changed: ChangeSet) -> None:
+        network = self._scenario.network
+        directions = [event.link] if event.oneway else [event.link, event.link[::-1]]
+        for ends in directions:
+            number = network.link_numbers.get(ends)
+            if number is not None:  # a one-way link has no reverse direction
+                in_force = self._update_in_force(transition, "link", number)
+                self.links[number] = replace(network.links[number], **_latest_values(in_force))
+                changed.links.append(number)
+
+    def _apply_crash_or_restart(self, transition: Transition, node: str, changed: ChangeSet) -> None:
+        in_force = self._update_in_force(transition, "node", node)
+        if in_force and isinstance(in_force[-1], CrashEvent):
+            self.crashed.add(node)
+        else:
+            self.crashed.discard(node)
+        changed.nodes[node] = transition.begins or changed.nodes.get(node, False)
+
+    def _apply_partition(self, transition: Transition, changed: ChangeSet) -> None:
+        self.partitions = []
+        for partition in self._update_in_force(transition, "partition", None):
+            if partition.nodes:
+                self.partitions.append(frozenset(partition.nodes))
+            else:  # an empty list ends the earlier partitions
+                self.partitions.clear()
+        changed.partitions = True
+
+    def _apply_asynchrony(self, transition: Transition, changed: ChangeSet) -> None:
+        in_force = self._update_in_force(transition, "asynchrony", None)
+        self.asynchrony = replace(self._scenario.asynchrony, **_latest_values(in_force))
+        changed.asynchrony = True
+
+    def _update_in_force(self, transition: Transition, kind: str, subject: object) -> list[Any]:
+        """Adds or removes the transition's event, and returns the events in force on the subject, oldest first."""
         events = self._in_force.setdefault((kind, subject), [])
         if transition.begins:
             events.append(transition.event)
@@ -137,15 +195,20 @@ class NetworkState:
         return events
 
 
-def _merged(events: Iterable[LinkEvent | AsynchronyEvent]) -> dict[str, Any]:
-    return {name: value for event in events for name, value in changes(event).items()}
+def _latest_values(events: Iterable[LinkEvent | AsynchronyEvent]) -> dict[str, Any]:
+    """Returns each field that the events set, with the value from the last event that sets it."""
+    return {name: value for event in events for name, value in changed_fields(event).items()}
 
 
 def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float, NetworkState]]:
-    """Start, end and conditions of each stretch between events. The conditions hold until the next is asked for."""
-    network_state, start_s = NetworkState(scenario), 0.0
+    """Yields the start, the end and the state of each interval in which no event begins or ends, up to `until_s`.
+
+    Every interval comes with the same NetworkState object, which changes when the next interval is asked for.
+    """
+    network_state = NetworkState(scenario)
+    start_s = 0.0
     for at_s, transitions in timeline(scenario.events):
-        if at_s >= until_s and at_s > 0:
+        if at_s >= until_s and at_s > 0:  # events at time 0 apply even if `until_s` is 0
             break
         if at_s > start_s:
             yield start_s, at_s, network_state

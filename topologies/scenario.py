@@ -1,14 +1,18 @@
-"""A scenario, table by table as its file holds it."""
+"""The tables of a scenario file, each as a frozen dataclass. `events` has the `[[events]]` tables.
+
+A key in the file is the field's name without its unit, so `delay_s` is written `delay`. docs/scenarios.md describes
+the same keys for users.
+"""
 
 import math
 import pathlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
-from netloop.topologies import limits
+from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import AnyEvent, Buffer, DemandEvent, Drift
 from netloop.topologies.network import Ends, Link, Network, Path, label
@@ -16,41 +20,83 @@ from netloop.topologies.schema import Between, Key
 from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio
 
 FORMAT = 1
+"""The version of the formats of scenario files and stored results that this netloop writes."""
 
-_USUAL_SAMPLES, _LEAST_SAMPLES = 5000, 100
-_USUAL_VALUES = 1_500_000
+# Unless `record_every` is given, each series gets as many samples as the budget allows, within these bounds.
+_MIN_SAMPLES = 100
+_MAX_SAMPLES = 5000
+_SAMPLE_BUDGET = 1_500_000  # summed over all links and paths
 
 
 def refuse_newer_format(version: int, place: str) -> None:
+    """Raises InputError at `place` if a file is in a later format than this netloop reads."""
     if version > FORMAT:
         raise InputError(f"this is format {version}, and this netloop reads up to {FORMAT}. Upgrade netloop.", place)
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinkEntry:
+    """One item of `topology.links`. A value that it leaves out comes from the `[topology]` table.
+
+    Attributes:
+        source: The node at one end. Its key is `from`.
+        target: The node at the other end. Its key is `to`.
+        capacity_bps: The speed of each direction.
+        delay_s: The one-way propagation delay.
+        return_delay_s: The delay from `to` back to `from`, where that differs.
+        buffer: The packets that each direction can hold, counting the one in service.
+        oneway: Whether the link runs only from `from` to `to`. By default it runs both ways, with a queue for each.
+    """
+
     source: Annotated[str, Key("from")]
     target: Annotated[str, Key("to")]
     capacity_bps: Capacity | None = None
     delay_s: Delay | None = None
-    return_delay_s: Delay | None = None  # from `to` back to `from`, where it differs
+    return_delay_s: Delay | None = None
     buffer: Buffer | None = None
     oneway: bool | None = None
 
     @property
     def directions(self) -> tuple[Ends, ...]:
+        """The ends of the one or two directed links that this entry stands for."""
         forward = self.source, self.target
         return (forward,) if self.oneway else (forward, (self.target, self.source))
 
 
 @dataclass(frozen=True, kw_only=True)
 class NodeEntry:
+    """One item of `topology.nodes`. A node at the end of a link exists whether or not it is listed there.
+
+    Attributes:
+        name: The node's name.
+        x: Where the node is drawn: its longitude, or its first coordinate in any plane.
+        y: Its latitude, or its second coordinate.
+    """
+
     name: str
-    x: float | None = None  # where it is drawn: longitude and latitude, or any plane
+    x: float | None = None
     y: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Topology:
+    """The `[topology]` table: the links and nodes, or where to import them from.
+
+    Attributes:
+        capacity_bps: The capacity of links that state none.
+        delay_s: The one-way delay of links that state none.
+        return_delay_s: The delay from `to` back to `from`, for links that state no delay of their own.
+        buffer: The buffer of links that state none, in packets.
+        overlay: The overlay nodes besides the demands' own ends. Paths may be tunnelled through them.
+        links: The links.
+        listed: The nodes that the file lists, with their positions. Its key is `nodes`.
+        file: A network's file to import, in any format that `imported.files` reads.
+        topohub: The name of a network to import from the topohub package, such as "sndlib/abilene".
+        generator: The shape of a network to generate.
+        size: The size of the generated network. What it counts depends on the shape.
+        uniform: Whether every imported link gets `capacity_bps`, whatever its file says.
+    """
+
     capacity_bps: Capacity = 100e6
     delay_s: Delay = 0.001
     return_delay_s: Delay | None = None
@@ -58,7 +104,7 @@ class Topology:
     overlay: tuple[str, ...] = ()
     links: tuple[LinkEntry, ...] = ()
     listed: Annotated[tuple[NodeEntry, ...], Key("nodes")] = ()
-    # Reading turns these into links and nodes, so a scenario that has been read has none of them.
+    # Importing a network turns the keys below into links and nodes, and then sets them to None.
     file: str | None = None
     topohub: str | None = None
     generator: Literal["line", "ring", "dumbbell", "parking-lot", "grid", "fat-tree", "waxman"] | None = None
@@ -73,11 +119,13 @@ class Topology:
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
+        """The names of all nodes: the ends of the links as they first appear, and then the other listed nodes."""
         linked = (node for entry in self.links for node in (entry.source, entry.target))
         return tuple(dict.fromkeys((*linked, *(entry.name for entry in self.listed))))
 
     @cached_property
     def directed_links(self) -> tuple[Link, ...]:
+        """Each direction of each link, with the defaults filled in."""
         return tuple(
             Link(
                 *ends,
@@ -89,24 +137,47 @@ class Topology:
             for ends in entry.directions
         )
 
+    def written_default(self, key: str) -> object:
+        """Returns the default `capacity`, `delay` or `buffer` as a file spells it, such as "100Mbps"."""
+        return schema.write(replace(self, links=(), listed=()))[key]
+
     def _delay_s(self, entry: LinkEntry, *, returning: bool) -> float:
+        """Returns the first delay that is stated for this direction. The link's own come before the defaults."""
         stated = (entry.return_delay_s, entry.delay_s, self.return_delay_s) if returning else (entry.delay_s,)
         return next((delay_s for delay_s in stated if delay_s is not None), self.delay_s)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
+    """The `[traffic]` table: how links carry traffic, how paths are found, and where to import demands from.
+
+    Attributes:
+        model: The link model. "flow" treats traffic as rates through M/M/1/K queues, and "packet" moves each packet.
+        service: On packet links, whether service times are "exponential" or "fixed".
+        arrivals: On packet links, whether a demand's packets are a "poisson" process or evenly "paced".
+        packet_size_bytes: The size of a packet, which also converts between bit rates and packet rates.
+        paths: The largest number of paths to find for a demand that lists none.
+        path_rule: How to find those paths: as tunnels through "overlay" nodes, as "diverse" paths that share few
+            links, or as the k "shortest". The default is "overlay" if `topology.overlay` is given, and else "diverse".
+        file: A file of demands to import. With a `*`, it names a series of files, one for each interval.
+        unit: The unit of a CSV file's bare numbers, such as "Mbps", if the file names none.
+        interval_s: How long each file of a series holds.
+        gravity: The number of demands to draw from a gravity model.
+        seed: The seed of the gravity model and of the "waxman" generator. The default is the scenario's seed.
+        load: Scales the demands so that the busiest link has this load under the best routing.
+    """
+
     model: Literal["flow", "packet"] = "flow"
     service: Literal["exponential", "fixed"] = "exponential"
     arrivals: Literal["poisson", "paced"] = "poisson"
     packet_size_bytes: Bytes = 500.0
     paths: Annotated[int, Between(1, 64)] = 3
     path_rule: Literal["overlay", "diverse", "shortest"] | None = None
-    # Reading turns these into demands and events.
+    # Importing and scaling turn the keys below into demands and events, and then set them to None.
     file: str | None = None
     unit: str | None = None
     interval_s: Duration | None = None
-    gravity: Annotated[int, Between(1, limits.DEMANDS.most)] | None = None
+    gravity: Annotated[int, Between(1, limits.DEMANDS.maximum)] | None = None
     seed: Annotated[int, Between(0, 2**63 - 1)] | None = None
     load: Annotated[float, Ratio(positive=True, most=10)] | None = None
 
@@ -117,6 +188,18 @@ class Traffic:
 
 @dataclass(frozen=True, kw_only=True)
 class Demand:
+    """One `[[demands]]` table: traffic between two nodes, which the protocol routes or limits.
+
+    Attributes:
+        source: The node at which the traffic starts. Its key is `from`.
+        target: The node at which it ends. Its key is `to`.
+        rate_bps: The rate that the source wants to send.
+        min_rate_bps: The minimum rate that a rate-control protocol leaves to this demand.
+        name: The demand's name. The default is made from its ends, as in `a→b`.
+        paths: The paths that it may use, each as a list of nodes. Traffic starts on the first. If there are none,
+            the reader finds some.
+    """
+
     source: Annotated[str, Key("from")]
     target: Annotated[str, Key("to")]
     rate_bps: Bps
@@ -127,6 +210,16 @@ class Demand:
 
 @dataclass(frozen=True, kw_only=True)
 class Asynchrony:
+    """The `[asynchrony]` table: the faults of the agents' clocks and of their control messages.
+
+    Attributes:
+        offset_s: Each agent starts at a random time up to this.
+        delay_s: The delay that is added to every control message, besides that of its route.
+        jitter_s: A further delay, drawn uniformly up to this, so that messages can overtake each other.
+        loss: The probability that a control message is lost, for each receiver.
+        drift: Each agent's clock runs fast or slow by up to this fraction.
+    """
+
     offset_s: Delay = 0.0
     delay_s: Delay = 0.0
     jitter_s: Delay = 0.0
@@ -136,7 +229,13 @@ class Asynchrony:
 
 @dataclass(frozen=True, kw_only=True)
 class ProtocolOptions:
-    """The keys that every `[protocol]` table has. A protocol's class adds its own."""
+    """The keys that every `[protocol]` table has. A protocol's class derives from this, and adds its own.
+
+    Attributes:
+        name: An installed protocol's name, or a controller in a file, as in `controller.py:MyProtocol`.
+        period_s: How often the protocol measures.
+        needs_packets: Whether the protocol runs only on packet links. The class sets this; it is not a key.
+    """
 
     name: str = "spsa"
     period_s: Duration = 1.0
@@ -144,57 +243,84 @@ class ProtocolOptions:
     needs_packets: ClassVar[bool] = False
 
     def with_files_located(self, locate: Callable[[str, str], pathlib.Path]) -> Self:
-        """With whatever its options name in other files loaded. `locate` takes a key and its file's name."""
+        """Returns these options with anything that they name in other files loaded. By default, they name nothing.
+
+        `locate` takes an option's dotted key and the file's name, and returns the file's path.
+        """
         return self
 
     def check(self, scenario: "Scenario") -> list[str]:
-        """Raises InputError if the options do not suit the scenario, and gives any warnings."""
+        """Returns any warnings about the scenario. Raises InputError if the options do not suit it."""
         return []
 
     def scale_for_load(self, network: Network, demands_bps: Sequence[float], load: float) -> float:
-        """The factor for the demands at which the best routing's busiest link has this load. Here, on first paths."""
+        """Returns the factor by which to scale the demands so that the busiest link has `load` under the best routing.
+
+        By default, each demand takes its first path. A protocol that chooses routes overrides this.
+        """
         loads = [0.0] * len(network.links)
-        for (path, *_), rate_bps in zip(network.paths.values(), demands_bps, strict=True):
-            for link in network.links_of(path):
+        for (first_path, *_), rate_bps in zip(network.paths.values(), demands_bps, strict=True):
+            for link in network.links_of(first_path):
                 loads[link] += rate_bps / network.links[link].capacity_bps
         return load / max(loads)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A scenario that has been read and checked. `load` makes one, and `run`, `solve` and `sweep` take it."""
+    """A scenario that has been read and checked: a network, its traffic, a protocol and timed events.
+
+    `netloop.load` returns one, and `run`, `start`, `solve`, `sweep` and `Simulation` accept one. It cannot be changed.
+    To get a variant, load it again with settings, as in `netloop.load(scenario, duration="60s")`.
+
+    Most programs need only `name`, `duration_s`, `seed` and `network`. The other fields mirror the file's tables.
+    """
 
     format: int = FORMAT
+    """The version of the file format."""
     name: str = "scenario"
+    """The name of the scenario, which also names its runs. The default is the file's name without its suffix."""
     duration_s: Duration = 600.0
+    """The length of a run, in emulated seconds."""
     seed: Annotated[int, Between(0, 2**63 - 1)] = 1
+    """The seed from which every random generator of a run is derived."""
     speed: Factor | None = None
+    """Emulated seconds for each real second, in the real-time runtimes. With None, netloop picks a speed."""
     record_every_s: Duration | None = None
+    """The time between two samples of links and rates. With None, `sample_s` picks one."""
     topology: Topology
+    """The `[topology]` table. `network` has the same links with their defaults filled in."""
     traffic: Traffic = Traffic()
+    """The `[traffic]` table, which has the link model and the packet size."""
     protocol: ProtocolOptions = ProtocolOptions()
+    """The protocol, as an instance of its class that holds the options of the `[protocol]` table."""
     asynchrony: Asynchrony = Asynchrony()
+    """The `[asynchrony]` table: the faults of clocks and control messages, before any event changes them."""
     demands: tuple[Demand, ...] = ()
+    """The `[[demands]]` tables, and any imported demands, each with its paths."""
     events: tuple[AnyEvent, ...] = ()
+    """The `[[events]]` tables, and any imported changes of demand. They need not be in the order of time."""
 
     @cached_property
     def sample_s(self) -> float:
-        """How often links and rates are recorded: each period, or less often if that would give too many samples."""
+        """The time between two samples of links and rates, in seconds.
+
+        Unless `record_every` gives it, it is one period, or several if one would give too many samples.
+        """
         period_s = self.protocol.period_s
-        series = len(self.topology.directed_links) + sum(len(demand.paths) for demand in self.demands)
-        samples = min(_USUAL_SAMPLES, max(_USUAL_VALUES // (series or 1), _LEAST_SAMPLES))
+        series_count = len(self.topology.directed_links) + sum(len(demand.paths) for demand in self.demands)
+        samples = min(_MAX_SAMPLES, max(_SAMPLE_BUDGET // (series_count or 1), _MIN_SAMPLES))
         return self.record_every_s or period_s * math.ceil(self.duration_s / period_s / samples)
 
     @cached_property
     def named_demands(self) -> Mapping[str, Demand]:
-        """An unnamed demand is `a→b`, and a second one between the same nodes is `a→b #2`."""
-        seen: Counter[str] = Counter()
+        """The demands by name. An unnamed one is called `a→b`, and a second between the same nodes `a→b #2`."""
+        repeats: Counter[str] = Counter()
         named: dict[str, Demand] = {}
         for demand in self.demands:
-            name = stem = demand.name or label((demand.source, demand.target))
+            name = base_name = demand.name or label((demand.source, demand.target))
             while name in named:
-                seen[stem] += 1
-                name = f"{stem} #{seen[stem] + 1}"
+                repeats[base_name] += 1
+                name = f"{base_name} #{repeats[base_name] + 1}"
             named[name] = demand
         return named
 
@@ -205,18 +331,19 @@ class Scenario:
             names.setdefault((demand.source, demand.target), []).append(name)
         return names
 
-    def demands_meant_by(self, event: DemandEvent) -> list[str]:
-        return [
-            name for name in self._names_by_ends.get((event.source, event.target), []) if event.name in (None, name)
-        ]
+    def demands_matching(self, event: DemandEvent) -> list[str]:
+        """Returns the names of the demands that have the event's ends, and its name if it gives one."""
+        names = self._names_by_ends.get((event.source, event.target), [])
+        return [name for name in names if event.name in (None, name)]
 
     @cached_property
     def network(self) -> Network:
-        ends = (node for demand in self.demands for node in (demand.source, demand.target))
+        """The nodes, directed links and paths, as they are before any event. This is what a controller may know."""
+        demand_ends = (node for demand in self.demands for node in (demand.source, demand.target))
         return Network(
             nodes=self.topology.nodes,
             links=self.topology.directed_links,
-            overlay=tuple(dict.fromkeys((*ends, *self.topology.overlay))),
+            overlay=tuple(dict.fromkeys((*demand_ends, *self.topology.overlay))),
             paths={name: demand.paths for name, demand in self.named_demands.items()},
             packet_bits=8 * self.traffic.packet_size_bytes,
         )

@@ -1,7 +1,8 @@
 """Reads plain tables into frozen dataclasses, and writes them back.
 
-A dataclass is the whole schema of its table. A field's key is its name less the unit (`delay_s` is `delay`), and
-its annotation says how the value is read. Whatever `write` gives, `read` turns into an equal value.
+A dataclass is the whole schema of its table. A field's key is its name without the unit, so `delay_s` is written
+`delay`. The field's annotation says how the value is read: by its type, or by a `Unit`, `Between` or `Tagged` that is
+attached with `Annotated`. `read` turns whatever `write` returns into an equal value.
 """
 
 import dataclasses
@@ -19,66 +20,82 @@ from netloop.topologies.units import Unit
 
 T = TypeVar("T")
 
+_Reader = Callable[[object, str, float], Any]  # takes a value, its place, and the size of a packet in bits
+
 _UNIT_SUFFIX = re.compile(r"_(s|bps|pps|bytes)$")
-_TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_CONTROL_CATEGORIES = ("Cc", "Cs")  # Unicode's control characters and surrogates
+_BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
 @dataclass(frozen=True)
 class Key:
-    """Annotates a field whose key is no Python name."""
+    """Annotates a field with its key, where that differs from its name. The key `from`, say, is no Python name."""
 
     key: str
 
 
 @dataclass(frozen=True)
 class Between:
-    """Annotates a whole number with its bounds."""
+    """Annotates a whole number with its bounds, both of which are allowed."""
 
-    least: int
-    most: int = 10**9
+    minimum: int
+    maximum: int = 10**9
 
 
 @dataclass(frozen=True, eq=False)
 class Tagged:
-    """Annotates a table whose class is picked by the value under `key`."""
+    """Annotates a table that may be of several classes. The table's value at `key` picks one of `classes`."""
 
     key: str
     classes: Mapping[str, type]
 
 
 @dataclass(frozen=True)
-class Field:
+class _Field:
     name: str
     annotation: Any
     required: bool
 
 
 def keys(schema: type) -> set[str]:
+    """Returns the keys that the table of a dataclass may have."""
     return set(_fields_by_key(schema))
 
 
 @cache
-def _fields_by_key(schema: type) -> dict[str, Field]:
+def _fields_by_key(schema: type) -> dict[str, _Field]:
     hints = get_type_hints(schema, include_extras=True)
-    found: dict[str, Field] = {}
+    fields: dict[str, _Field] = {}
     for field in dataclasses.fields(schema):
-        hint = hints[field.name]
-        keys = [mark.key for mark in _unwrapped(hint)[1] if isinstance(mark, Key)]
+        annotation = hints[field.name]
+        key = _key_of(field.name, annotation)
+        if key in fields:
+            raise InputError(f"{fields[key].name} and {field.name} would both be set as {quoted(key)}. Rename one.")
         required = field.default is MISSING and field.default_factory is MISSING
-        if (key := keys[0] if keys else _UNIT_SUFFIX.sub("", field.name)) in found:
-            raise InputError(f"{found[key].name} and {field.name} would both be set as {quoted(key)}. Rename one.")
-        found[key] = Field(field.name, hint, required)
-    return found
+        fields[key] = _Field(field.name, annotation, required)
+    return fields
 
 
-def _unwrapped(annotation: Any) -> tuple[Any, tuple[object, ...]]:
-    """The bare type and its marks. `None` in a union only means that the key may be left out."""
+def _key_of(field_name: str, annotation: Any) -> str:
+    _, marks = _type_and_marks(annotation)
+    for mark in marks:
+        if isinstance(mark, Key):
+            return mark.key
+    return _UNIT_SUFFIX.sub("", field_name)
+
+
+def _type_and_marks(annotation: Any) -> tuple[Any, tuple[object, ...]]:
+    """Returns the bare type, and the objects that `Annotated` attaches to it.
+
+    `X | None` counts as `X`, because the None only means that the key may be left out.
+    """
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        bare, marks = _unwrapped(arguments[0])
+        bare, marks = _type_and_marks(arguments[0])
         return bare, (*marks, *arguments[1:])
     if origin in (Union, UnionType) and len(arguments) == 2 and NoneType in arguments:
-        return _unwrapped(arguments[arguments[0] is NoneType])
+        first, second = arguments
+        return _type_and_marks(second if first is NoneType else first)
     return annotation, ()
 
 
@@ -87,16 +104,23 @@ def read(schema: type[T], table: object, place: str = "", packet_bits: float = 1
 @overload
 def read(schema: object, table: object, place: str = "", packet_bits: float = 1.0) -> Any: ...
 def read(schema: object, table: object, place: str = "", packet_bits: float = 1.0) -> Any:
-    """Raises InputError with the dotted place of the first value that is wrong."""
+    """Returns a plain table, list or single value as the type `schema`, which is a dataclass or any field's annotation.
+
+    `place` is the dotted key of the value, and `packet_bits` converts between bit rates and packet rates.
+    Raises InputError with the dotted place of the first value that is wrong.
+    """
     try:
         return _reader(schema)(table, place, packet_bits)
     except InputError as error:
-        raise error if error.place else InputError(error.problem, place) from None
+        if error.place:
+            raise error from None
+        raise InputError(error.problem, place) from None
 
 
 @cache
-def _reader(annotation: Any) -> Callable[[object, str, float], Any]:
-    bare, marks = _unwrapped(annotation)
+def _reader(annotation: Any) -> _Reader:
+    """Returns the function that reads values of one annotation. The cache saves inspecting it for every value."""
+    bare, marks = _type_and_marks(annotation)
     origin, arguments = get_origin(bare), get_args(bare)
     for mark in marks:
         if isinstance(mark, Unit):
@@ -104,106 +128,119 @@ def _reader(annotation: Any) -> Callable[[object, str, float], Any]:
             return lambda value, place, bits: unit.read(value, bits)
         if isinstance(mark, Between):
             bounds = mark
-            return lambda value, place, bits: _whole(value, bounds)
+            return lambda value, place, bits: _read_int(value, bounds)
         if isinstance(mark, Tagged):
             tagged = mark
-            return lambda value, place, bits: _tagged(tagged, value, place, bits)
+            return lambda value, place, bits: _read_tagged(tagged, value, place, bits)
     if origin is tuple:
-        return lambda value, place, bits: _tuple(arguments, value, place, bits)
+        return lambda value, place, bits: _read_tuple(arguments, value, place, bits)
     if origin is Literal:
-        return lambda value, place, bits: _choice(value, arguments)
+        return lambda value, place, bits: _read_choice(value, arguments)
     if isinstance(bare, type) and dataclasses.is_dataclass(bare):
-        return lambda value, place, bits: _dataclass(bare, value, place, bits)
-    scalars: dict[type, Callable[[object], object]] = {str: _text, bool: _truth, int: _whole, float: _number}
-    if bare not in scalars:
+        return lambda value, place, bits: _read_dataclass(bare, value, place, bits)
+    scalar_readers: dict[type, Callable[[object], object]] = {
+        str: _read_text,
+        bool: _read_bool,
+        int: _read_int,
+        float: _read_float,
+    }
+    if bare not in scalar_readers:
         raise InputError(f"an option cannot have the type {bare}. Use a number, str, bool, Literal, tuple or unit.")
-    return lambda value, place, bits: scalars[bare](value)
+    return lambda value, place, bits: scalar_readers[bare](value)
 
 
 def as_table(value: object, place: str = "") -> dict[str, Any]:
+    """Returns `value` if it is a table, and otherwise raises InputError at `place`."""
     if not isinstance(value, dict):
-        mend = "Use single brackets, [name]." if isinstance(value, list) else "Give it keys, as in { key = value }."
-        raise InputError(f"{quoted(value)} is not a table. {mend}", place)
+        fix = "Use single brackets, [name]." if isinstance(value, list) else "Give it keys, as in { key = value }."
+        raise InputError(f"{quoted(value)} is not a table. {fix}", place)
     return value
 
 
-def _inside(place: str, key: str) -> str:
+def _place_of_key(place: str, key: str) -> str:
     key = key if key.isprintable() and 0 < len(key) < 80 else quoted(key)
     return f"{place}.{key}" if place else key
 
 
-def _dataclass(schema: type, value: object, place: str, packet_bits: float) -> object:
-    table, fields = as_table(value), _fields_by_key(schema)
+def _read_dataclass(schema: type, value: object, place: str, packet_bits: float) -> object:
+    table = as_table(value)
+    fields = _fields_by_key(schema)
     for key in table:
         if key not in fields:
-            untyped = isinstance(vars(schema).get(key), int | float | str) and key not in get_type_hints(schema)
-            mend = f"To make it an option, give it a type in the class, as in `{key}: float`."
-            raise InputError(f"unknown key. {mend if untyped else _nearest_key(key, fields)}", _inside(place, key))
+            raise InputError(f"unknown key. {_fix_for_unknown_key(schema, key)}", _place_of_key(place, key))
     values = {}
     for key, field in fields.items():
         if key in table:
-            values[field.name] = read(field.annotation, table[key], _inside(place, key), packet_bits)
+            values[field.name] = read(field.annotation, table[key], _place_of_key(place, key), packet_bits)
         elif field.required:
             raise InputError(f"{quoted(key)} is missing. Add it.")
     return schema(**values)
 
 
-def _nearest_key(key: str, fields: Mapping[str, Field]) -> str:
-    for table, field in fields.items():
-        bare = _unwrapped(field.annotation)[0]
+def _fix_for_unknown_key(schema: type, key: str) -> str:
+    """Returns advice for a key that lacks a type in its class, belongs in an inner table, or is misspelt."""
+    if isinstance(vars(schema).get(key), int | float | str) and key not in get_type_hints(schema):
+        return f"To make it an option, give it a type in the class, as in `{key}: float`."
+    fields = _fields_by_key(schema)
+    for table_key, field in fields.items():
+        bare, _ = _type_and_marks(field.annotation)
         if isinstance(bare, type) and dataclasses.is_dataclass(bare) and key in keys(bare):
-            return f'Did you mean "{table}.{key}"?'
+            return f'Did you mean "{table_key}.{key}"?'
     return suggestion(key, fields)
 
 
-def _tagged(tagged: Tagged, value: object, place: str, packet_bits: float) -> object:
+def _read_tagged(tagged: Tagged, value: object, place: str, packet_bits: float) -> object:
     table = dict(as_table(value))
     if tagged.key not in table:
         raise InputError(f"{quoted(tagged.key)} is missing. {suggestion('', tagged.classes)}")
-    tag = read(Literal[tuple(tagged.classes)], table.pop(tagged.key), _inside(place, tagged.key), packet_bits)
-    return _dataclass(tagged.classes[tag], table, place, packet_bits)
+    tag = read(Literal[tuple(tagged.classes)], table.pop(tagged.key), _place_of_key(place, tagged.key), packet_bits)
+    return _read_dataclass(tagged.classes[tag], table, place, packet_bits)
 
 
-def _tuple(items: tuple[Any, ...], value: object, place: str, packet_bits: float) -> tuple[object, ...]:
+def _read_tuple(item_types: tuple[Any, ...], value: object, place: str, packet_bits: float) -> tuple[object, ...]:
     if isinstance(value, str):  # as typed on a command line: link=3,12
         value = value.split(",") if value else []
     if not isinstance(value, list | tuple):
-        mend = "Use double brackets, [[name]]." if isinstance(value, dict) else "Put it in square brackets."
-        raise InputError(f"{quoted(value)} is not a list. {mend}")
-    if items[-1] is Ellipsis:
-        items = items[:1] * len(value)
-    if len(items) != len(value):
-        raise InputError(f"{quoted(value)} has {len(value)} items. Give {len(items)}.")
-    return tuple(read(item, value[n], f"{place}[{n}]", packet_bits) for n, item in enumerate(items))
-
-
-def _choice(value: object, choices: tuple[str, ...]) -> str:
-    choice = next(
-        (c for c in choices if re.sub(r"[ _-]", "", str(value)).lower() == re.sub(r"[ _-]", "", c).lower()), None
+        fix = "Use double brackets, [[name]]." if isinstance(value, dict) else "Put it in square brackets."
+        raise InputError(f"{quoted(value)} is not a list. {fix}")
+    if item_types[-1] is Ellipsis:
+        item_types = (item_types[0],) * len(value)
+    if len(item_types) != len(value):
+        raise InputError(f"{quoted(value)} has {len(value)} items. Give {len(item_types)}.")
+    return tuple(
+        read(item_type, value[index], f"{place}[{index}]", packet_bits) for index, item_type in enumerate(item_types)
     )
-    if choice is None:
-        raise InputError(f"{quoted(value)} is not known. {suggestion(str(value), choices)}")
-    return choice
 
 
-def _text(value: object) -> str:
-    value = str(value) if isinstance(value, tuple) else value  # a networkx node, which is named so too
+def _read_choice(value: object, choices: tuple[str, ...]) -> str:
+    """Returns the choice that the value spells, ignoring case, spaces, hyphens and underscores."""
+    typed = re.sub(r"[ _-]", "", str(value)).lower()
+    for choice in choices:
+        if re.sub(r"[ _-]", "", choice).lower() == typed:
+            return choice
+    raise InputError(f"{quoted(value)} is not known. {suggestion(str(value), choices)}")
+
+
+def _read_text(value: object) -> str:
+    if isinstance(value, tuple):  # a networkx node may be a tuple, and the importer names it by `str` too
+        value = str(value)
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{quoted(value)} is not text. Put it in quotes.")
     # Editors differ in how they save an accent, and the two forms look the same.
     text = unicodedata.normalize("NFC", str(value)).strip()
-    if not text or len(text) > 1000 or any(unicodedata.category(envelope) in ("Cc", "Cs") for envelope in text):
+    if not text or len(text) > 1000 or any(unicodedata.category(char) in _CONTROL_CATEGORIES for char in text):
         raise InputError(f"{quoted(value)} cannot be a name. Use 1 to 1,000 characters, with no control characters.")
     return text
 
 
-def _truth(value: object) -> bool:
-    if (truth := _TRUTHS.get(str(value).strip().lower())) is None:
+def _read_bool(value: object) -> bool:
+    word = str(value).strip().lower()
+    if word not in _BOOLEANS:
         raise InputError(f"{quoted(value)} is neither true nor false. Write one of those.")
-    return truth
+    return _BOOLEANS[word]
 
 
-def _number(value: object) -> float:
+def _read_float(value: object) -> float:
     try:
         number = float(str(value))
     except ValueError:
@@ -213,32 +250,38 @@ def _number(value: object) -> float:
     return number
 
 
-def _whole(value: object, bounds: Between = Between(-(2**63), 2**63 - 1)) -> int:
-    number = _number(value)
+def _read_int(value: object, bounds: Between = Between(-(2**63), 2**63 - 1)) -> int:
+    number = _read_float(value)
+    # Plain digits are converted directly, because a float does not hold every whole number above 2^53.
     whole = int(str(value)) if str(value).strip().isdecimal() else int(number)
-    if not number.is_integer() or not bounds.least <= whole <= bounds.most:
+    if not number.is_integer() or not bounds.minimum <= whole <= bounds.maximum:
         raise InputError(
-            f"{quoted(value)} is out of range. Give a whole number from {bounds.least} to {bounds.most:,}."
+            f"{quoted(value)} is out of range. Give a whole number from {bounds.minimum} to {bounds.maximum:,}."
         )
     return whole
 
 
 def write(value: Any, annotation: Any = None) -> Any:
-    """The plain form of a value, as TOML holds it."""
-    bare, marks = _unwrapped(annotation)
+    """Returns a value as the plain tables, lists and text that a TOML file holds. Fields that are None are left out.
+
+    A dataclass needs no `annotation`, unless its table is to have the key that a `Tagged` picks it by.
+    """
+    bare, marks = _type_and_marks(annotation)
     for mark in marks:
         if isinstance(mark, Unit):
             return mark.write(value)
         if isinstance(mark, Tagged):
-            return {
-                mark.key: next(tag for tag, schema in mark.classes.items() if type(value) is schema),
-                **write(value),
-            }
+            tag = next(tag for tag, schema in mark.classes.items() if type(value) is schema)
+            return {mark.key: tag, **write(value)}
     if isinstance(value, tuple):
-        items = get_args(bare)
-        return [write(item, items[0 if items[-1] is Ellipsis else n]) for n, item in enumerate(value)]
+        item_types = get_args(bare)
+        return [write(item, item_types[0 if item_types[-1] is Ellipsis else index]) for index, item in enumerate(value)]
     if dataclasses.is_dataclass(value):
         schema: type = type(value)
-        fields = _fields_by_key(schema).items()
-        return {key: write(item, f.annotation) for key, f in fields if (item := getattr(value, f.name)) is not None}
+        table = {}
+        for key, field in _fields_by_key(schema).items():
+            item = getattr(value, field.name)
+            if item is not None:
+                table[key] = write(item, field.annotation)
+        return table
     return value

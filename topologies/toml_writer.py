@@ -6,7 +6,7 @@ from typing import Any
 
 
 def to_toml(document: Mapping[str, Any]) -> str:
-    """One link or path a line, and a `[[table]]` for each demand and event, so that the file is easy to edit."""
+    """Returns the tables as TOML, with one link or path a line, and a `[[table]]` for each demand and event."""
     lines = _assignments({key: value for key, value in document.items() if not isinstance(value, dict | list)})
     for key, value in document.items():
         if isinstance(value, dict):
@@ -18,6 +18,7 @@ def to_toml(document: Mapping[str, Any]) -> str:
 
 
 def _assignments(table: Mapping[str, Any]) -> list[str]:
+    """Returns the `key = value` lines of a table. A list of several tables or lists gets a line for each."""
     lines = []
     for key, value in table.items():
         if isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict | list):
@@ -32,4 +33,4 @@ def _inline(value: object) -> str:
         return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and truths are valid TOML
+    return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and booleans are valid TOML

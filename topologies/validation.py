@@ -16,60 +16,70 @@ from netloop.topologies.events import (
 from netloop.topologies.network import Ends, label
 from netloop.topologies.scenario import Demand, Scenario, Topology
 
-MOST_PERIODS = 10**8
+_MAX_STEPS = 10**8  # in one run: of the protocol's periods, of samples, and of changes in the rate of cross traffic
 
 
 def validate(scenario: Scenario) -> None:
+    """Raises InputError at the first part that does not fit the rest, or if the run would take too many steps."""
     validate_links(scenario.topology)
-    check = ScenarioChecker(scenario)
-    for n, node in enumerate(scenario.topology.overlay):
-        check.node(node, f"topology.overlay[{n}]")
+    checker = ScenarioChecker(scenario)
+    for number, node in enumerate(scenario.topology.overlay):
+        checker.node(node, f"topology.overlay[{number}]")
     names: set[str] = set()
-    for n, demand in enumerate(scenario.demands):
-        check.demand(demand, f"demands[{n}]")
+    for number, demand in enumerate(scenario.demands):
+        checker.demand(demand, f"demands[{number}]")
         if demand.name in names:
-            raise InputError(f"another demand is named {quoted(demand.name)}. Rename one.", f"demands[{n}].name")
+            raise InputError(f"another demand is named {quoted(demand.name)}. Rename one.", f"demands[{number}].name")
         if demand.name:
             names.add(demand.name)
-    for n, event in enumerate(scenario.events):
-        check.event(event, f"events[{n}]")
-    if scenario.duration_s / scenario.sample_s > MOST_PERIODS:
-        raise InputError(f"this gives more than the limit of {MOST_PERIODS:,} samples. Raise it.", "record_every")
-    if scenario.duration_s / scenario.protocol.period_s > MOST_PERIODS:
-        problem = f"the run is longer than the limit of {MOST_PERIODS:,} periods. Shorten it, or raise protocol.period."
+    for number, event in enumerate(scenario.events):
+        checker.event(event, f"events[{number}]")
+    _validate_length(scenario)
+
+
+def _validate_length(scenario: Scenario) -> None:
+    if scenario.duration_s / scenario.sample_s > _MAX_STEPS:
+        raise InputError(f"this gives more than the limit of {_MAX_STEPS:,} samples. Raise it.", "record_every")
+    if scenario.duration_s / scenario.protocol.period_s > _MAX_STEPS:
+        problem = f"the run is longer than the limit of {_MAX_STEPS:,} periods. Shorten it, or raise protocol.period."
         raise InputError(problem, "duration")
 
 
 def validate_links(topology: Topology) -> None:
+    """Raises InputError if there is no link, if one joins a node to itself, or if a direction is given twice."""
     if not topology.links:
         raise InputError('there are no links. Add one, such as { from = "a", to = "b" }, or a file.', "topology.links")
-    seen: dict[Ends, int] = {}
-    for n, entry in enumerate(topology.links):
+    first_entry: dict[Ends, int] = {}  # the number of the entry that first gave each direction
+    for number, entry in enumerate(topology.links):
+        place = f"topology.links[{number}]"
         if entry.source == entry.target:
-            raise InputError(f"this joins {quoted(entry.source)} to itself. Remove it.", f"topology.links[{n}]")
+            raise InputError(f"this joins {quoted(entry.source)} to itself. Remove it.", place)
         for ends in entry.directions:
-            if seen.setdefault(ends, n) != n:
+            if first_entry.setdefault(ends, number) != number:
                 raise InputError(
-                    f"{label(ends)} is already given by links[{seen[ends]}]. A link runs both ways: remove one of "
-                    "the two, or give both oneway = true.",
-                    f"topology.links[{n}]",
+                    f"{label(ends)} is already given by links[{first_entry[ends]}]. A link runs both ways: remove one "
+                    "of the two, or give both oneway = true.",
+                    place,
                 )
 
 
 class ScenarioChecker:
-    """Each method raises InputError, at `place`, for what does not fit the scenario."""
+    """Checks nodes, paths, demands and events against a scenario. Each method raises InputError at its `place`."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        # Each inner dictionary is an ordered set, so that messages list the neighbours in the order of the links.
         self._neighbours: dict[str, dict[str, None]] = {node: {} for node in scenario.topology.nodes}
         for link in scenario.topology.directed_links:
             self._neighbours[link.source][link.target] = None
 
     def node(self, node: str, place: str) -> None:
+        """Checks that the node exists."""
         if node not in self._neighbours:
             raise InputError(f"there is no node {quoted(node)}. {suggestion(node, self._neighbours)}", place)
 
     def path(self, nodes: Sequence[str], place: str) -> None:
+        """Checks that there are two nodes or more, that none repeats, and that a link leads from each to the next."""
         if len(nodes) < 2:
             raise InputError('a path needs two nodes or more, as in ["a", "b"].', place)
         for node in nodes:
@@ -86,25 +96,28 @@ class ScenarioChecker:
                 )
 
     def demand(self, demand: Demand, place: str) -> None:
+        """Checks that the demand has two different ends, and that its paths are valid, distinct and join them."""
         self.node(demand.source, f"{place}.from")
         self.node(demand.target, f"{place}.to")
         if demand.source == demand.target:
             raise InputError(f"this demand starts and ends at {quoted(demand.source)}. Change one end.", place)
-        for n, path in enumerate(demand.paths):
-            self.path(path, f"{place}.paths[{n}]")
+        for number, path in enumerate(demand.paths):
+            self.path(path, f"{place}.paths[{number}]")
             if (path[0], path[-1]) != (demand.source, demand.target):
                 ends = f"{quoted(demand.source)} and end at {quoted(demand.target)}"
                 raise InputError(
-                    f"{quoted(path)} does not join the demand's ends. Start at {ends}.", f"{place}.paths[{n}]"
+                    f"{quoted(path)} does not join the demand's ends. Start at {ends}.", f"{place}.paths[{number}]"
                 )
-            if path in demand.paths[:n]:
-                raise InputError("this path is listed twice. Remove one.", f"{place}.paths[{n}]")
+            if path in demand.paths[:number]:
+                raise InputError("this path is listed twice. Remove one.", f"{place}.paths[{number}]")
 
     def event(self, event: Event, place: str) -> None:
+        """Checks that the nodes, links or demand that the event names exist."""
         if isinstance(event, CrossEvent):
-            self.path(event.nodes, f"{place}.{'link' if event.link else 'path'}")
-            if not event.trace and self._scenario.duration_s / max(event.chain.holds_s) > MOST_PERIODS:
-                raise InputError(f"its rate would change more than {MOST_PERIODS:,} times. Lengthen its steps.", place)
+            key = "link" if event.link else "path"
+            self.path(event.nodes, f"{place}.{key}")
+            if not event.trace and self._scenario.duration_s / max(event.chain.holds_s) > _MAX_STEPS:
+                raise InputError(f"its rate would change more than {_MAX_STEPS:,} times. Lengthen its steps.", place)
         elif isinstance(event, LinkEvent):
             self.path(event.link, f"{place}.link")
         elif isinstance(event, CrashEvent | RestartEvent):
@@ -113,13 +126,17 @@ class ScenarioChecker:
             for node in event.nodes:
                 self.node(node, f"{place}.nodes")
         elif isinstance(event, DemandEvent):
-            self.node(event.source, f"{place}.from")
-            self.node(event.target, f"{place}.to")
-            meant = self._scenario.demands_meant_by(event)
-            between = f"from {quoted(event.source)} to {quoted(event.target)}"
-            if not meant:
-                named = f" named {quoted(event.name)}" if event.name else ""
-                mend = "List it under [[demands]], with rate = 0 if it starts later."
-                raise InputError(f"there is no demand{named} {between}. {mend}", place)
-            if len(meant) > 1:
-                raise InputError(f"several demands run {between}. Add a name. {suggestion('', meant)}", place)
+            self._demand_event(event, place)
+
+    def _demand_event(self, event: DemandEvent, place: str) -> None:
+        """Checks that the event matches exactly one demand."""
+        self.node(event.source, f"{place}.from")
+        self.node(event.target, f"{place}.to")
+        matching = self._scenario.demands_matching(event)
+        between = f"from {quoted(event.source)} to {quoted(event.target)}"
+        if not matching:
+            named = f" named {quoted(event.name)}" if event.name else ""
+            fix = "List it under [[demands]], with rate = 0 if it starts later."
+            raise InputError(f"there is no demand{named} {between}. {fix}", place)
+        if len(matching) > 1:
+            raise InputError(f"several demands run {between}. Add a name. {suggestion('', matching)}", place)

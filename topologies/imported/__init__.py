@@ -1,1 +1,5 @@
-"""Networks and traffic from other people's files, and from generators. Node processes never import these."""
+"""Imports networks and traffic from other formats, and generates them. Node processes never load this package.
+
+Each format has a module that reads it into a `RawNetwork`, and `files` picks the one that suits a file.
+`topology_builder` and `demands` turn the result into a scenario's tables, and `importer` runs these steps.
+"""

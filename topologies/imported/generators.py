@@ -1,94 +1,160 @@
-"""Networks of regular shapes. Those that are made for certain demands come with them."""
+"""Generates the networks that `topology.generator` names. The dumbbell and the parking lot come with their demands."""
 
 import math
 from itertools import combinations, pairwise, product
 from random import Random
+from typing import NamedTuple
 
 import networkx as nx
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError
 from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode
+from netloop.topologies.network import Ends
 from netloop.topologies.scenario import Topology
 
-_USUAL_SIZES = {"line": 5, "ring": 8, "dumbbell": 3, "parking-lot": 3, "grid": 4, "fat-tree": 4, "waxman": 20}
-_MOST_SIZES = {"dumbbell": limits.NODES.most // 2 - 1, "grid": 100, "fat-tree": 64, "waxman": 2000}
-_ACCESS = 100  # times as fast as the links that are to be shared
-_WAXMAN_DEGREE, _WAXMAN_REACH, _WAXMAN_KM = 4, 0.15, 2000
 
-Places = dict[str, tuple[float, float]]
+class _Sizes(NamedTuple):
+    default: int
+    minimum: int
+    maximum: int
+
+
+_SIZES = {
+    "line": _Sizes(5, 2, limits.NODES.maximum),  # nodes
+    "ring": _Sizes(8, 3, limits.NODES.maximum),  # nodes
+    "dumbbell": _Sizes(3, 1, limits.NODES.maximum // 2 - 1),  # pairs of a source and a destination
+    "parking-lot": _Sizes(3, 1, limits.NODES.maximum),  # links
+    "grid": _Sizes(4, 2, 100),  # nodes along a side
+    "fat-tree": _Sizes(4, 2, 64),  # ports of a switch
+    "waxman": _Sizes(20, 2, 2000),  # nodes
+}
+
+_ACCESS_SPEEDUP = 100  # a dumbbell's access links are this many times as fast as its bottleneck
+
+_WAXMAN_DEGREE = 4  # the random links give a mean degree of about one less, before the components are joined
+_WAXMAN_DECAY_LENGTH = 0.15  # a link's probability falls by a factor of e over this share of the square's side
+_WAXMAN_SIDE_KM = 2000
+
+_Positions = dict[str, tuple[float, float]]  # where each node is drawn
 
 
 def generate(topology: Topology, seed: int) -> RawNetwork:
-    shape, rate_bps = str(topology.generator), topology.capacity_bps
-    size, least, most = (
-        topology.size or _USUAL_SIZES[shape],
-        {"ring": 3, "dumbbell": 1, "parking-lot": 1}.get(shape, 2),
-        _MOST_SIZES.get(shape, limits.NODES.most),
-    )
-    if not least <= size <= most or (shape == "fat-tree" and size % 2):
-        raise InputError(
-            f"a {shape} has {'an even' if shape == 'fat-tree' else 'a'} size from {least} to the limit of {most:,}.",
-            "size",
-        )
-    names = [str(n) for n in range(size + (shape == "parking-lot"))]
+    """Returns a network of the topology's `generator` and `size`. Only "waxman" uses the seed.
+
+    Raises InputError if the shape cannot have that size.
+    """
+    shape = str(topology.generator)
+    size = topology.size or _SIZES[shape].default
+    _check_size(shape, size)
     if shape == "line":
-        return _network({name: (n, 0) for n, name in enumerate(names)}, list(pairwise(names)))
+        return _line(size)
     if shape == "ring":
-        turn = 2 * math.pi / size
-        return _network(
-            {name: (math.cos(n * turn), math.sin(n * turn)) for n, name in enumerate(names)},
-            list(pairwise([*names, "0"])),
-        )
-    if shape == "parking-lot":  # one demand crosses every link, and one more each link
-        network = _network({name: (n, 0) for n, name in enumerate(names)}, list(pairwise(names)))
-        network.demands = [RawDemand(*ends, rate_bps) for ends in dict.fromkeys([("0", names[-1]), *pairwise(names)])]
-        return network
+        return _ring(size)
+    if shape == "parking-lot":
+        return _parking_lot(size, topology.capacity_bps)
     if shape == "dumbbell":
-        sides = {f"{side}{n + 1}": (x, (size - 1) / 2 - n) for side, x in (("s", 0.0), ("d", 3.0)) for n in range(size)}
-        network = _network(sides | {"left": (1, 0), "right": (2, 0)}, [])
-        network.edges = [RawEdge("left", "right", rate_bps)]
-        network.edges += [RawEdge(name, "left" if name[0] == "s" else "right", _ACCESS * rate_bps) for name in sides]
-        network.demands = [RawDemand(f"s{n + 1}", f"d{n + 1}", rate_bps) for n in range(size)]
-        return network
+        return _dumbbell(size, topology.capacity_bps)
     if shape == "grid":
-        grid = nx.relabel_nodes(nx.grid_2d_graph(size, size), lambda node: f"{node[0]}-{node[1]}")
-        return _network({f"{y}-{x}": (x, -y) for y, x in product(range(size), repeat=2)}, list(grid.edges))
-    return _fat_tree(size) if shape == "fat-tree" else _waxman(names, Random(f"waxman {seed}"))
+        return _grid(size)
+    if shape == "fat-tree":
+        return _fat_tree(size)
+    return _waxman(size, Random(f"waxman {seed}"))
 
 
-def _network(places: Places, pairs: list[tuple[str, str]]) -> RawNetwork:
-    return RawNetwork(
-        [RawNode(name, "", round(x, 4), round(y, 4)) for name, (x, y) in places.items()],
-        [RawEdge(*pair) for pair in pairs],
-    )
+def _check_size(shape: str, size: int) -> None:
+    _, minimum, maximum = _SIZES[shape]
+    must_be_even = shape == "fat-tree"
+    if not minimum <= size <= maximum or (must_be_even and size % 2):
+        a_size = "an even size" if must_be_even else "a size"
+        raise InputError(f"a {shape} has {a_size} from {minimum} to the limit of {maximum:,}.", "size")
+
+
+def _nodes(positions: _Positions) -> list[RawNode]:
+    return [RawNode(name, x=round(x, 4), y=round(y, 4)) for name, (x, y) in positions.items()]
+
+
+def _network(positions: _Positions, links: list[Ends]) -> RawNetwork:
+    """Returns a network whose links all take the topology's default capacity and delay."""
+    return RawNetwork(_nodes(positions), [RawEdge(*ends) for ends in links])
+
+
+def _line(node_count: int) -> RawNetwork:
+    positions: _Positions = {str(number): (number, 0) for number in range(node_count)}
+    return _network(positions, list(pairwise(positions)))
+
+
+def _ring(node_count: int) -> RawNetwork:
+    angle = 2 * math.pi / node_count
+    positions = {str(number): (math.cos(number * angle), math.sin(number * angle)) for number in range(node_count)}
+    return _network(positions, list(pairwise([*positions, "0"])))
+
+
+def _parking_lot(link_count: int, rate_bps: float) -> RawNetwork:
+    """Returns a line with one demand from end to end, and one more across each link."""
+    network = _line(link_count + 1)
+    names = [node.id for node in network.nodes]
+    pairs = dict.fromkeys([(names[0], names[-1]), *pairwise(names)])  # with one link, the two demands are the same
+    network.demands = [RawDemand(*ends, rate_bps) for ends in pairs]
+    return network
+
+
+def _dumbbell(pair_count: int, rate_bps: float) -> RawNetwork:
+    """Returns sources s1, s2, ... that send to destinations d1, d2, ... over one bottleneck, from left to right."""
+    positions: _Positions = {}
+    edges = [RawEdge("left", "right", rate_bps)]
+    for prefix, x, router in (("s", 0.0, "left"), ("d", 3.0, "right")):
+        for index in range(pair_count):
+            host = f"{prefix}{index + 1}"
+            positions[host] = x, (pair_count - 1) / 2 - index
+            edges.append(RawEdge(host, router, _ACCESS_SPEEDUP * rate_bps))
+    positions |= {"left": (1, 0), "right": (2, 0)}
+    demands = [RawDemand(f"s{number}", f"d{number}", rate_bps) for number in range(1, pair_count + 1)]
+    return RawNetwork(_nodes(positions), edges, demands)
+
+
+def _grid(side: int) -> RawNetwork:
+    """Returns a square grid, whose nodes are named `row-column`."""
+    grid = nx.relabel_nodes(nx.grid_2d_graph(side, side), lambda node: f"{node[0]}-{node[1]}")
+    positions: _Positions = {f"{row}-{column}": (column, -row) for row, column in product(range(side), repeat=2)}
+    return _network(positions, list(grid.edges))
 
 
 def _fat_tree(ports: int) -> RawNetwork:
-    """The switches of Al-Fares, Loukissas and Vahdat's tree, without its hosts."""
-    half, height = ports // 2, ports * ports / 8
-    places: Places = {f"core{n}": (2 * n + 0.5, 2 * height) for n in range(half * half)}
-    pairs = []
-    for pod, n in product(range(ports), range(half)):
-        places |= {f"agg{pod}-{n}": (pod * half + n, height), f"edge{pod}-{n}": (pod * half + n, 0)}
-        pairs += [(f"agg{pod}-{n}", other) for m in range(half) for other in (f"edge{pod}-{m}", f"core{n * half + m}")]
-    return _network(places, pairs)
+    """Returns the core, aggregation and edge switches of Al-Fares, Loukissas and Vahdat's fat tree, without hosts."""
+    half = ports // 2
+    layer_height = ports * ports / 8
+    positions: _Positions = {f"core{index}": (2 * index + 0.5, 2 * layer_height) for index in range(half * half)}
+    links = []
+    for pod, index in product(range(ports), range(half)):
+        aggregation = f"agg{pod}-{index}"
+        positions[aggregation] = pod * half + index, layer_height
+        positions[f"edge{pod}-{index}"] = pod * half + index, 0
+        for port in range(half):
+            links.append((aggregation, f"edge{pod}-{port}"))
+            links.append((aggregation, f"core{index * half + port}"))
+    return _network(positions, links)
 
 
-def _waxman(names: list[str], random: Random) -> RawNetwork:
-    """Links are likelier between near nodes. The shortest links that join its parts are added."""
-    places = {name: (random.random(), random.random()) for name in names}
-    lengths = {pair: math.dist(*map(places.__getitem__, pair)) for pair in combinations(names, 2)}
-    weights = {pair: math.exp(-length / _WAXMAN_REACH) for pair, length in lengths.items()}
-    density = (_WAXMAN_DEGREE / 2 - 0.5) * len(names) / sum(weights.values())
+def _waxman(node_count: int, random: Random) -> RawNetwork:
+    """Returns a Waxman graph: nodes at random points of a square, with links that are likelier between near nodes.
+
+    The shortest links that join its components are then added, so that it is connected.
+    """
+    names = [str(number) for number in range(node_count)]
+    positions = {name: (random.random(), random.random()) for name in names}
+    lengths = {(a, b): math.dist(positions[a], positions[b]) for a, b in combinations(names, 2)}
+    weights = {pair: math.exp(-length / _WAXMAN_DECAY_LENGTH) for pair, length in lengths.items()}
+    density = (_WAXMAN_DEGREE / 2 - 0.5) * node_count / sum(weights.values())
     graph: nx.Graph[str] = nx.Graph([pair for pair, weight in weights.items() if random.random() < density * weight])
-    parts = nx.utils.UnionFind(names)
-    for pair in graph.edges:
-        parts.union(*pair)
-    for pair in sorted(lengths, key=lengths.__getitem__):
-        if parts[pair[0]] != parts[pair[1]]:
-            parts.union(*pair)
-            graph.add_edge(*pair)
-    network = _network(places, [])
-    network.edges = [RawEdge(a, b, km=math.dist(places[a], places[b]) * _WAXMAN_KM) for a, b in graph.edges]
-    return network
+
+    components = nx.utils.UnionFind(names)
+    for a, b in graph.edges:
+        components.union(a, b)
+    for a, b in sorted(lengths, key=lengths.__getitem__):
+        if components[a] != components[b]:
+            components.union(a, b)
+            graph.add_edge(a, b)
+
+    edges = [RawEdge(a, b, km=math.dist(positions[a], positions[b]) * _WAXMAN_SIDE_KM) for a, b in graph.edges]
+    return RawNetwork(_nodes(positions), edges)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported.raw_network import speed_in_label
+from netloop.topologies.imported.speed_labels import speed_in_label
 from netloop.topologies.reader import scenario_toml
 
 # One triangle in every format: a–b at 10 Mbit/s, b–c at 20 and a–c at 30.

@@ -1,0 +1,23 @@
+"""Lists the main defaults that a scenario relies on, which `netloop check` shows as assumptions."""
+
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.toml_reader import Document
+
+
+def assumed_defaults(scenario: Scenario, document: Document) -> list[str]:
+    """Returns a phrase, such as "packets of 500 bytes", for each main key that the scenario's `document` omits."""
+    notes = []
+    topology_table = document["topology"]
+    for key in ("capacity", "delay", "buffer"):
+        links_without = sum(key not in link for link in topology_table.get("links", ()))
+        if links_without and key not in topology_table:
+            notes.append(
+                f"{key} {scenario.topology.written_default(key)} for the {links_without} links that state none"
+            )
+    if "packet_size" not in document.get("traffic", {}):
+        notes.append(f"packets of {scenario.traffic.packet_size_bytes:g} bytes")
+    if "duration" not in document:
+        notes.append(f"a duration of {scenario.duration_s:g} s")
+    if "name" not in document.get("protocol", {}):
+        notes.append(f"the protocol {scenario.protocol.name}")
+    return notes
