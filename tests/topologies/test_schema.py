@@ -34,7 +34,7 @@ def test_values_typed_as_text_take_their_fields_type():
 
 
 @pytest.mark.parametrize(
-    ("table", "place", "said"),
+    ("table", "place", "words"),
     [
         ({"cuont": 2}, "cuont", 'Did you mean "count"?'),
         ({"count": 0}, "count", "whole number from 1"),
@@ -47,9 +47,9 @@ def test_values_typed_as_text_take_their_fields_type():
         ({"hops": [{"from": "a\x1b[2J"}]}, "hops[0].from", "control characters"),
     ],
 )
-def test_a_wrong_value_is_refused_at_its_dotted_place(table, place, said):
+def test_a_wrong_value_is_refused_at_its_dotted_place(table, place, words):
     with pytest.raises(InputError) as refusal:
         schema.read(Options, table)
     assert refusal.value.place == place
-    assert said in refusal.value.problem
+    assert words in refusal.value.problem
     assert str(refusal.value).isprintable()

@@ -42,7 +42,7 @@ def test_a_quantity_is_read_exactly_in_its_base_unit(unit, typed, expected):
 
 
 @pytest.mark.parametrize(
-    ("unit", "typed", "said"),
+    ("unit", "typed", "words"),
     [
         (Rate(), 11.5, 'no unit. Write "11.5Mbps"'),
         (Rate(), "45MBps", "bits or bytes"),
@@ -62,10 +62,10 @@ def test_a_quantity_is_read_exactly_in_its_base_unit(unit, typed, expected):
         (Ratio(most=1), 20, '"20%"'),
     ],
 )
-def test_an_ambiguous_or_impossible_quantity_is_refused_with_the_reason(unit, typed, said):
+def test_an_ambiguous_or_impossible_quantity_is_refused_with_the_reason(unit, typed, words):
     with pytest.raises(InputError) as refusal:
         unit.read(typed, PACKET_BITS)
-    assert said in str(refusal.value)
+    assert words in str(refusal.value)
 
 
 @given(st.sampled_from(UNITS), st.floats(1e-9, 1e14))
