@@ -21,7 +21,7 @@ _PAIR = {
 
 
 def _ours(protocol: str) -> float:
-    name = f"{Path(__file__).with_name('chatter.py')}:{protocol}"
+    name = f"{Path(__file__).with_name('bus_protocols.py')}:{protocol}"
     with tempfile.TemporaryDirectory() as out:
         result = api.run(_PAIR, protocol=name, speed=1, duration=_WALL_S, out=out)
         if result.summary["fidelity"]["lost_on_bus"]:
@@ -35,7 +35,7 @@ async def _bare(protocol: str) -> float:
         address = broker.address
         work = {"port": address.port, "user": address.user, "password": address.password}
         work |= {"seconds": _WALL_S, "rally": protocol == "Rally"}
-        command = sys.executable, PEERS / "chatter_aiomqtt.py"
+        command = sys.executable, PEERS / "bus_aiomqtt.py"
         return float((await asyncio.to_thread(timed, command, json.dumps(work), one_core=False)).output)
 
 

@@ -1,4 +1,4 @@
-"""The work of benchmarks/chatter.py, between two processes of bare aiomqtt. It prints the messages read a second.
+"""The work of benchmarks/bus_protocols.py, between two processes of bare aiomqtt. It prints the messages read a second.
 
 It reads the broker's address and the kind of work as JSON.
 """
