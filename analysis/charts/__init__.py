@@ -1,0 +1,1 @@
+"""The matplotlib code for each kind of figure in `netloop.agents.scoring.figures`. `drawing.draw` picks the module."""
