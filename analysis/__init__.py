@@ -1,1 +1,1 @@
-"""Run folders, and what is made of them: statistics, figures and reports."""
+"""Stores runs and sweeps in folders, reads them back, and turns them into statistics, figures and reports."""

@@ -1,4 +1,4 @@
-"""What asynchrony did to each agent: how old its information was, and what became of its messages."""
+"""Per-agent statistics of asynchrony: how old each agent's information was, and what happened to its messages."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,36 +8,51 @@ from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records
 
-COUNTS = ("read", "lost", "late", "late_by_host", "out_of_order")
+_COUNTERS = ("read", "lost", "late", "late_by_host", "out_of_order")  # each is recorded as the metric messages_<name>
 
 
-def by_agent(records: Records) -> list[dict[str, Any]]:
-    """Of the agents to which anything was sent."""
+def agent_statistics(records: Records) -> list[dict[str, Any]]:
+    """Returns `details.agents` of a run's summary: one entry for each agent to which any message was sent.
+
+    docs/asynchrony.md explains the keys. The ages are None for an agent that read nothing, and only an agent that
+    recorded an overlap has that key.
+    """
     agents: dict[str, dict[str, Any]] = {}
-    for count in COUNTS:
-        for name, series in records.get(f"messages_{count}", {}).items():
-            if total := int(series.values.sum()):
-                blank = {"agent": name, "age_mean_s": None, "age_max_s": None, **dict.fromkeys(COUNTS, 0)}
-                agents.setdefault(name, blank)[count] = total
+    for counter in _COUNTERS:
+        for name, series in records.get(f"messages_{counter}", {}).items():
+            total = int(series.values.sum())
+            if total == 0:
+                continue
+            if name not in agents:
+                agents[name] = {"agent": name, "age_mean_s": None, "age_max_s": None, **dict.fromkeys(_COUNTERS, 0)}
+            agents[name][counter] = total
     for name, agent in agents.items():
         if agent["read"] and name in records.get("age_max_s", {}):
-            ages_s, counts = records["age_mean_s"][name].values, records["messages_read"][name].values
-            agent["age_mean_s"] = float(ages_s @ counts[: len(ages_s)]) / agent["read"]
+            # Each sample is the mean of one recording interval, so it is weighted by the messages read in it.
+            mean_ages_s = records["age_mean_s"][name].values
+            read_counts = records["messages_read"][name].values[: len(mean_ages_s)]
+            agent["age_mean_s"] = float(mean_ages_s @ read_counts) / agent["read"]
             agent["age_max_s"] = float(records["age_max_s"][name].values.max())
-        if (overlap := mean_overlap(records, [name])) is not None:
+        overlap = mean_overlap(records, [name])
+        if overlap is not None:
             agent["overlap"] = overlap
     return list(agents.values())
 
 
 def mean_age_s(agents: Sequence[Mapping[str, Any]]) -> float | None:
-    read = sum(agent["read"] for agent in agents)
-    return sum(agent["read"] * (agent["age_mean_s"] or 0) for agent in agents) / read if read else None
+    """Returns the mean age of all the messages that these agents read, or None if they read none."""
+    total_read = sum(agent["read"] for agent in agents)
+    if total_read == 0:
+        return None
+    return float(sum(agent["read"] * (agent["age_mean_s"] or 0) for agent in agents) / total_read)
 
 
-def table(agents: Sequence[Mapping[str, Any]]) -> Table:
-    header = ("agent", "mean age (s)", "oldest (s)", *(count.replace("_", " ") for count in COUNTS), "overlap")
-    rows: list[tuple[str, ...]] = [
-        (a["agent"], *(readable(a[key]) for key in ("age_mean_s", "age_max_s", *COUNTS)), percent(a.get("overlap")))
-        for a in agents
-    ]
+def agents_table(agents: Sequence[Mapping[str, Any]]) -> Table:
+    """Returns the result of `agent_statistics` as a table for the report."""
+    counter_names = [counter.replace("_", " ") for counter in _COUNTERS]
+    header = ("agent", "mean age (s)", "max age (s)", *counter_names, "overlap")
+    rows: list[tuple[str, ...]] = []
+    for agent in agents:
+        numbers = [readable(agent[key]) for key in ("age_mean_s", "age_max_s", *_COUNTERS)]
+        rows.append((agent["agent"], *numbers, percent(agent.get("overlap"))))
     return Table("What asynchrony did to each agent", header, rows)

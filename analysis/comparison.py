@@ -1,4 +1,4 @@
-"""The report that compares several runs."""
+"""The report that compares several runs: their verdicts, metrics, time charts and settings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,113 +14,148 @@ from netloop.topologies import schema
 from netloop.topologies.errors import quoted
 from netloop.topologies.scenario import Scenario
 
-_MOST_DIFFERENCES = 40
+_MAX_DIFFERENCES = 40
 
 
 def comparison_page(runs: Sequence[StoredRun]) -> Page:
-    names = [run.folder.path.resolve().name for run in runs]
-    if len(set(names)) < len(names):
-        names = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+    """Returns the report that compares these runs. Each run is called by the name of its folder."""
+    names = _run_names(runs)
     summaries = [run.summary() for run in runs]
     parts: list[Notice | Table | Figure] = []
     for name, run, summary in zip(names, runs, summaries, strict=True):
-        sound = summary.fidelity.faithful and summary.status == "completed"
-        state = "" if sound else f" The run {summary.status}. {timing_verdict(summary)}"
-        parts.append(Notice(f"{name}: {run.evaluation.verdict}{state}", warning=not sound))
+        parts.append(_verdict_notice(name, run, summary))
     for virtual, real in pairs(runs, summaries):
-        title = f"What the emulated network did, and what the host added to {names[real]}"
-        parts.append(_host_table(title, host_effect(summaries[virtual], summaries[real])))
-    metrics = dict.fromkeys(metric for summary in summaries for metric in summary.metrics)
-    rows = [(metric, *(readable(summary.metrics.get(metric)) for summary in summaries)) for metric in metrics]
-    parts += [Table("Metrics", ("metric", *names), rows, headline=True), *_overlays(names, runs)]
-    parts.append(Table("Where they differ", ("key", *names), _differences(runs, summaries)))
+        parts.append(_host_effect_table(names[real], summaries[virtual], summaries[real]))
+    parts.append(_metrics_table(names, summaries))
+    parts.extend(_combined_charts(names, runs))
+    parts.append(_differences_table(names, runs, summaries))
+    # Events are marked on the charts only if they apply to every run.
     same_events = all(run.scenario.events == runs[0].scenario.events for run in runs)
     return Page(f"{len(runs)} runs compared", parts, runs[0].scenario if same_events else None)
 
 
 def pairs(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Iterator[tuple[int, int]]:
-    """Each real-time run, after a virtual one of the same scenario."""
+    """Pairs each real-time run with a virtual run of the same scenario, if there is one.
 
-    def emulated(scenario: Scenario) -> Any:
-        return schema.write(replace(scenario, name="", speed=None, record_every_s=None, seed=0))
-
+    Yields the indices of the virtual run and the real-time run. A virtual run with the same seed is preferred.
+    """
+    virtual_runs = [index for index, summary in enumerate(summaries) if not summary.speed]
     for real, run in enumerate(runs):
-        twins = [
-            n
-            for n, other in enumerate(runs)
-            if not summaries[n].speed and emulated(other.scenario) == emulated(run.scenario)
-        ]
-        if summaries[real].speed and twins:
-            yield min(twins, key=lambda n: summaries[n].seed != run.scenario.seed), real
+        if not summaries[real].speed:
+            continue
+        candidates = [index for index in virtual_runs if _same_experiment(runs[index].scenario, run.scenario)]
+        same_seed = [index for index in candidates if summaries[index].seed == run.scenario.seed]
+        if candidates:
+            yield (same_seed or candidates)[0], real
 
 
 def host_effect(virtual: Summary, real: Summary) -> dict[str, tuple[float | None, float | None]]:
-    """Each figure in virtual time, where only the emulated network acts, and in the real run."""
+    """Returns each timing statistic and metric as a pair: its value in the virtual run, and in the real-time run.
 
-    def figures(summary: Summary) -> dict[str, float | None]:
-        def total(count: str) -> int:
-            return sum(agent[count] for agent in summary.details["agents"])
-
-        return {
-            "lateness_p50_s": summary.fidelity.lateness_p50_s,
-            "lateness_p99_s": summary.fidelity.lateness_p99_s,
-            "messages_lost": total("lost") + summary.fidelity.lost_on_bus,
-            "messages_late": total("late") + total("late_by_host"),
-            "messages_out_of_order": total("out_of_order"),
-        } | summary.metrics
-
-    measured = figures(real)
-    return {name: (value, measured.get(name)) for name, value in figures(virtual).items()}
+    Only the emulated network acts on a virtual run, so a difference comes from the host or from chance.
+    """
+    real_values = _timing_and_metrics(real)
+    return {name: (value, real_values.get(name)) for name, value in _timing_and_metrics(virtual).items()}
 
 
-def _host_table(title: str, effect: dict[str, tuple[float | None, float | None]]) -> Table:
-    rows: list[tuple[str, ...]] = [
-        (name, readable(alone), readable(both), readable(None if alone is None or both is None else both - alone))
-        for name, (alone, both) in effect.items()
-    ]
-    return Table(
-        title, ("", "the network alone", "with the host", "added by the host, or by chance"), rows, headline=True
-    )
+def _run_names(runs: Sequence[StoredRun]) -> list[str]:
+    """Returns the folders' names, numbered if any two are the same."""
+    names = [run.folder.path.resolve().name for run in runs]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{number}: {name}" for number, name in enumerate(names, start=1)]
 
 
-def _overlays(names: Sequence[str], runs: Sequence[StoredRun]) -> Iterator[Figure]:
-    charts: dict[str, dict[str, TimeChart]] = {}
+def _verdict_notice(name: str, run: StoredRun, summary: Summary) -> Notice:
+    text = f"{name}: {run.evaluation.verdict}"
+    if summary.fidelity.faithful and summary.status == "completed":
+        return Notice(text)
+    return Notice(f"{text} The run {summary.status}. {timing_verdict(summary)}", warning=True)
+
+
+def _same_experiment(one: Scenario, other: Scenario) -> bool:
+    """Returns whether two scenarios differ at most in their name, speed, recording interval and seed."""
+
+    def comparable(scenario: Scenario) -> object:
+        return schema.write(replace(scenario, name="", speed=None, record_every_s=None, seed=0))
+
+    return comparable(one) == comparable(other)
+
+
+def _timing_and_metrics(summary: Summary) -> dict[str, float | None]:
+    def total(counter: str) -> int:
+        return sum(agent[counter] for agent in summary.details["agents"])
+
+    return {
+        "lateness_p50_s": summary.fidelity.lateness_p50_s,
+        "lateness_p99_s": summary.fidelity.lateness_p99_s,
+        "messages_lost": total("lost") + summary.fidelity.lost_on_bus,
+        "messages_late": total("late") + total("late_by_host"),
+        "messages_out_of_order": total("out_of_order"),
+    } | summary.metrics
+
+
+def _host_effect_table(real_name: str, virtual: Summary, real: Summary) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for name, (virtual_value, real_value) in host_effect(virtual, real).items():
+        difference = None if virtual_value is None or real_value is None else real_value - virtual_value
+        rows.append((name, readable(virtual_value), readable(real_value), readable(difference)))
+    title = f"What the emulated network did, and what the host added to {real_name}"
+    header = ("", "virtual time (network only)", "real time (network and host)", "difference (host or chance)")
+    return Table(title, header, rows, headline=True)
+
+
+def _metrics_table(names: Sequence[str], summaries: Sequence[Summary]) -> Table:
+    metrics = dict.fromkeys(metric for summary in summaries for metric in summary.metrics)
+    rows = [(metric, *(readable(summary.metrics.get(metric)) for summary in summaries)) for metric in metrics]
+    return Table("Metrics", ("metric", *names), rows, headline=True)
+
+
+def _combined_charts(names: Sequence[str], runs: Sequence[StoredRun]) -> Iterator[Figure]:
+    """Merges the runs' single-line time charts by title, into charts that have one line for each run."""
+    charts_by_title: dict[str, dict[str, TimeChart]] = {}
     for name, run in zip(names, runs, strict=True):
         for figure in run.evaluation.figures:
             if isinstance(figure, TimeChart) and len(figure.lines) == 1:
-                charts.setdefault(figure.title, {})[name] = figure
-    for by_run in charts.values():
-        first, *others = by_run.values()
+                charts_by_title.setdefault(figure.title, {})[name] = figure
+    for charts_by_run in charts_by_title.values():
+        first, *others = charts_by_run.values()
+        same_references = all(_reference_levels(other) == _reference_levels(first) for other in others)
         yield replace(
             first,
-            lines={name: line for name, chart in by_run.items() for line in chart.lines.values()},
-            references=first.references if all(_same_references(first, other) for other in others) else {},
-            logarithmic=any(chart.logarithmic for chart in by_run.values()),
+            lines={name: line for name, chart in charts_by_run.items() for line in chart.lines.values()},
+            references=first.references if same_references else {},
+            logarithmic=any(chart.logarithmic for chart in charts_by_run.values()),
         )
 
 
-def _same_references(one: TimeChart, other: TimeChart) -> bool:
-    levels = [
-        {float(f"{v:.4g}") for line in chart.references.values() for v in set(line.values)} for chart in (one, other)
+def _reference_levels(chart: TimeChart) -> set[float]:
+    """Returns the values that a chart's reference lines take, to four significant digits."""
+    return {float(f"{value:.4g}") for line in chart.references.values() for value in set(line.values)}
+
+
+def _differences_table(names: Sequence[str], runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Table:
+    """Lists the settings whose value is not the same in all the runs."""
+    settings_by_run = [
+        {"runtime": summary.runtime} | dict(_flatten(schema.write(run.scenario), ""))
+        for run, summary in zip(runs, summaries, strict=True)
     ]
-    return levels[0] == levels[1]
+    rows: list[tuple[str, ...]] = []
+    for key in dict.fromkeys(key for settings in settings_by_run for key in settings):
+        values = [settings.get(key, "–") for settings in settings_by_run]
+        if len(set(values)) > 1:
+            rows.append((key, *values))
+    return Table("Where they differ", ("key", *names), rows[:_MAX_DIFFERENCES])
 
 
-def _flat(value: Any, key: str) -> Iterator[tuple[str, str]]:
+def _flatten(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Yields every setting in a nested table as its dotted key, such as `demands.0.rate`, and its text."""
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _flat(item, f"{key}.{name}" if key else name)
+            yield from _flatten(item, f"{key}.{name}" if key else name)
     elif isinstance(value, list) and value and isinstance(value[0], dict):
-        yield from _flat(dict(enumerate(value)), key)
+        yield from _flatten(dict(enumerate(value)), key)
+    elif isinstance(value, str):
+        yield key, value
     else:
-        yield key, value if isinstance(value, str) else quoted(value)
-
-
-def _differences(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> list[tuple[str, ...]]:
-    settings = [
-        {"runtime": s.runtime} | dict(_flat(schema.write(run.scenario), ""))
-        for run, s in zip(runs, summaries, strict=True)
-    ]
-    keys = dict.fromkeys(key for own in settings for key in own)
-    rows = ((key, *(own.get(key, "–") for own in settings)) for key in keys)
-    return [row for row in rows if len(set(row[1:])) > 1][:_MOST_DIFFERENCES]
+        yield key, quoted(value)

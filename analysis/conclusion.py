@@ -1,4 +1,4 @@
-"""The last step of a run: its summary and its report are written into its folder."""
+"""The last step of a run, which writes its summary and its report into its folder."""
 
 from netloop.analysis.folder import write_whole
 from netloop.analysis.stored_run import StoredRun
@@ -9,10 +9,11 @@ def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report:
     """Writes `summary.json`, and `report.html` unless `report` is false."""
     write_whole(stored_run.folder.summary, to_json(summary) + "\n")
     if report:
-        from netloop.analysis.report import run_page  # matplotlib would delay the start
+        from netloop.analysis.report import run_page  # importing matplotlib sooner would delay every run's start
 
         try:
             write_whole(stored_run.folder.report, run_page(stored_run, summary).html())
         except OSError:
-            if not summary.error:  # else it is the same full disk, which the summary already tells of
+            # If the run failed too, the cause is taken to be the same full disk, which the summary already reports.
+            if not summary.error:
                 raise

@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator
 from netloop.analysis import asynchrony
-from netloop.emulator.records import PACKET_TOTALS, Records
+from netloop.emulator.records import PACKET_TOTALS, Records, Series
 from netloop.topologies.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class EvaluatedRun:
-    """What a run recorded up to `end_s`, and how its protocol's evaluator scored that."""
+    """What a run recorded up to `end_s`, and how its protocol's evaluator scored that.
+
+    It lives in memory, and needs no run folder. Its subclass `StoredRun` is one that was read from a folder. How the
+    run itself went (its runtime, timing and errors) is not here but in its `RunStatus`.
+    """
 
     scenario: Scenario
     end_s: float
@@ -19,7 +23,7 @@ class EvaluatedRun:
 
     @property
     def series(self) -> Records:
-        """The recorded series and those derived from them."""
+        """The recorded series, together with those that the evaluator derived from them."""
         series = {metric: dict(subjects) for metric, subjects in self.records.items()}
         for metric, subjects in self.evaluation.series.items():
             series.setdefault(metric, {}).update(subjects)
@@ -27,16 +31,16 @@ class EvaluatedRun:
 
 
 def evaluate_run(scenario: Scenario, records: Records, evaluator: Evaluator) -> EvaluatedRun:
-    """Scores the records, and adds the figures that every protocol has: message ages and packet totals.
+    """Scores the records, and adds the results that every protocol has: message ages and packet totals.
 
     A run that was cut short is scored up to the last moment for which the records of every link arrived.
     """
-    links = records.get("utilisation", {})
+    utilisations = records.get("utilisation", {})
     end_s = 0.0
-    if len(links) == len(scenario.network.links):
-        end_s = min(float(series.times_s[-1]) for series in links.values())
+    if len(utilisations) == len(scenario.network.links):
+        end_s = min(float(series.times_s[-1]) for series in utilisations.values())
     evaluation = evaluator.evaluate(records, end_s)
-    agents = asynchrony.by_agent(records)
+    agents = asynchrony.agent_statistics(records)
     metrics = evaluation.metrics | {"age_mean_s": asynchrony.mean_age_s(agents)}
     details = evaluation.details | {"agents": agents}
     if totals := _packet_totals(records, end_s):
@@ -45,11 +49,18 @@ def evaluate_run(scenario: Scenario, records: Records, evaluator: Evaluator) -> 
 
 
 def _packet_totals(records: Records, end_s: float) -> dict[str, int]:
-    """Where every packet was at the end, summed over the processes."""
+    """Returns how many packets had entered, left, been dropped, or were queued or in flight at `end_s`.
+
+    Each process records its own running totals, and these are added up.
+    """
     return {
-        metric.removeprefix("packets_"): int(
-            sum(series.values[series.times_s <= end_s][-1:].sum() for series in parts.values())
-        )
-        for metric, parts in records.items()
+        metric.removeprefix("packets_"): int(sum(_value_at(series, end_s) for series in by_process.values()))
+        for metric, by_process in records.items()
         if metric in PACKET_TOTALS
     }
+
+
+def _value_at(series: Series, time_s: float) -> float:
+    """Returns the last value recorded by that time, or 0 if there is none."""
+    values = series.values[series.times_s <= time_s]
+    return float(values[-1]) if len(values) else 0.0

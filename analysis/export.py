@@ -1,9 +1,13 @@
-"""A run's series, or a sweep's metrics, as one tidy table."""
+"""Turns a run's series, or a sweep's metrics, into one table in long ("tidy") form, for CSV or pandas.
+
+The functions that build a table take the names of the metrics to include. An empty list means all of them, and an
+unknown name raises InputError.
+"""
 
 import csv
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
 from netloop.analysis.sweep_folder import SweepFolder, SweepRow, setting_text
@@ -13,76 +17,91 @@ from netloop.topologies.errors import InputError, quoted, suggestion
 if TYPE_CHECKING:
     import pandas
 
-Columns = dict[str, list[Any]]
+Columns = dict[str, list[Any]]  # a table, as each column's cells by the column's name
+
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
+_FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _check(metrics: Sequence[str], known: Collection[str]) -> None:
+def of_run(series: Records, metrics: Sequence[str]) -> Columns:
+    """Returns a row for each sample of a run, with the columns time_s, metric, subject and value."""
+    _refuse_unknown_metrics(metrics, series)
+    table: Columns = {"time_s": [], "metric": [], "subject": [], "value": []}
+    for metric in dict.fromkeys(metrics or sorted(series)):
+        for subject, samples in series[metric].items():
+            table["time_s"] += samples.times_s.tolist()
+            table["metric"] += [metric] * len(samples.values)
+            table["subject"] += [subject] * len(samples.values)
+            table["value"] += samples.values.tolist()
+    return table
+
+
+def of_sweep(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
+    """Returns a row for each run of a sweep and each metric: the varied settings, then seed, metric and value."""
+    table: Columns = {name: [] for name in (*folder.design.vary, "seed", "metric", "value")}
+    cells_by_key = {key: _setting_cells(values) for key, values in folder.design.vary.items()}
+    known_metrics: set[str] = set()
+    for combination, settings in enumerate(folder.design.combinations()):
+        setting_cells = [cells_by_key[key][setting_text(value)] for key, value in settings.items()]
+        for seed, run in folder.outcomes(combination).items():
+            known_metrics.update(run.metrics)
+            for metric, value in run.metrics.items():
+                if not metrics or metric in metrics:
+                    for column, cell in zip(table.values(), (*setting_cells, seed, metric, value), strict=True):
+                        column.append(cell)
+    _refuse_unknown_metrics(metrics, known_metrics)
+    return table
+
+
+def of_intervals(rows: Sequence[SweepRow], metrics: Sequence[str]) -> Columns:
+    """Returns a row for each combination of a sweep and each metric: the settings, then metric, mean, low, high and n.
+
+    A mean or a bound that does not exist is NaN.
+    """
+    _refuse_unknown_metrics(metrics, {metric for row in rows for metric in row["metrics"]})
+    selected = [(row, metric) for row in rows for metric in row["metrics"] if not metrics or metric in metrics]
+    table: Columns = {}
+    for key in rows[0]["settings"]:
+        cells = _setting_cells([row["settings"][key] for row in rows])
+        table[key] = [cells[setting_text(row["settings"][key])] for row, _ in selected]
+    table["metric"] = [metric for _, metric in selected]
+    intervals: list[Mapping[str, object]] = [row["metrics"][metric] for row, metric in selected]
+    for key in ("mean", "low", "high", "n"):
+        table[key] = [math.nan if interval[key] is None else interval[key] for interval in intervals]
+    return table
+
+
+def write_csv(table: Columns, file: TextIO) -> None:
+    """Writes the table with a header row. Text that a spreadsheet would run as a formula is escaped."""
+    columns: list[Iterable[object]] = []
+    for cells in table.values():
+        holds_text = cells and isinstance(cells[0], str)
+        columns.append(map(_escape_formula, cells) if holds_text else cells)
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_escape_formula, table))
+    writer.writerows(zip(*columns, strict=True))
+
+
+def frame(table: Columns) -> "pandas.DataFrame":
+    """Returns the table as a DataFrame. pandas is imported only here, because it is slow to load."""
+    import pandas
+
+    return pandas.DataFrame(table)
+
+
+def _refuse_unknown_metrics(metrics: Sequence[str], known: Collection[str]) -> None:
     for metric in metrics:
         if metric not in known:
             raise InputError(f"there is no metric {quoted(metric)}. {suggestion(metric, sorted(known))}", "metric")
 
 
-def of_run(series: Records, metrics: Sequence[str]) -> Columns:
-    _check(metrics, series)
-    table: Columns = {"time_s": [], "metric": [], "subject": [], "value": []}
-    for metric in dict.fromkeys(metrics or sorted(series)):
-        for subject, points in series[metric].items():
-            table["time_s"] += points.times_s.tolist()
-            table["metric"] += [metric] * len(points.values)
-            table["subject"] += [subject] * len(points.values)
-            table["value"] += points.values.tolist()
-    return table
-
-
-def of_sweep(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
-    table: Columns = {name: [] for name in (*folder.design.vary, "seed", "metric", "value")}
-    known, cells = set[str](), {key: _cells(values) for key, values in folder.design.vary.items()}
-    for number, settings in enumerate(folder.design.combinations()):
-        for seed, outcome in folder.outcomes(number).items():
-            known.update(outcome.metrics)
-            for metric, value in outcome.metrics.items():
-                if not metrics or metric in metrics:
-                    line = *(cells[key][setting_text(v)] for key, v in settings.items()), seed, metric, value
-                    for column, cell in zip(table.values(), line, strict=True):
-                        column.append(cell)
-    _check(metrics, known)
-    return table
-
-
-def of_intervals(rows: Sequence[SweepRow], metrics: Sequence[str]) -> Columns:
-    _check(metrics, {metric for row in rows for metric in row["metrics"]})
-    lines = [(row, metric) for row in rows for metric in row["metrics"] if not metrics or metric in metrics]
-    table: Columns = {}
-    for key in rows[0]["settings"]:
-        cells = _cells([row["settings"][key] for row in rows])
-        table[key] = [cells[setting_text(row["settings"][key])] for row, _ in lines]
-    table["metric"] = [metric for _, metric in lines]
-    intervals: list[Mapping[str, object]] = [row["metrics"][metric] for row, metric in lines]
-    for key in ("mean", "low", "high", "n"):
-        table[key] = [math.nan if found[key] is None else found[key] for found in intervals]
-    return table
-
-
-def _cells(values: Sequence[object]) -> dict[str, object]:
-    """By their text. A setting's column holds numbers if all its values are numbers."""
+def _setting_cells(values: Sequence[object]) -> dict[str, object]:
+    """Maps the text of each of a setting's values to its cell: a number if all the values are numbers, else text."""
     texts = list(map(setting_text, values))
-    numeric = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", text) for text in texts)
-    return {text: (int(text) if text.isdecimal() else float(text)) if numeric else text for text in texts}
+    if all(_NUMBER.fullmatch(text) for text in texts):
+        return {text: int(text) if text.isdecimal() else float(text) for text in texts}
+    return {text: text for text in texts}
 
 
-def write_csv(table: Columns, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_inert, table))
-    columns = (map(_inert, cells) if cells and isinstance(cells[0], str) else cells for cells in table.values())
-    writer.writerows(zip(*columns, strict=True))
-
-
-def frame(table: Columns) -> "pandas.DataFrame":
-    import pandas  # slow to load
-
-    return pandas.DataFrame(table)
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts with one of these as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+def _escape_formula(text: str) -> str:
+    return f"'{text}" if text.startswith(_FORMULA_PREFIXES) else text

@@ -1,4 +1,4 @@
-"""Means over seeds, with 95% intervals from Student's t."""
+"""Means over seeds, with 95% confidence intervals from Student's t distribution."""
 
 import math
 from collections.abc import Iterable
@@ -11,28 +11,41 @@ from netloop.agents.scoring.numbers import readable
 
 
 class Interval(TypedDict):
+    """A mean and its 95% confidence interval. The mean is None with no values, and the bounds with fewer than two."""
+
     mean: float | None
     low: float | None
     high: float | None
-    n: int  # the runs that gave a value
-
-
-def half_width(deviation: float, count: int) -> float:
-    return float(stdtrit(count - 1, 0.975)) * deviation / math.sqrt(count)
+    n: int  # how many values the mean is over
 
 
 def interval(values: Iterable[float | None]) -> Interval:
-    known = np.array([value for value in values if value is not None and math.isfinite(value)], float)
-    mean = float(known.mean()) if len(known) else None
-    if mean is None or len(known) < 2:
-        return Interval(mean=mean, low=None, high=None, n=len(known))
-    half = half_width(float(known.std(ddof=1)), len(known)) if np.ptp(known) else 0.0
-    return Interval(mean=mean, low=mean - half, high=mean + half, n=len(known))
+    """Returns the mean and the confidence interval of the values. None, NaN and infinities are left out."""
+    finite = np.array([value for value in values if value is not None and math.isfinite(value)], float)
+    count = len(finite)
+    if count == 0:
+        return Interval(mean=None, low=None, high=None, n=0)
+    mean = float(finite.mean())
+    if count == 1:
+        return Interval(mean=mean, low=None, high=None, n=1)
+    half_width = 0.0
+    if np.ptp(finite):  # rounding could give equal values a deviation above 0
+        t_quantile = float(stdtrit(count - 1, 0.975))
+        half_width = t_quantile * float(finite.std(ddof=1)) / math.sqrt(count)
+    return Interval(mean=mean, low=mean - half_width, high=mean + half_width, n=count)
 
 
-def interval_text(found: Interval | None, runs: int) -> str:
-    """A mean that leaves out runs says so, as those are often the ones in which something never happened."""
-    if not found or found["mean"] is None:
+def interval_text(estimate: Interval | None, runs: int) -> str:
+    """Returns text such as "1.25 ± 0.03", or "1.25 ± 0.03 (3 of 5)" if only some of the runs gave a value.
+
+    The count matters, because the runs without a value are often those in which something never happened.
+    """
+    if not estimate or estimate["mean"] is None:
         return "–"
-    spread = "" if found["high"] is None else " ± " + readable(float(f"{found['high'] - found['mean']:.2g}"))
-    return readable(found["mean"]) + spread + (f" ({found['n']} of {runs})" if found["n"] < runs else "")
+    text = readable(estimate["mean"])
+    if estimate["high"] is not None:
+        half_width = estimate["high"] - estimate["mean"]
+        text += " ± " + readable(float(f"{half_width:.2g}"))
+    if estimate["n"] < runs:
+        text += f" ({estimate['n']} of {runs})"
+    return text

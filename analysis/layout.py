@@ -1,4 +1,4 @@
-"""Places a network's nodes on a plane, at their coordinates, or else so that distances follow hop counts."""
+"""Places a network's nodes on a plane, for the maps in reports and on the dashboard."""
 
 import networkx as nx
 import numpy as np
@@ -7,73 +7,102 @@ from netloop.emulator.records import Floats
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 
-_MOST_SPREAD = 400
-_MOST_STRESSED = 1500
+# Both steps work on every pair of nodes, so larger networks go without them.
+_MAX_NODES_TO_SEPARATE = 400
+_MAX_NODES_TO_PLACE_BY_HOPS = 1500
 
 
 def positions(scenario: Scenario) -> Floats:
-    """One row a node, in a box whose longer side is 1."""
+    """Returns a row (x, y) for each node, in the network's order, within a box whose longer side is 1.
+
+    The scenario's own coordinates are used if they give at least half as many distinct positions as there are nodes.
+    Otherwise the distances follow hop counts, or, in a very large network, the nodes lie on a circle.
+    """
     network = scenario.network
-    given = {entry.name: (entry.x, entry.y) for entry in scenario.topology.listed if None not in (entry.x, entry.y)}
+    given = {node.name: (node.x, node.y) for node in scenario.topology.listed if None not in (node.x, node.y)}
     if 2 * len(set(given.values())) >= len(network.nodes):
-        points = _filled(np.array([given.get(node, (np.nan, np.nan)) for node in network.nodes], float), network)
-    elif len(network.nodes) <= _MOST_STRESSED:
-        points = _by_hops(network)
+        points = np.array([given.get(node, (np.nan, np.nan)) for node in network.nodes], float)
+        _fill_in_missing(points, network)
+    elif len(network.nodes) <= _MAX_NODES_TO_PLACE_BY_HOPS:
+        points = _place_by_hops(_hop_counts(network))
     else:
-        turns = np.linspace(0, 2 * np.pi, len(network.nodes), endpoint=False)
-        points = np.column_stack([np.cos(turns), np.sin(turns)])
-    points = _boxed(points)
-    return _boxed(_spread(points)) if len(points) <= _MOST_SPREAD else points
-
-
-def _boxed(points: Floats) -> Floats:
-    return np.asarray((points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1))
-
-
-def _filled(points: Floats, network: Network) -> Floats:
-    """A node with no coordinates goes to the middle of its neighbours."""
-    number = {node: n for n, node in enumerate(network.nodes)}
-    here, there = np.array([(number[link.source], number[link.target]) for link in network.links]).T
-    missing = np.isnan(points[:, 0])
-    points[missing] = points[~missing].mean(axis=0)
-    degrees = np.bincount(here, minlength=len(points))
-    moved = missing & (degrees > 0)
-    for _ in range(50 * missing.any()):
-        for axis in (0, 1):
-            points[moved, axis] = np.bincount(here, points[there, axis], len(points))[moved] / degrees[moved]
+        angles = np.linspace(0, 2 * np.pi, len(network.nodes), endpoint=False)
+        points = np.column_stack([np.cos(angles), np.sin(angles)])
+    points = _scale_to_unit_box(points)
+    if len(points) <= _MAX_NODES_TO_SEPARATE:
+        points = _scale_to_unit_box(_separate(points))
     return points
 
 
-def _spread(points: Floats) -> Floats:
+def _scale_to_unit_box(points: Floats) -> Floats:
+    longer_side = np.ptp(points, axis=0).max() or 1
+    return np.asarray((points - points.min(axis=0)) / longer_side)
+
+
+def _link_ends(network: Network) -> list[tuple[int, int]]:
+    """Returns each link's source and target as node numbers."""
+    numbers = {node: number for number, node in enumerate(network.nodes)}
+    return [(numbers[link.source], numbers[link.target]) for link in network.links]
+
+
+def _fill_in_missing(points: Floats, network: Network) -> None:
+    """Moves each node whose coordinates are NaN to the mean position of its neighbours."""
+    missing = np.isnan(points[:, 0])
+    if not missing.any():
+        return
+    points[missing] = points[~missing].mean(axis=0)
+    sources, targets = np.array(_link_ends(network)).T
+    degrees = np.bincount(sources, minlength=len(points))
+    movable = missing & (degrees > 0)
+    for _ in range(50):  # repeated, because a neighbour may itself be moving
+        for axis in (0, 1):
+            neighbour_sums = np.bincount(sources, weights=points[targets, axis], minlength=len(points))
+            points[movable, axis] = neighbour_sums[movable] / degrees[movable]
+
+
+def _separate(points: Floats) -> Floats:
     """Pushes apart nodes that would hide each other."""
-    least = min(0.07, 0.35 / len(points) ** 0.5)
+    min_distance = min(0.07, 0.35 / len(points) ** 0.5)
+    # The noise gives nodes at the very same position a direction in which to part.
     points = points + np.random.default_rng(0).normal(0, 1e-4, points.shape)
     for _ in range(40):
-        between = points[:, None] - points[None]
-        apart = np.maximum(np.hypot(between[..., 0], between[..., 1]), 1e-9)
-        points = points + 0.3 * (between * (np.maximum(least - apart, 0) / apart)[..., None]).sum(axis=1)
+        offsets = points[:, None] - points[None]
+        distances = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
+        push = np.maximum(min_distance - distances, 0) / distances
+        points = points + 0.3 * (offsets * push[..., None]).sum(axis=1)
     return points
 
 
-def _by_hops(network: Network) -> Floats:
-    """Stress majorisation from classical scaling. networkx's own needs SciPy, or places at random."""
+def _hop_counts(network: Network) -> Floats:
+    """Returns the matrix of hop counts between all nodes, whatever the direction of the links."""
     count = len(network.nodes)
-    number = {node: n for n, node in enumerate(network.nodes)}
-    graph: nx.Graph[int] = nx.Graph([(number[link.source], number[link.target]) for link in network.links])
+    graph: nx.Graph[int] = nx.Graph(_link_ends(network))
     graph.add_nodes_from(range(count))
     hops = np.full((count, count), -1.0)
     for start, lengths in nx.all_pairs_shortest_path_length(graph):
         hops[start, list(lengths)] = list(lengths.values())
-    hops[hops < 0] = hops.max() + 1  # disconnected parts sit side by side
+    hops[hops < 0] = hops.max() + 1  # so that disconnected parts are drawn side by side
+    return hops
 
-    centre = np.eye(count) - 1 / count
-    values, vectors = np.linalg.eigh(-0.5 * centre @ hops**2 @ centre)
-    points = vectors[:, [-1, -2]] * np.sqrt(np.abs(values[[-1, -2]]))
-    points += np.random.default_rng(0).normal(0, 0.05, points.shape)  # nodes with the same neighbours start together
+
+def _place_by_hops(hops: Floats) -> Floats:
+    """Returns positions whose distances come close to these hop counts.
+
+    It starts from classical multidimensional scaling, and improves on that by stress majorisation. The layouts of
+    networkx are not used, because they either need SciPy or place the nodes at random.
+    """
+    count = len(hops)
+    centring = np.eye(count) - 1 / count
+    eigenvalues, eigenvectors = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
+    points = eigenvectors[:, [-1, -2]] * np.sqrt(np.abs(eigenvalues[[-1, -2]]))
+    # Without noise, nodes that have the same neighbours would start at the same position.
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+
     weights = 1 / np.maximum(hops, 1) ** 2 - np.eye(count)
-    inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
-    for _ in range(200 if count < 200 else 30):
-        apart = np.hypot(*(points[:, None] - points[None]).T)
-        pull = weights * hops / np.maximum(apart, 1e-9)
-        points = inverse @ (pull.sum(axis=1, keepdims=True) * points - pull @ points)
+    inverse_laplacian = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
+    iterations = 200 if count < 200 else 30
+    for _ in range(iterations):
+        distances = np.hypot(*(points[:, None] - points[None]).T)
+        pull = weights * hops / np.maximum(distances, 1e-9)
+        points = inverse_laplacian @ (pull.sum(axis=1, keepdims=True) * points - pull @ points)
     return np.asarray(points)

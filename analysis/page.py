@@ -1,4 +1,4 @@
-"""A report as one HTML file that opens offline, and its figures as files of their own."""
+"""Writes a report as one HTML file that opens offline, and its figures as separate image files."""
 
 import re
 from collections.abc import Sequence
@@ -12,61 +12,86 @@ from netloop.analysis.drawing import draw
 from netloop.analysis.folder import write_whole
 from netloop.topologies.scenario import Scenario
 
-_OPEN_ROWS = 16  # a longer table starts folded
-_MOST_ROWS = 2000
+_MAX_PLAIN_ROWS = 16  # a longer table can be collapsed, and starts so unless it is a headline table
+_MAX_ROWS = 2000
 
 
 @dataclass(frozen=True)
 class Notice:
+    """A highlighted paragraph. A warning is orange, and any other notice is blue."""
+
     text: str
     warning: bool = False
 
 
 @dataclass(frozen=True)
 class Page:
+    """A report: a title, followed by notices, tables and figures in the order given."""
+
     title: str
     parts: Sequence[Notice | Table | Figure]
-    scenario: Scenario | None = None  # gives the maps their network, and the time axes their events
+    scenario: Scenario | None = None  # supplies the network for load maps, and the events to mark on time axes
 
     def html(self) -> str:
-        title, style = escape(self.title), Path(__file__).with_suffix(".css").read_text()
+        """Returns the whole document, with its style sheet and figures inline. Tables without rows are left out."""
+        title = escape(self.title)
+        style = Path(__file__).with_suffix(".css").read_text()
         head = [
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
             f"<title>{title}</title><style>{style}</style></head>",
             f"<body><h1>{title}</h1>",
         ]
-        return "\n".join([*head, *map(self._part, self.parts), "</body></html>\n"])
+        return "\n".join([*head, *map(self._part_html, self.parts), "</body></html>\n"])
 
     def write_figures(self, folder: Path, file_format: str) -> list[Path]:
+        """Writes each figure to a file named after its number and title, such as `01-cost.png`. Returns the paths."""
         folder.mkdir(exist_ok=True)
+        figures = [part for part in self.parts if isinstance(part, Figure)]
         files = []
-        for number, figure in enumerate((part for part in self.parts if isinstance(part, Figure)), start=1):
+        for number, figure in enumerate(figures, start=1):
             stem = re.sub(r"[^0-9a-z]+", "-", figure.title.lower()).strip("-")[:60]
-            files.append(folder / f"{number:02}-{stem}.{file_format}")
-            write_whole(files[-1], draw(figure, self.scenario, file_format))
+            file = folder / f"{number:02}-{stem}.{file_format}"
+            write_whole(file, draw(figure, self.scenario, file_format))
+            files.append(file)
         return files
 
-    def _part(self, part: Notice | Table | Figure) -> str:
+    def _part_html(self, part: Notice | Table | Figure) -> str:
         if isinstance(part, Notice):
-            return f'<p class="verdict{" warning" if part.warning else ""}">{escape(part.text)}</p>'
+            return _notice_html(part)
         if isinstance(part, Table):
-            return _table(part)
-        svg, title = draw(part, self.scenario, "svg").decode(), escape(part.title)
-        head, _, rest = svg[svg.index("<svg ") :].partition("<metadata>")
-        image = f'<svg role="img" aria-label="{title}"{head[4:]}{rest.partition("</metadata>")[2]}'
-        return f"<h2>{title}</h2><figure><figcaption>{escape(part.caption)}</figcaption>{image}</figure>"
+            return _table_html(part)
+        return _figure_html(part, self.scenario)
 
 
-def _table(table: Table) -> str:
+def _notice_html(notice: Notice) -> str:
+    classes = "verdict warning" if notice.warning else "verdict"
+    return f'<p class="{classes}">{escape(notice.text)}</p>'
+
+
+def _table_html(table: Table) -> str:
     if not table.rows:
         return ""
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in table.header)
-    rows = "\n".join(
-        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in table.rows[:_MOST_ROWS]
-    )
-    html = f'<div class="scroll"><table><tr>{head}</tr>\n{rows}</table></div>'
-    if (count := len(table.rows)) > _OPEN_ROWS:
-        shown = f"{count:,} rows" if count <= _MOST_ROWS else f"The first {_MOST_ROWS:,} of {count:,} rows"
-        html = f"<details{' open' * table.headline}><summary>{shown}</summary>{html}</details>"
+    rows = [_row_html("th", table.header), *(_row_html("td", row) for row in table.rows[:_MAX_ROWS])]
+    html = '<div class="scroll"><table>' + "\n".join(rows) + "</table></div>"
+    count = len(table.rows)
+    if count > _MAX_PLAIN_ROWS:
+        label = f"{count:,} rows" if count <= _MAX_ROWS else f"The first {_MAX_ROWS:,} of {count:,} rows"
+        start_tag = "<details open>" if table.headline else "<details>"
+        html = f"{start_tag}<summary>{label}</summary>{html}</details>"
     return f"<h2>{escape(table.title)}</h2>{html}"
+
+
+def _row_html(cell_tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(f"<{cell_tag}>{escape(cell)}</{cell_tag}>" for cell in cells) + "</tr>"
+
+
+def _figure_html(figure: Figure, scenario: Scenario | None) -> str:
+    """Embeds the figure's SVG, without its XML prologue and metadata, and with a label for screen readers."""
+    title = escape(figure.title)
+    svg_file = draw(figure, scenario, "svg").decode()
+    after_tag_name = svg_file[svg_file.index("<svg ") :].removeprefix("<svg")
+    before_metadata, _, rest = after_tag_name.partition("<metadata>")
+    _, _, after_metadata = rest.partition("</metadata>")
+    svg = f'<svg role="img" aria-label="{title}"{before_metadata}{after_metadata}'
+    return f"<h2>{title}</h2><figure><figcaption>{escape(figure.caption)}</figcaption>{svg}</figure>"

@@ -9,7 +9,9 @@ import numpy as np
 from netloop.emulator.control.message_stats import TRACE
 from netloop.emulator.records import Chunk, Records, Series
 
-Blocks = dict[tuple[str, str], bytearray]  # the joined rows of chunks, by their metric and their subjects as JSON
+# A block is the data of all the chunks that share a metric and a list of subjects, joined end to end. Its key is the
+# metric and the subjects as JSON.
+Blocks = dict[tuple[str, str], bytearray]
 
 
 def subjects_json(chunk: Chunk) -> str:
@@ -34,14 +36,18 @@ def records_from_blocks(blocks: Blocks) -> Records:
     parts: dict[str, dict[str, list[Series]]] = {}
     for metric, subjects in sorted(blocks):
         names = json.loads(subjects)
+        # The first column holds the times, and each further column the values of one subject.
         columns = np.frombuffer(blocks.pop((metric, subjects)), "<f8").reshape(-1, 1 + len(names)).T.copy()
         columns.flags.writeable = False
         for subject, values in zip(names, columns[1:], strict=True):
             parts.setdefault(metric, {}).setdefault(subject, []).append(Series(columns[0], values))
-    return {metric: {subject: _joined(own) for subject, own in series.items()} for metric, series in parts.items()}
+    return {
+        metric: {subject: _merge(series_parts) for subject, series_parts in by_subject.items()}
+        for metric, by_subject in parts.items()
+    }
 
 
-def _joined(parts: list[Series]) -> Series:
+def _merge(parts: list[Series]) -> Series:
     """Merges the parts of one series into time order."""
     if len(parts) == 1 and (parts[0].times_s[:-1] <= parts[0].times_s[1:]).all():
         return parts[0]

@@ -1,4 +1,14 @@
-"""`run.sqlite`: a run's records. Each write is committed, so a killed run keeps what it had."""
+"""Writes and reads `run.sqlite`, which holds a run's records. Each write is committed, so a killed run keeps its data.
+
+The database has three tables:
+
+- `series` has a row for each metric and list of subjects that are recorded together.
+- `chunks` has their samples, as the bytes of a `Chunk`.
+- `conduct` has a single row, with the latest `RunStatus` as JSON. The table keeps this name because the run folders
+  that users have stored contain it.
+
+The functions that read raise InputError if the file is damaged or in a newer format.
+"""
 
 import json
 import sqlite3
@@ -20,7 +30,7 @@ from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer_format
 
 _RESERVE_BYTES = 2**19
-_SEAL_TRIES = 10
+_CHECKPOINT_ATTEMPTS = 10
 _SCHEMA = f"""
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = OFF;
@@ -34,11 +44,13 @@ COMMIT;
 
 
 class RecordWriter:
+    """Creates `run.sqlite` and appends to it. As a context manager, it closes and checkpoints the file at the end."""
+
     def __init__(self, file: Path) -> None:
         self._file = file
-        self._ids: dict[tuple[str, tuple[str, ...]], int] = {}
-        self.failed = False
-        # Given back if the disk fills, so that the records can still be closed and summarised.
+        self._series_ids: dict[tuple[str, tuple[str, ...]], int] = {}  # by metric and subjects
+        self._failed = False
+        # This file holds some disk space. It is freed if the disk fills, so that the run can still be summarised.
         self._reserve = tempfile.TemporaryFile(dir=file.parent, buffering=0)  # noqa: SIM115
         with suppress(OSError):
             self._reserve.write(bytes(_RESERVE_BYTES))
@@ -46,21 +58,23 @@ class RecordWriter:
             self._database = sqlite3.connect(file)
             self._database.executescript(_SCHEMA)
         except sqlite3.Error as error:
-            raise self._failure(error) from None
+            raise self._fail(error) from None
 
     def write(self, chunks: Iterable[Chunk], run_status: RunStatus) -> None:
-        """Raises RunError once. After that it writes nothing, so the records have no hole."""
-        if self.failed:
+        """Appends the chunks and replaces the stored status, in one transaction.
+
+        The first write that fails raises RunError. Later calls do nothing, so that the records have no gap in them.
+        """
+        if self._failed:
             return
+        status_json = msgspec.json.encode(run_status).decode()
         try:
             with self._database:
-                self._database.execute(
-                    "REPLACE INTO conduct VALUES (1, ?)", (msgspec.json.encode(run_status).decode(),)
-                )
-                rows = [(self._series(chunk), chunk.data) for chunk in chunks]
+                self._database.execute("REPLACE INTO conduct VALUES (1, ?)", (status_json,))
+                rows = [(self._series_id(chunk), chunk.data) for chunk in chunks]
                 self._database.executemany("INSERT INTO chunks VALUES (?, ?)", rows)
         except sqlite3.Error as error:
-            raise self._failure(error) from None
+            raise self._fail(error) from None
 
     def __enter__(self) -> Self:
         return self
@@ -70,33 +84,41 @@ class RecordWriter:
         self._database.close()
         checkpoint(self._file)
 
-    def _series(self, chunk: Chunk) -> int:
-        if (number := self._ids.get((chunk.metric, chunk.subjects))) is None:
-            number = self._ids[chunk.metric, chunk.subjects] = len(self._ids) + 1
+    def _series_id(self, chunk: Chunk) -> int:
+        """Returns the id of the chunk's row in `series`, and inserts that row if it is new."""
+        key = (chunk.metric, chunk.subjects)
+        series_id = self._series_ids.get(key)
+        if series_id is None:
+            series_id = len(self._series_ids) + 1
+            self._series_ids[key] = series_id
             subjects = subjects_json(chunk)
-            self._database.execute("INSERT INTO series VALUES (?, ?, ?)", (number, chunk.metric, subjects))
-        return number
+            self._database.execute("INSERT INTO series VALUES (?, ?, ?)", (series_id, chunk.metric, subjects))
+        return series_id
 
-    def _failure(self, error: sqlite3.Error) -> RunError:
-        self.failed = True
+    def _fail(self, error: sqlite3.Error) -> RunError:
+        """Stops all further writing, frees the reserved space, and returns the error to raise."""
+        self._failed = True
         self._reserve.close()
         return RunError(f"{self._file}: cannot write records ({error}). Free some space, or choose another --out.")
 
 
 def checkpoint(file: Path) -> None:
-    """Moves SQLite's side files into this one, which can then be copied alone, or read from a read-only folder."""
-    for _ in range(_SEAL_TRIES):
+    """Merges SQLite's write-ahead log into the file, which can then be copied alone, or read from a read-only folder.
+
+    If that still fails after a few attempts, the log is left in place and nothing is raised.
+    """
+    for _ in range(_CHECKPOINT_ATTEMPTS):
         try:
             with closing(sqlite3.connect(file, timeout=1)) as database:
                 database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
                 database.execute("PRAGMA journal_mode = DELETE")
             return
-        except sqlite3.Error:  # it does not wait for a reader, such as the dashboard, to let go
+        except sqlite3.Error:  # SQLite does not wait here for a reader, such as the dashboard, to close the file
             time.sleep(0.02)
 
 
 @contextmanager
-def _reading(file: Path) -> Iterator[sqlite3.Connection]:
+def _open_read_only(file: Path) -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True)) as database:
             refuse_newer_format(database.execute("PRAGMA user_version").fetchone()[0], str(file))
@@ -108,27 +130,31 @@ def _reading(file: Path) -> Iterator[sqlite3.Connection]:
 
 
 def read_run_status(file: Path) -> RunStatus:
-    with _reading(file) as database:
-        return msgspec.json.decode(database.execute("SELECT json FROM conduct").fetchone()[0], type=RunStatus)
+    """Returns the status that was stored with the run's latest write."""
+    with _open_read_only(file) as database:
+        (status_json,) = database.execute("SELECT json FROM conduct").fetchone()
+        return msgspec.json.decode(status_json, type=RunStatus)
 
 
 def read_chunks(file: Path, after: int = 0, metrics: str = "*") -> Iterator[tuple[int, Chunk]]:
-    """In the order of writing, each with a number that rises. `metrics` is a glob."""
-    query = "SELECT chunks.rowid, metric, subjects, data FROM chunks CROSS JOIN series ON series = id"
-    with _reading(file) as database:
-        for number, metric, subjects, data in database.execute(
-            f"{query} WHERE chunks.rowid > ? AND metric GLOB ?", (after, metrics)
-        ):
-            yield number, Chunk(metric, tuple(json.loads(subjects)), data)
+    """Yields the chunks whose metric matches the glob `metrics`, in the order of writing, each with its row id.
+
+    Row ids rise, so a reader that follows a live run passes the last one that it saw as `after`.
+    """
+    query = (
+        "SELECT chunks.rowid, metric, subjects, data FROM chunks CROSS JOIN series ON series = id "
+        "WHERE chunks.rowid > ? AND metric GLOB ?"
+    )
+    with _open_read_only(file) as database:
+        for row_id, metric, subjects, data in database.execute(query, (after, metrics)):
+            yield row_id, Chunk(metric, tuple(json.loads(subjects)), data)
 
 
 def read_records(file: Path) -> Records:
     """Returns every series of a run, without its message trace."""
-    with _reading(file) as database:
+    query = "SELECT metric, subjects, data FROM chunks CROSS JOIN series ON series = id WHERE metric NOT GLOB ?"
+    with _open_read_only(file) as database:
         blocks: Blocks = defaultdict(bytearray)
-        for metric, subjects, data in database.execute(
-            "SELECT metric, subjects, data FROM chunks CROSS JOIN series ON series = id WHERE metric NOT GLOB ?",
-            (f"{TRACE}*",),
-        ):
+        for metric, subjects, data in database.execute(query, (f"{TRACE}*",)):
             blocks[metric, subjects] += data
         return records_from_blocks(blocks)

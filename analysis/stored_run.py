@@ -1,6 +1,5 @@
-"""A run folder read back and judged."""
+"""Reads a run back from its folder, evaluates it, and gives its summary."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -12,14 +11,18 @@ from netloop.agents.scoring.evaluator import Evaluator
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_records, read_run_status
-from netloop.analysis.summary import RunStatus, Summary
+from netloop.analysis.summary import RunStatus, Status, Summary
 from netloop.loader import load_scenario
 from netloop.topologies.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class StoredRun(EvaluatedRun):
-    """An evaluated run whose records are in a run folder."""
+    """An `EvaluatedRun` whose records were read from a run folder.
+
+    The evaluation is computed from the records each time, and is not read from the folder. Combined with the run's
+    `RunStatus`, it gives the run's `Summary`.
+    """
 
     folder: RunFolder
 
@@ -31,7 +34,7 @@ class StoredRun(EvaluatedRun):
         return cls(scenario, run.end_s, run.records, run.evaluation, folder)
 
     def make_summary(self, run_status: RunStatus, wall_s: float) -> Summary:
-        whole = self.end_s >= self.scenario.duration_s - 1e-9
+        """Builds the summary from this evaluation, the run's final status, and the wall time that the run took."""
         warnings = [incident.sentence() for incident in run_status.incidents]
         if run_status.ignored:
             warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
@@ -41,7 +44,7 @@ class StoredRun(EvaluatedRun):
             protocol=self.scenario.protocol.name,
             seed=self.scenario.seed,
             out=str(self.folder.path.absolute()),
-            status="failed" if run_status.error else "completed" if whole else "stopped",
+            status=self._ending(run_status),
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
             warnings=tuple(warnings),
@@ -50,11 +53,21 @@ class StoredRun(EvaluatedRun):
         )
 
     def summary(self) -> Summary:
-        """As the run wrote it; or, if it never did, as far as its records go."""
+        """Returns the summary that the run wrote.
+
+        If there is none to read, because the run was killed or is still going, this builds one from the records so
+        far. That summary has the status "failed", and a wall time estimated from the run's speed.
+        """
         with suppress(OSError, msgspec.MsgspecError):
             return msgspec.json.decode(self.folder.summary.read_bytes(), type=Summary)
         run_status = read_run_status(self.folder.records)
         error = run_status.error or "the launcher had not finished the run. These are the records so far."
-        return self.make_summary(
-            msgspec.structs.replace(run_status, error=error), self.end_s / (run_status.speed or math.inf)
-        )
+        wall_s = self.end_s / run_status.speed if run_status.speed else 0.0
+        return self.make_summary(msgspec.structs.replace(run_status, error=error), wall_s)
+
+    def _ending(self, run_status: RunStatus) -> Status:
+        if run_status.error:
+            return "failed"
+        if self.end_s >= self.scenario.duration_s - 1e-9:
+            return "completed"
+        return "stopped"

@@ -1,4 +1,13 @@
-"""`summary.json`: what a run was, how it ended and how it did."""
+"""A run's status while it goes on, and its summary once it has ended.
+
+Five classes in this package describe a run:
+
+- `RunStatus` says how the execution is going: runtime, timing, message counts and errors. It has no scores.
+- `EvaluatedRun` holds the records and the scores computed from them, in memory. It has no status.
+- `StoredRun` is an `EvaluatedRun` that was read from a run folder.
+- `Summary` joins the two sides: it is the final `RunStatus`, plus the scores of the `StoredRun` but not its records.
+- `SweepRun` is the little that a sweep keeps of each run in place of a run folder: its metrics and one curve.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,18 +21,19 @@ from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.errors import quoted
 from netloop.topologies.scenario import FORMAT
 
-Status = Literal["completed", "stopped", "failed"]
+Status = Literal["completed", "stopped", "failed"]  # how a run or a sweep ended; "stopped" is early, with no error
 
 
 class Incident(msgspec.Struct, frozen=True):
-    """A fault of the deployment, and not of the emulated network."""
+    """A real fault of the deployment, as opposed to an emulated one: a worker's restart or a broker outage."""
 
     kind: Literal["restart", "outage"]
     at_s: float
     until_s: float
-    nodes: tuple[str, ...] = ()
+    nodes: tuple[str, ...] = ()  # those of the worker that was restarted
 
     def sentence(self) -> str:
+        """Describes the incident for the log and for the summary's warnings."""
         if self.kind == "outage":
             return f"the broker was out of reach from {self.at_s:.1f} s to {self.until_s:.1f} s"
         worker = f"the worker of {node_list(self.nodes)}"
@@ -31,48 +41,59 @@ class Incident(msgspec.Struct, frozen=True):
 
 
 def node_list(nodes: Sequence[str]) -> str:
-    return f"node {quoted(nodes[0])}" + (f" and {len(nodes) - 1} more" if len(nodes) > 1 else "")
+    """Names a group of nodes briefly, as in `node "a" and 3 more`."""
+    first = f"node {quoted(nodes[0])}"
+    return f"{first} and {len(nodes) - 1} more" if len(nodes) > 1 else first
 
 
 class Host(msgspec.Struct, frozen=True):
-    """Where a worker ran. Its clock was this far ahead of the launcher's, give or take the error, and was corrected."""
+    """The machine on which a worker ran, and the clock offset for which the worker corrected."""
 
     worker: int
     name: str
-    clock_offset_s: float
-    clock_error_s: float
+    clock_offset_s: float  # how far the host's clock was ahead of the launcher's
+    clock_error_s: float  # the uncertainty of that offset
 
 
 class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
-    """How a run has gone so far. It is kept with the records, so that a killed run can still be summarised."""
+    """How a run's execution has gone so far. It says nothing about how well the protocol did.
+
+    The runtime stores it with every write of records, so that a killed run can still be summarised. When the run
+    ends, its last status becomes part of its `Summary`.
+    """
 
     runtime: str
-    speed: float | None = None
-    processes: int = 1
-    error: str | None = None
+    speed: float | None = None  # emulated seconds per second of wall time; None in virtual time
+    processes: int = 1  # how many processes run the nodes
+    error: str | None = None  # why the run failed
     messages: MessageCounts = msgspec.field(default_factory=MessageCounts)
     fidelity: Fidelity = Fidelity()
     incidents: tuple[Incident, ...] = ()
     hosts: tuple[Host, ...] = ()
-    ignored: int = 0  # junk on the bus
+    ignored: int = 0  # how many malformed, repeated or foreign messages arrived on the bus
 
 
 class Summary(RunStatus, frozen=True, kw_only=True):
+    """The content of `summary.json`: a run's final `RunStatus`, plus what was run, how it ended and how it scored.
+
+    `StoredRun.make_summary` builds it. `metrics` and `details` are those of the run's evaluation.
+    """
+
     format: int = FORMAT
     scenario: str
     protocol: str
     seed: int
-    out: str
+    out: str  # the run folder's absolute path
     status: Status
-    duration_s: float
-    wall_s: float
+    duration_s: float  # the emulated time that the run reached
+    wall_s: float  # the wall time that it took, without the report
     warnings: tuple[str, ...] = ()
     metrics: dict[str, float | None]
     details: dict[str, Any]
 
 
 def to_json(value: object) -> str:
-    """Strict JSON: what is not finite becomes null."""
+    """Returns a value as indented, strict JSON, in which NaN and infinities are null. It accepts NumPy values."""
     return json.dumps(json.loads(msgspec.json.encode(value, enc_hook=encode_numpy)), indent=2)
 
 
@@ -83,6 +104,7 @@ def finite_metrics(metrics: Mapping[str, float | None]) -> dict[str, float | Non
 
 
 def timing_verdict(summary: Summary) -> str:
+    """Says whether the run kept accurate time and, if it did not, why not and what to try."""
     fidelity = summary.fidelity
     if summary.speed is None:
         return "Virtual time is exact, so the timing is faithful."
@@ -91,5 +113,7 @@ def timing_verdict(summary: Summary) -> str:
         return (
             f"The timing was faithful at {summary.speed:g}×: 99% of messages and timers were within {late_ms:.3g} ms."
         )
-    mend = f" Run it with --speed {fidelity.safe_speed:g}, or with --runtime virtual." if fidelity.safe_speed else ""
-    return f"The timing was NOT faithful at {summary.speed:g}×: {'; '.join(fidelity.reasons)}.{mend}"
+    verdict = f"The timing was NOT faithful at {summary.speed:g}×: {'; '.join(fidelity.reasons)}."
+    if fidelity.safe_speed:
+        verdict += f" Run it with --speed {fidelity.safe_speed:g}, or with --runtime virtual."
+    return verdict

@@ -1,4 +1,8 @@
-"""A sweep folder. Each run's outcome is committed as it comes, so an interrupted sweep keeps what it had."""
+"""A sweep folder: the sweep's design in `sweep.json`, and the result of each of its runs in `sweep.sqlite`.
+
+A sweep runs every combination of some settings on the same seeds. A combination is identified by its index in
+`SweepDesign.combinations()`. Each result is committed as it arrives, so an interrupted sweep keeps what it had.
+"""
 
 import itertools
 import math
@@ -12,77 +16,131 @@ from typing import Any, Self, TypedDict
 import msgspec
 
 from netloop.analysis.intervals import Interval, interval
+from netloop.analysis.summary import Status
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer_format
 
+_MAX_ERRORS_PER_ROW = 5
+
 
 class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
+    """What a sweep is to run. It is the content of `sweep.json`."""
+
     format: int = FORMAT
-    scenario: str
-    digest: str  # of all that decides the outcomes but the number of seeds
-    vary: dict[str, list[Any]]
-    settings: dict[str, Any]
+    scenario: str  # the scenario's name
+    digest: str  # a hash of everything that decides the results, except the number of seeds
+    vary: dict[str, list[Any]]  # the values of each key that is varied
+    settings: dict[str, Any]  # the settings that apply to every run
     runtime: str
     first_seed: int
-    seeds: int
-    headline: tuple[str, ...]
+    seeds: int  # how many seeds each combination gets, counting up from `first_seed`
+    headline: tuple[str, ...]  # the metrics that the protocol's evaluator wants shown first
 
     @property
     def runs(self) -> int:
+        """The number of runs in the whole sweep: one for each combination and seed."""
         return self.seeds * math.prod(map(len, self.vary.values()))
 
     def combinations(self) -> Iterator[dict[str, Any]]:
-        return (dict(zip(self.vary, values, strict=True)) for values in itertools.product(*self.vary.values()))
+        """Yields each combination as a value for every varied key. The last key changes fastest."""
+        for values in itertools.product(*self.vary.values()):
+            yield dict(zip(self.vary, values, strict=True))
 
 
 class Curve(msgspec.Struct, frozen=True):
-    """A run's first figure, as means over equal spans of time."""
+    """The first line of a run's first time chart, reduced to its means over equal spans from 0 to `end_s`."""
 
     title: str
-    axis: str
+    axis: str  # the label of the y axis
     end_s: float
-    means: list[float | None]
+    means: list[float | None]  # None for a span without samples
 
 
 class SweepRun(msgspec.Struct, frozen=True):
+    """All that a sweep keeps of one run: its metrics and one curve, or else the error with which it failed.
+
+    It is extracted from the run's `EvaluatedRun` and `RunStatus`, which are then discarded. A sweep keeps no run
+    folders, so there is no `StoredRun` or `Summary` to go back to.
+    """
+
     metrics: dict[str, float | None] = {}
     error: str | None = None
-    faithful: bool = True
+    faithful: bool = True  # whether the run kept accurate time
     curve: Curve | None = None
 
 
 class SweepRow(TypedDict):
-    settings: dict[str, Any]
-    runs: int  # that completed
+    """The `SweepRun`s of one combination, aggregated over seeds. It is one of the `rows` of `netloop sweep --json`."""
+
+    settings: dict[str, Any]  # the value of each varied key
+    runs: int  # how many runs completed
     failed: int
-    unfaithful: int
-    metrics: dict[str, Interval]
-    errors: list[str]
+    unfaithful: int  # how many of the completed runs did not keep accurate time
+    metrics: dict[str, Interval]  # over the completed runs
+    errors: list[str]  # those of the first few runs that failed
 
 
 @dataclass(frozen=True)
 class SweepFolder:
+    """Stores and reads the results of one sweep. A failure of its database raises RunError."""
+
     path: Path
     design: SweepDesign
 
     @staticmethod
     def is_sweep_folder(path: Path) -> bool:
+        """Returns whether the folder holds a `sweep.json`, without checking that the file can be read."""
         return (path.expanduser() / "sweep.json").is_file()
 
     @classmethod
     def open(cls, path: Path) -> Self:
+        """Reads an existing sweep's design. Raises InputError if that is unreadable or in a newer format."""
         file = path.expanduser() / "sweep.json"
         try:
-            table = msgspec.json.decode(file.read_bytes(), type=dict[str, Any])
-            refuse_newer_format(msgspec.convert(table.get("format"), int), str(file))
-            return cls(file.parent, msgspec.convert(table, SweepDesign))
+            document = msgspec.json.decode(file.read_bytes(), type=dict[str, Any])
+            refuse_newer_format(msgspec.convert(document.get("format"), int), str(file))
+            return cls(file.parent, msgspec.convert(document, SweepDesign))
         except (OSError, msgspec.MsgspecError) as error:
             raise InputError(f"cannot be read ({error}). Sweep again into another folder.", str(file)) from None
 
+    def keep(self, combination: int, seed: int, run: SweepRun) -> None:
+        """Stores a run's result, in place of any earlier result for the same combination and seed."""
+        text = msgspec.json.encode(run).decode()
+        with self._transaction() as database:
+            database.execute("REPLACE INTO runs VALUES (?, ?, ?)", (combination, seed, text))
+
+    def outcomes(self, combination: int) -> dict[int, SweepRun]:
+        """Returns a combination's stored results by seed, in rising order.
+
+        Seeds beyond the design's are left out. The folder has some if it once held the same sweep with more seeds.
+        """
+        query = "SELECT seed, outcome FROM runs WHERE combination = ? AND seed - ? < ? ORDER BY seed"
+        with self._transaction() as database:
+            stored = database.execute(query, (combination, self.design.first_seed, self.design.seeds))
+            return {seed: msgspec.json.decode(text, type=SweepRun) for seed, text in stored}
+
+    def rows(self) -> Iterator[SweepRow]:
+        """Yields a row for every combination in the design's order, even for one that has no results yet."""
+        for combination, settings in enumerate(self.design.combinations()):
+            runs_by_seed = self.outcomes(combination)
+            completed = [run for run in runs_by_seed.values() if not run.error]
+            errors = [f"seed {seed}: {run.error}" for seed, run in runs_by_seed.items() if run.error]
+            metric_names = dict.fromkeys(name for run in completed for name in run.metrics)
+            yield SweepRow(
+                settings=settings,
+                runs=len(completed),
+                failed=len(errors),
+                unfaithful=sum(not run.faithful for run in completed),
+                metrics={name: interval(run.metrics.get(name) for run in completed) for name in metric_names},
+                errors=errors[:_MAX_ERRORS_PER_ROW],
+            )
+
     @contextmanager
-    def _database(self) -> Iterator[sqlite3.Connection]:
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        """Opens the database, creating it if need be, and commits and closes it at the end of the block."""
+        file = self.path / "sweep.sqlite"
         try:
-            with closing(sqlite3.connect(file := self.path / "sweep.sqlite")) as database, database:
+            with closing(sqlite3.connect(file)) as database, database:
                 database.execute("PRAGMA synchronous = OFF")
                 database.execute(
                     "CREATE TABLE IF NOT EXISTS runs (combination, seed, outcome, PRIMARY KEY (combination, seed))"
@@ -91,40 +149,36 @@ class SweepFolder:
         except (sqlite3.Error, msgspec.MsgspecError) as error:
             raise RunError(f"{file}: {error}. Free some space, or choose another --out.") from None
 
-    def keep(self, combination: int, seed: int, outcome: SweepRun) -> None:
-        with self._database() as database:
-            database.execute(
-                "REPLACE INTO runs VALUES (?, ?, ?)", (combination, seed, msgspec.json.encode(outcome).decode())
-            )
-
-    def outcomes(self, combination: int) -> dict[int, SweepRun]:
-        """By seed, in order."""
-        query = "SELECT seed, outcome FROM runs WHERE combination = ? AND seed - ? < ? ORDER BY seed"
-        with self._database() as database:
-            found = database.execute(query, (combination, self.design.first_seed, self.design.seeds))
-            return {seed: msgspec.json.decode(text, type=SweepRun) for seed, text in found}
-
-    def rows(self) -> Iterator[SweepRow]:
-        for number, settings in enumerate(self.design.combinations()):
-            outcomes = self.outcomes(number)
-            done = [outcome for outcome in outcomes.values() if not outcome.error]
-            names = dict.fromkeys(name for outcome in done for name in outcome.metrics)
-            yield SweepRow(
-                settings=settings,
-                runs=len(done),
-                failed=len(outcomes) - len(done),
-                unfaithful=sum(not outcome.faithful for outcome in done),
-                metrics={name: interval(outcome.metrics.get(name) for outcome in done) for name in names},
-                errors=[f"seed {seed}: {outcome.error}" for seed, outcome in outcomes.items() if outcome.error][:5],
-            )
-
 
 def setting_text(value: object) -> str:
+    """Returns the text that identifies a setting's value: a string as it is, and anything else as JSON."""
     return value if isinstance(value, str) else msgspec.json.encode(value).decode()
 
 
+def setting_label(value: object) -> str:
+    """Returns a setting's value as reports show it. A table becomes its name and options, as in "spsa, a=0.1"."""
+    if not (isinstance(value, dict) and value):
+        return setting_text(value)
+    options = [setting_text(item) if key == "name" else f"{key}={setting_text(item)}" for key, item in value.items()]
+    return ", ".join(options)
+
+
 def sweep_summary(folder: SweepFolder, rows: Sequence[SweepRow]) -> dict[str, object]:
-    design, tried = folder.design, sum(row["runs"] + row["failed"] for row in rows)
-    status = "stopped" if tried < design.runs else "completed" if any(row["runs"] for row in rows) else "failed"
-    identity = {"format": design.format, "scenario": design.scenario, "out": str(folder.path), "seeds": design.seeds}
-    return identity | {"status": status, "rows": rows}
+    """Returns the content of the sweep's `summary.json`. A sweep counts as failed only if all of its runs failed."""
+    design = folder.design
+    attempted = sum(row["runs"] + row["failed"] for row in rows)
+    status: Status
+    if attempted < design.runs:
+        status = "stopped"
+    elif any(row["runs"] for row in rows):
+        status = "completed"
+    else:
+        status = "failed"
+    return {
+        "format": design.format,
+        "scenario": design.scenario,
+        "out": str(folder.path),
+        "seeds": design.seeds,
+        "status": status,
+        "rows": rows,
+    }

@@ -1,145 +1,104 @@
-"""The table and the report of a sweep."""
+"""The report of a sweep, and the table and warnings that `netloop sweep` also prints."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
 
 from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.figures import Band, BandChart, Figure
-from netloop.analysis.intervals import Interval, interval, interval_text
+from netloop.agents.scoring.figures import Figure
+from netloop.analysis.intervals import interval_text
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, setting_text
-from netloop.topologies.units import unit_of
+from netloop.analysis.sweep_figures import sweep_figures
+from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, setting_label
 
-_MOST_BANDS = 12
-_CAPTION = "Means over seeds, with 95% intervals. All settings share their random numbers."
-
-
-def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
-    known = dict.fromkeys(name for row in rows for name in row["metrics"])
-    if not design.headline:
-        return list(known)[:5]
-    # A protocol of another family lacks the first of them, and shows its own.
-    others = (name for row in rows if design.headline[0] not in row["metrics"] for name in list(row["metrics"])[:2])
-    return list(dict.fromkeys(name for name in (*design.headline, *others, "age_mean_s") if name in known))
-
-
-def sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str], title: str) -> Table:
-    lines: list[tuple[str, ...]] = [
-        (
-            *map(_shown, row["settings"].values()),
-            f"{row['runs']}" + (f", {row['failed']} failed" if row["failed"] else ""),
-            *(interval_text(row["metrics"].get(name), row["runs"]) for name in metrics),
-        )
-        for row in rows
-    ]
-    return Table(title, (*design.vary, "runs", *metrics), lines, headline=True)
-
-
-def sweep_warnings(rows: Sequence[SweepRow]) -> list[str]:
-    warnings = [f"{_label(row['settings'])}, {error}" for row in rows for error in row["errors"][:1]][:10]
-    if unfaithful := sum(row["unfaithful"] for row in rows):
-        warnings.append(f"{unfaithful} runs were not faithful. Lower --speed.")
-    return warnings
-
-
-def sweep_figures(folder: SweepFolder, rows: Sequence[SweepRow], metrics: Sequence[str]) -> Iterator[Figure]:
-    """The horizontal axis is the first key whose values are quantities. The other keys make the lines."""
-    vary = folder.design.vary
-    if vary:
-        key = next((key for key in vary if _quantities(vary[key])), next(iter(vary)))
-        numbers, texts = _quantities(vary[key]), list(map(setting_text, vary[key]))
-        places = dict(zip(texts, numbers or map(float, range(len(texts))), strict=True))
-        ticks = dict(sorted((places[setting_text(value)], _shown(value)) for value in vary[key]))
-        lines: dict[str, list[SweepRow]] = {}
-        for row in sorted(rows, key=lambda row: places[setting_text(row["settings"][key])]):
-            lines.setdefault(_values({k: v for k, v in row["settings"].items() if k != key}), []).append(row)
-        for metric in metrics:
-            bands = {
-                name: _band(
-                    [places[setting_text(r["settings"][key])] for r in own], [r["metrics"].get(metric) for r in own]
-                )
-                for name, own in list(lines.items())[:_MOST_BANDS]
-            }
-            if bands := {name: band for name, band in bands.items() if np.isfinite(band.mean).any()}:
-                axis = f"{metric[:-2]} (s)" if metric.endswith("_s") else metric
-                yield BandChart(
-                    title=f"{metric} against {key}",
-                    caption=_CAPTION,
-                    x_axis=key,
-                    axis=axis,
-                    bands=bands,
-                    ticks=ticks,
-                    joined=bool(numbers),
-                )
-    yield from _curves(folder, rows[:_MOST_BANDS])
-
-
-def _curves(folder: SweepFolder, rows: Sequence[SweepRow]) -> Iterator[Figure]:
-    charts: dict[tuple[str, str], dict[str, Band]] = {}
-    for number, row in enumerate(rows):
-        if curves := [outcome.curve for outcome in folder.outcomes(number).values() if outcome.curve]:
-            first, points = curves[0], len(curves[0].means)
-            alike = [curve.means for curve in curves if (curve.title, len(curve.means)) == (first.title, points)]
-            times_s = [(n + 0.5) * first.end_s / points for n in range(points)]
-            band = _band(times_s, [interval(values) for values in zip(*alike, strict=True)])
-            if np.isfinite(band.mean).any():
-                charts.setdefault((first.title, first.axis), {})[_values(row["settings"])] = band
-    for (title, axis), bands in charts.items():
-        yield BandChart(title=f"{title} over time", caption=_CAPTION, x_axis="time (s)", axis=axis, bands=bands)
-
-
-def _band(x: Sequence[float], found: Sequence[Interval | None]) -> Band:
-    table = np.array([(f["mean"], f["low"], f["high"]) if f else (None,) * 3 for f in found], float)
-    return Band(np.array(x), *table.T)
-
-
-def _quantities(values: Sequence[Any]) -> list[float] | None:
-    return [unit.read(value, 1.0) for value in values] if (unit := unit_of(values)) else None
-
-
-def _shown(value: object) -> str:
-    """A whole table reads as its name and its options, without JSON's punctuation."""
-    if isinstance(value, dict) and value:
-        return ", ".join(("" if key == "name" else f"{key}=") + setting_text(inner) for key, inner in value.items())
-    return setting_text(value)
-
-
-def _values(settings: dict[str, Any]) -> str:
-    return ", ".join(map(_shown, settings.values())) or "mean"
-
-
-def _label(settings: dict[str, Any]) -> str:
-    return " ".join(f"{key}={_shown(value)}" for key, value in settings.items()) or "the scenario"
+_MAX_ERRORS_SHOWN = 10
 
 
 def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
-    design, first = folder.design, headline(folder.design, rows)
-    rest = [name for name in dict.fromkeys(name for row in rows for name in row["metrics"]) if name not in first]
-    done = sum(row["runs"] for row in rows)
+    """Returns the page that a sweep folder holds as `report.html`."""
+    design = folder.design
+    headline_metrics = headline(design, rows)
+    other_metrics = [name for name in _metric_names(rows) if name not in headline_metrics]
     parts: list[Notice | Table | Figure] = [
-        Notice(_verdict(rows, first)),
-        Notice(f"{done:,} of {design.runs:,} runs completed, with {design.seeds} seeds a setting.", done < design.runs),
+        Notice(_verdict(rows, headline_metrics)),
+        _completion_notice(design, rows),
         *(Notice(warning, warning=True) for warning in sweep_warnings(rows)),
-        sweep_table(design, rows, first, "Means, with 95% intervals"),
-        *sweep_figures(folder, rows, first),
-        sweep_table(design, rows, rest, "Other metrics"),
+        sweep_table(design, rows, headline_metrics, "Means, with 95% intervals"),
+        *sweep_figures(folder, rows, headline_metrics),
+        sweep_table(design, rows, other_metrics, "Other metrics"),
     ]
     return Page(f"{design.scenario}: {', '.join(design.vary) or 'seeds'}", parts)
 
 
+def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
+    """Returns the metrics to show first: the protocol's choice and the message age, or else the first five."""
+    available = _metric_names(rows)
+    if not design.headline:
+        return available[:5]
+    wanted = list(design.headline)
+    for row in rows:
+        if design.headline[0] not in row["metrics"]:
+            # This row's protocol is of another family, so its own first metrics are shown as well.
+            wanted += list(row["metrics"])[:2]
+    wanted.append("age_mean_s")
+    return [name for name in dict.fromkeys(wanted) if name in available]
+
+
+def sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str], title: str) -> Table:
+    """Returns a table with a row for each combination: its settings, its number of runs, and these metrics."""
+    table_rows: list[tuple[str, ...]] = []
+    for row in rows:
+        settings = [setting_label(value) for value in row["settings"].values()]
+        runs = f"{row['runs']}, {row['failed']} failed" if row["failed"] else str(row["runs"])
+        means = [interval_text(row["metrics"].get(name), row["runs"]) for name in metrics]
+        table_rows.append((*settings, runs, *means))
+    return Table(title, (*design.vary, "runs", *metrics), table_rows, headline=True)
+
+
+def sweep_warnings(rows: Sequence[SweepRow]) -> list[str]:
+    """Returns the first error of each combination that had one, up to a limit, and a warning about late runs."""
+    errors = [f"{_combination_label(row)}, {row['errors'][0]}" for row in rows if row["errors"]]
+    warnings = errors[:_MAX_ERRORS_SHOWN]
+    unfaithful = sum(row["unfaithful"] for row in rows)
+    if unfaithful:
+        warnings.append(f"{unfaithful} runs were not faithful. Lower --speed.")
+    return warnings
+
+
+def _metric_names(rows: Sequence[SweepRow]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row["metrics"]))
+
+
+def _combination_label(row: SweepRow) -> str:
+    return " ".join(f"{key}={setting_label(value)}" for key, value in row["settings"].items()) or "the scenario"
+
+
+def _completion_notice(design: SweepDesign, rows: Sequence[SweepRow]) -> Notice:
+    completed = sum(row["runs"] for row in rows)
+    seeds = "1 seed" if design.seeds == 1 else f"{design.seeds} seeds"
+    text = f"{completed:,} of {design.runs:,} runs completed, with {seeds} for each combination of settings."
+    return Notice(text, warning=completed < design.runs)
+
+
 def _verdict(rows: Sequence[SweepRow], metrics: Sequence[str]) -> str:
+    """Returns the report's first sentence, which is about the first of these metrics that has a mean."""
     for metric in metrics:
-        if known := [row for row in rows if metric in row["metrics"] and row["metrics"][metric]["mean"] is not None]:
-            known.sort(key=lambda row: row["metrics"][metric]["mean"] or 0)
-            low, high = (
-                f"{interval_text(r['metrics'][metric], r['runs'])} with {_label(r['settings'])}"
-                for r in (known[0], known[-1])
-            )
-            if len(known) == 1:
-                return f"{metric} is {low}."
-            top, bottom = known[0]["metrics"][metric]["high"], known[-1]["metrics"][metric]["low"]
-            overlap = " Their intervals overlap." if top is not None and bottom is not None and top >= bottom else ""
-            return f"{metric} is lowest at {low}, and highest at {high}.{overlap}"
+        measured = [row for row in rows if metric in row["metrics"] and row["metrics"][metric]["mean"] is not None]
+        if measured:
+            return _lowest_and_highest(measured, metric)
     return "No run gave a result."
+
+
+def _lowest_and_highest(rows: Sequence[SweepRow], metric: str) -> str:
+    """Says which combinations gave the metric's lowest and highest mean, and whether their intervals overlap."""
+
+    def describe(row: SweepRow) -> str:
+        return f"{interval_text(row['metrics'][metric], row['runs'])} with {_combination_label(row)}"
+
+    if len(rows) == 1:
+        return f"{metric} is {describe(rows[0])}."
+    lowest, *_, highest = sorted(rows, key=lambda row: row["metrics"][metric]["mean"] or 0)
+    text = f"{metric} is lowest at {describe(lowest)}, and highest at {describe(highest)}."
+    top_of_lowest = lowest["metrics"][metric]["high"]
+    bottom_of_highest = highest["metrics"][metric]["low"]
+    if top_of_lowest is not None and bottom_of_highest is not None and top_of_lowest >= bottom_of_highest:
+        text += " Their intervals overlap."
+    return text

@@ -1,4 +1,8 @@
-"""A run's control messages, one by one: as a timeline, and as a trace for Perfetto."""
+"""Reads a run's control messages one by one, and presents them as a timeline figure or as a Perfetto trace.
+
+An `Arrow` stands for one message to one receiver. A window from `from_s` to `until_s` selects the messages by the time
+at which they were sent, and does not include `until_s` itself.
+"""
 
 import json
 import math
@@ -16,76 +20,126 @@ from netloop.emulator.world import World
 from netloop.topologies.errors import RunError
 from netloop.topologies.scenario import Scenario
 
-MOST_ARROWS = 1500
-_MOST_LANES = 40
+_MAX_ARROWS = 1500
+_MAX_LANES = 40
+_PERIODS_PER_REPLAY_STEP = 100  # the recorder is emptied after each step, so that a long replay needs little memory
 
 
 def agent_nodes(scenario: Scenario) -> list[str]:
+    """Returns the node of each agent, indexed by the agent numbers that the trace holds."""
     return [agent.address.node for agent in agents_of(scenario)]
 
 
 def arrows_in(chunks: Iterable[Chunk], nodes: Sequence[str], from_s: float, until_s: float) -> Iterator[Arrow]:
-    """Of the messages sent in that time."""
+    """Yields the messages in these chunks that were sent in the window. `nodes` is the result of `agent_nodes`."""
     for chunk in chunks:
-        if chunk.metric.startswith(TRACE):
-            rows = chunk.rows[(chunk.rows[:, 0] >= from_s) & (chunk.rows[:, 0] < until_s)]
-            for sent_s, sender, receiver, due_s in rows.tolist():
-                yield Arrow(chunk.metric.removeprefix(TRACE), nodes[int(sender)], nodes[int(receiver)], sent_s, due_s)
+        if not chunk.metric.startswith(TRACE):
+            continue
+        kind = chunk.metric.removeprefix(TRACE)
+        times_s = chunk.rows[:, 0]
+        for sent_s, sender, receiver, due_s in chunk.rows[(times_s >= from_s) & (times_s < until_s)].tolist():
+            yield Arrow(kind, nodes[int(sender)], nodes[int(receiver)], sent_s, due_s)
 
 
 def stored_arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float) -> list[Arrow]:
-    chunks = (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE}*"))
-    return sorted(arrows_in(chunks, agent_nodes(scenario), from_s, until_s), key=lambda arrow: arrow.sent_s)
+    """Returns those messages of the window that the run folder holds, in the order of sending."""
+    stored = arrows_in(_trace_chunks(folder), agent_nodes(scenario), from_s, until_s)
+    return sorted(stored, key=lambda arrow: arrow.sent_s)
 
 
 def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float) -> list[Arrow]:
-    """A virtual run stores only its first messages. It is the same every time, so it is run again for later ones."""
-    stored = [(len(c.rows), c.rows[-1, 0]) for _, c in read_chunks(folder.records, metrics=f"{TRACE}*")]
-    cut_short = sum(count for count, _ in stored) >= TRACED_IN_VIRTUAL_TIME and max(s for _, s in stored) <= until_s
-    if not cut_short or read_run_status(folder.records).runtime != "virtual":
-        return stored_arrows(folder, scenario, from_s, until_s)
-    reached_s = max((c.rows[-1, 0] for _, c in read_chunks(folder.records, metrics="utilisation")), default=0.0)
-    agents, found, until_s = agents_of(scenario), list[Arrow](), min(until_s, reached_s)
-    nodes, step_s = [agent.address.node for agent in agents], 100 * scenario.protocol.period_s
+    """Returns all the messages of the window, in the order of sending.
+
+    A virtual run stores only its first messages. It is deterministic, so it is run again if later ones are needed.
+    """
+    if _trace_was_cut_off(folder, until_s) and read_run_status(folder.records).runtime == "virtual":
+        return _replayed_arrows(scenario, from_s, min(until_s, _recorded_until_s(folder)))
+    return stored_arrows(folder, scenario, from_s, until_s)
+
+
+def _trace_chunks(folder: RunFolder) -> Iterator[Chunk]:
+    return (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE}*"))
+
+
+def _trace_was_cut_off(folder: RunFolder, until_s: float) -> bool:
+    """Returns whether the stored trace has reached a virtual run's limit, and ends no later than `until_s`."""
+    count = 0
+    last_sent_s = -math.inf
+    for chunk in _trace_chunks(folder):
+        count += len(chunk.rows)
+        last_sent_s = max(last_sent_s, chunk.rows[-1, 0])
+    return count >= TRACED_IN_VIRTUAL_TIME and last_sent_s <= until_s
+
+
+def _recorded_until_s(folder: RunFolder) -> float:
+    """Returns the time of the last link sample, which is how far the run got."""
+    chunks = read_chunks(folder.records, metrics="utilisation")
+    return max((float(chunk.rows[-1, 0]) for _, chunk in chunks), default=0.0)
+
+
+def _replayed_arrows(scenario: Scenario, from_s: float, until_s: float) -> list[Arrow]:
+    """Runs the scenario in virtual time up to `until_s`, and returns the messages of the window."""
+    agents = agents_of(scenario)
+    nodes = [agent.address.node for agent in agents]
+    step_s = _PERIODS_PER_REPLAY_STEP * scenario.protocol.period_s
+    replayed: list[Arrow] = []
     with World(scenario, agents, set(scenario.network.nodes), None).start() as world:
         world.control.stats.trace_from_s = from_s
         for step in range(1, math.ceil(until_s / step_s) + 1):
-            with suppress(RunError):  # the run failed there too
+            with suppress(RunError):  # the original run failed at the same point
                 world.loop.run_until(min(step * step_s, until_s))
-            found += arrows_in(world.recorder.take(), nodes, from_s, until_s)
-    return sorted(found, key=lambda arrow: arrow.sent_s)
+            replayed += arrows_in(world.recorder.take(), nodes, from_s, until_s)
+    return sorted(replayed, key=lambda arrow: arrow.sent_s)
 
 
 def timeline(
     scenario: Scenario, sent: Sequence[Arrow], from_s: float, until_s: float, nodes: Sequence[str] = ()
 ) -> Timeline:
-    active = {node for arrow in sent for node in (arrow.sender, arrow.receiver)}
-    lanes = list(nodes) or [node for node in scenario.network.nodes if node in active][:_MOST_LANES]
-    between = [arrow for arrow in sent if arrow.sender != arrow.receiver]
-    shown = [arrow for arrow in between if arrow.sender in lanes and arrow.receiver in lanes][:MOST_ARROWS]
-    some = f" These are {len(shown):,} of {len(between):,}." if len(shown) < len(between) else ""
-    caption = f"One lane a node, and one arrow a control message between nodes. A cross marks a lost one.{some}"
+    """Returns a figure of the messages between `nodes`, or by default between the nodes that sent or received any.
+
+    Messages within one node are left out. The arrows and the default lanes are limited in number, and the caption
+    says so if messages are missing.
+    """
+    lanes = list(nodes)
+    if not lanes:
+        active = {node for arrow in sent for node in (arrow.sender, arrow.receiver)}
+        lanes = [node for node in scenario.network.nodes if node in active][:_MAX_LANES]
+    between_nodes = [arrow for arrow in sent if arrow.sender != arrow.receiver]
+    shown = [arrow for arrow in between_nodes if arrow.sender in lanes and arrow.receiver in lanes][:_MAX_ARROWS]
+    caption = "Each lane is a node, and each arrow is a control message between nodes. A cross marks a lost message."
+    if len(shown) < len(between_nodes):
+        caption += f" The figure shows {len(shown):,} of {len(between_nodes):,} messages."
     return Timeline(title="Messages", caption=caption, lanes=lanes, arrows=shown, from_s=from_s, until_s=until_s)
 
 
-def write_perfetto(scenario: Scenario, sent: Iterable[Arrow], stream: TextIO) -> None:
-    """Chrome's JSON trace format: a thread for each node, and a flow from each sending to its arrival."""
-    lanes = {node: {"pid": 1, "tid": number} for number, node in enumerate(scenario.network.nodes, start=1)}
+def write_perfetto(scenario: Scenario, sent: Iterable[Arrow], file: TextIO) -> None:
+    """Writes the messages in Chrome's JSON trace format, which Perfetto opens.
 
-    def events() -> Iterator[dict[str, Any]]:
-        for node, lane in lanes.items():
-            yield {"ph": "M", "name": "thread_name", "args": {"name": node}} | lane
-        for number, arrow in enumerate(sent, start=1):
-            lost, common = arrow.due_s == math.inf, {"cat": "control", "name": arrow.kind}
-            leaves = lanes[arrow.sender] | {"ts": round(arrow.sent_s * 1e6)}
-            yield common | leaves | {"ph": "X", "dur": 1, "args": {"to": arrow.receiver, "lost": lost}}
-            if not lost:
-                arrives = lanes[arrow.receiver] | {"ts": round(arrow.due_s * 1e6)}
-                yield common | leaves | {"ph": "s", "id": number}
-                yield common | arrives | {"ph": "X", "dur": 1, "args": {"from": arrow.sender}}
-                yield common | arrives | {"ph": "f", "bp": "e", "id": number}
+    Each node appears as a thread, and each delivered message as a flow from its sender to its receiver.
+    """
+    file.write('{"displayTimeUnit": "ms", "traceEvents": [')
+    separator = "\n"
+    for event in _perfetto_events(scenario, sent):
+        file.write(separator + json.dumps(event))
+        separator = ",\n"
+    file.write("\n]}\n")
 
-    stream.write('{"displayTimeUnit": "ms", "traceEvents": [')
-    for number, event in enumerate(events()):
-        stream.write(f"{',' * bool(number)}\n{json.dumps(event)}")
-    stream.write("\n]}\n")
+
+def _perfetto_events(scenario: Scenario, sent: Iterable[Arrow]) -> Iterator[dict[str, Any]]:
+    """Yields the trace's events, with times in microseconds.
+
+    "ph" is an event's type: "M" is metadata, "X" is a slice of time, and "s" and "f" start and finish a flow.
+    """
+    threads = {node: {"pid": 1, "tid": number} for number, node in enumerate(scenario.network.nodes, start=1)}
+    for node, thread in threads.items():
+        yield {"ph": "M", "name": "thread_name", "args": {"name": node}} | thread
+    for flow_id, arrow in enumerate(sent, start=1):
+        lost = arrow.due_s == math.inf
+        message = {"cat": "control", "name": arrow.kind}
+        departure = message | threads[arrow.sender] | {"ts": round(arrow.sent_s * 1e6)}
+        yield departure | {"ph": "X", "dur": 1, "args": {"to": arrow.receiver, "lost": lost}}
+        if not lost:
+            arrival = message | threads[arrow.receiver] | {"ts": round(arrow.due_s * 1e6)}
+            yield departure | {"ph": "s", "id": flow_id}
+            yield arrival | {"ph": "X", "dur": 1, "args": {"from": arrow.sender}}
+            yield arrival | {"ph": "f", "bp": "e", "id": flow_id}
