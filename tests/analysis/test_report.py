@@ -1,3 +1,5 @@
+"""The HTML report of one run."""
+
 import re
 from html.parser import HTMLParser
 from pathlib import Path
@@ -5,10 +7,15 @@ from pathlib import Path
 import pytest
 
 
-class Page(HTMLParser):
+class ParsedPage(HTMLParser):
+    """Collects all the tags, attributes and pieces of text in a page."""
+
     def __init__(self, html):
         super().__init__()
-        self.html, self.tags, self.attributes, self.texts = html, [], [], []
+        self.html = html
+        self.tags = []
+        self.attributes = []
+        self.texts = []
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
@@ -20,7 +27,7 @@ class Page(HTMLParser):
 
 
 def report_of(run):
-    return Page(Path(run.summary.out, "report.html").read_text(encoding="utf-8"))
+    return ParsedPage(Path(run.summary.out, "report.html").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +48,7 @@ def test_the_report_refers_to_nothing_outside_itself(page):
     assert "@import" not in page.html
 
 
-def test_names_stay_text_in_the_report(page, awkward_names):
+def test_names_that_look_like_html_are_shown_as_text(page, awkward_names):
     assert not {"script", "b"} & set(page.tags)
     text = "".join(page.texts)
     assert [name for name in (*awkward_names, "<b>ring</b>") if name not in text] == []
