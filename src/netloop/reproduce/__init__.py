@@ -1,3 +1,7 @@
-"""Runs the experiments of the five papers, and sets their figures beside ours. Only theirs are stored."""
+"""Runs the experiments of five papers, and compares our results with the published ones.
+
+Each name in `PAPERS` is a module here with a function `reproduce(lab)`. Only the papers' results are stored in the
+code. Ours are computed each time.
+"""
 
 PAPERS = ("routing", "abr", "binary", "ipa", "pricing")

@@ -1,141 +1,102 @@
-"""The ABR paper's sixteen tables. Each policy is tuned from a flat start, and then run by the agents."""
+"""Reproduces the ABR paper's sixteen tables. Each policy is tuned from a flat start, and then run by the agents."""
 
-import tomllib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from netloop.agents import registry
+from netloop.agents.scoring.evaluator import Evaluation
 from netloop.agents.tuning import TuningRequest
+from netloop.analysis.evaluated_run import EvaluatedRun
 from netloop.deploy.simulation import simulate
+from netloop.emulator.records import Floats
 from netloop.loader import load_scenario
-from netloop.reproduce.findings import Finding, Findings, number
+from netloop.reproduce.abr_cases import Case, read_cases
+from netloop.reproduce.findings import Finding, Findings, compare_number
 from netloop.reproduce.lab import Lab
 from netloop.topologies.network import label
 
-_BATCHES = 10
-_COLUMNS = ("queue_mean", "in_band", "queue_variance", "rate", "idle")
-_TWO_NODES = {
-    "VI": ("structured", 7, 30),
-    "VII": ("structured", 10, 25),
-    "VIII": ("erica-opt", 7, 30),
-    "IX": ("erica-opt", 10, 25),
-    "X": ("erica", 7, 30),
-}
-_PROTOCOLS = ("structured", "erica-opt", "erica")
+_BATCHES = 10  # each case is one run, so its interval comes from the means of this many consecutive parts
 _PREFACE = (
-    "Tables I to V give the cost, and the rest the variation. Intervals are over ten batches of one run. The paper's "
-    "costs with delay match a loop that has only the backward delay, so those rows are run both ways. Its two-node "
-    "rates leave no room for the cross traffic that goes on, so Table VI is also run without that. It gives no speeds "
-    "for three switches, and does not say how its ERICA measures bandwidth."
+    "Tables I to V give the cost, and the other tables give the variation of the queues. Each interval is over ten "
+    "batches of one run. The paper's costs with delay match a loop that has only the backward delay, so those rows "
+    'are run with both delays and again "backward only". Its rates for two switches leave no room for the cross '
+    'traffic that continues from the first switch to the second, so Table VI is also run with "none going on". The '
+    "paper gives no speeds for its three switches, and does not say how its ERICA measures bandwidth."
 )
 
 
-@dataclass(frozen=True)
-class _Case:
-    item: str
-    scenario: str
-    settings: dict[str, object]
-    published: Sequence[float]  # the row after its settings
-    reconstructed: bool = False
+def reproduce(lab: Lab) -> Findings:
+    """Compares the cost or the variation in every row of the tables, or only in their first rows if `lab.quick`."""
+    jobs = [(table, case, lab.quick) for table, case in read_cases(first_rows_only=lab.quick)]
+    return Findings("Structured ABR feedback", _PREFACE, lab.run_jobs(_run_case, jobs))
 
 
-def _delays(link: int, back: float, forward: float) -> dict[str, object]:
-    return {f"topology.links.{link}.return_delay": f"{back}s", f"topology.links.{link}.delay": f"{forward}s"}
-
-
-def _one_switch(table: str, row: Sequence[float]) -> Iterator[_Case]:
-    settings: dict[str, object]
-    if table in ("I", "II"):
-        period, feedback, *rest = row
-        settings = {"protocol.period": period, "events.0.step": period, "protocol.feedback_period": feedback or period}
-        settings |= {} if feedback else {"protocol.name": "open-loop"}
-        settings |= (
-            {"events.0.rate": "0.28pps", "events.0.states": [0.2, 0.4], "events.0.chances": [0.6, 0.4]}
-            if table == "II"
-            else {}
-        )
-        yield _Case(f"T = {period}, " + (f"F = {feedback}" if feedback else "open loop"), "abr-single", settings, rest)
-    elif table == "III":
-        yield _Case(f"target {row[0]}", "abr-single", {"protocol.target": row[0]}, row[1:])
-    elif table == "IV" and not row[0]:
-        yield _Case("open loop", "abr-single", {"protocol.name": "open-loop"}, row[2:])
-    elif table == "IV":
-        yield _Case(f"delays {row[0]}, {row[1]}", "abr-single", _delays(0, row[0], row[1]), row[2:])
-        if row[1]:
-            yield _Case(f"delays {row[0]}, {row[1]}, backward only", "abr-single", _delays(0, row[0], 0), row[2:], True)
-    else:
-        item = "delays " + ", ".join(map(str, row[:4]))
-        yield _Case(item, "abr-two-sources", _delays(0, row[0], row[2]) | _delays(1, row[1], row[3]), row[4:])
-        yield _Case(
-            f"{item}, backward only", "abr-two-sources", _delays(0, row[0], 0) | _delays(1, row[1], 0), row[4:], True
-        )
-
-
-def _network(table: str, row: Sequence[float]) -> Iterator[_Case]:
-    settings: dict[str, object]
-    if table in _TWO_NODES:
-        name, first, second = _TWO_NODES[table]
-        settings = {"protocol.name": name, "protocol.switches.0.target": first, "protocol.switches.1.target": second}
-        settings |= {"events.0.rate": f"{row[0]}pps", "events.1.rate": f"{row[1]}pps"}
-        yield _Case(item := f"cross {row[0]}, {row[1]}", "abr-two-node", settings, row[2:], True)
-        if table == "VI":
-            yield _Case(f"{item}, none going on", "abr-two-node", settings | {"events.0.onward": 0}, row[2:], True)
-    elif table in (by_speed := ("XI", "XII", "XIII")):
-        cross, speed = sorted(row[:2])
-        settings = {"protocol.name": _PROTOCOLS[by_speed.index(table)], "topology.delay": 0}
-        settings |= {"topology.links.5.capacity": f"{speed}pps", "events.0.rate": "0.4pps", "events.1.rate": "0.4pps"}
-        if cross < 0.4:
-            settings |= {
-                "events.2.rate": "0.195pps",
-                "events.2.states": [0.05, 0.2, 0.4],
-                "events.2.chances": [0.3, 0.5, 0.2],
-            }
-        yield _Case(f"cross {cross}, speed {speed}", "abr-three-node", settings, row[2:], True)
-    else:
-        settings = {"protocol.name": _PROTOCOLS[("XIV", "XV", "XVI").index(table)], "topology.delay": f"{row[0]}s"}
-        yield _Case(f"delay {row[0]}", "abr-three-node", settings, row[1:], True)
-
-
-def _measure(table: str, case: _Case, quick: bool) -> Finding:
-    single = case.scenario in ("abr-single", "abr-two-sources")
-    scenario = load_scenario(
-        case.scenario, case.settings | {"duration": (40_000 if single else 15_000) / (5 if quick else 1)}
-    ).scenario
-    if tuned := scenario.protocol.name != "erica":
+def _run_case(table: str, case: Case, quick: bool) -> Finding:
+    one_switch = case.scenario in ("abr-single", "abr-two-sources")
+    duration_s = 40_000.0 if one_switch else 15_000.0
+    if quick:
+        duration_s /= 5
+    scenario = load_scenario(case.scenario, case.settings | {"duration": duration_s}).scenario
+    tunable = scenario.protocol.name != "erica"
+    if tunable:
         request = TuningRequest(iterations=150 if quick else 500)
         scenario = replace(scenario, protocol=registry.protocol_of(scenario).tune(scenario, request).protocol)
     run, _ = simulate(scenario)
-    metrics, details = run.evaluation.metrics, run.evaluation.details
-    queues = np.array([run.records["queue"][label(switch["link"])].values for switch in details["switches"]])
-    batches = np.array_split(queues[:, queues.shape[1] // 10 :], _BATCHES, axis=1)
-    rates = [flow["rate_pps"] for flow in details["flows"]]
-    if single:
-        found = [np.abs(batch - details["switches"][0]["target"]).mean() for batch in batches]
-    else:  # about the whole run's means, and scaled so that the batches' mean is the run's variation
-        squares = np.array(
-            [((batch - queues.mean(axis=1, keepdims=True)) ** 2).mean(axis=1).sum() for batch in batches]
-        )
-        found = list((metrics["variation"] or 0) * (1 + squares / squares.mean()) / 2)
-    names = _COLUMNS if case.scenario == "abr-single" else [f"rate {n + 1}" for n in range(len(rates))]
-    ours = [metrics.get(name, rates[0]) for name in _COLUMNS] if case.scenario == "abr-single" else rates
-    note = "; ".join(
-        f"{name} {mine:.2f} (paper {theirs})" for name, mine, theirs in zip(names, ours, case.published, strict=False)
-    )
-    item, exact = f"Table {table}, {case.item}", metrics["cost_optimum"]
-    return number(
-        item, case.published[-1], found, less_is_better=tuned, exact=exact, reconstructed=case.reconstructed, note=note
+    return compare_number(
+        f"Table {table}, {case.description}",
+        case.published[-1],
+        _batch_costs(run) if one_switch else _batch_variations(run),
+        less_is_better=tunable,
+        exact=run.evaluation.metrics["cost_optimum"],
+        reconstructed=case.reconstructed,
+        note=_other_columns(case, run.evaluation),
     )
 
 
-def reproduce(lab: Lab) -> Findings:
-    tables = tomllib.loads(Path(__file__).with_name("abr_tables.toml").read_text())
-    cases = [
-        (table, case, lab.quick)
-        for place, (table, rows) in enumerate(tables.items())
-        for row in rows[: 1 if lab.quick else None]
-        for case in (_one_switch if place < 5 else _network)(table, row)
-    ]
-    return Findings("Structured ABR feedback", _PREFACE, lab.each(_measure, cases))
+def _queues(run: EvaluatedRun) -> Floats:
+    """Returns the sampled queue lengths, with a row for each switch."""
+    switches = run.evaluation.details["switches"]
+    return np.array([run.records["queue"][label(switch["link"])].values for switch in switches])
+
+
+def _batches(queues: Floats) -> list[Floats]:
+    """Leaves out the first tenth of the samples as warm-up, and splits the rest into consecutive batches."""
+    return np.array_split(queues[:, queues.shape[1] // 10 :], _BATCHES, axis=1)
+
+
+def _batch_costs(run: EvaluatedRun) -> list[float]:
+    """Returns the cost in each batch, which is the mean distance of the only switch's queue from its target."""
+    target = run.evaluation.details["switches"][0]["target"]
+    return [np.abs(batch - target).mean() for batch in _batches(_queues(run))]
+
+
+def _batch_variations(run: EvaluatedRun) -> list[float]:
+    """Returns the variation in each batch, which is the root of the sum of the switches' queue variances.
+
+    The variances are taken about the whole run's means. The root is linearised about the run's own variation, so that
+    the mean of the batches equals that variation.
+    """
+    queues = _queues(run)
+    run_means = queues.mean(axis=1, keepdims=True)
+    variances = np.array([((batch - run_means) ** 2).mean(axis=1).sum() for batch in _batches(queues)])
+    variation = run.evaluation.metrics["variation"] or 0
+    return list(variation * (1 + variances / variances.mean()) / 2)
+
+
+def _other_columns(case: Case, evaluation: Evaluation) -> str:
+    """Lists our value and the paper's for each column of the row but the last, which alone gets a verdict."""
+    metrics = evaluation.metrics
+    rates_pps = [flow["rate_pps"] for flow in evaluation.details["flows"]]
+    if case.scenario == "abr-single":
+        ours = {
+            "queue_mean": metrics["queue_mean"],
+            "in_band": metrics["in_band"],
+            "queue_variance": metrics["queue_variance"],
+            "rate": rates_pps[0],
+            "idle": metrics["idle"],
+        }
+    else:
+        ours = {f"rate {number}": rate_pps for number, rate_pps in enumerate(rates_pps, start=1)}
+    columns = zip(ours.items(), case.published[:-1], strict=True)
+    return "; ".join(f"{name} {value:.2f} (paper {published})" for (name, value), published in columns)

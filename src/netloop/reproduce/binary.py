@@ -1,98 +1,148 @@
-"""The figures that the binary feedback paper's text describes. The exact column is its own analysis."""
+"""Reproduces the figures that the text of the binary feedback paper describes.
+
+The paper looks at four instants of each congestion cycle. Congestion ends at t1 and begins at t3, and the source
+reacts to those at t2 and t4. The source's "index" sets the gap between its packets.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from netloop.agents.scoring.figures import CurveChart
-from netloop.emulator.records import Series
-from netloop.reproduce.findings import Findings, claim, number
-from netloop.reproduce.lab import Lab, Settings, values
+from netloop.emulator.records import Floats, Series
+from netloop.reproduce.findings import Finding, Findings, check_claim, compare_number
+from netloop.reproduce.lab import Experiment, Lab, Settings, Trial, metric_values
 
-_INDICES = {"t1": (3, 28), "t2": (4, 29), "t3": (5, 1), "t4": (6, 1)}
-_VARIATIONS = (1.0, 2.0, 3.0)
-_SWEEPS: list[tuple[str, str, str, dict[float, Settings], bool]] = [  # the last says whether the maximum rises
-    ("Figure 8", "binary", "departures a signal", {n: {"protocol.every": n} for n in (10, 20, 32, 48, 64)}, True),
-    (
-        "Figure 9",
-        "binary",
-        "delay (slots)",
-        {d: {"topology.links.0.delay": f"{d / 2}ms"} for d in (80, 320, 640, 960)},
-        True,
+_PREFACE = 'The column "exact" comes from the paper\'s own analysis, which is an approximation.'
+_PUBLISHED_INDICES = ((3, "t1", 28), (4, "t2", 29), (5, "t3", 1), (6, "t4", 1))  # figure, instant, mean index
+_QUEUE_FIGURES = ((4, "t2"), (6, "t4"), (7, "min"), (7, "max"))  # figure, and the point of the cycle
+_CHART_METRICS = {"queue": ("queue_min_mean", "queue_max_mean"), "index": ("index_t2", "index_t4")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ParameterStudy:
+    """A figure of the paper that varies one parameter."""
+
+    figure: str
+    scenario: str
+    parameter: str  # the label of the x axis
+    settings_by_value: Mapping[float, Settings]
+    maximum_rises: bool  # whether the paper says that the maximum queue rises linearly, or that it hardly changes
+
+
+_GAP_VARIATIONS = {variation: {"protocol.gap_variation": variation} for variation in (1.0, 2.0, 3.0)}
+_STUDIES = (
+    _ParameterStudy(
+        figure="Figure 8",
+        scenario="binary",
+        parameter="departures a signal",
+        settings_by_value={departures: {"protocol.every": departures} for departures in (10, 20, 32, 48, 64)},
+        maximum_rises=True,
     ),
-    ("Figure 10", "binary", "coefficient of variation", {v: {"protocol.gap_variation": v} for v in _VARIATIONS}, False),
-    (
-        "Figure 12",
-        "binary-efci",
-        "coefficient of variation",
-        {v: {"protocol.gap_variation": v} for v in _VARIATIONS},
-        False,
+    _ParameterStudy(
+        figure="Figure 9",
+        scenario="binary",
+        parameter="delay (slots)",
+        # A slot is 1 ms, and the paper's delay is the round trip.
+        settings_by_value={slots: {"topology.links.0.delay": f"{slots / 2}ms"} for slots in (80, 320, 640, 960)},
+        maximum_rises=True,
     ),
-]
+    _ParameterStudy(
+        figure="Figure 10",
+        scenario="binary",
+        parameter="coefficient of variation",
+        settings_by_value=_GAP_VARIATIONS,
+        maximum_rises=False,
+    ),
+    _ParameterStudy(
+        figure="Figure 12",
+        scenario="binary-efci",
+        parameter="coefficient of variation",
+        settings_by_value=_GAP_VARIATIONS,
+        maximum_rises=False,
+    ),
+)
 
 
 def reproduce(lab: Lab) -> Findings:
-    length: Settings = {"duration": 150 if lab.quick else 400}
-    cases = [
-        ("binary", length),
-        *((name, {**length, **own}) for _, name, _, points, _ in _SWEEPS for own in points.values()),
-    ]
-    base, *rest = lab.trials(cases, 1 if lab.quick else 3)
-    found, analysis = (
-        Findings("Binary feedback", "The exact column is the paper's approximate analysis."),
-        base[0].details["analysis"],
-    )
-    for instant, (figure, published) in _INDICES.items():
+    """Compares Figures 3 to 7, which are of the base scenario, and Figures 8 to 10 and 12, which vary a parameter."""
+    duration: Settings = {"duration": 150 if lab.quick else 400}
+    experiments: list[Experiment] = [("binary", duration)]
+    for study in _STUDIES:
+        experiments += [(study.scenario, {**duration, **settings}) for settings in study.settings_by_value.values()]
+    results = iter(lab.run_trials(experiments, seeds=1 if lab.quick else 3))
+
+    findings = Findings("Binary feedback", _PREFACE)
+    base_trials = next(results)
+    findings.rows.extend(_base_findings(base_trials))
+    # These are the distributions of the index and the queue at points of the cycle.
+    findings.figures.extend(figure for figure in base_trials[0].figures if " at " in figure.title)
+    for study in _STUDIES:
+        trials_by_value = [next(results) for _ in study.settings_by_value]
+        findings.rows.append(_study_finding(study, trials_by_value))
+        findings.figures.extend(_study_charts(study, trials_by_value))
+    return findings
+
+
+def _base_findings(trials: Sequence[Trial]) -> Iterator[Finding]:
+    analysis = trials[0].details["analysis"]
+    for figure, instant, published in _PUBLISHED_INDICES:
         metric = f"index_{instant}"
-        found.rows.append(
-            number(f"Figure {figure}, index at {instant}", published, values(base, metric), exact=analysis[metric])
+        item = f"Figure {figure}, index at {instant}"
+        yield compare_number(item, published, metric_values(trials, metric), exact=analysis[metric])
+    for figure, instant in _QUEUE_FIGURES:
+        metric = f"queue_{instant}_mean"
+        queues = metric_values(trials, metric)
+        yield check_claim(
+            f"Figure {figure}, queue at {instant}",
+            "analysis agrees",
+            queues,
+            test="the measured and analysed means differ by at most 5% of the mean maximum queue",
+            passed=bool(abs(np.mean(queues) - analysis[metric]) <= 0.05 * analysis["queue_max_mean"]),
+            exact=analysis[metric],
         )
-    for figure, instant in ((4, "t2"), (6, "t4"), (7, "min"), (7, "max")):
-        ours, exact = values(base, metric := f"queue_{instant}_mean"), analysis[metric]
-        holds = abs(np.mean(ours) - exact) <= 0.05 * analysis["queue_max_mean"]
-        test = "The means differ by 5% of the maximum at most."
-        found.rows.append(
-            claim(f"Figure {figure}, queue at {instant}", "analysis agrees", ours, bool(holds), test, exact=exact)
+
+
+def _study_finding(study: _ParameterStudy, trials_by_value: Sequence[Sequence[Trial]]) -> Finding:
+    """Checks what the paper says of the maximum queue as the parameter grows."""
+    item = f"{study.figure}, maximum against {study.parameter}"
+    maxima = _measured(trials_by_value, "queue_max_mean")
+    if study.maximum_rises:
+        correlation = float(np.corrcoef(_parameter_values(study), maxima)[0, 1])
+        test = "the correlation of the maximum queue with the parameter is above 0.99"
+        return check_claim(item, "rises linearly", [correlation], test=test, passed=correlation > 0.99)
+    relative_range = float(np.ptp(maxima) / maxima.mean())
+    test = "the range of the maximum queue is under 10% of its mean"
+    return check_claim(item, "hardly changes", [relative_range], test=test, passed=relative_range < 0.1)
+
+
+def _study_charts(study: _ParameterStudy, trials_by_value: Sequence[Sequence[Trial]]) -> Iterator[CurveChart]:
+    x = _parameter_values(study)
+    for quantity, metrics in _CHART_METRICS.items():
+        yield CurveChart(
+            title=f"{study.figure}: {quantity}",
+            caption="The lines are from the paper's analysis, and the points are from the emulation.",
+            x_axis=study.parameter,
+            axis=quantity,
+            lines={metric: Series(x, _analysed(trials_by_value, metric)) for metric in metrics},
+            points={metric: Series(x, _measured(trials_by_value, metric)) for metric in metrics},
         )
-    found.figures.extend(figure for figure in base[0].figures if " at " in figure.title)
-    for title, _, axis, points, rises in _SWEEPS:
-        own, rest, x = rest[: len(points)], rest[len(points) :], np.array(list(points), float)
-        measured = {
-            m: np.array([np.mean([v for v in values(t, m) if v is not None] or [np.nan]) for t in own])
-            for m in analysis
-        }
-        analysed = {m: np.array([trials[0].details["analysis"][m] for trials in own], float) for m in analysis}
-        highest = measured["queue_max_mean"]
-        if rises:
-            correlation = float(np.corrcoef(x, highest)[0, 1])
-            found.rows.append(
-                claim(
-                    f"{title}, maximum against {axis}",
-                    "rises linearly",
-                    [correlation],
-                    correlation > 0.99,
-                    "The correlation is above 0.99.",
-                )
-            )
-        else:
-            spread = float(np.ptp(highest) / highest.mean())
-            found.rows.append(
-                claim(
-                    f"{title}, maximum against {axis}",
-                    "hardly changes",
-                    [spread],
-                    spread < 0.1,
-                    "Its range is under 10% of its mean.",
-                )
-            )
-        for kind, metrics in (("queue", ("queue_min_mean", "queue_max_mean")), ("index", ("index_t2", "index_t4"))):
-            lines, dots = ({m: Series(x, source[m]) for m in metrics} for source in (analysed, measured))
-            found.figures.append(
-                CurveChart(
-                    title=f"{title}: {kind}",
-                    caption="Lines are the analysis, and points the emulation.",
-                    x_axis=axis,
-                    axis=kind,
-                    lines=lines,
-                    points=dots,
-                )
-            )
-    return found
+
+
+def _parameter_values(study: _ParameterStudy) -> Floats:
+    return np.array(list(study.settings_by_value), float)
+
+
+def _measured(trials_by_value: Sequence[Sequence[Trial]], metric: str) -> Floats:
+    """Returns the metric's mean over seeds for each value of the parameter, or NaN where no seed measured it."""
+    means = []
+    for trials in trials_by_value:
+        values = [value for value in metric_values(trials, metric) if value is not None]
+        means.append(np.mean(values) if values else np.nan)
+    return np.array(means)
+
+
+def _analysed(trials_by_value: Sequence[Sequence[Trial]], metric: str) -> Floats:
+    """Returns what the paper's analysis gives for the metric, for each value of the parameter."""
+    return np.array([trials[0].details["analysis"][metric] for trials in trials_by_value], float)

@@ -1,44 +1,75 @@
-"""The buffer sizing paper's estimator and its Figure 3."""
+"""Reproduces the buffer sizing paper: its estimator by infinitesimal perturbation analysis (IPA), and its Figure 3."""
+
+from collections.abc import Iterator, Sequence
 
 from netloop.agents.buffer.scoring.fluid import FluidModel
-from netloop.reproduce.findings import Findings, claim
-from netloop.reproduce.lab import Lab, Settings, values
+from netloop.reproduce.findings import Finding, Findings, check_claim
+from netloop.reproduce.lab import Experiment, Lab, Trial, metric_values
 
-_STARTS = (5, 190)
-_FLUIDS = {"case C1": (False, 0.0), "case C2": (True, 0.0), "case C2, delay growing with the buffer": (True, 0.05)}
+_FLUID_MODELS = {
+    "case C1": FluidModel(feedback=False, delay_s=0.1, delay_slope=0.0, duration_s=2000),
+    "case C2": FluidModel(feedback=True, delay_s=0.1, delay_slope=0.0, duration_s=2000),
+    "case C2, delay growing with the buffer": FluidModel(feedback=True, delay_s=0.1, delay_slope=0.05, duration_s=2000),
+}
+_FLUID_BUFFER = 1.5
+
+# Figure 3 resizes the buffer every 1,000 s, so each run ends just after a resizing.
+_PAPER_SETTINGS = {"protocol.gain": 1, "protocol.update_every": 1000}
+_DURATIONS_S = {"after one iteration": 1001, "after ten": 10_001}
+_STARTING_BUFFERS = (5, 190)
+
 _PREFACE = (
-    "The paper does not give its starting buffer. Its estimator takes the inflow to be a function of time alone, but "
-    "this source's ramp moves with each restart. So the estimate of the throughput's slope is about twice the true "
-    "one, and the buffer settles near 100 packets, where the curve is still flat, and not at its lowest point."
+    "The paper does not give its starting buffer. Its estimator assumes that the inflow is a function of time alone, "
+    "but this source starts its ramp again after each overflow, so the inflow depends on the buffer too. As a result, "
+    "the estimate of the throughput's slope is about twice the true slope. The buffer settles near 100 packets, where "
+    "the cost curve is still flat, and not at the curve's lowest point."
 )
 
 
 def reproduce(lab: Lab) -> Findings:
-    found, seeds = Findings("Buffer sizing by IPA", _PREFACE), 2 if lab.quick else 5
-    for case, (feedback, slope) in _FLUIDS.items():
-        pairs = [FluidModel(feedback, 0.1, slope, 2000).derivatives(1.5, seed) for seed in range(seeds)]
-        for measure in pairs[0]:
-            ratios = [pair[measure][0] / pair[measure][1] for pair in pairs]
-            holds, test = (
-                all(abs(ratio - 1) < 0.02 for ratio in ratios),
-                "Estimate over finite difference is within 2% of 1.",
-            )
-            found.rows.append(
-                claim(f"Equations 19–30, {measure}, {case}", "the sample derivative", ratios, holds, test, exact=1.0)
-            )
-    paper = {"protocol.gain": 1, "protocol.update_every": 1000}
-    lengths = {"after one iteration": 1001, "after ten": 10_001}
-    cases: list[tuple[str, Settings]] = [
-        ("buffer-ipa", paper | {"topology.buffer": b, "duration": d}) for b in _STARTS for d in lengths.values()
+    """Checks the estimator on the fluid model, and then the buffer sizing of Figure 3 on packets."""
+    seeds = 2 if lab.quick else 5
+    findings = Findings("Buffer sizing by IPA", _PREFACE)
+    findings.rows.extend(_estimator_findings(seeds))
+
+    cases = [(buffer, when) for buffer in _STARTING_BUFFERS for when in _DURATIONS_S]
+    experiments: list[Experiment] = [
+        ("buffer-ipa", _PAPER_SETTINGS | {"topology.buffer": buffer, "duration": _DURATIONS_S[when]})
+        for buffer, when in cases
     ]
-    for (_, settings), when, trials in zip(cases, [*lengths] * 2, lab.trials(cases, seeds), strict=True):
-        item, gaps = f"Figure 3, from {settings['topology.buffer']}, cost {when}", values(trials, "gap")
-        words = "close to the optimum"
-        holds, best = sum(gaps) / len(gaps) <= 0.02, trials[0].metrics["cost_optimum"]
-        found.rows.append(
-            claim(item, words, values(trials, "cost"), holds, "Within 2% of the best.", exact=best, reconstructed=True)
-        )
-        found.figures.extend(
-            trials[0].figure("The iterates on the cost curve", item) if settings["duration"] == 10_001 else []
-        )
-    return found
+    for (buffer, when), trials in zip(cases, lab.run_trials(experiments, seeds), strict=True):
+        item = f"Figure 3, from {buffer}, cost {when}"
+        findings.rows.append(_cost_finding(item, trials))
+        if when == "after ten":
+            findings.figures.extend(trials[0].figures_titled("The iterates on the cost curve", new_title=item))
+    return findings
+
+
+def _estimator_findings(seeds: int) -> Iterator[Finding]:
+    """Checks that each estimated derivative equals a finite difference on the same random numbers."""
+    for case, model in _FLUID_MODELS.items():
+        derivatives_by_seed = [model.derivatives(_FLUID_BUFFER, seed) for seed in range(seeds)]
+        for quantity in derivatives_by_seed[0]:
+            pairs = [derivatives[quantity] for derivatives in derivatives_by_seed]
+            ratios = [estimate / finite_difference for estimate, finite_difference in pairs]
+            yield check_claim(
+                f"Equations 19–30, {quantity}, {case}",
+                "the sample derivative",
+                ratios,
+                test="on every seed, the ratio of the estimate to a finite difference is within 2% of 1",
+                passed=all(abs(ratio - 1) < 0.02 for ratio in ratios),
+                exact=1.0,
+            )
+
+
+def _cost_finding(item: str, trials: Sequence[Trial]) -> Finding:
+    gaps = metric_values(trials, "gap")
+    return check_claim(
+        item,
+        "close to the optimum",
+        metric_values(trials, "cost"),
+        test="on average, the cost is within 2% of the optimum",
+        passed=sum(gaps) / len(gaps) <= 0.02,
+        exact=trials[0].metrics["cost_optimum"],
+        reconstructed=True,
+    )

@@ -1,41 +1,50 @@
-"""Figures 2 to 5 of the pricing paper."""
+"""Reproduces Figures 2 to 5 of the pricing paper."""
 
+from collections.abc import Sequence
 from statistics import median
 
-from netloop.reproduce.findings import Findings, claim
-from netloop.reproduce.lab import Lab, values
+from netloop.reproduce.findings import Finding, Findings, check_claim
+from netloop.reproduce.lab import Experiment, Lab, Trial, metric_values
 
-_FIGURES = [
-    ("pricing-onoff", "batch"),
-    ("pricing-onoff", "online"),
-    ("pricing-two-class", "batch"),
-    ("pricing-two-class", "online"),
-]
-_RULES = ("generic", "birth-death", "fixed")
+_FIGURES = (  # the figure's number, its scenario, and its algorithm
+    (2, "pricing-onoff", "batch"),
+    (3, "pricing-onoff", "online"),
+    (4, "pricing-two-class", "batch"),
+    (5, "pricing-two-class", "online"),
+)
+_ADAPTATIONS = ("generic", "birth-death", "fixed")  # the rules for moving the marked state; "fixed" never moves it
 _PREFACE = (
-    "The paper gives neither its steps nor its starting prices. These runs start at a tenth of the top prices, with "
-    "the empty state marked. Ours is the exact revenue of the last prices."
+    "The paper gives neither its step sizes nor its starting prices. These runs start at a tenth of the top prices, "
+    'with the empty state as the marked state. The column "ours" is the exact revenue that the final prices earn.'
 )
 
 
 def reproduce(lab: Lab) -> Findings:
-    cases = [
-        (name, {"protocol.algorithm": algorithm, "protocol.adaptation": rule})
-        for name, algorithm in _FIGURES
-        for rule in _RULES
+    """Checks that each algorithm finds the best prices if its marked state adapts, and fails to if that is fixed."""
+    cases = [(*figure, adaptation) for figure in _FIGURES for adaptation in _ADAPTATIONS]
+    experiments: list[Experiment] = [
+        (scenario, {"protocol.algorithm": algorithm, "protocol.adaptation": adaptation})
+        for _, scenario, algorithm, adaptation in cases
     ]
-    found = Findings("Congestion pricing", _PREFACE)
-    for number, trials in enumerate(lab.trials(cases, 1 if lab.quick else 5)):
-        figure, rule = divmod(number, len(_RULES))
-        item, fixed = f"Figure {figure + 2}, {', '.join(_FIGURES[figure])}, {_RULES[rule]}", _RULES[rule] == "fixed"
-        words, reached = (
-            "fails from a poor start" if fixed else "finds the best prices",
-            median(values(trials, "gap")) <= 0.01,
-        )
-        test = f"The median is {'more than' if fixed else 'at most'} 1% under the best."
-        best = trials[0].metrics["revenue_optimum"]
-        found.rows.append(
-            claim(item, words, values(trials, "revenue"), reached != fixed, test, exact=best, reconstructed=True)
-        )
-        found.figures.extend(trials[0].figure("Prices", item))
-    return found
+    results = lab.run_trials(experiments, seeds=1 if lab.quick else 5)
+    findings = Findings("Congestion pricing", _PREFACE)
+    for (figure, scenario, algorithm, adaptation), trials in zip(cases, results, strict=True):
+        item = f"Figure {figure}, {scenario}, {algorithm}, {adaptation}"
+        findings.rows.append(_revenue_finding(item, adaptation, trials))
+        findings.figures.extend(trials[0].figures_titled("Prices", new_title=item))
+    return findings
+
+
+def _revenue_finding(item: str, adaptation: str, trials: Sequence[Trial]) -> Finding:
+    near_optimum = median(metric_values(trials, "gap")) <= 0.01
+    if adaptation == "fixed":
+        claim = "fails from a poor start"
+        test = "the median revenue is more than 1% below the optimum"
+        passed = not near_optimum
+    else:
+        claim = "finds the best prices"
+        test = "the median revenue is at most 1% below the optimum"
+        passed = near_optimum
+    revenues = metric_values(trials, "revenue")
+    optimum = trials[0].metrics["revenue_optimum"]
+    return check_claim(item, claim, revenues, test=test, passed=passed, exact=optimum, reconstructed=True)

@@ -1,100 +1,134 @@
-"""The figures that the routing paper's text describes."""
+"""Reproduces the figures that the text of the SPSA routing paper describes.
+
+Figures 2 to 5 are of the paper's first network, `mate-paper`, and Figures 7 to 9 are of its second, `mci-paper`. A
+stretch is the part of a run between two events, and is scored by itself.
+"""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median
 
-from netloop.reproduce.findings import Findings, claim, number
-from netloop.reproduce.lab import Lab, Settings, Trial
+from netloop.agents.scoring.figures import Figure
+from netloop.reproduce.findings import Finding, Findings, check_claim, compare_number
+from netloop.reproduce.lab import Experiment, Lab, Trial
 
-_OFFSETS = {"50ms": "Figures 2 and 3", "200ms": "Figure 4", "500ms": "Figure 5"}
-_STEPS = (0.15, 0.225)
+_FIGURES_BY_OFFSET = {"50ms": "Figures 2 and 3", "200ms": "Figure 4", "500ms": "Figure 5"}
+_CONSTANT_STEPS = (0.15, 0.225)  # of Figure 9
+_FIRST_STRETCH = 0
+_AFTER_CROSS_TRAFFIC = 1  # the stretch that begins when the cross traffic of `mci-paper` starts
 _PREFACE = (
-    "Both networks, the cross traffic of the first, and the unit of the gains are reconstructed. The paper does not "
-    "define convergence. Here it is coming within 5% of the optimum for good, which the noise in a summed cost often "
-    "prevents."
+    "We had to reconstruct both networks, the cross traffic of the first network, and the unit of the gains. The "
+    "paper does not define convergence. Here it means that the cost comes within 5% of the optimum and stays there, "
+    "which the noise in a summed cost often prevents."
 )
 
 
-def _of(trials: list[Trial], stretch: int, metric: str) -> list[float | None]:
+def reproduce(lab: Lab) -> Findings:
+    """Checks how soon drops end and the cost converges, with several clock offsets and with constant step sizes."""
+    results = iter(lab.run_trials(_experiments(lab.quick), seeds=2 if lab.quick else 5))
+    by_offset = {offset: next(results) for offset in _FIGURES_BY_OFFSET}
+    mci_trials = next(results)
+    by_step = {step: next(results) for step in _CONSTANT_STEPS}
+    rows = [*_offset_findings(by_offset), *_mci_findings(mci_trials), *_constant_step_findings(by_step, mci_trials)]
+    return Findings("SPSA routing", _PREFACE, rows, list(_figures(by_offset, mci_trials, by_step)))
+
+
+def _experiments(quick: bool) -> list[Experiment]:
+    """Returns `mate-paper` with each offset, then `mci-paper` as it is bundled, then that with each constant step."""
+    # Everything that the text says of the first network is about its first stretch, which lasts 1,000 s.
+    experiments: list[Experiment] = [
+        ("mate-paper", {"asynchrony.offset": offset, "duration": 1000}) for offset in _FIGURES_BY_OFFSET
+    ]
+    experiments.append(("mci-paper", {"duration": 2400} if quick else {}))
+    for step in _CONSTANT_STEPS:
+        settings = {"protocol.steps": "constant", "protocol.constant_a": step, "duration": 600 if quick else 1600}
+        experiments.append(("mci-paper", settings))
+    return experiments
+
+
+def _offset_findings(by_offset: Mapping[str, Sequence[Trial]]) -> Iterator[Finding]:
+    for metric, published_s, what in (("drops_end_s", 50, "drops end"), ("settle_s", 200, "convergence")):
+        times_s = _values(by_offset["50ms"], metric)
+        item = f"Figures 2 and 3, {what} (s)"
+        yield compare_number(item, published_s, times_s, less_is_better=True, reconstructed=True)
+
+    drops_end_s = {offset: _values(trials, "drops_end_s") for offset, trials in by_offset.items()}
+    median_s = {offset: _median(times_s) for offset, times_s in drops_end_s.items()}
+    yield check_claim(
+        "Figure 4, offset 200 ms",
+        "almost as with 50 ms",
+        drops_end_s["200ms"],
+        test="the median time until drops end is within a factor of 2 of that with 50 ms",
+        passed=0.5 <= median_s["200ms"] / median_s["50ms"] <= 2,
+        reconstructed=True,
+    )
+    yield check_claim(
+        "Figure 5, offset 500 ms",
+        "slightly slower",
+        drops_end_s["500ms"],
+        test="the median time until drops end is 1 to 4 times that with 50 ms",
+        passed=median_s["50ms"] <= median_s["500ms"] <= 4 * median_s["50ms"],
+        reconstructed=True,
+    )
+
+
+def _mci_findings(trials: Sequence[Trial]) -> Iterator[Finding]:
+    utilisations = _values(trials, "max_utilisation", _AFTER_CROSS_TRAFFIC)
+    yield check_claim(
+        "Figure 7, the busiest link",
+        "load leaves 3→12",
+        utilisations,
+        test="the median of the busiest link's final utilisation is below 98%",
+        passed=_median(utilisations) < 0.98,
+        reconstructed=True,
+    )
+    for stretch, when in ((_FIRST_STRETCH, "at the start"), (_AFTER_CROSS_TRAFFIC, "after the cross traffic")):
+        drops_end_s = _values(trials, "drops_end_s", stretch)
+        yield check_claim(
+            f"Figure 8, drops {when} (s)",
+            "end fast",
+            drops_end_s,
+            test="the median time until drops end is at most 200 s",
+            passed=_median(drops_end_s) <= 200,
+            reconstructed=True,
+        )
+
+
+def _constant_step_findings(
+    by_step: Mapping[float, Sequence[Trial]], decreasing_step_trials: Sequence[Trial]
+) -> Iterator[Finding]:
+    baseline_s = _median(_values(decreasing_step_trials, "drops_end_s"))
+    for step, trials in by_step.items():
+        drops_end_s = _values(trials, "drops_end_s")
+        yield check_claim(
+            f"Figure 9, constant step {step} (s)",
+            "slightly faster at first",
+            drops_end_s,
+            test="the median time until drops end is no longer than with decreasing steps",
+            passed=_median(drops_end_s) <= baseline_s,
+            reconstructed=True,
+        )
+
+
+def _figures(
+    by_offset: Mapping[str, Sequence[Trial]], mci_trials: Sequence[Trial], by_step: Mapping[float, Sequence[Trial]]
+) -> Iterator[Figure]:
+    """Yields the charts of the runs on seed 1, under the numbers of the paper's figures."""
+    for offset, trials in by_offset.items():
+        title = f"{_FIGURES_BY_OFFSET[offset]}: link loads, with an offset of {offset}"
+        yield from trials[0].figures_titled("Link loads", new_title=title)
+    yield from by_offset["50ms"][0].figures_titled("Drops", new_title="Figure 3: drops")
+    yield from mci_trials[0].figures_titled("Link loads", new_title="Figure 7: link loads")
+    yield from mci_trials[0].figures_titled("Drops", new_title="Figure 8: drops")
+    for step, trials in by_step.items():
+        yield from trials[0].figures_titled("Cost", new_title=f"Figure 9: cost with a constant step of {step}")
+
+
+def _values(trials: Sequence[Trial], metric: str, stretch: int = _FIRST_STRETCH) -> list[float | None]:
+    """Returns one stretch's value of the metric in each trial."""
     return [trial.details["stretches"][stretch][metric] for trial in trials]
 
 
-def _typical(trials: list[Trial], stretch: int, metric: str) -> float:
-    return median(math.inf if value is None else value for value in _of(trials, stretch, metric))
-
-
-def reproduce(lab: Lab) -> Findings:
-    # All that the text says of the first network is of its first stretch.
-    cases: list[tuple[str, Settings]] = [
-        ("mate-paper", {"asynchrony.offset": offset, "duration": 1000}) for offset in _OFFSETS
-    ]
-    constant: list[Settings] = [
-        {"protocol.steps": "constant", "protocol.constant_a": step, "duration": 600 if lab.quick else 1600}
-        for step in _STEPS
-    ]
-    cases.append(("mci-paper", {"duration": 2400} if lab.quick else {}))
-    cases += [("mci-paper", settings) for settings in constant]
-    *by_offset, mci, slow, fast = lab.trials(cases, 2 if lab.quick else 5)
-    found = Findings("SPSA routing", _PREFACE)
-    for (offset, figure), trials in zip(_OFFSETS.items(), by_offset, strict=True):
-        found.figures.extend(trials[0].figure("Link loads", f"{figure}: link loads, with an offset of {offset}"))
-    found.figures.extend(by_offset[0][0].figure("Drops", "Figure 3: drops"))
-    for metric, published, what in (("drops_end_s", 50, "drops end"), ("settle_s", 200, "convergence")):
-        values = _of(by_offset[0], 0, metric)
-        found.rows.append(
-            number(f"Figures 2 and 3, {what} (s)", published, values, less_is_better=True, reconstructed=True)
-        )
-    first, second, third = (_typical(trials, 0, "drops_end_s") for trials in by_offset)
-    claims = [
-        (
-            "Figure 4, offset 200 ms",
-            "almost as with 50 ms",
-            _of(by_offset[1], 0, "drops_end_s"),
-            0.5 <= second / first <= 2,
-            "Drops end within a factor of 2 of the time with 50 ms.",
-        ),
-        (
-            "Figure 5, offset 500 ms",
-            "slightly slower",
-            _of(by_offset[2], 0, "drops_end_s"),
-            first <= third <= 4 * first,
-            "Drops end later than with 50 ms, by a factor of 4 at most.",
-        ),
-        (
-            "Figure 7, the busiest link",
-            "load leaves 3→12",
-            _of(mci, 1, "max_utilisation"),
-            _typical(mci, 1, "max_utilisation") < 0.98,
-            "No link ends above 98%.",
-        ),
-    ]
-    for stretch, when in enumerate(("at the start", "after the cross traffic")):
-        holds = _typical(mci, stretch, "drops_end_s") <= 200
-        claims.append(
-            (
-                f"Figure 8, drops {when} (s)",
-                "end fast",
-                _of(mci, stretch, "drops_end_s"),
-                holds,
-                "The median is 200 s at most.",
-            )
-        )
-    for step, trials in zip(_STEPS, (slow, fast), strict=True):
-        holds = _typical(trials, 0, "drops_end_s") <= _typical(mci, 0, "drops_end_s")
-        test = "Drops end no later than with decreasing steps."
-        claims.append(
-            (
-                f"Figure 9, constant step {step} (s)",
-                "slightly faster at first",
-                _of(trials, 0, "drops_end_s"),
-                holds,
-                test,
-            )
-        )
-        found.figures.extend(trials[0].figure("Cost", f"Figure 9: cost with a constant step of {step}"))
-    found.rows.extend(claim(*parts, reconstructed=True) for parts in claims)
-    found.figures[4:4] = [
-        *mci[0].figure("Link loads", "Figure 7: link loads"),
-        *mci[0].figure("Drops", "Figure 8: drops"),
-    ]
-    return found
+def _median(values: Sequence[float | None]) -> float:
+    """Returns the median, in which None, the time of something that never happened, counts as infinity."""
+    return median(math.inf if value is None else value for value in values)
