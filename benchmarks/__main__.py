@@ -1,14 +1,15 @@
-"""Measures netloop beside its peers, and prints a Markdown table. It installs nothing, and skips peers that it lacks.
+"""Measures netloop against other tools that do the same work (its peers), and prints a Markdown table.
 
     uv run --with simpy --with ns.py benchmarks [--repeats N] [GROUP ...]
 
-ns-3 is Debian's libns3-dev. All traffic stays on loopback.
+It installs nothing, and skips the peers that are missing. For ns-3, install Debian's libns3-dev. All traffic stays on
+loopback.
 """
 
 import argparse
 from importlib import import_module
 
-GROUPS = ("links", "overhead", "bus", "deployment", "scale")
+GROUPS = ("links", "overhead", "bus", "deployment", "scale")  # each is a module with a function rows(repeats)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))

@@ -1,6 +1,8 @@
 """Structured ABR feedback over a line of switches, written plainly in SimPy. It prints the mean cost.
 
-Connection n enters at switch n. It reads what benchmarks/overhead.py writes.
+Connection n enters at switch n, and crosses all the later switches. The model comes from standard input, as the JSON
+that benchmarks/overhead.py writes. A packet is represented only by `onward`, its probability of going on to the next
+switch.
 """
 
 import json
@@ -15,21 +17,32 @@ import simpy
 
 Process = Generator[simpy.Event, Any, None]
 
-MOMENT_S = 1e-7  # in each second, switches sample first, then messages move, then sources see their rates
+# This offset orders what happens on a whole second: switches sample, then messages move, then sources see their rates.
+EPSILON_S = 1e-7
 
 model = json.load(sys.stdin)
-environment, delay_s, switches = simpy.Environment(), model["delay_s"], model["switches"]
-stores = [simpy.Store(environment) for _ in switches]
-queues, offers_pps, rates_pps = [0] * len(switches), [0.0] * len(switches), [0.0] * len(switches)
-cross_pps, samples, heard_s = [0.0] * len(switches), [[] for _ in switches], [{} for _ in switches]
+delay_s = model["delay_s"]
+switches = model["switches"]
+environment = simpy.Environment()
+
+# Each of these lists has an entry for each switch.
+stores = [simpy.Store(environment) for _ in switches]  # the packets that wait
+queues = [0] * len(switches)  # the queue's length, including the packet in service
+offers_pps = [0.0] * len(switches)  # the rate that the switch offers to all its connections together
+rates_pps = [0.0] * len(switches)  # the rate of the connection that enters there
+cross_pps = [0.0] * len(switches)  # the rate of the cross traffic that enters there
+samples = [[] for _ in switches]  # the queue's length at each second
+last_heard_s = [{} for _ in switches]  # when each connection's rate message last passed
 
 
 def arrive(switch: int, onward: float) -> None:
+    """Puts a packet into the switch's queue."""
     queues[switch] += 1
     stores[switch].put(onward)
 
 
 def send(switch: int, onward: float) -> None:
+    """Makes a packet arrive at the switch after a link's delay."""
     if delay_s:
         environment.timeout(delay_s).callbacks.append(lambda _: arrive(switch, onward))
     else:
@@ -37,6 +50,7 @@ def send(switch: int, onward: float) -> None:
 
 
 def serve(switch: int) -> Process:
+    """Serves the switch's queue with exponential service times, and forwards the packets that go on."""
     while True:
         onward = yield stores[switch].get()
         yield environment.timeout(random.expovariate(switches[switch]["capacity_pps"]))
@@ -45,16 +59,24 @@ def serve(switch: int) -> Process:
             send(switch + 1, onward)
 
 
-def emit(switch: int, rates: list[float], steered: bool) -> Process:
-    """Rates change only on whole seconds, so a gap that would pass one is drawn again from there."""
+def emit(switch: int, rates: list[float], controlled: bool) -> Process:
+    """Generates Poisson traffic for a switch: that of its connection if `controlled`, and else its cross traffic.
+
+    Rates change only on whole seconds, so a gap that would pass the next one is drawn again from there.
+    """
     while True:
-        gap_s, left_s = random.expovariate(rates[switch] or 1e-12), 1 - environment.now % 1 + 2 * MOMENT_S
-        yield environment.timeout(min(gap_s, left_s))
-        if gap_s < left_s:
-            send(switch, 1.0) if steered else arrive(switch, model["onward"])
+        gap_s = random.expovariate(rates[switch] or 1e-12)
+        until_change_s = 1 - environment.now % 1 + 2 * EPSILON_S
+        yield environment.timeout(min(gap_s, until_change_s))
+        if gap_s < until_change_s:
+            if controlled:
+                send(switch, 1.0)
+            else:
+                arrive(switch, model["onward"])
 
 
 def sample() -> Process:
+    """Each second, samples every queue, sets its offer by the policy, and draws a new rate for its cross traffic."""
     while True:
         for n, switch in enumerate(switches):
             offers_pps[n] = switch["levels_pps"][bisect_right(switch["thresholds"], queues[n])]
@@ -64,20 +86,25 @@ def sample() -> Process:
 
 
 def rate_message(connection: int) -> Process:
-    """To the destination and back. Each switch shares its offer among the connections that it has lately heard of."""
-    path, rate_pps = range(connection, len(switches)), float("inf")
+    """Carries a connection's rate message to the destination and back, and then sets the connection's rate.
+
+    Each switch shares its offer among the connections that it has heard from in the last four feedback periods.
+    """
+    path = range(connection, len(switches))
+    rate_pps = float("inf")
     for switch in path:
         yield environment.timeout(delay_s)
-        heard_s[switch][connection] = environment.now
+        last_heard_s[switch][connection] = environment.now
     for switch in reversed(path):
-        active = sum(environment.now - at_s <= 4 * model["feedback_s"] for at_s in heard_s[switch].values())
+        active = sum(environment.now - at_s <= 4 * model["feedback_s"] for at_s in last_heard_s[switch].values())
         rate_pps = min(rate_pps, offers_pps[switch] / active)
         yield environment.timeout(delay_s)
     rates_pps[connection] = rate_pps
 
 
-def feed_back() -> Process:
-    yield environment.timeout(MOMENT_S)
+def send_rate_messages() -> Process:
+    """Starts a rate message for every connection, once in each feedback period."""
+    yield environment.timeout(EPSILON_S)
     while True:
         for connection in range(len(switches)):
             environment.process(rate_message(connection))
@@ -85,9 +112,11 @@ def feed_back() -> Process:
 
 
 environment.process(sample())
-environment.process(feed_back())
+environment.process(send_rate_messages())
 for number in range(len(switches)):
-    for process in (serve(number), emit(number, rates_pps, True), emit(number, cross_pps, False)):
-        environment.process(process)
+    environment.process(serve(number))
+    environment.process(emit(number, rates_pps, controlled=True))
+    environment.process(emit(number, cross_pps, controlled=False))
 environment.run(model["duration_s"])
+# The cost is the mean distance of a queue from its target.
 print(fmean(abs(queue - switch["target"]) for switch, seen in zip(switches, samples, strict=True) for queue in seen))

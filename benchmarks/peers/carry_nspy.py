@@ -1,4 +1,8 @@
-"""The same as carry.cc, in ns.py."""
+"""Carries Poisson flows over fixed paths in ns.py, as carry.cc does in ns-3.
+
+It reads the network and the flows as `_peer_input` in benchmarks/links.py describes them, and prints the packets a
+second that each link was offered.
+"""
 
 import random
 import sys
@@ -13,28 +17,40 @@ from ns.port.wire import Wire
 
 
 class Sink:
-    """ns.py's own keeps every packet's times, which this work does not need."""
+    """The end of a path. The sink of ns.py would keep every packet's times, which this work does not need."""
 
     def put(self, packet: object) -> None:
-        pass
+        """Discards the packet."""
 
 
 def main() -> None:
-    (seconds, size, pairs, _), *lines = (list(map(float, line.split())) for line in sys.stdin)
-    environment, flows = simpy.Environment(), lines[int(pairs) :]
-    ports, ends = [], []
-    for capacity_bps, delay_s, buffer in (line for line in lines[: int(pairs)] for _ in range(2)):
-        ports.append(Port(environment, capacity_bps, qlimit=int(buffer)))
-        ports[-1].out = wire = Wire(environment, partial(float, delay_s))
-        wire.out = FlowDemux([Sink()] * len(flows))
-        ends.append(wire.out)
-    for number, (rate_pps, _, *links) in enumerate(flows):
-        gaps, sizes = partial(random.expovariate, rate_pps), partial(int, size)
-        DistPacketGenerator(environment, str(number), gaps, sizes, flow_id=number).out = ports[int(links[0])]
-        for link, following in pairwise(links):
-            ends[int(link)].outs[number] = ports[int(following)]
-    environment.run(seconds)
-    print(*(port.packets_received / seconds for port in ports), sep="\n")
+    """Builds each directed link as a port, a wire and a demultiplexer, routes the flows over them, and runs."""
+    header, *lines = (list(map(float, line.split())) for line in sys.stdin)
+    duration_s, packet_bytes, two_way_link_count, _ = header
+    two_way_links = lines[: int(two_way_link_count)]
+    flows = lines[int(two_way_link_count) :]
+
+    environment = simpy.Environment()
+    ports = []  # by directed link
+    demuxes = []  # at the far end of each directed link
+    for capacity_bps, delay_s, buffer in two_way_links:
+        for _direction in range(2):
+            port = Port(environment, capacity_bps, qlimit=int(buffer))
+            wire = Wire(environment, partial(float, delay_s))
+            demux = FlowDemux([Sink()] * len(flows))
+            port.out = wire
+            wire.out = demux
+            ports.append(port)
+            demuxes.append(demux)
+    for flow_id, (rate_pps, _, *links) in enumerate(flows):
+        next_gap_s = partial(random.expovariate, rate_pps)
+        next_size = partial(int, packet_bytes)
+        source = DistPacketGenerator(environment, str(flow_id), next_gap_s, next_size, flow_id=flow_id)
+        source.out = ports[int(links[0])]
+        for link, next_link in pairwise(links):
+            demuxes[int(link)].outs[flow_id] = ports[int(next_link)]
+    environment.run(duration_s)
+    print(*(port.packets_received / duration_s for port in ports), sep="\n")
 
 
 if __name__ == "__main__":
