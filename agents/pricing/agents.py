@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import count
 
-from netloop.agents.pricing.market import CallClass
+from netloop.agents.pricing.call_class import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.links.processor_sharing import ProcessorSharing

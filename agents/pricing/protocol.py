@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated, Literal
 
 from netloop.agents.pricing.agents import LinkAgent, run_users
-from netloop.agents.pricing.market import CallClass
+from netloop.agents.pricing.call_class import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
 from netloop.agents.protocol import Protocol
 from netloop.agents.scoring.evaluator import Evaluator

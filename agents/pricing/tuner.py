@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from netloop.agents.pricing.market import CallClass
+from netloop.agents.pricing.call_class import CallClass
 
 State = tuple[int, ...]
 

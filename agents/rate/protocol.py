@@ -10,9 +10,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from netloop.agents.protocol import Protocol
-from netloop.agents.rate.levels import LevelAllocator, learning
+from netloop.agents.rate.agents import Allocator, Hop, SwitchAgent, run_source
+from netloop.agents.rate.level_allocator import LevelAllocator, learning
 from netloop.agents.rate.policy import LevelPolicy, banded_thresholds
-from netloop.agents.rate.signalling import Allocator, Hop, SwitchAgent, run_source
 from netloop.agents.rate.switches import Band, Packets, Switch, SwitchOptions, find_switches
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.tuning import Tuned, TuningRequest

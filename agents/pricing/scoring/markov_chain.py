@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import spsolve
 
-from netloop.agents.pricing.market import CallClass
+from netloop.agents.pricing.call_class import CallClass
 from netloop.emulator.records import Floats
 
 MOST_STATES = 60_000

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+from netloop.agents.rate.agents import PATIENCE, Hop
 from netloop.agents.rate.binary.laws import Law, gaps
-from netloop.agents.rate.signalling import PATIENCE, Hop
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.flow import Flow
 from netloop.emulator.links.interface import Counters

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.rate.levels import level_subject
+from netloop.agents.rate.level_allocator import level_subject
 from netloop.agents.rate.protocol import AbrProtocol, TunableProtocol
 from netloop.agents.rate.scoring import presentation
+from netloop.agents.rate.scoring.exact_model import Exact, exact_model, fair_stretches, scored_switches
 from netloop.agents.rate.scoring.fairness import jain_index
-from netloop.agents.rate.scoring.oracle import Exact, exact_model, fair_stretches, scored_switches
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
 from netloop.agents.scoring.numbers import readable

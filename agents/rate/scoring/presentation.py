@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from netloop.agents.rate.scoring.exact_model import Stretch
 from netloop.agents.rate.scoring.markov_chain import Stationary
-from netloop.agents.rate.scoring.oracle import Stretch
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, Histogram, TimeChart

@@ -14,7 +14,7 @@ import numpy as np
 
 from netloop.agents.rate.policy import LevelPolicy
 from netloop.agents.rate.protocol import TunableProtocol
-from netloop.agents.rate.scoring.oracle import fair_stretches, scored_switches
+from netloop.agents.rate.scoring.exact_model import fair_stretches, scored_switches
 from netloop.agents.rate.switches import return_delay_s
 from netloop.agents.rate.tuning import surrogate_kernel as t
 from netloop.emulator.links.packet import kernel as k
