@@ -1,4 +1,4 @@
-"""The classes of calls, as users and the link both know them (section 5.1 of the pricing paper)."""
+"""A class of calls, and how its users respond to the price (section 5.1 of the paper)."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -10,14 +10,17 @@ from netloop.topologies.units import Bytes, Duration, Factor, Ratio
 
 @dataclass(frozen=True, kw_only=True)
 class CallClass:
-    """An entry of `protocol.classes`, for the demand in the same place. The demand's rate is that of one call."""
+    """An entry of `protocol.classes`. It belongs to the demand at the same position, whose rate is that of one call.
 
-    calls: Factor = 0.1  # a second, at no price: of each idle user, or of all if `users` is left out
+    A class has either `holding_s` or `size_bytes`. Its call rate falls linearly with the price.
+    """
+
+    calls: Factor = 0.1  # per second at a price of 0: from each idle user, or in all if `users` is left out
     users: Annotated[int, Between(1, 100_000)] | None = None
-    top_price: Factor = 1.0  # at which nobody calls
-    price: Annotated[float, Ratio()] | None = None  # at the start
-    holding_s: Duration | None = None  # of a call with a guaranteed rate
-    size_bytes: Bytes | None = None  # of a best-effort transfer
+    top_price: Factor = 1.0  # the price at which nobody calls
+    price: Annotated[float, Ratio()] | None = None  # the price at the start
+    holding_s: Duration | None = None  # the mean duration of a call with a guaranteed rate
+    size_bytes: Bytes | None = None  # the mean size of a best-effort transfer
 
     def __post_init__(self) -> None:
         if (self.holding_s is None) == (self.size_bytes is None):
@@ -27,11 +30,18 @@ class CallClass:
 
     @property
     def first_price(self) -> float:
+        """The price at the start, which by default is a tenth of the top price."""
         return self.top_price / 10 if self.price is None else self.price
 
-    def free_rate(self, active: int) -> float:
-        """Calls a second at no price, while this many are under way."""
+    @property
+    def size_bits(self) -> float:
+        """The mean size of a best-effort transfer, or 0 for a class with a guaranteed rate."""
+        return 8 * (self.size_bytes or 0)
+
+    def max_call_rate(self, active: int) -> float:
+        """Returns the calls per second at a price of 0, while `active` calls of this class are under way."""
         return self.calls * (max(self.users - active, 0) if self.users else 1)
 
-    def rate(self, active: int, price: float) -> float:
-        return self.free_rate(active) * max(1 - price / self.top_price, 0.0)
+    def call_rate(self, active: int, price: float) -> float:
+        """Returns the calls per second at this price (the paper's α), while `active` calls are under way."""
+        return self.max_call_rate(active) * max(1 - price / self.top_price, 0.0)

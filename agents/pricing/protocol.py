@@ -1,4 +1,4 @@
-"""Congestion pricing: a link tunes its prices for revenue, from the calls that it sees."""
+"""The protocol `pricing`: a link tunes its prices for revenue, from the calls that it sees."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from netloop.agents.pricing.agents import LinkAgent, run_users
 from netloop.agents.pricing.call_class import CallClass
-from netloop.agents.pricing.tuner import PriceTuner
+from netloop.agents.pricing.tuner import Adaptation, PriceTuner
 from netloop.agents.protocol import Protocol
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address
@@ -18,58 +18,94 @@ from netloop.topologies.scenario import Scenario
 from netloop.topologies.schema import Between
 from netloop.topologies.units import Ratio
 
+_MAX_CALLS = 1e9
+
 
 class Pricing(Protocol):
-    """A link admits calls, and tunes its prices for revenue by simulation-based gradient ascent."""
+    """A link admits calls, and tunes its prices for revenue by simulation-based gradient ascent.
+
+    Each demand is a class of calls, and all must have the same slowest link. Users call less often as their price
+    rises. The link estimates the gradient of its revenue over cycles that begin and end in a marked state.
+
+    Options:
+        period: How often the link announces its prices.
+        classes: A `CallClass` for each demand, in the same order.
+        algorithm: "batch" moves the prices at the end of each cycle, and "online" at every event.
+        adaptation: Where the marked state moves when a cycle takes too long. "generic" takes the current state, and
+            "birth-death" goes halfway to the cycle's mean state. With "fixed", no cycle is ever abandoned.
+        marked: The first marked state, as a number of calls for each class. The default is the empty link.
+        gain: Scales the steps of the prices. With 0, they change only if calls pile up without end.
+    """
 
     classes: tuple[CallClass, ...] = ()
     algorithm: Literal["batch", "online"] = "batch"
-    adaptation: Literal["generic", "birth-death", "fixed"] = "generic"
+    adaptation: Adaptation = "generic"
     marked: tuple[Annotated[int, Between(0)], ...] | None = None
     gain: Annotated[float, Ratio()] = 3.0
 
     def agents(self, network: Network) -> Iterable[Agent]:
-        link = network.links[network.bottleneck(next(iter(network.paths)))]
-        address = Address(link.source, "link")
-        users = [Address(paths[0][0], f"users {demand}") for demand, paths in network.paths.items()]
+        """Yields the link's agent, and then an agent for the users of each class."""
+        demands = list(network.paths)
+        link = network.links[network.bottleneck(demands[0])]
+        link_address = Address(link.source, "link")
+        users = [Address(path[0], f"users {demand}") for demand, (path, *_) in network.paths.items()]
 
         async def run_link(node: Node) -> None:
             tuner = PriceTuner(
-                self.classes, self.algorithm == "online", self.adaptation, self.marked or (0,) * len(users), self.gain
+                self.classes,
+                online=self.algorithm == "online",
+                adaptation=self.adaptation,
+                marked=self.marked or (0,) * len(users),
+                gain=self.gain,
             )
-            await LinkAgent(node, link.target, self.classes, users, tuner).run(self.period_s, list(network.paths))
+            await LinkAgent(node, link.target, self.classes, users, tuner).run(self.period_s, demands)
 
-        yield Agent(address, run_link)
-        for number, (demand, kind) in enumerate(zip(network.paths, self.classes, strict=True)):
+        yield Agent(link_address, run_link)
+        for class_index, (demand, call_class) in enumerate(zip(demands, self.classes, strict=True)):
             run = partial(
-                run_users, demand=demand, number=number, kind=kind, link=address, packet_bits=network.packet_bits
+                run_users,
+                demand=demand,
+                class_index=class_index,
+                call_class=call_class,
+                link=link_address,
+                packet_bits=network.packet_bits,
             )
-            yield Agent(users[number], run, holds=demand)
+            yield Agent(users[class_index], run, holds=demand)
 
     def check(self, scenario: Scenario) -> list[str]:
+        """Raises InputError if the classes or the marked state do not fit the demands. Warns of cross traffic."""
         network, demands = scenario.network, scenario.demands
         if not demands or len(self.classes) != len(demands):
             example = '{ calls = 0.1, users = 100, size = "64kB" }'
             raise InputError(
                 f"there are {len(demands)} demands. Give a class for each, such as {example}.", "protocol.classes"
             )
-        if self.marked is not None and len(self.marked) != len(demands):
-            raise InputError(f"give a number of calls for each of the {len(demands)} classes.", "protocol.marked")
-        if any(kind.users and calls > kind.users for kind, calls in zip(self.classes, self.marked or (), strict=False)):
-            raise InputError("there cannot be more calls than users. Lower it.", "protocol.marked")
+        if self.marked is not None:
+            self._check_marked(self.marked)
         if len({network.bottleneck(demand) for demand in network.paths}) > 1:
             raise InputError("pricing is for one link, so all demands must have the same slowest link.", "demands")
-        if len({demand.rate_bps for demand, kind in zip(demands, self.classes, strict=True) if kind.size_bytes}) > 1:
+        best_effort_rates_bps = {
+            demand.rate_bps for demand, call_class in zip(demands, self.classes, strict=True) if call_class.size_bytes
+        }
+        if len(best_effort_rates_bps) > 1:
             raise InputError(
                 "best-effort calls share equally, up to one limit. Give their demands the same rate.", "demands"
             )
-        if sum(kind.free_rate(0) for kind in self.classes) * scenario.duration_s > 1e9:
+        if sum(call_class.max_call_rate(0) for call_class in self.classes) * scenario.duration_s > _MAX_CALLS:
             raise InputError("this could be more than the limit of 10⁹ calls. Shorten the run.", "duration")
-        return ["calls take no notice of cross traffic"] * any(
-            isinstance(event, CrossEvent) for event in scenario.events
-        )
+        if any(isinstance(event, CrossEvent) for event in scenario.events):
+            return ["calls take no notice of cross traffic"]
+        return []
 
     def evaluator(self, scenario: Scenario) -> Evaluator:
-        from netloop.agents.pricing.scoring.evaluator import PricingEvaluator  # not for node processes
+        """Returns an evaluator that compares the exact revenue of the final prices with that of the best."""
+        from netloop.agents.pricing.scoring.evaluator import PricingEvaluator  # keeps SciPy out of node processes
 
-        return PricingEvaluator(scenario, self)
+        return PricingEvaluator(scenario, self.classes)
+
+    def _check_marked(self, marked: tuple[int, ...]) -> None:
+        if len(marked) != len(self.classes):
+            raise InputError(f"give a number of calls for each of the {len(self.classes)} classes.", "protocol.marked")
+        for call_class, calls in zip(self.classes, marked, strict=True):
+            if call_class.users and calls > call_class.users:
+                raise InputError("there cannot be more calls than users. Lower it.", "protocol.marked")

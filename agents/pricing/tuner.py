@@ -1,7 +1,11 @@
-"""Likelihood-ratio ascent of the revenue rate, with i*-adaptation (sections 2 and 3 of the pricing paper).
+"""Likelihood-ratio gradient ascent on the revenue rate, with i*-adaptation (sections 2 and 3 of the paper).
+
+The state of the Markov chain is the number of calls under way in each class. A cycle is the time between two visits
+to the marked state i*, and each cycle gives an estimate of the gradient. A cycle that lasts too long is abandoned, and
+the marked state then moves to one that is visited more often.
 
 The paper makes its chain discrete by uniformisation. This is the same estimator in continuous time: a stay in a state
-adds −∇α · time to the score z, and an arrival adds ∇α / α. Cycles and steps are measured in seconds.
+adds −∇α × its duration to the score z, and an arrival adds ∇α / α. Cycle lengths and step sizes are in seconds.
 """
 
 import math
@@ -11,110 +15,148 @@ from typing import Literal
 from netloop.agents.pricing.call_class import CallClass
 
 State = tuple[int, ...]
+Adaptation = Literal["generic", "birth-death", "fixed"]
 
-_FIRST_LIMIT_CALLS = 300  # τ₀, in the time of so many calls at no price
-_GROWTH = 0.05  # b
-_BLEND = 0.5  # a
+# These two are times, in units of the mean time between calls at a price of 0.
+_FIRST_CYCLE_LIMIT_CALLS = 300  # τ₀
+_STEP_HALVING_CALLS = 10_000  # by then, the step size γ has fallen to half
+
+_CYCLE_LIMIT_GROWTH = 0.05  # b
+_OLD_MARK_WEIGHT = 0.5  # a
 _REVENUE_GAIN = 3  # η
-_STEADY_CALLS = 10_000  # the step halves in the time of so many calls
-_LONGEST_MOVE = 0.03  # of the top price, in one cycle
-_RUNAWAY_CYCLES, _RUNAWAY_RISE = 2, 0.2
-_PRICES = 0.01, 0.98
+
+# These three are shares of a class's top price.
+_MAX_MOVE_PER_CYCLE = 0.03
+_MIN_PRICE = 0.01
+_MAX_PRICE = 0.98
+
+_RUNAWAY_CYCLES = 2  # abandoned cycles in a row, each with a record number of calls, that make the prices rise
+_RUNAWAY_RISE = 0.2  # the share of the way to the top price by which they then rise
 
 
 class PriceTuner:
+    """Adjusts the prices while it follows the chain. Report every stay in a state and every transition, in order.
+
+    With `online`, the prices take a step after every stay. Otherwise they take one at the end of each cycle.
+
+    Attributes:
+        prices: The current price of each class.
+        marked: The current marked state.
+    """
+
     def __init__(
-        self,
-        classes: Sequence[CallClass],
-        online: bool,
-        rule: Literal["generic", "birth-death", "fixed"],
-        marked: State,
-        gain: float,
+        self, classes: Sequence[CallClass], *, online: bool, adaptation: Adaptation, marked: State, gain: float
     ) -> None:
-        self.prices = [kind.first_price for kind in classes]
+        self.prices = [call_class.first_price for call_class in classes]
         self.marked = marked
-        self._classes, self._online, self._rule, self._gain = classes, online, rule, gain
-        self._call_s = 1 / sum(kind.free_rate(0) for kind in classes)
-        self._limit_s = math.inf if rule == "fixed" else _FIRST_LIMIT_CALLS * self._call_s
-        self._time_s = self._revenue = 0.0  # λ̃
-        self._rises = self._most_calls = 0
-        self._begin(at_mark=not any(marked))
+        self._classes = classes
+        self._online = online
+        self._adaptation = adaptation
+        self._gain = gain
+        self._call_gap_s = 1 / sum(call_class.max_call_rate(0) for call_class in classes)
+        self._cycle_limit_s = math.inf if adaptation == "fixed" else _FIRST_CYCLE_LIMIT_CALLS * self._call_gap_s
+        self._elapsed_s = 0.0
+        self._mean_revenue = 0.0  # λ̃: the estimate of the revenue per second
+        self._record_calls = 0  # the most calls under way at the end of an abandoned cycle
+        self._records_in_a_row = 0
+        self._begin_cycle(at_mark=not any(marked))  # the link starts empty
 
-    def stay(self, state: State, admits: Sequence[bool], span_s: float) -> None:
-        """The chain has been in this state for so long. `admits` says which classes there was room for."""
-        self._time_s += span_s
+    def on_stay(self, state: State, has_room: Sequence[bool], span_s: float) -> None:
+        """Notes that the chain was in this state for `span_s`. `has_room` says which classes could be admitted."""
+        self._elapsed_s += span_s
         self._cycle_s += span_s
-        free = [
-            kind.free_rate(active) * admit for kind, active, admit in zip(self._classes, state, admits, strict=True)
+        max_rates = [
+            call_class.max_call_rate(active) if room else 0.0
+            for call_class, active, room in zip(self._classes, state, has_room, strict=True)
         ]
-        shares = [price / kind.top_price for kind, price in zip(self._classes, self.prices, strict=True)]
-        excess = (
-            sum([rate * (1 - share) * price for rate, share, price in zip(free, shares, self.prices, strict=True)])
-            - self._revenue
-        )
-        self._excess += excess * span_s
-        for n, kind in enumerate(self._classes):
-            self._occupancy[n] += state[n] * span_s
-            fall = free[n] / kind.top_price * span_s
-            self._gradient[n] += (
-                free[n] * (1 - 2 * shares[n]) + (self._scores[n] + fall / 2) * excess
-            ) * span_s  # 1 and 4
-            self._scores[n] += fall
-        if self._online and self._counts:
+        shares = [price / call_class.top_price for call_class, price in zip(self._classes, self.prices, strict=True)]
+        revenues = [
+            rate * (1 - share) * price for rate, share, price in zip(max_rates, shares, self.prices, strict=True)
+        ]
+        excess = sum(revenues) - self._mean_revenue  # g − λ̃
+        self._excess_revenue += excess * span_s
+        for index, call_class in enumerate(self._classes):
+            self._call_seconds[index] += state[index] * span_s
+            # Equations 1 and 4: ∇g + z (g − λ̃). The score z rises steadily during the stay, so its midpoint is used.
+            score_rise = max_rates[index] / call_class.top_price * span_s
+            revenue_slope = max_rates[index] * (1 - 2 * shares[index])
+            self._gradient[index] += (revenue_slope + (self._scores[index] + score_rise / 2) * excess) * span_s
+            self._scores[index] += score_rise
+        if self._online and self._began_at_mark:
             self._step()
-        if self._cycle_s > self._limit_s:
-            self._abandon(state)
+        if self._cycle_s > self._cycle_limit_s:
+            self._abandon_cycle(state)
 
-    def moved(self, state: State, arrival: int | None) -> None:
-        """The chain has entered this state, by the admission of a call of that class or by the end of one."""
-        if arrival is not None:
-            self._scores[arrival] -= 1 / (self._classes[arrival].top_price - self.prices[arrival])  # equation 3
+    def on_transition(self, state: State, admitted: int | None) -> None:
+        """Notes that the chain has entered this state. `admitted` is the new call's class, or None if a call ended."""
+        if admitted is not None:
+            self._scores[admitted] -= 1 / (self._classes[admitted].top_price - self.prices[admitted])  # equation 3
         if state == self.marked:
-            if self._counts:
+            if self._began_at_mark:
                 self._step()
-            self._rises = 0
-            self._begin(at_mark=True)
+            self._records_in_a_row = 0
+            self._begin_cycle(at_mark=True)
 
-    def _begin(self, *, at_mark: bool) -> None:
-        self._counts = at_mark  # the way to a new marked state is no cycle
-        self._cycle_s = self._excess = 0.0
-        self._scores, self._gradient = [0.0] * len(self._classes), [0.0] * len(self._classes)
-        self._occupancy = [0.0] * len(self._classes)
-        self._before = self.prices, self._revenue
+    def _begin_cycle(self, *, at_mark: bool) -> None:
+        self._began_at_mark = at_mark  # the way to a new marked state is not a full cycle, so it gives no step
+        self._cycle_s = 0.0
+        self._excess_revenue = 0.0  # the integral of g − λ̃ since the last step
+        self._scores = [0.0] * len(self._classes)  # z
+        self._gradient = [0.0] * len(self._classes)  # since the last step
+        self._call_seconds = [0.0] * len(self._classes)  # the integral of the calls under way
+        self._start_prices = self.prices  # not a copy, as a step makes a new list
+        self._start_mean_revenue = self._mean_revenue
 
     def _step(self) -> None:
-        """Equations 4 and 5. Each price's step is scaled by the curvature that its revenue has with no congestion."""
-        gamma, prices = self._gain / (self._time_s + _STEADY_CALLS * self._call_s), []
-        for kind, price, start, gradient in zip(
-            self._classes, self.prices, self._before[0], self._gradient, strict=True
-        ):
-            top = kind.top_price
-            price = min(
-                max(price + gamma * gradient * top / (2 * kind.free_rate(0)), start - _LONGEST_MOVE * top),
-                start + _LONGEST_MOVE * top,
-            )
-            prices.append(min(max(price, _PRICES[0] * top), _PRICES[1] * top))
-        self._revenue += min(_REVENUE_GAIN * gamma, 1 / (self._cycle_s or 1)) * self._excess
-        self.prices, self._gradient, self._excess = prices, [0.0] * len(prices), 0.0
+        """Updates the prices and λ̃ (equations 4 and 5).
 
-    def _abandon(self, state: State) -> None:
-        """Section 3.1. The birth-death rule is printed for successful cycles, but meant for abandoned ones."""
-        self.prices, self._revenue = self._before
-        self._limit_s *= 1 + _GROWTH
-        # Not in the paper: at prices so low that calls pile up without end, no cycle would ever be completed.
-        self._rises = (self._rises + 1) * (sum(state) > self._most_calls)
-        self._most_calls = max(self._most_calls, sum(state))
-        if self._rises >= _RUNAWAY_CYCLES:
-            self.prices = [
-                price + _RUNAWAY_RISE * (kind.top_price - price)
-                for kind, price in zip(self._classes, self.prices, strict=True)
-            ]
-        if self._rule == "generic":
-            self.marked = state
+        Each price's step is divided by the curvature that its class's revenue has when there is no congestion.
+        """
+        step_size = self._gain / (self._elapsed_s + _STEP_HALVING_CALLS * self._call_gap_s)  # γ
+        prices = []
+        for call_class, price, start_price, gradient in zip(
+            self._classes, self.prices, self._start_prices, self._gradient, strict=True
+        ):
+            top_price = call_class.top_price
+            max_move = _MAX_MOVE_PER_CYCLE * top_price
+            price += step_size * gradient * top_price / (2 * call_class.max_call_rate(0))
+            price = min(max(price, start_price - max_move), start_price + max_move)
+            prices.append(min(max(price, _MIN_PRICE * top_price), _MAX_PRICE * top_price))
+        self.prices = prices
+        self._mean_revenue += min(_REVENUE_GAIN * step_size, 1 / (self._cycle_s or 1)) * self._excess_revenue
+        self._gradient = [0.0] * len(prices)
+        self._excess_revenue = 0.0
+
+    def _abandon_cycle(self, state: State) -> None:
+        """Undoes the cycle's steps, allows the next cycle more time, and moves the marked state (section 3.1)."""
+        self.prices = self._start_prices
+        self._mean_revenue = self._start_mean_revenue
+        self._cycle_limit_s *= 1 + _CYCLE_LIMIT_GROWTH
+        self._raise_prices_if_calls_pile_up(sum(state))
+        self.marked = state if self._adaptation == "generic" else self._birth_death_mark()
+        self._begin_cycle(at_mark=state == self.marked)
+
+    def _raise_prices_if_calls_pile_up(self, calls: int) -> None:
+        """The paper lacks this rule. At prices so low that calls pile up without end, no cycle would ever finish."""
+        if calls > self._record_calls:
+            self._record_calls = calls
+            self._records_in_a_row += 1
         else:
-            # The mean since the start, which the paper takes, would hold the mark where the old prices had it.
-            means = (total / self._cycle_s for total in self._occupancy)
-            self.marked = tuple(
-                round(_BLEND * old + (1 - _BLEND) * mean) for old, mean in zip(self.marked, means, strict=True)
-            )
-        self._begin(at_mark=state == self.marked)
+            self._records_in_a_row = 0
+        if self._records_in_a_row >= _RUNAWAY_CYCLES:
+            self.prices = [
+                price + _RUNAWAY_RISE * (call_class.top_price - price)
+                for call_class, price in zip(self._classes, self.prices, strict=True)
+            ]
+
+    def _birth_death_mark(self) -> State:
+        """Returns the state nearest to halfway between the marked state and the abandoned cycle's mean state.
+
+        The paper's formula applies this rule after successful cycles, but its text means abandoned ones. The paper also
+        takes the mean since the start of the run, which would hold the mark where earlier prices had put it.
+        """
+        means = (call_seconds / self._cycle_s for call_seconds in self._call_seconds)
+        return tuple(
+            round(_OLD_MARK_WEIGHT * old + (1 - _OLD_MARK_WEIGHT) * mean)
+            for old, mean in zip(self.marked, means, strict=True)
+        )

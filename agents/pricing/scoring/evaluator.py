@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from netloop.agents.pricing.scoring.markov_chain import MOST_STATES, Market
+from netloop.agents.pricing.call_class import CallClass
+from netloop.agents.pricing.scoring.markov_chain import MAX_STATES, CallChain, Optimum
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, readable
@@ -15,110 +16,138 @@ from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
-if TYPE_CHECKING:
-    from netloop.agents.pricing.protocol import Pricing
+_REVENUE_CHART_INTERVALS = 40
+_NO_CHAIN = f"There is no exact revenue: the link is down, or its Markov chain has more than {MAX_STATES:,} states."
 
-_POINTS = 40
-_NO_CHAIN = f"There is no exact revenue: the link is down, or its chain has more than {MOST_STATES:,} states."
-_market = cache(Market)  # so that the runs of a sweep search for the best prices once
+_shared_chain = cache(CallChain)  # so that the runs of a sweep search for the best prices only once
 
 
 class PricingEvaluator(Evaluator):
+    """Compares prices with the best ones, on the Markov chain of the link as it is after the last event."""
+
     headline = ("gap", "revenue", "revenue_measured")
 
-    def __init__(self, scenario: Scenario, protocol: "Pricing") -> None:
+    def __init__(self, scenario: Scenario, classes: tuple[CallClass, ...]) -> None:
         *_, (_, _, network_state) = stretches(scenario, scenario.duration_s)
-        self._names, self._first = list(scenario.network.paths), [kind.first_price for kind in protocol.classes]
-        link = network_state.links[scenario.network.bottleneck(self._names[0])]
-        self._link = label(link.ends)
-        market = _market(protocol.classes, tuple(network_state.demands_bps.values()), link.capacity_bps * link.up)
-        self._market = market if market.solvable else None
-        self._revenue = cache(lambda prices: market.revenue(prices))
+        self._demands = list(scenario.network.paths)
+        self._first_prices = [call_class.first_price for call_class in classes]
+        link = network_state.links[scenario.network.bottleneck(self._demands[0])]
+        self._link_name = label(link.ends)
+        capacity_bps = link.capacity_bps if link.up else 0.0
+        self._chain = _shared_chain(classes, tuple(network_state.demands_bps.values()), capacity_bps)
+        self._revenue = cache(self._chain.revenue)  # takes the prices as a tuple
+
+    @property
+    def _optimum(self) -> Optimum | None:
+        return self._chain.optimum if self._chain.solvable else None
 
     def solve(self) -> Evaluation:
-        if not self._market:
+        """Returns the best prices and their revenue, if the chain can be solved."""
+        optimum = self._optimum
+        if not optimum:
             return Evaluation({"revenue": None, "revenue_optimum": None, "gap": None}, {"prices": []}, _NO_CHAIN)
-        metrics, details, table = self._scored(self._market.best[0])
-        return Evaluation(
-            metrics, details, f"The best prices earn {readable(metrics['revenue'])} a second.", tables=[table]
-        )
+        metrics = self._metrics(optimum.prices)
+        details = self._details(optimum.prices)
+        verdict = f"The best prices earn {readable(metrics['revenue'])} a second."
+        return Evaluation(metrics, details, verdict, tables=[self._table(details)])
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
+        """Returns the current prices to two decimals, their exact revenue, and the link's utilisation."""
         prices = tuple(
-            round(latest.get("price", {}).get(name, first), 2)
-            for name, first in zip(self._names, self._first, strict=True)
+            round(latest.get("price", {}).get(demand, first_price), 2)
+            for demand, first_price in zip(self._demands, self._first_prices, strict=True)
         )
-        score = {"revenue": self._revenue(prices), "optimum": self._market.best[1]} if self._market else {}
-        readings = {"prices": ", ".join(map(readable, prices))} | {
-            name: readable(value) for name, value in score.items()
-        }
-        return Snapshot(readings, {self._link: latest.get("utilisation", {}).get(self._link, 0.0)}, score)
+        optimum = self._optimum
+        score = {"revenue": self._revenue(prices), "optimum": optimum.revenue} if optimum else {}
+        readings = {"prices": ", ".join(map(readable, prices))}
+        readings |= {name: readable(value) for name, value in score.items()}
+        loads = {self._link_name: latest.get("utilisation", {}).get(self._link_name, 0.0)}
+        return Snapshot(readings, loads, score)
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:
-        lines = records.get("price", {})
+        """Scores the mean prices in the last tenth of the run. `revenue_measured` is what the whole run took in."""
+        prices = records.get("price", {})
+        final_prices = self._first_prices
+        if prices:
+            final_prices = [_final_mean(prices[demand], end_s) for demand in self._demands]
+        metrics = self._metrics(final_prices)
         takings = next(iter(records.get("takings", {}).values()), None)
-        finals = (
-            [
-                float(line.values[line.times_s >= min(0.9 * end_s, line.times_s[-1])].mean())
-                for line in map(lines.__getitem__, self._names)
-            ]
-            if lines
-            else self._first
-        )
-        metrics, details, table = self._scored(finals)
         metrics["revenue_measured"] = float(takings.values.mean()) if takings else None
-        if not (lines and end_s):
+        details = self._details(final_prices)
+        if not (prices and end_s):
             return Evaluation(metrics, details, "The run ended before anything was measured.")
-        ends_s, figures = np.array([0, end_s]), list[Figure]()
-        verdict, best_lines = _NO_CHAIN, {}
-        if self._market:
-            (best_prices, best), times_s = self._market.best, np.linspace(0, end_s, _POINTS + 1)
-            best_lines = {
-                f"best {name}": Series(ends_s, np.full(2, price))
-                for name, price in zip(self._names, best_prices, strict=True)
+        verdict = _NO_CHAIN
+        if optimum := self._optimum:
+            verdict = (
+                f"The final prices earn {readable(metrics['revenue'])} a second, which is {percent(metrics['gap'])} "
+                f"less than the best possible, {readable(optimum.revenue)}."
+            )
+        figures = self._figures(records, end_s)
+        return Evaluation(metrics, details, verdict, figures=figures, tables=[self._table(details)])
+
+    def _metrics(self, prices: Sequence[float]) -> dict[str, float | None]:
+        metrics: dict[str, float | None] = dict.fromkeys(("revenue", "revenue_optimum", "gap", "revenue_start"))
+        if optimum := self._optimum:
+            revenue = self._revenue(tuple(prices))
+            metrics["revenue"] = revenue
+            metrics["revenue_optimum"] = optimum.revenue
+            metrics["gap"] = 1 - revenue / optimum.revenue if optimum.revenue else None
+            metrics["revenue_start"] = self._revenue(tuple(self._first_prices))
+        return metrics | {f"price_{number}": price for number, price in enumerate(prices, start=1)}
+
+    def _details(self, prices: Sequence[float]) -> dict[str, Any]:
+        optimum = self._optimum
+        return {"prices": list(prices), "best_prices": optimum.prices if optimum else [None] * len(prices)}
+
+    def _table(self, details: Mapping[str, Any]) -> Table:
+        classes = zip(self._demands, details["prices"], details["best_prices"], strict=True)
+        rows: list[tuple[str, ...]] = [(demand, readable(price), readable(best)) for demand, price, best in classes]
+        return Table("Prices", ("class", "price", "best"), rows, headline=True)
+
+    def _figures(self, records: Records, end_s: float) -> list[Figure]:
+        prices = {demand: records["price"][demand] for demand in self._demands}
+        figures: list[Figure] = []
+        best_prices = {}
+        if optimum := self._optimum:
+            figures.append(self._revenue_chart(prices, optimum, end_s))
+            best_prices = {
+                f"best {demand}": _constant(price, end_s)
+                for demand, price in zip(self._demands, optimum.prices, strict=True)
             }
-            path = zip(
-                *(np.interp(times_s, lines[name].times_s, lines[name].values) for name in self._names), strict=True
-            )
-            figures.append(
-                TimeChart(
-                    title="Revenue",
-                    caption="What the prices of each moment would earn in the long run, exactly.",
-                    axis="revenue a second",
-                    lines={"revenue": Series(times_s, np.array(list(map(self._revenue, path))))},
-                    references={"best": Series(ends_s, np.full(2, best))},
-                )
-            )
-            earned, gap = readable(metrics["revenue"]), percent(metrics["gap"])
-            verdict = f"The last prices earn {earned} a second, {gap} under the exact best of {readable(best)}."
         figures.append(
             TimeChart(
                 title="Prices",
-                caption="As the link announced them.",
+                caption="The prices that the link announced.",
                 axis="price",
-                lines={n: lines[n] for n in self._names},
-                references=best_lines,
+                lines=prices,
+                references=best_prices,
                 held=True,
             )
         )
         for metric, title, caption in (
-            ("calls", "Calls under way", "At each announcement."),
-            ("marked", "The marked state", "Cycles begin and end here."),
+            ("calls", "Calls under way", "The calls of each class on the link, at each announcement of the prices."),
+            ("marked", "The marked state", "The numbers of calls at which the gradient's cycles begin and end."),
         ):
             figures.append(TimeChart(title=title, caption=caption, axis="calls", lines=records[metric], held=True))
-        return Evaluation(metrics, details, verdict, figures=figures, tables=[table])
+        return figures
 
-    def _scored(self, prices: Sequence[float]) -> tuple[dict[str, float | None], dict[str, Any], Table]:
-        best_prices, best = self._market.best if self._market else ([None] * len(prices), None)
-        revenue, start = (self._revenue(tuple(p)) if self._market else None for p in (prices, self._first))
-        gap = 1 - revenue / best if best and revenue is not None else None
-        metrics = {"revenue": revenue, "revenue_optimum": best, "gap": gap, "revenue_start": start}
-        metrics |= {f"price_{n}": price for n, price in enumerate(prices, start=1)}
-        rows: list[tuple[str, ...]] = [
-            (n, readable(p), readable(b)) for n, p, b in zip(self._names, prices, best_prices, strict=True)
-        ]
-        return (
-            metrics,
-            {"prices": list(prices), "best_prices": best_prices},
-            Table("Prices", ("class", "price", "best"), rows, True),
+    def _revenue_chart(self, prices: Mapping[str, Series], optimum: Optimum, end_s: float) -> TimeChart:
+        times_s = np.linspace(0, end_s, _REVENUE_CHART_INTERVALS + 1)
+        by_class = [np.interp(times_s, series.times_s, series.values) for series in prices.values()]
+        revenues = np.array([self._revenue(at_time) for at_time in zip(*by_class, strict=True)])
+        return TimeChart(
+            title="Revenue",
+            caption="The exact long-run revenue that the prices of each moment would earn if they stayed fixed.",
+            axis="revenue a second",
+            lines={"revenue": Series(times_s, revenues)},
+            references={"best": _constant(optimum.revenue, end_s)},
         )
+
+
+def _final_mean(series: Series, end_s: float) -> float:
+    """Returns the mean over the last tenth of the run, or the last value if none is that late."""
+    return float(series.values[series.times_s >= min(0.9 * end_s, series.times_s[-1])].mean())
+
+
+def _constant(value: float, end_s: float) -> Series:
+    return Series(np.array([0, end_s]), np.full(2, value))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -12,71 +12,100 @@ from scipy.sparse.linalg import spsolve
 from netloop.agents.pricing.call_class import CallClass
 from netloop.emulator.records import Floats
 
-MOST_STATES = 60_000
-_UNBOUNDED = 400  # best-effort calls of a class with no limit on its users
+MAX_STATES = 60_000
+_MAX_BEST_EFFORT_CALLS = 400  # the chain is truncated here for a best-effort class with no limit on its users
+_FIRST_GUESS = 0.6  # of each top price
+
+
+class Optimum(NamedTuple):
+    """The best price of each class, and the revenue per second that they earn."""
+
+    prices: list[float]
+    revenue: float
 
 
 @dataclass(frozen=True)
-class Market:
+class CallChain:
+    """The Markov chain of one link (section 5.1 of the paper). A state is the number of calls in each class."""
+
     classes: tuple[CallClass, ...]
-    rates_bps: tuple[float, ...]  # of one call
+    rates_bps: tuple[float, ...]  # of one call in each class
     capacity_bps: float
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        fit = (int(self.capacity_bps / rate_bps + 1e-9) if rate_bps else 0 for rate_bps in self.rates_bps)
-        most = zip(self.classes, fit, self.rates_bps, strict=True)
-        return tuple(
-            1 + (rate > 0) * (min(fits, k.users or fits) if k.holding_s else k.users or _UNBOUNDED)
-            for k, fits, rate in most
-        )
+        """For each class, how many different numbers of calls the chain has, counting 0."""
+        classes = zip(self.classes, self.rates_bps, strict=True)
+        return tuple(1 + self._max_calls(call_class, rate_bps) for call_class, rate_bps in classes)
 
     @property
     def solvable(self) -> bool:
-        return np.prod(self.shape, dtype=float) <= MOST_STATES and self.capacity_bps > 0
+        """Whether the link is up, and the chain is small enough to solve."""
+        return np.prod(self.shape, dtype=float) <= MAX_STATES and self.capacity_bps > 0
 
     def revenue(self, prices: Sequence[float] | Floats) -> float:
-        """A second, from admitted calls."""
-        calls, size = np.indices(self.shape).reshape(len(self.shape), -1), int(np.prod(self.shape))
-        held = np.array([bool(kind.holding_s) for kind in self.classes])
-        left_bps = self.capacity_bps * (1 + 1e-9) - (np.array(self.rates_bps) * held) @ calls
-        share_bps = np.maximum(left_bps, 0) / np.maximum(calls[~held].sum(axis=0), 1)
-        moves, income = sparse.csr_array((size, size)), np.zeros(size)
-        for n, (kind, price, rate_bps) in enumerate(zip(self.classes, prices, self.rates_bps, strict=True)):
-            if self.shape[n] > 1:
-                arrivals = np.array([kind.rate(active, price) for active in range(self.shape[n])])[calls[n]]
-                arrivals *= left_bps >= rate_bps * held[n]
-                income += arrivals * price  # the link admits best-effort calls past the end of the chain too
-                arrivals *= calls[n] < self.shape[n] - 1
-                ends = (
-                    calls[n] / kind.holding_s
-                    if kind.holding_s
-                    else calls[n] * np.minimum(rate_bps, share_bps) / (8 * (kind.size_bytes or 0))
-                )
-                stride = int(np.prod(self.shape[n + 1 :]))
-                moves = (
-                    moves + sparse.diags_array([arrivals[:-stride], ends[stride:]], offsets=[stride, -stride]).tocsr()
-                )
-        # Inverse iteration, as pinning one state fails when that state is all but never visited.
-        outflow: Floats = moves.sum(axis=1)
-        chances = spsolve(
-            (sparse.diags_array(outflow + 1e-13 * (outflow.max() or 1)) - moves.T).tocsc(), np.full(size, 1 / size)
-        )
-        return float(income @ chances / chances.sum())
+        """Returns the long-run revenue per second from the calls that are admitted at these prices."""
+        state_count = int(np.prod(self.shape))
+        calls = np.indices(self.shape).reshape(len(self.shape), -1)  # by class and state
+        guaranteed = np.array([bool(call_class.holding_s) for call_class in self.classes])
+        free_bps = self.capacity_bps * (1 + 1e-9) - (np.array(self.rates_bps) * guaranteed) @ calls
+        best_effort_share_bps = np.maximum(free_bps, 0) / np.maximum(calls[~guaranteed].sum(axis=0), 1)
+
+        transition_rates = sparse.csr_array((state_count, state_count))
+        revenue_by_state = np.zeros(state_count)
+        for index, (call_class, price, rate_bps) in enumerate(zip(self.classes, prices, self.rates_bps, strict=True)):
+            max_calls = self.shape[index] - 1
+            if not max_calls:
+                continue
+            arrivals = np.array([call_class.call_rate(active, price) for active in range(max_calls + 1)])[calls[index]]
+            if call_class.holding_s:
+                arrivals[free_bps < rate_bps] = 0
+                departures = calls[index] / call_class.holding_s
+            else:
+                arrivals[free_bps < 0] = 0  # the link never reaches these states
+                departures = calls[index] * np.minimum(rate_bps, best_effort_share_bps) / call_class.size_bits
+            # Revenue is counted before the truncation, because the link admits best-effort calls beyond it too.
+            revenue_by_state += arrivals * price
+            arrivals[calls[index] == max_calls] = 0
+            stride = int(np.prod(self.shape[index + 1 :]))  # between states that differ by one call of this class
+            diagonals = sparse.diags_array([arrivals[:-stride], departures[stride:]], offsets=[stride, -stride])
+            transition_rates = transition_rates + diagonals.tocsr()
+        weights = _stationary_weights(transition_rates)
+        return float(revenue_by_state @ weights / weights.sum())
 
     @cached_property
-    def best(self) -> tuple[list[float], float]:
-        tops = np.array([kind.top_price for kind in self.classes])
+    def optimum(self) -> Optimum:
+        """The prices of highest revenue, found by a Nelder-Mead search."""
+        top_prices = np.array([call_class.top_price for call_class in self.classes])
 
-        def lost(shares: Floats) -> float:
-            return -self.revenue(shares * tops)
+        def negative_revenue(shares: Floats) -> float:
+            return -self.revenue(shares * top_prices)
 
         options: Any = {"xatol": 1e-4, "fatol": np.inf}
         found = optimize.minimize(
-            lost,
-            np.full(len(tops), 0.6),
+            negative_revenue,
+            np.full(len(top_prices), _FIRST_GUESS),
             method="Nelder-Mead",
-            bounds=[(0.0, 1.0)] * len(tops),
+            bounds=[(0.0, 1.0)] * len(top_prices),
             options=options,
         )
-        return (found.x * tops).tolist(), -float(found.fun)
+        return Optimum((found.x * top_prices).tolist(), -float(found.fun))
+
+    def _max_calls(self, call_class: CallClass, rate_bps: float) -> int:
+        if not rate_bps:
+            return 0
+        if not call_class.holding_s:
+            return call_class.users or _MAX_BEST_EFFORT_CALLS
+        fitting = int(self.capacity_bps / rate_bps + 1e-9)
+        return min(fitting, call_class.users or fitting)
+
+
+def _stationary_weights(transition_rates: "sparse.csr_array[np.float64]") -> Floats:
+    """Returns a multiple of the stationary distribution, by one step of inverse iteration.
+
+    The usual method fixes the weight of one state, and fails when that state is almost never visited.
+    """
+    state_count = transition_rates.shape[0]
+    leaving_rates: Floats = transition_rates.sum(axis=1)
+    system = sparse.diags_array(leaving_rates + 1e-13 * (leaving_rates.max() or 1)) - transition_rates.T
+    return spsolve(system.tocsc(), np.full(state_count, 1 / state_count))
