@@ -1,47 +1,62 @@
-"""Infinitesimal perturbation analysis of a buffer with feedback (equations 19 to 30 of the buffer sizing paper).
+"""The IPA estimator for a buffer whose source reacts to overflows (equations 19 to 30).
 
-The paper's recursions for the event times are kept here as one number, x′: how much the content would be higher with
-one more unit of buffer. Equation 19 is its integral. Equation 30 prints the index of G one too low; this follows 23.
+The paper has recursions for the derivatives of the event times. Here they are folded into one number, x′: how much
+higher the buffer's content would be now with one more unit of buffer. Equation 19 is the integral of x′ over time.
+Equation 30 prints the index of G one too low, so this code follows equation 23.
 """
 
 
 class Estimator:
-    """Tell it each event in order, with the net inflow G at that moment. Derivatives are by the buffer size."""
+    """Accumulates derivatives with respect to the buffer size. Tell it of each event, in time order.
+
+    An inflow is the paper's G: the arrival rate less the service rate.
+
+    Attributes:
+        area_derivative: The derivative of the content's integral over time. Call `advance` before reading it.
+        served_derivative: The derivative of the amount that has been served.
+    """
 
     def __init__(self, delay_slope: float, start_s: float = 0.0) -> None:
-        self.area = 0.0  # of the integral of the content
-        self.served = 0.0  # of all that was sent
-        self._delay_slope = delay_slope  # c in equation 4
-        self._at_s, self._content = start_s, 0.0
-        self._switch = 0.0  # η′ of the signal that is on its way
+        self.area_derivative = 0.0
+        self.served_derivative = 0.0
+        self._delay_slope = delay_slope  # c in equation 4: the signal's extra delay for each unit of buffer
+        self._time_s = start_s
+        self._content_derivative = 0.0  # x′
+        self._signal_time_derivative = 0.0  # η′, for the signal that is on its way to the source
 
     def advance(self, time_s: float) -> None:
-        if time_s > self._at_s:
-            self.area += self._content * (time_s - self._at_s)
-            self._at_s = time_s
+        """Brings `area_derivative` up to this time."""
+        if time_s > self._time_s:
+            self.area_derivative += self._content_derivative * (time_s - self._time_s)
+            self._time_s = time_s
 
-    def filled(self, time_s: float, inflow: float, *, signals: bool = True) -> None:
-        """Equations 22 and 23, and then 27 and 28 for the signal that it sends."""
+    def on_full(self, time_s: float, inflow: float, *, signals: bool = True) -> None:
+        """Notes that the buffer has filled (equations 22 and 23), and whether it signals the source (27 and 28)."""
         self.advance(time_s)
         if signals:
-            self._switch = (1 - self._content) / inflow + self._delay_slope
-        self._content = 1.0
+            self._signal_time_derivative = (1 - self._content_derivative) / inflow + self._delay_slope
+        self._content_derivative = 1.0
 
-    def switched(self, time_s: float, before: float, after: float) -> None:
-        """The source's change arrives, and the content's slope goes from `before` to `after`.
+    def on_rate_change(self, time_s: float, slope_before: float, slope_after: float) -> None:
+        """Notes that the source's reaction has reached the buffer, and has changed the slope of the content.
 
-        If that ends a full period it is case C2 (equation 18). One that ends by itself, case C1, needs no call.
+        If that ends a full period, it is the paper's case C2 (equation 18). A full period that ends for another
+        reason is case C1, and needs no call.
         """
         self.advance(time_s)
-        self._content += (before - after) * self._switch
+        self._content_derivative += (slope_before - slope_after) * self._signal_time_derivative
 
-    def switched_while_empty(self, time_s: float, before: float, after: float) -> None:
-        """Not in the paper: it moves the start of the next buffering period, and the throughput before that."""
-        self.served += (min(before, 0.0) - min(after, 0.0)) * self._switch
-        self.switched(time_s, 0.0, max(after, 0.0))
+    def on_rate_change_while_empty(self, time_s: float, inflow_before: float, inflow_after: float) -> None:
+        """Notes that the source's reaction has reached an empty buffer.
 
-    def emptied(self, time_s: float) -> None:
-        """Equations 21 and 24."""
+        The paper does not have this case. It shifts the start of the next buffering period, and changes the amount
+        served before then.
+        """
+        self.served_derivative += (min(inflow_before, 0.0) - min(inflow_after, 0.0)) * self._signal_time_derivative
+        self.on_rate_change(time_s, 0.0, max(inflow_after, 0.0))
+
+    def on_empty(self, time_s: float) -> None:
+        """Notes that the buffer has emptied, which ends a buffering period (equations 21 and 24)."""
         self.advance(time_s)
-        self.served += self._content
-        self._content = 0.0
+        self.served_derivative += self._content_derivative
+        self._content_derivative = 0.0

@@ -1,6 +1,10 @@
-"""The cost of each buffer size, by plain simulation of the packets. It shares no code with the emulator's queues."""
+"""The mean queue and the throughput at each buffer size, by direct simulation of the packets.
+
+It is an independent reference: of the emulator, it uses only the random number generator.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,74 +13,106 @@ from numba import njit
 from netloop.emulator.links.packet.kernel import uniform
 from netloop.emulator.records import Floats
 
-_PACKETS = 4e8  # for the whole curve
-_LEAST_CYCLES, _MOST_CYCLES = 3, 400
-MOST_POINTS = 200
+_PACKET_BUDGET = 4e8  # for all sizes together
+_MIN_CYCLES = 3
+_MAX_CYCLES = 400
+_MAX_SIZES = 200
 
 
-class Ramp(NamedTuple):
+class RampedQueue(NamedTuple):
+    """One queue, fed by Poisson background traffic and by a Poisson source that ramps up until an overflow."""
+
     capacity_pps: float
-    fixed_service: bool
+    fixed_service: bool  # otherwise service times are exponential
     increase_pps: float
-    every_s: float
+    increase_every_s: float
     peak_pps: float
     background_pps: float
-    delay_s: float
-    delay_per_packet_s: float
+    delay_s: float  # from an overflow until the source's restart reaches the queue
+    delay_per_packet_s: float  # added to that delay for each packet that the buffer holds
+
+
+class Performance(NamedTuple):
+    """The mean queue and the throughput at each of some buffer sizes."""
+
+    sizes: Floats
+    mean_queues: Floats
+    throughputs_pps: Floats
+
+
+@lru_cache(4)
+def simulate_sizes(queue: RampedQueue, max_buffer: int) -> Performance | None:
+    """Simulates up to 200 evenly spaced buffer sizes, from 1 to `max_buffer`.
+
+    Returns None if the source has no cycle of ramp and overflow, or if its cycle is too long to simulate.
+    """
+    sizes = np.unique(np.linspace(1, max_buffer, _MAX_SIZES).round())
+    cycle_s = _longest_cycle_s(queue, max_buffer)
+    if cycle_s is None:
+        return None
+    events_per_s = (queue.capacity_pps + queue.background_pps) / 2 + 1 / queue.increase_every_s
+    cycles = min(int(_PACKET_BUDGET / (cycle_s * events_per_s * len(sizes))), _MAX_CYCLES)
+    if cycles < _MIN_CYCLES:
+        return None
+    with ThreadPoolExecutor() as threads:
+        results = list(threads.map(lambda size: _simulate(queue, int(size), cycles), sizes))
+    mean_queues, throughputs_pps = np.array(results).T
+    return Performance(sizes, mean_queues, throughputs_pps)
+
+
+def _longest_cycle_s(queue: RampedQueue, max_buffer: int) -> float | None:
+    """Estimates the time between restarts. Returns None if the source always, or never, overloads the link."""
+    available_pps = queue.capacity_pps - queue.background_pps
+    peak_excess_pps = queue.peak_pps - available_pps
+    if available_pps <= queue.increase_pps or peak_excess_pps <= 0:
+        return None
+    rise_pps_per_s = queue.increase_pps / queue.increase_every_s
+    return float(
+        available_pps / rise_pps_per_s  # to reach the capacity
+        + (2 * max_buffer / rise_pps_per_s) ** 0.5  # to fill the buffer while the rate still rises
+        + max_buffer / peak_excess_pps  # to fill it at the peak rate
+        + queue.delay_s
+        + queue.delay_per_packet_s * max_buffer
+    )
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _simulate(ramp: Ramp, buffer: int, cycles: int) -> tuple[float, float]:
-    """Each cycle starts from its own seed, so that all sizes share their random numbers, and the curve is smooth."""
-    departures = np.zeros(buffer)  # of the last packets admitted: the queue is full if the oldest has not left
-    place = served = 0
-    start_s = last_s = waited_s = 0.0
+def _simulate(queue: RampedQueue, buffer: int, cycles: int) -> tuple[float, float]:
+    """Returns the mean queue and the throughput over this many cycles of the source.
+
+    Each cycle starts from its own seed. So all sizes see the same random numbers, and the cost curve is smooth.
+    """
+    # A ring of the departure times of the last packets admitted. The buffer is full while the oldest has not left.
+    departures_s = np.zeros(buffer)
+    oldest = served = 0
+    cycle_start_s = last_departure_s = waited_s = 0.0
     for cycle in range(cycles):
         seed, _ = uniform(np.uint64(cycle + 1) << np.uint64(40))
-        time_s, restart_s, steps = start_s, np.inf, 0
-        while time_s < restart_s:
+        time_s = cycle_start_s
+        restart_s = np.inf
+        steps = 0
+        while time_s < restart_s:  # one step of the ramp
             steps += 1
-            gap_s, until_s = (
-                1 / (min(steps * ramp.increase_pps, ramp.peak_pps) + ramp.background_pps),
-                start_s + steps * ramp.every_s,
-            )
-            while True:
+            mean_gap_s = 1 / (min(steps * queue.increase_pps, queue.peak_pps) + queue.background_pps)
+            step_end_s = cycle_start_s + steps * queue.increase_every_s
+            while True:  # one arrival
                 seed, draw = uniform(seed)
-                time_s -= np.log(draw) * gap_s
-                if time_s >= min(until_s, restart_s):
+                time_s -= np.log(draw) * mean_gap_s
+                if time_s >= min(step_end_s, restart_s):
                     break
-                if departures[place] > time_s:
-                    restart_s = min(restart_s, time_s + ramp.delay_s + ramp.delay_per_packet_s * buffer)
+                if departures_s[oldest] > time_s:  # an overflow
+                    restart_s = min(restart_s, time_s + queue.delay_s + queue.delay_per_packet_s * buffer)
                     continue
                 work = 1.0
-                if not ramp.fixed_service:
+                if not queue.fixed_service:
                     seed, draw = uniform(seed)
                     work = -np.log(draw)
-                departures[place] = last_s = max(last_s, time_s) + work / ramp.capacity_pps
-                place = place + 1 if place + 1 < buffer else 0
-                waited_s += last_s - time_s
+                last_departure_s = max(last_departure_s, time_s) + work / queue.capacity_pps
+                departures_s[oldest] = last_departure_s
+                oldest = oldest + 1 if oldest + 1 < buffer else 0
+                waited_s += last_departure_s - time_s
                 served += 1
-            time_s = min(until_s, restart_s)
-        start_s = restart_s
-    return waited_s / start_s, served / start_s
-
-
-def curve(ramp: Ramp, largest: int) -> tuple[Floats, Floats, Floats] | None:
-    """Buffer sizes, mean queues and throughputs. None if the source has no cycle, or one too long to simulate."""
-    sizes = np.unique(np.linspace(1, largest, MOST_POINTS).round())
-    rise, room_pps = ramp.increase_pps / ramp.every_s, ramp.capacity_pps - ramp.background_pps
-    if room_pps <= ramp.increase_pps or (spare_pps := ramp.peak_pps - room_pps) <= 0:
-        return None
-    cycle_s = (
-        room_pps / rise
-        + (2 * largest / rise) ** 0.5
-        + largest / spare_pps
-        + ramp.delay_s
-        + ramp.delay_per_packet_s * largest
-    )
-    work = cycle_s * ((ramp.capacity_pps + ramp.background_pps) / 2 + 1 / ramp.every_s) * len(sizes)
-    if (cycles := min(int(_PACKETS / work), _MOST_CYCLES)) < _LEAST_CYCLES:
-        return None
-    with ThreadPoolExecutor() as threads:
-        queues, throughputs = np.array(list(threads.map(lambda size: _simulate(ramp, int(size), cycles), sizes))).T
-    return sizes, queues, throughputs
+            time_s = min(step_end_s, restart_s)
+        cycle_start_s = restart_s
+    duration_s = cycle_start_s
+    return waited_s / duration_s, served / duration_s

@@ -1,169 +1,157 @@
-"""Scores buffer sizing against the brute-force cost of every size."""
+"""Scores buffer sizing against the simulated cost of every buffer size."""
 
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
-from netloop.agents.buffer.scoring.brute_force import Ramp, curve
-from netloop.agents.rate.switches import return_delay_s
+from netloop.agents.buffer.scoring.cost_curve import CostCurve, cost_curve
+from netloop.agents.buffer.settings import Ramp, SwitchSettings
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
 from netloop.agents.scoring.numbers import percent, readable
-from netloop.emulator.records import Records, Series
+from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network import label
-from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
-if TYPE_CHECKING:
-    from netloop.agents.buffer.protocol import BufferIpa
-
-_curve = lru_cache(4)(curve)
-_NO_CURVE = "There is no cost curve: it needs one source that overflows the link, with few enough packets."
+_NO_CURVE = (
+    "There is no cost curve. It needs exactly one source, whose ramp overflows the buffer after few enough packets "
+    "to simulate."
+)
 
 
 class IpaEvaluator(Evaluator):
+    """Looks up the final buffer size of `link` on the cost curve, and compares it with the curve's lowest point."""
+
     headline = ("gap", "buffer", "cost", "throughput_pps")
 
-    def __init__(self, scenario: Scenario, protocol: "BufferIpa") -> None:
-        self._scenario, self._protocol = scenario, protocol
-        self._link = protocol.bottleneck(scenario.network)
-        self._name = label(scenario.network.links[self._link].ends)
+    def __init__(self, scenario: Scenario, link: int, ramp: Ramp, settings: SwitchSettings) -> None:
+        self._scenario = scenario
+        self._link = link
+        self._ramp = ramp
+        self._settings = settings
+        self._name = label(scenario.network.links[link].ends)
 
     @cached_property
-    def _costs(self) -> Series | None:
-        """By buffer size, under the conditions after the last event. Background traffic is taken for Poisson."""
-        scenario, network, protocol = self._scenario, self._scenario.network, self._protocol
-        *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
-        if len(network.paths) != 1:
-            return None
-        ((path, *_),), (peak_bps,) = network.path_links.values(), network_state.demands_bps.values()
-        way_s = sum(
-            network.links[link].delay_s + return_delay_s(network, link) for link in path[: path.index(self._link)]
-        )
-        ramp = Ramp(
-            network_state.links[self._link].capacity_bps / network.packet_bits,
-            scenario.traffic.service == "fixed",
-            protocol.increase_pps,
-            protocol.increase_every_s,
-            peak_bps / network.packet_bits,
-            network_state.cross_pps(start_s, end_s)[self._link],
-            way_s + network_state.asynchrony.delay_s + network_state.asynchrony.jitter_s / 2,
-            protocol.delay_per_packet_s,
-        )
-        found = _curve(ramp, protocol.largest)
-        return Series(found[0], found[1] - protocol.weight * found[2]) if found else None
-
-    def _best(self) -> dict[str, float | None]:
-        if not (costs := self._costs):
-            return {"cost_optimum": None, "buffer_optimum": None}
-        return {
-            "cost_optimum": float(costs.values.min()),
-            "buffer_optimum": float(costs.times_s[costs.values.argmin()]),
-        }
+    def _curve(self) -> CostCurve | None:
+        return cost_curve(self._scenario, self._link, self._ramp, self._settings)
 
     def solve(self) -> Evaluation:
-        best, costs = self._best(), self._costs
-        metrics = {"cost": best["cost_optimum"], "buffer": best["buffer_optimum"], "gap": 0.0 if costs else None} | best
-        if not costs:
-            return Evaluation(metrics, {"curve": []}, _NO_CURVE)
+        """Returns the best buffer size and its cost, with the whole curve in `details`."""
+        curve = self._curve
+        if not curve:
+            unknown: dict[str, float | None] = {"cost": None, "buffer": None, "gap": None}
+            return Evaluation(unknown | self._optimum(), {"curve": []}, _NO_CURVE)
+        metrics = {"cost": curve.best_cost, "buffer": curve.best_size, "gap": 0.0, **self._optimum()}
         points = [
-            {"buffer": int(size), "cost": float(cost)} for size, cost in zip(costs.times_s, costs.values, strict=True)
+            {"buffer": int(size), "cost": float(cost)} for size, cost in zip(curve.sizes, curve.costs, strict=True)
         ]
-        rows: list[tuple[str, ...]] = [
-            (readable(point["buffer"]), readable(point["cost"])) for point in (*points[4:10:5], *points[19::20])
-        ]
-        verdict = f"The best buffer is {readable(metrics['buffer'])} packets, at a cost of {readable(metrics['cost'])}."
-        return Evaluation(
-            metrics, {"curve": points}, verdict, tables=[Table("Cost by brute force", ("buffer", "cost"), rows)]
-        )
+        shown = (*points[4:10:5], *points[19::20])  # the 5th, the 10th, and every 20th
+        rows: list[tuple[str, ...]] = [(readable(point["buffer"]), readable(point["cost"])) for point in shown]
+        verdict = f"The best buffer is {readable(curve.best_size)} packets, at a cost of {readable(curve.best_cost)}."
+        table = Table("Cost by brute force", ("buffer", "cost"), rows)
+        return Evaluation(metrics, {"curve": points}, verdict, tables=[table])
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
+        """Returns the buffer size, the queue and the link's load, and that size's cost if there is a curve."""
         buffer, queue, offered_pps = (
-            latest.get(name, {}).get(self._name, 0.0) for name in ("buffer", "queue", "offered_pps")
+            latest.get(metric, {}).get(self._name, 0.0) for metric in ("buffer", "queue", "offered_pps")
         )
-        link, score = self._scenario.network.links[self._link], {}
-        if costs := self._costs:
-            score = {
-                "cost": float(np.interp(buffer, costs.times_s, costs.values)),
-                "optimum": float(costs.values.min()),
-            }
-        readings = {"buffer": readable(buffer), "queue": readable(queue)} | {
-            name: readable(value) for name, value in score.items()
-        }
-        return Snapshot(
-            readings, {self._name: offered_pps * self._scenario.network.packet_bits / link.capacity_bps}, score
-        )
+        score = {"cost": self._curve.cost_at(buffer), "optimum": self._curve.best_cost} if self._curve else {}
+        readings = {name: readable(value) for name, value in {"buffer": buffer, "queue": queue, **score}.items()}
+        network = self._scenario.network
+        load = offered_pps * network.packet_bits / network.links[self._link].capacity_bps
+        return Snapshot(readings, {self._name: load}, score)
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:
-        def mean(metric: str, share: float) -> float | None:
-            series = records.get(metric, {}).get(self._name)
-            return (
-                float(series.values[series.times_s >= min((1 - share) * end_s, series.times_s[-1])].mean())
-                if series
-                else None
-            )
-
-        buffer, queue, throughput_pps, costs = (
-            mean("buffer", 0.1),
-            mean("queue_mean", 0.9),
-            mean("throughput_pps", 0.9),
-            self._costs,
-        )
-        measured = None if queue is None or throughput_pps is None else queue - self._protocol.weight * throughput_pps
-        cost = float(np.interp(buffer, costs.times_s, costs.values)) if costs and buffer else measured
-        best = self._best()
-        gap = (cost - least) / abs(least) if cost is not None and (least := best["cost_optimum"]) else None
-        metrics = {
-            "cost": cost,
-            "buffer": buffer,
-            "gap": gap,
-            "cost_measured": measured,
-            "queue_mean": queue,
-            "throughput_pps": throughput_pps,
-        } | best
-        metrics |= {name: mean(name, 0.9) for name in ("queue_slope", "throughput_slope")}
+        """Scores the mean buffer size in the last tenth of the run. Without a curve, the cost is the measured one."""
+        metrics = self._metrics(records, end_s)
+        buffer = metrics["buffer"]
         if not (buffer and end_s):
             return Evaluation(metrics, {}, "The run ended before anything was measured.")
-        sizes = records["buffer"][self._name]
+        verdict = f"The buffer ended at {readable(buffer)} packets, which costs {readable(metrics['cost'])}. "
+        if self._curve:
+            best_size = readable(self._curve.best_size)
+            verdict += f"That is {percent(metrics['gap'])} above the cost of the best size, {best_size} packets."
+        else:
+            verdict += _NO_CURVE
+        rows: list[tuple[str, ...]] = [(name, readable(value)) for name, value in metrics.items()]
+        return Evaluation(
+            metrics,
+            {"buffers": records["buffer"][self._name].values},
+            verdict,
+            figures=self._figures(records, buffer),
+            tables=[Table("Metrics", ("", ""), rows, headline=True)],
+        )
+
+    def _optimum(self) -> dict[str, float | None]:
+        if not self._curve:
+            return {"cost_optimum": None, "buffer_optimum": None}
+        return {"cost_optimum": self._curve.best_cost, "buffer_optimum": self._curve.best_size}
+
+    def _metrics(self, records: Records, end_s: float) -> dict[str, float | None]:
+        def final_mean(metric: str, share: float) -> float | None:
+            """Returns the mean over this last share of the run, or the last value if none is that late."""
+            series = records.get(metric, {}).get(self._name)
+            if series is None:
+                return None
+            from_s = min((1 - share) * end_s, series.times_s[-1])
+            return float(series.values[series.times_s >= from_s].mean())
+
+        buffer = final_mean("buffer", 0.1)
+        mean_queue = final_mean("queue_mean", 0.9)
+        throughput_pps = final_mean("throughput_pps", 0.9)
+        measured_cost = None
+        if mean_queue is not None and throughput_pps is not None:
+            measured_cost = mean_queue - self._settings.throughput_weight * throughput_pps
+        cost = self._curve.cost_at(buffer) if self._curve and buffer else measured_cost
+        optimum = self._optimum()
+        best_cost = optimum["cost_optimum"]
+        return {
+            "cost": cost,
+            "buffer": buffer,
+            "gap": (cost - best_cost) / abs(best_cost) if cost is not None and best_cost else None,
+            "cost_measured": measured_cost,
+            "queue_mean": mean_queue,
+            "throughput_pps": throughput_pps,
+            **optimum,
+            "queue_slope": final_mean("queue_slope", 0.9),
+            "throughput_slope": final_mean("throughput_slope", 0.9),
+        }
+
+    def _figures(self, records: Records, final_buffer: float) -> list[Figure]:
+        buffers = records["buffer"][self._name]
         figures: list[Figure] = [
             TimeChart(
                 title="Buffer",
-                caption="After each update.",
+                caption="The buffer size after each update.",
                 axis="buffer (packets)",
-                lines={"buffer": sizes},
+                lines={"buffer": buffers},
                 held=True,
             )
         ]
-        if costs:
-            visits = {"iterates": sizes.values, "the end": np.array([buffer])}
-            figures.append(
-                CurveChart(
-                    title="The iterates on the cost curve",
-                    caption=f"Mean queue − {self._protocol.weight:g} × throughput, simulated for each size.",
-                    x_axis="buffer (packets)",
-                    axis="cost",
-                    lines={"brute force": costs},
-                    points={name: Series(x, np.interp(x, costs.times_s, costs.values)) for name, x in visits.items()},
-                )
-            )
-        for metric, title, axis in (("offered_pps", "Arrivals", "packets/s"), ("queue", "Queue", "queue (packets)")):
+        if self._curve:
+            figures.append(self._curve_chart(self._curve, buffers.values, final_buffer))
+        for metric, title, caption, axis in (
+            ("offered_pps", "Arrivals", f"The rate at which packets arrive at {self._name}.", "packets/s"),
+            ("queue", "Queue", f"The queue length at {self._name}.", "queue (packets)"),
+        ):
             if series := records.get(metric, {}).get(self._name):
-                figures.append(
-                    TimeChart(title=title, caption=f"At {self._name}.", axis=axis, lines={title.lower(): series})
-                )
-        against = (
-            f"{percent(gap)} above the best, which is {readable(best['buffer_optimum'])} packets."
-            if costs
-            else _NO_CURVE
-        )
-        rows: list[tuple[str, ...]] = [(name, readable(value)) for name, value in metrics.items()]
-        verdict = f"The buffer ended at {readable(buffer)} packets, which costs {readable(cost)}: {against}"
-        return Evaluation(
-            metrics,
-            {"buffers": sizes.values},
-            verdict,
-            figures=figures,
-            tables=[Table("Metrics", ("", ""), rows, True)],
+                figures.append(TimeChart(title=title, caption=caption, axis=axis, lines={title.lower(): series}))
+        return figures
+
+    def _curve_chart(self, curve: CostCurve, buffers: Floats, final_buffer: float) -> CurveChart:
+        def on_curve(sizes: Floats) -> Series:
+            return Series(sizes, np.interp(sizes, curve.sizes, curve.costs))
+
+        return CurveChart(
+            title="The iterates on the cost curve",
+            caption=(
+                f"The curve is the mean queue − {self._settings.throughput_weight:g} × the throughput, simulated for "
+                "each buffer size. The points are the sizes that the switch chose."
+            ),
+            x_axis="buffer (packets)",
+            axis="cost",
+            lines={"brute force": Series(curve.sizes, curve.costs)},
+            points={"iterates": on_curve(buffers), "the end": on_curve(np.array([final_buffer]))},
         )

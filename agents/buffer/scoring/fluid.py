@@ -1,65 +1,102 @@
-"""The paper's fluid model, on which the estimates can be checked against finite differences."""
+"""The paper's stochastic fluid model, on which the IPA estimates can be checked against finite differences."""
 
 import math
 from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 
 from netloop.agents.buffer.estimator import Estimator
 
 
+class _SamplePath(NamedTuple):
+    mean_content: float
+    throughput_less_capacity: float  # the capacity is a constant, so this has the throughput's derivative
+    estimator: Estimator
+
+
 @dataclass(frozen=True)
 class FluidModel:
-    """Each state's net inflow is drawn afresh at random times, whatever the buffer is."""
+    """A fluid buffer whose source changes between two states, a delay after each time that the buffer fills.
 
-    feedback: bool  # without it, both states are the same, and every full period is of case C1
+    Each state has a net inflow. Both are drawn again at random times, which do not depend on the buffer.
+    """
+
+    feedback: bool  # without it, both states have the same inflow, and every full period is of the paper's case C1
     delay_s: float
-    delay_slope: float
+    delay_slope: float  # c in equation 4: the extra delay for each unit of buffer
     duration_s: float = 20_000.0
 
-    def run(self, buffer: float, seed: int) -> tuple[float, float, Estimator]:
-        """The mean content, the mean throughput less the service rate, and the estimator that watched."""
-        random, estimator = Random(seed), Estimator(self.delay_slope)
-        time_s = content = area = unused = change_s = 0.0
-        switch_s, state, inflows = math.inf, 0, [0.0, 0.0]
-        while time_s < self.duration_s:
-            if time_s == change_s:
-                change_s = min(time_s + random.expovariate(1.0), self.duration_s)
-                inflows = [random.uniform(-2, 2), random.uniform(-2, 2)]
-                inflows[1] = -inflows[0] * random.uniform(0.5, 1.5) if self.feedback else inflows[0]
-            inflow = inflows[state]
-            held = content == (buffer if inflow > 0 else 0.0)
-            edge_s = math.inf if held else time_s + ((buffer if inflow > 0 else 0.0) - content) / inflow
-            span_s = min(edge_s, change_s, switch_s) - time_s
-            area += content * span_s + (0.0 if held else inflow * span_s**2 / 2)
-            unused -= inflow * span_s * (held and inflow < 0)
-            content += 0.0 if held else inflow * span_s
-            time_s = min(edge_s, change_s, switch_s)
-            if time_s == edge_s and inflow > 0:
-                content = buffer
-                estimator.filled(time_s, inflow, signals=switch_s == math.inf)
-                switch_s = min(switch_s, time_s + self.delay_s + self.delay_slope * buffer)
-            elif time_s == edge_s:
-                content = 0.0
-                estimator.emptied(time_s)
-            elif time_s == switch_s:
-                state, switch_s = 1 - state, math.inf
-                if content == 0:
-                    estimator.switched_while_empty(time_s, inflow, inflows[state])
-                elif content < buffer:
-                    estimator.switched(time_s, inflow, inflows[state])
-                else:
-                    estimator.switched(time_s, 0.0, min(inflows[state], 0.0))
-        estimator.advance(time_s)
-        return area / time_s, -unused / time_s, estimator
-
     def derivatives(self, buffer: float, seed: int) -> dict[str, tuple[float, float]]:
-        """Of the mean queue and of the throughput: the estimate, and a finite difference on the same random numbers."""
+        """Returns the derivatives of the mean "queue" and of the "throughput" with respect to the buffer size.
+
+        Each is a pair: the IPA estimate, and a finite difference on the same random numbers.
+        """
         step = 1e-9 * buffer
-        (queue, served, estimator), (queue_after, served_after, _) = (
-            self.run(buffer, seed),
-            self.run(buffer + step, seed),
-        )
+        path = self._simulate(buffer, seed)
+        larger = self._simulate(buffer + step, seed)
         return {
-            "queue": (estimator.area / self.duration_s, (queue_after - queue) / step),
-            "throughput": (estimator.served / self.duration_s, (served_after - served) / step),
+            "queue": (
+                path.estimator.area_derivative / self.duration_s,
+                (larger.mean_content - path.mean_content) / step,
+            ),
+            "throughput": (
+                path.estimator.served_derivative / self.duration_s,
+                (larger.throughput_less_capacity - path.throughput_less_capacity) / step,
+            ),
         }
+
+    def _simulate(self, buffer: float, seed: int) -> _SamplePath:
+        """Goes from event to event: new inflows, the buffer filling or emptying, and the source changing state."""
+        random = Random(seed)
+        estimator = Estimator(self.delay_slope)
+        time_s = content = area = unused_capacity = 0.0
+        next_draw_s = 0.0
+        state_change_s = math.inf  # finite while a signal is on its way to the source
+        state = 0
+        inflows = (0.0, 0.0)
+        while time_s < self.duration_s:
+            if time_s == next_draw_s:
+                next_draw_s = min(time_s + random.expovariate(1.0), self.duration_s)
+                inflows = self._draw_inflows(random)
+            inflow = inflows[state]
+            boundary = buffer if inflow > 0 else 0.0  # the content that the inflow moves towards
+            at_boundary = content == boundary
+            boundary_s = math.inf if at_boundary else time_s + (boundary - content) / inflow
+
+            next_s = min(boundary_s, next_draw_s, state_change_s)
+            span_s = next_s - time_s
+            time_s = next_s
+            if at_boundary:
+                area += content * span_s
+                if inflow < 0:
+                    unused_capacity -= inflow * span_s
+            else:
+                area += content * span_s + inflow * span_s**2 / 2
+                content += inflow * span_s
+
+            if time_s == boundary_s:
+                content = boundary
+                if inflow > 0:
+                    estimator.on_full(time_s, inflow, signals=state_change_s == math.inf)
+                    state_change_s = min(state_change_s, time_s + self.delay_s + self.delay_slope * buffer)
+                else:
+                    estimator.on_empty(time_s)
+            elif time_s == state_change_s:
+                state = 1 - state
+                state_change_s = math.inf
+                if content == 0:
+                    estimator.on_rate_change_while_empty(time_s, inflow, inflows[state])
+                elif content < buffer:
+                    estimator.on_rate_change(time_s, inflow, inflows[state])
+                else:
+                    estimator.on_rate_change(time_s, 0.0, min(inflows[state], 0.0))
+        estimator.advance(time_s)
+        return _SamplePath(area / time_s, -unused_capacity / time_s, estimator)
+
+    def _draw_inflows(self, random: Random) -> tuple[float, float]:
+        """Returns the net inflow of each state. With feedback, they have opposite signs."""
+        first = random.uniform(-2, 2)
+        random.random()  # unused, but every seed's sample path depends on this draw
+        if not self.feedback:
+            return first, first
+        return first, -first * random.uniform(0.5, 1.5)
