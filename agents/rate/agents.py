@@ -1,159 +1,147 @@
-"""The agents of ABR flow control, and their resource-management (RM) messages.
-
-Each feedback period a source sends an RM message along its path, with its current rate. The destination turns it
-round, and each switch on the way back lowers its explicit rate. The source then sends at what is left.
-"""
+"""The source and switch agents of explicit-rate flow control. `signalling` describes their messages."""
 
 import asyncio
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
-from typing import Protocol
 
+from netloop.agents.rate.allocator import Allocator
+from netloop.agents.rate.signalling import TIMEOUT_PERIODS, BackwardRm, ForwardRm, Route
 from netloop.agents.rate.switches import Switch
-from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.links.interface import Counters
+from netloop.emulator.bus.messages import Address
+from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.node import Node
 
-PATIENCE = 4  # feedback periods of silence, after which a source backs off and a switch forgets a connection
-
-_SAME_MOMENT = 1e-6  # of a period
-
-
-class ForwardRm(Message, frozen=True):
-    connection: int
-    stop: int
-    sent_s: float
-    current_pps: float
-    peak_pps: float
+_SIMULTANEOUS_PERIODS = 1e-6  # two times that differ by less than this share of a period count as the same instant
+_NEVER_HEARD = (-1.0, 0.0)
 
 
-class BackwardRm(Message, frozen=True):
-    connection: int
-    stop: int
-    sent_s: float
-    explicit_pps: float
+async def run_source(node: Node, demand: str, connection: int, first_hop: Address, feedback_s: float) -> None:
+    """Sends an RM message in each feedback period, and limits the demand to the newest explicit rate that returns.
 
+    The source starts at its minimum rate. While it is idle or gets no replies, it halves its rate in each period.
+    """
+    flow = node.flows[demand]
+    start_s = last_reply_s = node.now
 
-class Allocator(Protocol):
-    """A switch's algorithm for one output link."""
-
-    def sample(self, counters: Counters, span_s: float) -> None:
-        """Once a period."""
-
-    def explicit_pps(self, current_pps: float, rates_pps: Collection[float]) -> float:
-        """For one connection, given the current rates of all that are active, its own included."""
-
-
-@dataclass(frozen=True)
-class Hop:
-    """An agent that a connection's RM messages pass: the source first, and the destination last."""
-
-    address: Address
-    neighbour: str | None  # where the packets go next
-
-
-async def run_source(node: Node, demand: str, connection: int, first: Address, feedback_s: float) -> None:
-    flow, start_s = node.flows[demand], node.now
-    heard_s, newest_s = start_s, -1.0
-
-    async def listen() -> None:
-        nonlocal heard_s, newest_s
+    async def follow_replies() -> None:
+        nonlocal last_reply_s
+        newest_sent_s = -1.0  # a reply that another has overtaken is ignored
         async for rm, _, _ in node.inbox:
-            if isinstance(rm, BackwardRm) and rm.sent_s > newest_s:
-                heard_s, newest_s = node.now, rm.sent_s
+            if isinstance(rm, BackwardRm) and rm.sent_s > newest_sent_s:
+                last_reply_s = node.now
+                newest_sent_s = rm.sent_s
                 flow.limit(max(rm.explicit_pps, flow.min_pps))
 
     flow.limit(flow.min_pps)
     async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(listen())
+        tasks.create_task(follow_replies())
         for periods in count(1):
-            if not flow.demand_pps or node.now - heard_s > PATIENCE * feedback_s:
+            if not flow.demand_pps or node.now - last_reply_s > TIMEOUT_PERIODS * feedback_s:
                 flow.limit(max(flow.rate_pps / 2, flow.min_pps))
             if flow.demand_pps:
-                node.send(ForwardRm(connection, 1, node.now, flow.rate_pps, flow.demand_pps), first)
+                node.send(ForwardRm(connection, 1, node.now, flow.rate_pps, flow.demand_pps), first_hop)
             await node.sleep_until(start_s + periods * feedback_s)
 
 
-class _Output:
-    """A controlled link of this node, and the connections that have been heard of on it."""
+class _ControlledLink:
+    """The state of one controlled output link. Both tables have an entry for each active connection."""
 
     def __init__(self, switch: Switch, allocator: Allocator) -> None:
         self.name = switch.name
         self.allocator = allocator
-        self.rates_pps: dict[int, float] = {}
-        self.heard: dict[int, tuple[float, float]] = {}  # when it was sent, and when it arrived
+        self.rates_pps: dict[int, float] = {}  # the current rate in its newest RM message
+        self.heard: dict[int, tuple[float, float]] = {}  # when that message was sent, and when it arrived
 
 
 class SwitchAgent:
-    """One for each node that RM messages pass, destinations included."""
+    """Passes RM messages along their routes, and lowers their explicit rates for the links that this node controls.
+
+    It runs on every node that RM messages pass through. At a connection's destination, it sends them back.
+    """
 
     def __init__(
         self,
+        node: Node,
         switches: Sequence[Switch],
-        allocator: Callable[[Switch, Node], Allocator],
-        routes: Sequence[Sequence[Hop]],
+        make_allocator: Callable[[Switch, Node], Allocator],
+        routes: Sequence[Route],
         period_s: float,
         feedback_s: float,
-        node: Node,
     ) -> None:
-        self._node, self._routes, self._period_s, self._feedback_s = node, routes, period_s, feedback_s
-        self._outputs: Mapping[str | None, _Output] = {
-            s.options.link[1]: _Output(s, allocator(s, node)) for s in switches
+        self._node = node
+        self._routes = routes
+        self._period_s = period_s
+        self._feedback_s = feedback_s
+        self._links: Mapping[str | None, _ControlledLink] = {  # by neighbour
+            switch.options.link[1]: _ControlledLink(switch, make_allocator(switch, node)) for switch in switches
         }
-        self._start_s = self._next_s = node.now
+        self._start_s = self._next_sample_s = node.now
         self._samples = 0
 
     async def run(self) -> None:
+        """Samples the queues and handles RM messages until the agent is stopped."""
         async with asyncio.TaskGroup() as tasks:
-            if self._outputs:
+            if self._links:
                 tasks.create_task(self._keep_sampling())
-            async for rm, _, _ in self._node.inbox:
+            async for delivery in self._node.inbox:
+                rm = delivery.message
                 if isinstance(rm, ForwardRm):
-                    self._forward(rm)
+                    self._on_forward_rm(rm)
                 elif isinstance(rm, BackwardRm):
-                    self._backward(rm)
+                    self._on_backward_rm(rm, delivery)
 
     async def _keep_sampling(self) -> None:
         while True:
             self._sample_if_due()
-            await self._node.sleep_until(self._next_s)
+            await self._node.sleep_until(self._next_sample_s)
 
     def _sample_if_due(self) -> None:
-        """An RM message that arrives at a sampling instant gets that instant's sample, whichever timer runs first."""
-        node, now = self._node, self._node.now
-        if now < self._next_s - _SAME_MOMENT * self._period_s:
+        """Samples every controlled link, if the next sampling instant has come.
+
+        A backward RM message calls this too. So one that arrives exactly at a sampling instant sees that instant's
+        sample, whichever of the two timers runs first.
+        """
+        node = self._node
+        if node.now < self._next_sample_s - _SIMULTANEOUS_PERIODS * self._period_s:
             return
         self._samples += 1
-        self._next_s = self._start_s + self._samples * self._period_s
-        for neighbour, output in self._outputs.items():
+        self._next_sample_s = self._start_s + self._samples * self._period_s
+        for neighbour, link in self._links.items():
             counters = node.links[str(neighbour)].counters()
-            node.record("queue", counters.queue, output.name)
-            output.allocator.sample(counters, self._period_s)
+            node.record("queue", counters.queue, link.name)
+            link.allocator.sample(counters, self._period_s)
 
-    def _forward(self, rm: ForwardRm) -> None:
-        node, route = self._node, self._routes[rm.connection]
-        if (neighbour := route[rm.stop].neighbour) is None:
+    def _on_forward_rm(self, rm: ForwardRm) -> None:
+        node = self._node
+        route = self._routes[rm.connection]
+        neighbour = route[rm.stop].neighbour
+        if neighbour is None:  # this node is the destination
             node.send(BackwardRm(rm.connection, rm.stop - 1, rm.sent_s, rm.peak_pps), route[rm.stop - 1].address)
             return
-        if (output := self._outputs.get(neighbour)) and rm.sent_s > output.heard.get(rm.connection, (-1.0, 0.0))[0]:
-            output.heard[rm.connection] = rm.sent_s, node.now
-            output.rates_pps[rm.connection] = rm.current_pps
-        if node.links[neighbour].up:  # an RM message shares its connection's fate, and takes no other way
+        link = self._links.get(neighbour)
+        if link and rm.sent_s > link.heard.get(rm.connection, _NEVER_HEARD)[0]:
+            link.heard[rm.connection] = rm.sent_s, node.now
+            link.rates_pps[rm.connection] = rm.current_pps
+        # An RM message is lost on a failed link, as its connection's packets are. It must not be routed around it.
+        if node.links[neighbour].up:
             onward = ForwardRm(rm.connection, rm.stop + 1, rm.sent_s, rm.current_pps, rm.peak_pps)
             node.send(onward, route[rm.stop + 1].address)
 
-    def _backward(self, rm: BackwardRm) -> None:
-        route, explicit_pps = self._routes[rm.connection], rm.explicit_pps
-        if output := self._outputs.get(route[rm.stop].neighbour):
+    def _on_backward_rm(self, rm: BackwardRm, delivery: Delivery) -> None:
+        route = self._routes[rm.connection]
+        explicit_pps = rm.explicit_pps
+        if link := self._links.get(route[rm.stop].neighbour):
             self._sample_if_due()
-            oldest_s = self._node.now - PATIENCE * self._feedback_s
-            for connection in [connection for connection, (_, at_s) in output.heard.items() if at_s < oldest_s]:
-                del output.heard[connection], output.rates_pps[connection]
-            if rm.connection not in output.rates_pps:
+            expired_s = self._node.now - TIMEOUT_PERIODS * self._feedback_s
+            silent = [connection for connection, (_, arrived_s) in link.heard.items() if arrived_s < expired_s]
+            for connection in silent:
+                del link.heard[connection], link.rates_pps[connection]
+            if rm.connection not in link.rates_pps:
                 return
-            explicit_pps = min(
-                explicit_pps, output.allocator.explicit_pps(output.rates_pps[rm.connection], output.rates_pps.values())
-            )
-        send = self._node.relay if explicit_pps == rm.explicit_pps else self._node.send
-        send(BackwardRm(rm.connection, rm.stop - 1, rm.sent_s, explicit_pps), route[rm.stop - 1].address)
+            allowed_pps = link.allocator.explicit_pps(link.rates_pps[rm.connection], link.rates_pps.values())
+            explicit_pps = min(explicit_pps, allowed_pps)
+        onward = BackwardRm(rm.connection, rm.stop - 1, rm.sent_s, explicit_pps)
+        if explicit_pps == rm.explicit_pps:  # the rate was set further on, so its recorded age keeps counting
+            self._node.forward(delivery, onward, route[rm.stop - 1].address)
+        else:
+            self._node.send(onward, route[rm.stop - 1].address)

@@ -1,65 +1,85 @@
-"""A switch that tunes its own levels while it runs, from its own queue alone.
+"""Online tuning of a switch's levels, from samples of its own queue.
 
-It is equation 10 on one sample path. A live switch has no parallel simulation, so it follows θ + δΔ for one epoch and
-θ − δΔ for the next.
+This is the SPSA update of Bhatnagar et al. (equation 10) on a single sample path. A running switch cannot simulate
+two policies in parallel, so it follows θ + δΔ for one epoch and θ − δΔ for the next.
 """
 
 from dataclasses import replace
 from random import Random
 
-from netloop.agents.rate.policy import LevelPolicy, level_range
+from netloop.agents.rate.policy import LevelPolicy, level_bounds
 
-_PERTURBATION = 0.15  # of the capacity
-_FIRST_GAIN, _STEADY_UPDATES, _DECAY = 0.4, 30, 0.6
-_STUCK = 0.8  # of an epoch
+_PERTURBATION = 0.15  # δ, as a share of the link's capacity
+# The gain of update n is _FIRST_GAIN × (1 + n / _GAIN_DECAY_UPDATES) ^ −_GAIN_DECAY_EXPONENT.
+_FIRST_GAIN = 0.4
+_GAIN_DECAY_UPDATES = 30
+_GAIN_DECAY_EXPONENT = 0.6
+_SATURATED_SHARE = 0.8  # of an update's samples: a queue that spends more in the first or last level is stuck there
 
 
 class Learner:
-    def __init__(self, policy: LevelPolicy, capacity_pps: float, target: int, epoch: int, random: Random) -> None:
-        self._capacity_pps, self._target, self._epoch, self._random = capacity_pps, target, epoch, random
-        self._ranges = [level_range(level, len(policy.rates_pps)) for level in range(len(policy.rates_pps))]
+    """Adjusts a policy's rates to keep the queue near its target.
+
+    `policy` is the current estimate θ. `trial` is the perturbed policy that the switch must follow in this epoch.
+    """
+
+    def __init__(
+        self, policy: LevelPolicy, capacity_pps: float, target: int, samples_per_epoch: int, random: Random
+    ) -> None:
         self.policy = policy
-        self._updates = self._samples = 0
-        self._cost = 0.0
+        self._capacity_pps = capacity_pps
+        self._target = target
+        self._samples_per_epoch = samples_per_epoch
+        self._random = random
+        self._bounds = level_bounds(len(policy.rates_pps))
+        self._updates = 0
+        self._epoch_cost = 0.0
         self._begin_update()
 
     def observe(self, queue: int) -> bool:
-        """Takes one sample. True when `policy` has just been updated."""
-        self._cost += abs(queue - self._target)
+        """Takes one sample of the queue. Returns True if that sample completed an update of `policy`."""
+        self._epoch_cost += abs(queue - self._target)
         self._visits[self.policy.level(queue)] += 1
         self._samples += 1
-        if self._samples % self._epoch:
+        if self._samples % self._samples_per_epoch:
             return False
-        self._costs.append(self._cost)
-        self._cost = 0.0
-        if len(self._costs) == 1:
+        self._epoch_costs.append(self._epoch_cost)
+        self._epoch_cost = 0.0
+        if len(self._epoch_costs) == 1:
             self.trial = self._moved([-_PERTURBATION * sign for sign in self._signs])
             return False
-        self._update(*self._costs)
+        self._update(*self._epoch_costs)
         return True
 
-    def _update(self, plus: float, minus: float) -> None:
+    def _begin_update(self) -> None:
+        """Draws a new direction Δ, and starts the epoch of θ + δΔ."""
+        self._signs = [self._random.choice((-1, 1)) for _ in self._bounds]
+        self.trial = self._moved([_PERTURBATION * sign for sign in self._signs])
+        self._epoch_costs: list[float] = []
+        self._samples: int = 0
+        self._visits: list[int] = [0] * len(self._bounds)  # how many samples fell in each level
+
+    def _update(self, plus_cost: float, minus_cost: float) -> None:
+        """Moves each level that was visited towards the cheaper of the two trials."""
         self._updates += 1
-        gain = _FIRST_GAIN * (1 + self._updates / _STEADY_UPDATES) ** -_DECAY
-        # Relative to the cost, so that one gain suits every queue.
-        fall = (minus - plus) / (minus + plus) if minus + plus else 0.0
-        moves = [gain * fall * sign * (visits > 0) for sign, visits in zip(self._signs, self._visits, strict=True)]
-        # While the queue runs away, the later epoch is always the worse, and says nothing of the perturbation.
-        if self._visits[0] > _STUCK * self._samples:
+        gain = _FIRST_GAIN * (1 + self._updates / _GAIN_DECAY_UPDATES) ** -_GAIN_DECAY_EXPONENT
+        # The difference is relative to the cost, so that one gain suits queues of any size.
+        total_cost = minus_cost + plus_cost
+        improvement = (minus_cost - plus_cost) / total_cost if total_cost else 0.0
+        moves = [
+            gain * improvement * sign if visits else 0.0 for sign, visits in zip(self._signs, self._visits, strict=True)
+        ]
+        # While the queue drifts away from its target, the second epoch always costs more, whatever the perturbation.
+        # So a level that the queue is stuck in moves in the direction that brings the queue back.
+        if self._visits[0] > _SATURATED_SHARE * self._samples:
             moves[0] = _PERTURBATION
-        if self._visits[-1] > _STUCK * self._samples:
+        if self._visits[-1] > _SATURATED_SHARE * self._samples:
             moves[-1] = -_PERTURBATION
         self.policy = self._moved(moves)
         self._begin_update()
 
-    def _begin_update(self) -> None:
-        self._signs = [self._random.choice((-1, 1)) for _ in self._ranges]
-        self.trial = self._moved([_PERTURBATION * sign for sign in self._signs])
-        self._costs: list[float] = []
-        self._samples = 0
-        self._visits: list[int] = [0] * len(self._ranges)
-
     def _moved(self, moves: list[float]) -> LevelPolicy:
-        levels = zip(self.policy.rates_pps, moves, self._ranges, strict=True)
+        """Returns `policy` with each rate moved by a share of the capacity, and then clipped to its bounds."""
+        levels = zip(self.policy.rates_pps, moves, self._bounds, strict=True)
         shares = (min(max(rate / self._capacity_pps + move, low), high) for rate, move, (low, high) in levels)
         return replace(self.policy, rates_pps=tuple(share * self._capacity_pps for share in shares))

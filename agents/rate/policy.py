@@ -1,40 +1,50 @@
-"""Structured feedback policies, and the two ways in which a switch shares out a rate."""
+"""Structured feedback policies, which map the length of a queue to a rate."""
 
 from bisect import bisect_right
-from collections.abc import Collection
 from dataclasses import dataclass
+
+# The paper's bounds on a level (section IV-A), as shares of the link's capacity.
+_MIN_SHARE = 0.1
+_MAX_SHARE = 3.0
+_MAX_LAST_SHARE = 0.9
 
 
 @dataclass(frozen=True)
 class LevelPolicy:
-    """Maps a queue length to a rate (Bhatnagar et al., equations 2, 12 and 13)."""
+    """Maps a queue length to a rate (Bhatnagar et al., equations 2, 12 and 13).
 
-    thresholds: tuple[int, ...]  # the shortest queue of each level but the first
-    rates_pps: tuple[float, ...]
+    The thresholds divide the queue lengths into ranges called levels. Level 0 holds the shortest queues.
+    """
+
+    thresholds: tuple[int, ...]  # the queue length at which each level after the first begins
+    rates_pps: tuple[float, ...]  # one for each level
 
     def level(self, queue: int) -> int:
+        """Returns the level that a queue of this many packets is in."""
         return bisect_right(self.thresholds, queue)
 
     def rate_pps(self, queue: int) -> float:
+        """Returns the rate that the switch shares out at this queue length."""
         return self.rates_pps[bisect_right(self.thresholds, queue)]
 
 
-def banded_thresholds(levels: int, target: int, band: int) -> tuple[int, ...]:
-    """For an odd number of levels: the middle one covers target ± band, and each further one another band."""
-    steps = range(1, levels // 2 + 1)
-    return (*(target - step * band for step in reversed(steps)), *(target + step * band + 1 for step in steps))
+def banded_thresholds(level_count: int, target: int, band: int) -> tuple[int, ...]:
+    """Returns the thresholds for an odd number of levels (equation 12).
+
+    The middle level covers target ± band. Each further level covers one more band, and the outermost two are open.
+    """
+    steps = range(1, level_count // 2 + 1)
+    below = [target - step * band for step in reversed(steps)]
+    above = [target + step * band + 1 for step in steps]
+    return (*below, *above)
 
 
-def level_range(level: int, levels: int) -> tuple[float, float]:
-    """The paper's bounds, as shares of the capacity. The last level must be able to drain the queue."""
-    return 0.1, (0.9 if level == levels - 1 and levels > 1 else 3.0)
+def level_bounds(level_count: int) -> list[tuple[float, float]]:
+    """Returns the lowest and highest rate that tuning may give each level, as shares of the link's capacity.
 
-
-def equal_share(available_pps: float, rates_pps: Collection[float]) -> float:
-    return available_pps / len(rates_pps)
-
-
-def erica_share(available_pps: float, current_pps: float, rates_pps: Collection[float]) -> float:
-    """The larger of the fair share, and the connection's current rate over the load factor z (section IV-B)."""
-    total_pps = sum(rates_pps)
-    return available_pps * max(1 / len(rates_pps), current_pps / total_pps if total_pps else 0.0)
+    The last of several levels stays under the capacity, so that it can drain the queue.
+    """
+    bounds = [(_MIN_SHARE, _MAX_SHARE)] * level_count
+    if level_count > 1:
+        bounds[-1] = (_MIN_SHARE, _MAX_LAST_SHARE)
+    return bounds

@@ -1,13 +1,15 @@
-"""Flow control by one bit, from a switch with two thresholds."""
+"""The protocol `binary`: flow control by one bit, from switches with two queue thresholds."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Annotated, Literal
 
-from netloop.agents.rate.binary.agents import Source, Thresholds, mark_passing, sample_queues, signal_departures
+from netloop.agents.rate.binary.agents import Source, forward_efci, sample_queues, send_bits
+from netloop.agents.rate.binary.congestion import CongestionDetector, Thresholds
 from netloop.agents.rate.binary.laws import IndexLaw, RateLaw
 from netloop.agents.rate.protocol import AbrProtocol
+from netloop.agents.rate.signalling import Route, find_routes, switch_addresses
 from netloop.agents.rate.switches import Packets, Switch
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.node import Agent, Node
@@ -19,76 +21,77 @@ from netloop.topologies.units import Duration, Factor, Fraction, Pps, Ratio
 
 
 class Binary(AbrProtocol):
-    """ABR flow control by one bit: additive increase and proportional decrease, or the paper's indices."""
+    """ABR flow control by one bit: a source slows down while a switch is congested, and otherwise speeds up.
+
+    In mode `efci` (section 4 of the paper), a source polls its path in each feedback period, and then adds to its rate
+    or takes a share off it. In mode `index` (sections 2 and 3), one switch sends the bit after a number of departures,
+    and each bit lengthens or shortens the gaps between a source's packets by one slot.
+
+    Options, besides those of `AbrOptions`:
+        mode: "efci" or "index".
+        low, high: A link is congested from when its queue exceeds `high` until it falls under `low`. The defaults
+            are target − band and target + band.
+        slot: The unit of the gaps. The default is a tenth of a service time on the connection's slowest link in mode
+            `index`, and half of one in `efci`. In `efci`, the gaps follow `traffic.arrivals` unless it is given.
+        gap_variation: The coefficient of variation of the random part of a gap, which is then negative binomial. By
+            default that part is geometric.
+        overflow: The chance of an overflow in one control cycle, for which `netloop solve` sizes the buffer.
+        increase: In `efci`, the rate that a source adds. The default is 1/64 of its slowest link's capacity.
+        decrease: In `efci`, the share of its rate that a source gives up.
+        every: In `index`, the number of departures from one bit to the next.
+        indices: In `index`, the highest index.
+        gap_mean: In `index`, the mean of the random part of a gap, in slots.
+    """
 
     mode: Literal["efci", "index"] = "efci"
     low: Packets | None = None
     high: Packets | None = None
     slot_s: Duration | None = None
     gap_variation: Factor | None = None
-    overflow: Annotated[float, Ratio(positive=True, most=1)] = 0.001  # the chance for which `solve` sizes the buffer
-    # Of mode = "efci".
+    overflow: Annotated[float, Ratio(positive=True, most=1)] = 0.001
     increase_pps: Pps | None = None
     decrease: Fraction = 1 / 16
-    # Of mode = "index".
     every: Annotated[int, Between(1, 100_000)] = 32
     indices: Annotated[int, Between(2, 1000)] = 64
     gap_mean: Annotated[float, Ratio(most=1000)] = 2.0
 
-    def thresholds(self, switch: Switch) -> Thresholds:
-        low = max(switch.target - switch.band, 1) if self.low is None else self.low
-        return Thresholds(switch.name, low, switch.target + switch.band if self.high is None else self.high)
-
-    def source(self, network: Network, demand: str) -> Source:
-        """The slot is a tenth of a service time in mode `index`, and half of one in `efci`."""
-        speeds_pps = [network.links[link].capacity_bps / network.packet_bits for link in network.path_links[demand][0]]
-        if self.mode == "index":
-            return Source(
-                IndexLaw(self.indices, self.gap_mean, self.gap_variation), 1, self.slot_s or 0.1 / min(speeds_pps), True
-            )
-        slot_s = self.slot_s or 1 / (2 * min(speeds_pps))
-        increase = 100 * slot_s * (min(speeds_pps) / 64 if self.increase_pps is None else self.increase_pps)
-        law = RateLaw(increase, self.decrease, min(increase / 16, 1), 100, self.gap_variation)
-        return Source(law, increase, slot_s, bool(self.slot_s))
-
     def agents(self, network: Network) -> Iterable[Agent]:
-        switches, routes = self.switches_of(network), self.routes(network)
-
-        async def run_switch(node: Node) -> None:
-            own = {s.options.link[1]: self.thresholds(s) for s in switches if s.options.link[0] == node.name}
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(
-                    sample_queues(node, {neighbour: t.name for neighbour, t in own.items()}, self.period_s)
-                )
-                tasks.create_task(mark_passing(node, routes, own))
-                for neighbour, thresholds in own.items() if self.mode == "index" else ():
-                    sources = [route[0].address for route in routes]
-                    tasks.create_task(signal_departures(node, node.links[neighbour], thresholds, self.every, sources))
-
-        for address in dict.fromkeys(stop.address for route in routes for stop in route[1:]):
-            yield Agent(address, run_switch)
+        """Yields a switch agent for each node on the connections' routes, and then a source for each demand."""
+        switches = self.switches_of(network)
+        routes = find_routes(network, switches)
+        for address in switch_addresses(routes):
+            yield Agent(address, partial(self._run_switch, switches=switches, routes=routes))
         for connection, (demand, route) in enumerate(zip(network.paths, routes, strict=True)):
-            source = self.source(network, demand)
-            asking = partial(
-                source.ask_for_bits, connection=connection, first=route[1].address, feedback_s=self.feedback_s
-            )
-            yield Agent(
-                route[0].address, partial(source.follow_bits if self.mode == "index" else asking, demand=demand), demand
-            )
+            source = self._source(network, demand)
+            if self.mode == "index":
+                run = partial(source.run_index_mode, demand=demand)
+            else:
+                run = partial(
+                    source.run_efci_mode,
+                    demand=demand,
+                    connection=connection,
+                    first_hop=route[1].address,
+                    feedback_s=self.feedback_s,
+                )
+            yield Agent(route[0].address, run, holds=demand)
 
     def check(self, scenario: Scenario) -> list[str]:
-        warnings, network = super().check(scenario), scenario.network
+        """Also raises InputError if the mode does not suit the network, or the thresholds or gaps are impossible."""
+        warnings = super().check(scenario)
+        network = scenario.network
         switches = self.switches_of(network)
-        if self.mode == "index" and (
-            len(switches) != 1 or any(switches[0].link not in p[0] for p in network.path_links.values())
-        ):
+        all_cross_one_switch = len(switches) == 1 and all(
+            switches[0].link in path for path, *_ in network.path_links.values()
+        )
+        if self.mode == "index" and not all_cross_one_switch:
             raise InputError('"index" is for one switch that all connections cross. Use "efci".', "protocol.mode")
         for switch in switches:
-            thresholds, buffer = self.thresholds(switch), network.links[switch.link].buffer
+            thresholds = self._thresholds(switch)
+            buffer = network.links[switch.link].buffer
             if not 1 <= thresholds.low <= thresholds.high < buffer:
                 problem = f"{switch.name} has the thresholds {thresholds.low} and {thresholds.high}."
-                mend = f"Give 1 ≤ low ≤ high, and a buffer larger than high: it is {buffer}."
-                raise InputError(f"{problem} {mend}", "protocol.high")
+                fix = f"Give 1 ≤ low ≤ high, and a buffer larger than high: it is {buffer}."
+                raise InputError(f"{problem} {fix}", "protocol.high")
         if self.gap_variation and self.mode == "index" and self.gap_variation**2 * self.gap_mean <= 1:
             raise InputError(
                 "a negative binomial law varies more than this. Raise it, or gap_mean.", "protocol.gap_variation"
@@ -96,6 +99,48 @@ class Binary(AbrProtocol):
         return warnings
 
     def evaluator(self, scenario: Scenario) -> Evaluator:
-        from netloop.agents.rate.binary.scoring.evaluator import BinaryEvaluator  # not for node processes
+        """Returns an ABR evaluator that also compares the control cycles with the paper's analysis."""
+        from netloop.agents.rate.binary.scoring.evaluator import BinaryEvaluator  # keeps SciPy out of node processes
 
-        return BinaryEvaluator(scenario, self)
+        network = scenario.network
+        return BinaryEvaluator(
+            scenario,
+            self,
+            sources={demand: self._source(network, demand) for demand in network.paths},
+            thresholds={switch.link: self._thresholds(switch) for switch in self.switches_of(network)},
+            departures_per_bit=self.every,
+            overflow_chance=self.overflow,
+        )
+
+    def _thresholds(self, switch: Switch) -> Thresholds:
+        low = max(switch.target - switch.band, 1) if self.low is None else self.low
+        high = switch.target + switch.band if self.high is None else self.high
+        return Thresholds(low, high)
+
+    def _source(self, network: Network, demand: str) -> Source:
+        """Returns the settings of a demand's source, with the defaults filled in from its slowest link."""
+        slowest_pps = network.links[network.bottleneck(demand)].capacity_bps / network.packet_bits
+        if self.mode == "index":
+            index_law = IndexLaw(max_index=self.indices, mean_slots=self.gap_mean, variation=self.gap_variation)
+            return Source(index_law, first_index=1, slot_s=self.slot_s or 0.1 / slowest_pps, slotted=True)
+        slot_s = self.slot_s or 1 / (2 * slowest_pps)
+        increase_pps = slowest_pps / 64 if self.increase_pps is None else self.increase_pps
+        increase = 100 * slot_s * increase_pps  # in the index's unit: percent of one packet per slot
+        rate_law = RateLaw(
+            increase, self.decrease, min_index=min(increase / 16, 1), max_index=100, variation=self.gap_variation
+        )
+        return Source(rate_law, first_index=increase, slot_s=slot_s, slotted=bool(self.slot_s))
+
+    async def _run_switch(self, node: Node, switches: Sequence[Switch], routes: Sequence[Route]) -> None:
+        detectors = {  # for this node's controlled links, by neighbour
+            switch.options.link[1]: CongestionDetector(switch.name, self._thresholds(switch))
+            for switch in switches
+            if switch.options.link[0] == node.name
+        }
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(sample_queues(node, detectors, self.period_s))
+            tasks.create_task(forward_efci(node, routes, detectors))
+            if self.mode == "index":
+                sources = [route[0].address for route in routes]
+                for neighbour, detector in detectors.items():
+                    tasks.create_task(send_bits(node, node.links[neighbour], detector, self.every, sources))

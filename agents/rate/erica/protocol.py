@@ -1,43 +1,62 @@
-"""Explicit Rate Indication for Congestion Avoidance, and its variants."""
+"""The protocols `erica`, `erica-plus` and `erica-opt`."""
 
 from typing import Annotated, ClassVar
 
-from netloop.agents.rate.agents import Allocator
+from netloop.agents.rate.allocator import Allocator
 from netloop.agents.rate.erica.allocators import BandwidthMeter, EricaAllocator, EricaPlusAllocator
 from netloop.agents.rate.protocol import ExplicitRateProtocol, LevelProtocol
 from netloop.agents.rate.switches import Switch
 from netloop.emulator.node import Node
 from netloop.topologies.units import Duration, Ratio
 
-_AVERAGED_PACKETS = 100
+_DEFAULT_AVERAGING_PACKETS = 100
 
 
 def _meter(switch: Switch, averaging_s: float | None) -> BandwidthMeter:
-    return BandwidthMeter(switch.capacity_pps, averaging_s or _AVERAGED_PACKETS / switch.capacity_pps)
+    return BandwidthMeter(switch.capacity_pps, averaging_s or _DEFAULT_AVERAGING_PACKETS / switch.capacity_pps)
 
 
 class Erica(ExplicitRateProtocol):
-    """ABR flow control: each switch measures the bandwidth left to it, and shares it out."""
+    """ABR flow control: each switch measures the bandwidth left to it, and shares it out.
+
+    A connection gets the larger of an equal share and its current rate divided by the link's load factor. The switch
+    does not look at its queue, so `target` and `band` affect only the score.
+
+    Options, besides those of `AbrOptions`:
+        utilisation: The part of the measured bandwidth that is shared out.
+        averaging: The time over which cross traffic is averaged. The default is the time to send 100 packets.
+    """
 
     utilisation: Annotated[float, Ratio(positive=True, most=1)] = 0.95
     averaging_s: Duration | None = None
 
     def allocator(self, switch: Switch, node: Node) -> Allocator:
+        """Returns an ERICA allocator with a bandwidth meter of its own."""
         return EricaAllocator(_meter(switch, self.averaging_s), self.utilisation)
 
 
 class EricaPlus(ExplicitRateProtocol):
-    """ERICA with queue control and a step towards max-min fairness."""
+    """ERICA with queue control and a step towards max-min fairness.
+
+    The part of the measured bandwidth that is shared out is not fixed. It is above 1 while the queue is shorter than
+    `target`, and below 1 while it is longer.
+
+    Options, besides those of `AbrOptions`:
+        averaging: The time over which cross traffic is averaged. The default is the time to send 100 packets.
+    """
 
     averaging_s: Duration | None = None
 
     def allocator(self, switch: Switch, node: Node) -> Allocator:
-        return EricaPlusAllocator(
-            _meter(switch, self.averaging_s), switch.target, round(self.feedback_s / self.period_s)
-        )
+        """Returns an ERICA+ allocator whose interval is the feedback period."""
+        return EricaPlusAllocator(_meter(switch, self.averaging_s), switch.target, self.samples_per_feedback)
 
 
 class EricaOpt(LevelProtocol):
-    """ERICA's sharing of a rate that is picked by queue length, with no measurement of bandwidth."""
+    """ABR flow control: each switch picks a rate by its queue length, and shares it as ERICA does.
+
+    This variant (Bhatnagar et al., section IV-B) needs no measurement of bandwidth. Its options are those of
+    `structured`: see `LevelProtocol` and `AbrOptions`.
+    """
 
     shares_like_erica: ClassVar[bool] = True

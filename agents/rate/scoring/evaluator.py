@@ -1,163 +1,205 @@
-"""Scores an ABR run. Queue statistics are over the sampling instants, without the first tenth of the run."""
+"""Scores an ABR run. Queue statistics are taken at the sampling instants, and leave out the first tenth of the run."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from netloop.agents.rate.level_allocator import level_subject
-from netloop.agents.rate.protocol import AbrProtocol, TunableProtocol
+from netloop.agents.rate.options import AbrOptions, PolicyOptions
 from netloop.agents.rate.scoring import presentation
-from netloop.agents.rate.scoring.exact_model import Exact, exact_model, fair_stretches, scored_switches
+from netloop.agents.rate.scoring.bottlenecks import FairStretch, fair_stretches, scored_switches
+from netloop.agents.rate.scoring.exact_model import ExactModel, NoExactModelError, exact_model
 from netloop.agents.rate.scoring.fairness import jain_index
+from netloop.agents.rate.scoring.queue_statistics import combined_statistics, queue_statistics
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import readable
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
-_QUEUE_METRICS = ("cost", "queue_mean", "queue_variance", "in_band", "idle")
+_SNAPSHOT_QUEUES = 3
+_SNAPSHOT_LOADS = 5
 _EMPTY = Series(np.zeros(0), np.zeros(0))
 
 
-def _queue_statistics(switch: Switch, chances: Floats) -> dict[str, float | None]:
-    """From the chance of each queue length."""
-    if not len(chances):
-        return dict.fromkeys(_QUEUE_METRICS)
-    lengths = np.arange(len(chances))
-    mean, distances = float(chances @ lengths), np.abs(lengths - switch.target)
-    return {
-        "cost": float(chances @ distances),
-        "queue_mean": mean,
-        "queue_variance": float(chances @ (lengths - mean) ** 2),
-        "in_band": float(chances[distances <= switch.band].sum()),
-        "idle": float(chances[0]),
-    }
-
-
-def _over_switches(switches: Sequence[Mapping[str, Any]]) -> dict[str, float | None]:
-    """Means over the switches; `variation` is the paper's MV, the root of the sum of their variances."""
-    names = (*_QUEUE_METRICS, "utilisation")
-    if not switches or any(switch.get(name) is None for switch in switches for name in names):
-        return dict.fromkeys((*names, "variation"))
-    means: dict[str, float | None] = {name: float(np.mean([switch[name] for switch in switches])) for name in names}
-    return means | {"variation": math.sqrt(sum(switch["queue_variance"] for switch in switches))}
-
-
-def _integral(series: Series, start_s: float, end_s: float) -> float:
-    """Of a series whose every value is the mean since the one before."""
-    return float(np.diff(np.clip(series.times_s, start_s, end_s), prepend=start_s) @ series.values)
-
-
 class AbrEvaluator(Evaluator):
+    """Compares the queues with their targets, and the connections' rates with the max-min fair rates.
+
+    Where the scenario has an exact model, it also compares the cost with that of the best policy.
+    """
+
     headline = ("cost", "variation", "utilisation", "fairness")
 
-    def __init__(self, scenario: Scenario, protocol: AbrProtocol) -> None:
-        self._scenario, self._protocol = scenario, protocol
+    def __init__(self, scenario: Scenario, options: AbrOptions) -> None:
+        self._scenario = scenario
+        self._options = options
         self._stretches = fair_stretches(scenario)
-        self._switches = scored_switches(protocol, scenario.network, self._stretches)
-        self._exact = exact_model(scenario, protocol)
+        self._switches = scored_switches(options, scenario.network, self._stretches)
+        self._exact: ExactModel | None = None
+        self._why_not_exact = "the queue takes too many different lengths to compute"
+        try:
+            self._exact = exact_model(scenario, options)
+        except NoExactModelError as error:
+            self._why_not_exact = str(error)
 
     def solve(self) -> Evaluation:
-        exact, fair_pps = self._exact, self._stretches[-1].fair_pps
-        rates_pps, switches = fair_pps, [self._identity(switch) for switch in self._switches]
-        if isinstance(exact, Exact) and (given := exact.given):
-            by_level = np.array([exact.switch.source_rates_pps(level) for level in exact.given_policy.rates_pps])
-            rates_pps = np.zeros(len(fair_pps))
-            rates_pps[self._sending()] = given.levels @ by_level
-            switches[0] |= _queue_statistics(self._switches[0], given.queue) | {"utilisation": 1 - given.queue[0]}
-        metrics = _over_switches(switches) | {"fairness": self._fairness(rates_pps, fair_pps), "drops": None}
-        parts = [
-            {"start_s": s.start_s, "end_s": s.end_s, "flows": self._flows(s.fair_pps, s.fair_pps)}
-            for s in self._stretches
-        ]
-        details = {"flows": self._flows(rates_pps, fair_pps), "switches": switches, "stretches": parts}
-        self._add_best(metrics, details)
-        verdict = presentation.solved(
-            metrics, details, exact if isinstance(exact, str) else "the queue wanders too far"
-        )
+        """Returns the fair rates. With an exact model, it adds the policy's queue statistics and the best policy."""
+        rates_pps = fair_pps = self._stretches[-1].fair_pps
+        switches = [self._settings(switch) for switch in self._switches]
+        if self._exact and self._exact.stationary:
+            stationary = self._exact.stationary
+            rates_pps = self._exact_rates_pps(self._exact, stationary.levels)
+            switches[0] |= queue_statistics(self._switches[0], stationary.queue)
+            switches[0]["utilisation"] = 1 - stationary.queue[0]
+        metrics = combined_statistics(switches) | {"fairness": _fairness(rates_pps, fair_pps), "drops": None}
+        details = {
+            "flows": self._flows(rates_pps, fair_pps),
+            "switches": switches,
+            "stretches": [self._fair_stretch_details(stretch) for stretch in self._stretches],
+        }
+        self._add_optimum(metrics, details)
+        verdict = presentation.solution_verdict(metrics, details, self._why_not_exact)
         return Evaluation(metrics, details, verdict, tables=presentation.tables(details))
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
-        queues, offered = latest.get("queue", {}), latest.get("offered_pps", {})
-        longest = sorted(self._switches, key=lambda switch: -switch.target)[:3]
-        readings = {f"queue {s.name}": f"{queues.get(s.name, 0):.0f} (target {s.target})" for s in longest}
+        """Returns the queues that have the largest targets, the drop rate, the busiest switches and the cost."""
+        queues = latest.get("queue", {})
+        shown = sorted(self._switches, key=lambda switch: -switch.target)[:_SNAPSHOT_QUEUES]
+        readings = {
+            f"queue {switch.name}": f"{queues.get(switch.name, 0):.0f} (target {switch.target})" for switch in shown
+        }
         readings["drops/s"] = readable(sum(latest.get("drops_pps", {}).values()))
-        loads = {switch.name: offered.get(switch.name, 0.0) / switch.capacity_pps for switch in self._switches}
+
+        offered_pps = latest.get("offered_pps", {})
+        loads = {switch.name: offered_pps.get(switch.name, 0.0) / switch.capacity_pps for switch in self._switches}
+        busiest = dict(sorted(loads.items(), key=lambda item: -item[1])[:_SNAPSHOT_LOADS])
+
         distances = [abs(queues.get(switch.name, 0) - switch.target) for switch in self._switches]
         score = {"cost": sum(distances) / (len(distances) or 1)}
-        if isinstance(self._exact, Exact) and self._exact.best_cost:
+        if self._exact and self._exact.best_cost:
             score["optimum"] = self._exact.best_cost
-        return Snapshot(readings, dict(sorted(loads.items(), key=lambda item: -item[1])[:5]), score)
+        return Snapshot(readings, busiest, score)
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:
-        def series(metric: str, subject: str) -> Series:
-            return records.get(metric, {}).get(subject, _EMPTY)
+        """Scores the records up to `end_s`. The run's `fairness` and `flows` are those of its last stretch."""
+        histograms = {switch.name: _queue_histogram(records, switch, end_s) for switch in self._switches}
+        switches = [self._switch_details(records, switch, histograms[switch.name], end_s) for switch in self._switches]
+        reached = [stretch for stretch in self._stretches if stretch.start_s < end_s] or self._stretches[:1]
+        measured = [self._measured_stretch_details(records, stretch, end_s) for stretch in reached]
 
-        switches, histograms = [], {}
-        for switch in self._switches:
-            queue = series("queue", switch.name)
-            counted = queue.values[(queue.times_s >= end_s / 10) & (queue.times_s <= end_s)]
-            histograms[switch.name] = np.bincount(counted.astype(int)) / max(len(counted), 1)
-            busy = _integral(series("utilisation", switch.name), end_s / 10, end_s) / (0.9 * end_s) if end_s else None
-            found = self._identity(switch)
-            found |= _queue_statistics(switch, histograms[switch.name]) | {"utilisation": busy}
-            last = queue.values[(queue.times_s >= 0.9 * end_s) & (queue.times_s <= end_s)]
-            found["cost_final"] = float(np.abs(last - switch.target).mean()) if len(last) else None
-            for level in range(len(found.get("levels_pps", ()))):
-                if len((learned := series("level_pps", level_subject(switch, level))).values):
-                    found["levels_pps"][level] = float(learned.values[-1])
-            switches.append(found)
+        metrics = combined_statistics(switches)
+        metrics["fairness"] = measured[-1]["fairness"]
+        metrics["drops"] = round(sum(_integral(drops, 0, end_s) for drops in records.get("drops_pps", {}).values()))
+        final_costs = [switch["cost_final"] for switch in switches]
+        metrics["cost_final"] = sum(final_costs) / len(final_costs) if final_costs and None not in final_costs else None
+        details = {"flows": measured[-1]["flows"], "switches": switches, "stretches": measured}
+        self._add_optimum(metrics, details)
 
-        network, parts = self._scenario.network, []
-        lived = [stretch for stretch in self._stretches if stretch.start_s < end_s] or self._stretches[:1]
-        for stretch in lived:
-            stop_s = min(stretch.end_s, end_s)
-            from_s = stretch.start_s + (stop_s - stretch.start_s) / 10
-            bits = np.array([_integral(series("sent_bps", name), from_s, stop_s) for name in network.paths])
-            rates_pps = bits / network.packet_bits / ((stop_s - from_s) or 1)
-            fairness, flows = self._fairness(rates_pps, stretch.fair_pps), self._flows(rates_pps, stretch.fair_pps)
-            parts.append({"start_s": stretch.start_s, "end_s": stop_s, "fairness": fairness, "flows": flows})
-        drops = round(sum(_integral(dropped, 0, end_s) for dropped in records.get("drops_pps", {}).values()))
-        metrics = _over_switches(switches) | {"fairness": fairness, "drops": drops}
-        finals = [switch["cost_final"] for switch in switches]
-        metrics["cost_final"] = sum(finals) / len(finals) if finals and None not in finals else None
-        details = {"flows": flows, "switches": switches, "stretches": parts}
-        self._add_best(metrics, details)
-        exact = self._exact.given if isinstance(self._exact, Exact) and "level_pps" not in records else None
-        figures = (
-            presentation.figures(self._scenario, self._switches, records, histograms, lived, exact) if end_s else []
-        )
-        return Evaluation(
-            metrics, details, presentation.verdict(metrics), figures=figures, tables=presentation.tables(details)
-        )
+        figures: list[Figure] = []
+        if end_s:
+            # A switch that learns leaves the policy that the exact distribution is for.
+            exact = self._exact.stationary if self._exact and "level_pps" not in records else None
+            figures = presentation.figures(self._scenario, self._switches, records, histograms, reached, exact)
+        verdict = presentation.run_verdict(metrics)
+        return Evaluation(metrics, details, verdict, figures=figures, tables=presentation.tables(details))
 
-    def _sending(self) -> list[bool]:
+    def _settings(self, switch: Switch) -> dict[str, Any]:
+        """Returns the part of a switch's entry in `details` that does not depend on the run."""
+        settings: dict[str, Any] = {"link": list(switch.options.link), "target": switch.target, "band": switch.band}
+        if isinstance(self._options, PolicyOptions):
+            settings["levels_pps"] = list(self._options.policy(switch).rates_pps)
+        return settings
+
+    def _switch_details(self, records: Records, switch: Switch, histogram: Floats, end_s: float) -> dict[str, Any]:
+        """Returns a switch's settings and measurements. Levels that it learned replace those that it started with."""
+        details: dict[str, Any] = self._settings(switch) | queue_statistics(switch, histogram)
+        utilisation = _series(records, "utilisation", switch.name)
+        details["utilisation"] = _integral(utilisation, end_s / 10, end_s) / (0.9 * end_s) if end_s else None
+        last_samples = _queue_samples(records, switch, 0.9 * end_s, end_s)
+        details["cost_final"] = float(np.abs(last_samples - switch.target).mean()) if len(last_samples) else None
+        for level in range(len(details.get("levels_pps", ()))):
+            learned_pps = _series(records, "level_pps", level_subject(switch, level)).values
+            if len(learned_pps):
+                details["levels_pps"][level] = float(learned_pps[-1])
+        return details
+
+    def _fair_stretch_details(self, stretch: FairStretch) -> dict[str, Any]:
+        flows = self._flows(stretch.fair_pps, stretch.fair_pps)
+        return {"start_s": stretch.start_s, "end_s": stretch.end_s, "flows": flows}
+
+    def _measured_stretch_details(self, records: Records, stretch: FairStretch, run_end_s: float) -> dict[str, Any]:
+        """Returns the connections' mean rates and their fairness, leaving out the first tenth of the stretch."""
+        network = self._scenario.network
+        end_s = min(stretch.end_s, run_end_s)
+        from_s = stretch.start_s + (end_s - stretch.start_s) / 10
+        bits = np.array([_integral(_series(records, "sent_bps", name), from_s, end_s) for name in network.paths])
+        rates_pps = bits / network.packet_bits / ((end_s - from_s) or 1)
+        return {
+            "start_s": stretch.start_s,
+            "end_s": end_s,
+            "fairness": _fairness(rates_pps, stretch.fair_pps),
+            "flows": self._flows(rates_pps, stretch.fair_pps),
+        }
+
+    def _exact_rates_pps(self, exact: ExactModel, level_shares: Floats) -> Floats:
+        """Returns each connection's mean rate when the levels are in force for these shares of the time."""
         *_, (_, _, network_state) = stretches(self._scenario, self._scenario.duration_s)
-        return [rate_bps > 0 for rate_bps in network_state.demands_bps.values()]
+        sending = [rate_bps > 0 for rate_bps in network_state.demands_bps.values()]
+        by_level_pps = np.array([exact.switch.source_rates_pps(level_pps) for level_pps in exact.policy.rates_pps])
+        rates_pps = np.zeros(len(sending))
+        rates_pps[sending] = level_shares @ by_level_pps
+        return rates_pps
 
-    def _identity(self, switch: Switch) -> dict[str, Any]:
-        identity: dict[str, Any] = {"link": list(switch.options.link), "target": switch.target, "band": switch.band}
-        if isinstance(self._protocol, TunableProtocol):
-            identity["levels_pps"] = list(self._protocol.policy(switch).rates_pps)
-        return identity
-
-    def _add_best(self, metrics: dict[str, float | None], details: dict[str, Any]) -> None:
-        best = self._exact.best_cost if isinstance(self._exact, Exact) else None
-        metrics["cost_optimum"] = best
-        metrics["gap"] = cost / best - 1 if best and (cost := metrics["cost"]) is not None else None
-        if isinstance(self._exact, Exact) and (policy := self._exact.best_policy):
-            details["best_levels_pps"] = list(policy.rates_pps)
-
-    def _fairness(self, rates_pps: Floats, fair_pps: Floats) -> float | None:
-        return jain_index(rates_pps[fair_pps > 0] / fair_pps[fair_pps > 0])
+    def _add_optimum(self, metrics: dict[str, float | None], details: dict[str, Any]) -> None:
+        """Adds the best policy's cost and the gap to it, which are None if unknown, and its levels if known."""
+        cost = metrics["cost"]
+        best_cost = self._exact.best_cost if self._exact else None
+        metrics["cost_optimum"] = best_cost
+        metrics["gap"] = cost / best_cost - 1 if best_cost and cost is not None else None
+        if self._exact and self._exact.best_policy:
+            details["best_levels_pps"] = list(self._exact.best_policy.rates_pps)
 
     def _flows(self, rates_pps: Floats, fair_pps: Floats) -> list[dict[str, Any]]:
-        bits, demands = self._scenario.network.packet_bits, self._scenario.named_demands.items()
+        """Returns the entries of `details["flows"]`: each connection's rate beside its fair rate."""
+        packet_bits = self._scenario.network.packet_bits
+        demands = self._scenario.named_demands.items()
         return [
-            {"name": name, "from": demand.source, "to": demand.target}
-            | {"rate_bps": rate * bits, "rate_pps": rate, "fair_rate_bps": fair * bits, "fair_rate_pps": fair}
-            for (name, demand), rate, fair in zip(demands, rates_pps.tolist(), fair_pps.tolist(), strict=True)
+            {
+                "name": name,
+                "from": demand.source,
+                "to": demand.target,
+                "rate_bps": rate * packet_bits,
+                "rate_pps": rate,
+                "fair_rate_bps": fair_rate * packet_bits,
+                "fair_rate_pps": fair_rate,
+            }
+            for (name, demand), rate, fair_rate in zip(demands, rates_pps.tolist(), fair_pps.tolist(), strict=True)
         ]
+
+
+def _series(records: Records, metric: str, subject: str) -> Series:
+    return records.get(metric, {}).get(subject, _EMPTY)
+
+
+def _queue_samples(records: Records, switch: Switch, start_s: float, end_s: float) -> Floats:
+    queue = _series(records, "queue", switch.name)
+    return queue.values[(queue.times_s >= start_s) & (queue.times_s <= end_s)]
+
+
+def _queue_histogram(records: Records, switch: Switch, end_s: float) -> Floats:
+    """Returns the share of the samples at each queue length, after the first tenth of the run."""
+    samples = _queue_samples(records, switch, end_s / 10, end_s)
+    return np.bincount(samples.astype(int)) / max(len(samples), 1)
+
+
+def _integral(series: Series, start_s: float, end_s: float) -> float:
+    """Integrates over time a series in which each value is the mean since the previous point."""
+    return float(np.diff(np.clip(series.times_s, start_s, end_s), prepend=start_s) @ series.values)
+
+
+def _fairness(rates_pps: Floats, fair_pps: Floats) -> float | None:
+    """Returns Jain's index of the rates relative to their fair rates, for the connections that have one."""
+    return jain_index(rates_pps[fair_pps > 0] / fair_pps[fair_pps > 0])

@@ -1,112 +1,104 @@
-"""The exact answers for an ABR scenario: fair rates always, and the queue itself where it is one Markov chain."""
+"""Turns a scenario into the Markov chain of `markov_chain`, if the scenario is simple enough to be one."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
+from netloop.agents.rate.options import AbrOptions, PolicyOptions
 from netloop.agents.rate.policy import LevelPolicy
-from netloop.agents.rate.protocol import AbrProtocol, TunableProtocol
-from netloop.agents.rate.scoring.fairness import max_min
+from netloop.agents.rate.scoring.bottlenecks import active_limits_pps
 from netloop.agents.rate.scoring.markov_chain import SingleSwitch, Stationary, best_policy, stationary
 from netloop.agents.rate.switches import Switch
-from netloop.emulator.records import Floats
-from netloop.topologies.network import Network
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import NetworkState, stretches
 from netloop.topologies.patterns import RateChain
-from netloop.topologies.scenario import Scenario
+from netloop.topologies.scenario import Asynchrony, Scenario
 
-_NO_DELAY = 1e-3  # of a period
-
-
-@dataclass(frozen=True)
-class Stretch:
-    start_s: float
-    end_s: float
-    fair_pps: Floats  # by connection
-    full_links: frozenset[int]  # at those rates
+_NEGLIGIBLE_DELAY_PERIODS = 1e-3
 
 
-def fair_stretches(scenario: Scenario) -> list[Stretch]:
-    network, found = scenario.network, []
-    paths = [network.links_of(paths[0]) for paths in network.paths.values()]
-    least_pps = np.array([demand.min_rate_bps or 0.0 for demand in scenario.demands]) / network.packet_bits
-    for start_s, end_s, network_state in stretches(scenario, scenario.duration_s):
-        capacity_pps = np.array([link.capacity_bps * link.up for link in network_state.links]) / network.packet_bits
-        peak_pps = np.array(list(network_state.demands_bps.values()), float) / network.packet_bits
-        room_pps = capacity_pps - network_state.cross_pps(start_s, end_s)
-        fair_pps = max_min(paths, room_pps, least_pps, peak_pps)
-        for path, rate_pps in zip(paths, fair_pps, strict=True):
-            room_pps[list(path)] -= rate_pps
-        found.append(Stretch(start_s, end_s, fair_pps, frozenset(np.flatnonzero(room_pps <= 1e-9 * capacity_pps))))
-    return found
-
-
-def scored_switches(protocol: AbrProtocol, network: Network, stretches: Sequence[Stretch]) -> list[Switch]:
-    """The bottlenecks, and those that the scenario lists. No policy can fill the queue of any other."""
-    switches = protocol.switches_of(network)
-    full = {link for stretch in stretches for link in stretch.full_links}
-    return [switch for switch in switches if switch.link in full or switch.options in protocol.switches] or switches
+class NoExactModelError(Exception):
+    """The scenario is not one Markov chain. The message is a clause that tells the user why."""
 
 
 @dataclass(frozen=True)
-class Exact:
+class ExactModel:
+    """The exact results for a scenario's only switch. Each is None if its chain would need too many states."""
+
     switch: SingleSwitch
-    given_policy: LevelPolicy
+    policy: LevelPolicy  # the one that the scenario gives
 
     @cached_property
-    def given(self) -> Stationary | None:
-        return stationary(self.switch, self.given_policy)
+    def stationary(self) -> Stationary | None:
+        """The long-run behaviour under the scenario's policy."""
+        return stationary(self.switch, self.policy)
 
     @cached_property
     def best_policy(self) -> LevelPolicy | None:
-        return best_policy(self.switch, self.given_policy.thresholds)
+        """The policy of least cost that has the same thresholds."""
+        return best_policy(self.switch, self.policy.thresholds)
 
     @cached_property
     def best_cost(self) -> float | None:
-        best = self.best_policy and stationary(self.switch, self.best_policy)
+        """The mean distance of the queue from its target under `best_policy`."""
+        if self.best_policy is None:
+            return None
+        best = stationary(self.switch, self.best_policy)
         return best.cost(self.switch.target) if best else None
 
 
-def exact_model(scenario: Scenario, protocol: AbrProtocol) -> Exact | str:
-    """Or, where there is none, the reason."""
-    network, switches = scenario.network, protocol.switches_of(scenario.network)
+def exact_model(scenario: Scenario, options: AbrOptions) -> ExactModel:
+    """Returns the exact model of the scenario. Raises NoExactModelError if it has none."""
+    if not isinstance(options, PolicyOptions):
+        raise NoExactModelError(f"{options.name} has no levels")
+    network = scenario.network
+    switches = options.switches_of(network)
     *earlier, (_, _, network_state) = stretches(scenario, scenario.duration_s)
-    if not isinstance(protocol, TunableProtocol):
-        return f"{protocol.name} has no levels"
     if len(switches) != 1 or earlier:
-        return "it needs one switch, and no events after the start"
-    (switch,), asynchrony = switches, network_state.asynchrony
-    active = [name for name, rate_bps in network_state.demands_bps.items() if rate_bps]
-    if not active or (protocol.shares_like_erica and len(active) > 1):
-        return "it needs connections that share equally"
-    delayed = (
-        switch.loop_s - protocol.feedback_s + network_state.links[switch.link].delay_s > _NO_DELAY * protocol.period_s
-    )
-    if delayed or network_state.links != list(network.links) or asynchrony != type(asynchrony)():
-        return "it needs loops with no delay and no faults"
-    crossing = [event for event in network_state.cross.values() if switch.link in network.links_of(event.nodes)]
-    varying = [event for event in crossing if event.pattern != "poisson"]
-    poisson = (scenario.traffic.arrivals, scenario.traffic.service) == ("poisson", "exponential")
-    steps_each_period = all(e.pattern == "mmpp" and e.chain.holds_s[0] == protocol.period_s and e.link for e in varying)
-    if not poisson or len(varying) > 1 or not steps_each_period:
-        return "it needs Poisson sources, exponential service, and at most one MMPP, which steps each period"
-    chain = varying[0].chain if varying else RateChain.steady(0.0)
-    steady_pps = (
-        network_state.cross_pps(0, 1)[switch.link] - sum(e.mean_bps(0, 1) for e in varying) / network.packet_bits
-    )
-    limits_bps = [
-        (scenario.named_demands[name].min_rate_bps or 0.0, network_state.demands_bps[name]) for name in active
-    ]
-    single = SingleSwitch(
+        raise NoExactModelError("it needs one switch, and no events after the start")
+    switch = switches[0]
+    limits_pps = active_limits_pps(scenario, network_state)
+    if not limits_pps or (options.shares_like_erica and len(limits_pps) > 1):
+        raise NoExactModelError("it needs connections that share equally")
+    if _has_delay_or_faults(scenario, options, switch, network_state):
+        raise NoExactModelError("it needs loops with no delay and no faults")
+    cross_pps, transitions = _cross_traffic(scenario, options, switch, network_state)
+    single_switch = SingleSwitch(
         capacity_pps=switch.capacity_pps,
         buffer=network.links[switch.link].buffer,
         target=switch.target,
-        period_s=protocol.period_s,
-        periods_a_feedback=round(protocol.feedback_s / protocol.period_s),
-        cross_pps=tuple(max(steady_pps, 0.0) + rate_bps / network.packet_bits for rate_bps in chain.rates_bps),
-        transitions=chain.transitions,
-        connections=tuple((least / network.packet_bits, peak / network.packet_bits) for least, peak in limits_bps),
+        period_s=options.period_s,
+        samples_per_feedback=options.samples_per_feedback,
+        cross_pps=cross_pps,
+        transitions=transitions,
+        limits_pps=tuple(limits_pps.values()),
     )
-    return Exact(single, protocol.policy(switch))
+    return ExactModel(single_switch, options.policy(switch))
+
+
+def _has_delay_or_faults(scenario: Scenario, options: AbrOptions, switch: Switch, network_state: NetworkState) -> bool:
+    delay_s = switch.loop_s - options.feedback_s + network_state.links[switch.link].delay_s
+    return (
+        delay_s > _NEGLIGIBLE_DELAY_PERIODS * options.period_s
+        or network_state.links != list(scenario.network.links)
+        or network_state.asynchrony != Asynchrony()
+    )
+
+
+def _cross_traffic(
+    scenario: Scenario, options: AbrOptions, switch: Switch, network_state: NetworkState
+) -> tuple[tuple[float, ...], tuple[tuple[float, ...], ...]]:
+    """Returns the total cross traffic at the switch in each of its states, and the transitions between them."""
+    network = scenario.network
+    crossing = [event for event in network_state.cross.values() if switch.link in network.links_of(event.nodes)]
+    varying = [event for event in crossing if event.pattern != "poisson"]
+    memoryless = scenario.traffic.arrivals == "poisson" and scenario.traffic.service == "exponential"
+    steps_each_period = all(
+        event.pattern == "mmpp" and event.chain.holds_s[0] == options.period_s and event.link for event in varying
+    )
+    if not memoryless or len(varying) > 1 or not steps_each_period:
+        raise NoExactModelError(
+            "it needs Poisson sources, exponential service, and at most one MMPP, which steps each period"
+        )
+    chain = varying[0].chain if varying else RateChain.steady(0.0)
+    varying_pps = sum(event.mean_bps(0, 1) for event in varying) / network.packet_bits
+    steady_pps = max(network_state.cross_pps(0, 1)[switch.link] - varying_pps, 0.0)
+    return tuple(steady_pps + rate_bps / network.packet_bits for rate_bps in chain.rates_bps), chain.transitions

@@ -1,4 +1,4 @@
-"""Max-min fair rates, by progressive filling."""
+"""Max-min fair rates, and Jain's index of how fair given rates are."""
 
 from collections.abc import Sequence
 
@@ -7,24 +7,36 @@ import numpy as np
 from netloop.emulator.records import Floats
 
 
-def max_min(paths: Sequence[Sequence[int]], room_pps: Floats, least_pps: Floats, peak_pps: Floats) -> Floats:
-    """All rates rise together, each from its minimum, until it reaches its peak or one of its links is full."""
-    hop_paths = np.array([number for number, path in enumerate(paths) for _ in path], np.intp)
+def max_min(paths: Sequence[Sequence[int]], available_pps: Floats, min_pps: Floats, peak_pps: Floats) -> Floats:
+    """Returns the max-min fair rate of each connection, by progressive filling.
+
+    A common rate rises from 0. Each connection follows it from its minimum rate on, until the connection reaches its
+    peak or one of its links is full. `paths` hold link numbers, and `available_pps` has a value for each link.
+    """
+    link_count = len(available_pps)
+    # These two have an entry for each link of each path, so that np.bincount can sum by link or by connection.
+    hop_connections = np.array([connection for connection, path in enumerate(paths) for _ in path], np.intp)
     hop_links = np.array([link for path in paths for link in path], np.intp)
-    least_pps = np.minimum(least_pps, peak_pps)
-    rates_pps, rising, level_pps = least_pps.copy(), peak_pps > least_pps, 0.0
-    while rising.any():
-        moving = rising & (least_pps <= level_pps)
-        movers = np.bincount(hop_links, moving[hop_paths], len(room_pps))
-        spare_pps = np.maximum(room_pps - np.bincount(hop_links, rates_pps[hop_paths], len(room_pps)), 0)
-        fills_pps = level_pps + np.where(movers > 0, spare_pps / np.maximum(movers, 1), np.inf)
-        level_pps = min(fills_pps.min(), np.where(moving, peak_pps, least_pps)[rising].min())
-        rates_pps[moving] = level_pps
-        blocked = np.bincount(hop_paths, (fills_pps <= level_pps * (1 + 1e-12))[hop_links], len(paths)) > 0
-        rising &= ~blocked & (peak_pps > level_pps)
+    min_pps = np.minimum(min_pps, peak_pps)
+    rates_pps = min_pps.copy()
+    unsettled = peak_pps > min_pps
+    common_pps = 0.0
+    while unsettled.any():
+        rising = unsettled & (min_pps <= common_pps)
+        rising_by_link = np.bincount(hop_links, rising[hop_connections], link_count)
+        spare_pps = np.maximum(available_pps - np.bincount(hop_links, rates_pps[hop_connections], link_count), 0)
+        full_at_pps = common_pps + np.where(rising_by_link > 0, spare_pps / np.maximum(rising_by_link, 1), np.inf)
+        # Go up to the next change: a link fills, a connection reaches its peak, or another starts to rise.
+        common_pps = min(full_at_pps.min(), np.where(rising, peak_pps, min_pps)[unsettled].min())
+        rates_pps[rising] = common_pps
+        full = full_at_pps <= common_pps * (1 + 1e-12)
+        blocked = np.bincount(hop_connections, full[hop_links], len(paths)) > 0
+        unsettled &= ~blocked & (peak_pps > common_pps)
     return rates_pps
 
 
 def jain_index(shares: Floats) -> float | None:
-    """1 if all are equal, and 1/n if one has all."""
-    return float(shares.sum() ** 2 / (len(shares) * (shares**2).sum())) if shares.any() else None
+    """Returns 1 if all n shares are equal, down to 1/n if only one is above 0. Returns None if none is."""
+    if not shares.any():
+        return None
+    return float(shares.sum() ** 2 / (len(shares) * (shares**2).sum()))

@@ -1,11 +1,11 @@
-"""The words, tables and figures in which ABR results are shown."""
+"""The verdicts, tables and figures that show ABR results."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from netloop.agents.rate.scoring.exact_model import Stretch
+from netloop.agents.rate.scoring.bottlenecks import FairStretch
 from netloop.agents.rate.scoring.markov_chain import Stationary
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Table
@@ -17,36 +17,43 @@ from netloop.topologies.scenario import Scenario
 
 Metrics = Mapping[str, float | None]
 
-_MOST_DRAWN = 6
-_RATE_POINTS = 50
+_MAX_SWITCHES_DRAWN = 6
+_MAX_CONNECTIONS_DRAWN = 6
+_MAX_LEVELS_DRAWN = 12
+_RATE_INTERVALS = 50
 
 
-def solved(metrics: Metrics, details: Mapping[str, Any], why_not: str) -> str:
-    sentences = []
+def solution_verdict(metrics: Metrics, details: Mapping[str, Any], why_not_exact: str) -> str:
+    """Returns the verdict of `netloop solve`. `why_not_exact` is the reason given if the cost is unknown."""
     if metrics["cost"] is None:
-        sentences.append(f"These are the max-min fair rates. There is no exact answer for the queues: {why_not}.")
+        verdict = f"These are the max-min fair rates. There is no exact answer for the queues: {why_not_exact}."
     else:
-        sentences.append(f"This policy costs exactly {readable(metrics['cost'])}.")
-    if best := details.get("best_levels_pps"):
-        levels = ", ".join(f"{level:.3g}" for level in best)
-        sentences.append(
-            f"The best costs {readable(metrics['cost_optimum'])}, with levels of {levels} packets a second."
+        verdict = f"This policy costs exactly {readable(metrics['cost'])}."
+    if best_levels_pps := details.get("best_levels_pps"):
+        levels = ", ".join(f"{level_pps:.3g}" for level_pps in best_levels_pps)
+        verdict += (
+            f" The best policy costs {readable(metrics['cost_optimum'])}, with levels of {levels} packets a second."
         )
+    return verdict
+
+
+def run_verdict(metrics: Metrics) -> str:
+    """Returns a few sentences on a run's queues, fairness and drops."""
+    if metrics["cost"] is None:
+        return "No queue was measured."
+    sentences = [f"Queues were {readable(metrics['cost'])} packets from their target on average."]
+    if metrics["gap"] is not None:
+        sentences.append(f"The exact best policy gives {readable(metrics['cost_optimum'])}.")
+    sentences.append(
+        f"Queue variation was {readable(metrics['variation'])}, and fairness was {readable(metrics['fairness'])}."
+    )
+    if metrics["drops"]:
+        sentences.append(f"{readable(metrics['drops'])} packets were dropped.")
     return " ".join(sentences)
 
 
-def verdict(metrics: Metrics) -> str:
-    if metrics["cost"] is None:
-        return "No queue was measured."
-    best = "" if metrics["gap"] is None else f" The exact best policy gives {readable(metrics['cost_optimum'])}."
-    drops = f" {readable(metrics['drops'])} packets were dropped." if metrics["drops"] else ""
-    return (
-        f"Queues were {readable(metrics['cost'])} packets from their target on average.{best} "
-        f"Their variation was {readable(metrics['variation'])}, and fairness {readable(metrics['fairness'])}.{drops}"
-    )
-
-
 def tables(details: Mapping[str, Any]) -> list[Table]:
+    """Returns a table of the queues whose statistics are known, and a table of the connections."""
     queues: list[tuple[str, ...]] = [
         (
             label(switch["link"]),
@@ -59,24 +66,19 @@ def tables(details: Mapping[str, Any]) -> list[Table]:
     ]
     flows: list[tuple[str, ...]] = [
         (
-            f["name"],
-            readable(f["rate_pps"]),
-            readable(f["fair_rate_pps"]),
-            bit_rate(f["rate_bps"]),
-            bit_rate(f["fair_rate_bps"]),
+            flow["name"],
+            readable(flow["rate_pps"]),
+            readable(flow["fair_rate_pps"]),
+            bit_rate(flow["rate_bps"]),
+            bit_rate(flow["fair_rate_bps"]),
         )
-        for f in details["flows"]
+        for flow in details["flows"]
     ]
+    queues_header = ("switch", "target", "cost", "mean", "variance", "in band", "idle", "utilisation")
+    flows_header = ("connection", "packets/s", "fair packets/s", "rate", "fair rate")
     return [
-        Table(
-            "Queues", ("switch", "target", "cost", "mean", "variance", "in band", "idle", "utilisation"), queues, True
-        ),
-        Table(
-            "Connections, in the last stretch",
-            ("connection", "packets/s", "fair packets/s", "rate", "fair rate"),
-            flows,
-            True,
-        ),
+        Table("Queues", queues_header, queues, headline=True),
+        Table("Connections, in the last stretch", flows_header, flows, headline=True),
     ]
 
 
@@ -85,60 +87,82 @@ def figures(
     switches: Sequence[Switch],
     records: Records,
     histograms: Mapping[str, Floats],
-    stretches: Sequence[Stretch],
+    stretches: Sequence[FairStretch],
     exact: Stationary | None,
 ) -> list[Figure]:
+    """Returns a run's figures: the longest queue, the rates, the next longest queues, and any learned levels.
+
+    `histograms` has the share of the samples at each queue length, by switch name.
+    """
+
     def mean_queue(switch: Switch) -> float:
         return float(histograms[switch.name] @ np.arange(len(histograms[switch.name])))
 
-    drawn = sorted((switch for switch in switches if len(histograms[switch.name])), key=mean_queue, reverse=True)
+    measured = [switch for switch in switches if len(histograms[switch.name])]
     found: list[Figure] = []
-    for switch in drawn[:_MOST_DRAWN]:
-        band = switch.target - switch.band, switch.target + switch.band
-        found += [
-            TimeChart(
-                title=f"Queue of {switch.name}",
-                caption="At the sampling instants, with the packet in service.",
-                axis="queue (packets)",
-                lines={"queue": records["queue"][switch.name]},
-                band=band,
-            ),
-            Histogram(
-                title=f"Queue lengths of {switch.name}",
-                caption="Without the first tenth of the run.",
-                axis="queue (packets)",
-                shares=histograms[switch.name],
-                exact=exact.queue if exact else None,
-                band=band,
-            ),
-        ]
-    if rates := _rates(scenario, records, stretches):
-        found.insert(min(2, len(found)), rates)
-    if levels := records.get("level_pps"):
-        caption = "Level 1 is for the shortest queues."
-        lines = {name: levels[name] for name in list(levels)[:12] if levels[name].times_s[-1] > 0}
-        found += [TimeChart(title="Learned levels", caption=caption, axis="rate (packets/s)", lines=lines)] * bool(
-            lines
-        )
+    for switch in sorted(measured, key=mean_queue, reverse=True)[:_MAX_SWITCHES_DRAWN]:
+        found += _queue_figures(switch, records["queue"][switch.name], histograms[switch.name], exact)
+    if rates := _rates_chart(scenario, records, stretches):
+        found.insert(2, rates)  # after the two figures of the longest queue
+    if levels := _learned_levels_chart(records):
+        found.append(levels)
     return found
 
 
-def _rates(scenario: Scenario, records: Records, stretches: Sequence[Stretch]) -> TimeChart | None:
-    lines, references = {}, {}
-    for number, name in enumerate(list(scenario.network.paths)[:_MOST_DRAWN]):
-        sent = records["sent_bps"][name]
-        packets = np.cumsum(sent.values * np.diff(sent.times_s, prepend=0.0)) / scenario.network.packet_bits
-        edges_s = np.linspace(0, sent.times_s[-1], min(_RATE_POINTS, len(packets)) + 1)
-        means_pps = np.diff(np.interp(edges_s, np.append(0, sent.times_s), np.append(0, packets))) / np.diff(edges_s)
-        lines[name] = Series(np.repeat(edges_s, 2)[1:-1], np.repeat(means_pps, 2))
-        corners_s = np.array([time_s for stretch in stretches for time_s in (stretch.start_s, stretch.end_s)])
-        references[f"fair {name}"] = Series(
-            corners_s, np.repeat([stretch.fair_pps[number] for stretch in stretches], 2)
-        )
-    more = f" These are the first {_MOST_DRAWN} connections." if len(scenario.demands) > _MOST_DRAWN else ""
-    caption = f"Means over {_RATE_POINTS} spans, against max-min fair shares of what cross traffic leaves.{more}"
-    return (
-        TimeChart(title="Rates", caption=caption, axis="rate (packets/s)", lines=lines, references=references)
-        if lines
-        else None
+def _queue_figures(switch: Switch, queue: Series, histogram: Floats, exact: Stationary | None) -> list[Figure]:
+    band = switch.target - switch.band, switch.target + switch.band
+    return [
+        TimeChart(
+            title=f"Queue of {switch.name}",
+            caption="The queue length at each sampling instant, counting the packet in service.",
+            axis="queue (packets)",
+            lines={"queue": queue},
+            band=band,
+        ),
+        Histogram(
+            title=f"Queue lengths of {switch.name}",
+            caption="How often the queue had each length, after the first tenth of the run.",
+            axis="queue (packets)",
+            shares=histogram,
+            exact=exact.queue if exact else None,
+            band=band,
+        ),
+    ]
+
+
+def _rates_chart(scenario: Scenario, records: Records, stretches: Sequence[FairStretch]) -> TimeChart | None:
+    names = list(scenario.network.paths)[:_MAX_CONNECTIONS_DRAWN]
+    if not names or "sent_bps" not in records:
+        return None
+    lines = {name: _mean_rate_steps(records["sent_bps"][name], scenario.network.packet_bits) for name in names}
+    corners_s = np.array([time_s for stretch in stretches for time_s in (stretch.start_s, stretch.end_s)])
+    references = {
+        f"fair {name}": Series(corners_s, np.repeat([stretch.fair_pps[connection] for stretch in stretches], 2))
+        for connection, name in enumerate(names)
+    }
+    caption = (
+        f"Each connection's mean rate in {_RATE_INTERVALS} equal intervals. The dashed lines are the max-min fair "
+        "shares of the capacity that cross traffic leaves."
     )
+    if len(scenario.demands) > _MAX_CONNECTIONS_DRAWN:
+        caption += f" These are the first {_MAX_CONNECTIONS_DRAWN} connections."
+    return TimeChart(title="Rates", caption=caption, axis="rate (packets/s)", lines=lines, references=references)
+
+
+def _mean_rate_steps(sent_bps: Series, packet_bits: float) -> Series:
+    """Returns the mean packet rate in equal intervals, with a point at both ends of each so that it draws as steps."""
+    packets = np.cumsum(sent_bps.values * np.diff(sent_bps.times_s, prepend=0.0)) / packet_bits
+    edges_s = np.linspace(0, sent_bps.times_s[-1], min(_RATE_INTERVALS, len(packets)) + 1)
+    packets_at_edges = np.interp(edges_s, np.append(0, sent_bps.times_s), np.append(0, packets))
+    means_pps = np.diff(packets_at_edges) / np.diff(edges_s)
+    return Series(np.repeat(edges_s, 2)[1:-1], np.repeat(means_pps, 2))
+
+
+def _learned_levels_chart(records: Records) -> TimeChart | None:
+    """Returns None if no switch has updated its levels since the start."""
+    levels = list(records.get("level_pps", {}).items())[:_MAX_LEVELS_DRAWN]
+    lines = {name: series for name, series in levels if series.times_s[-1] > 0}
+    if not lines:
+        return None
+    caption = "The rate of each level after each update. Level 1 is for the shortest queues."
+    return TimeChart(title="Learned levels", caption=caption, axis="rate (packets/s)", lines=lines)

@@ -1,4 +1,4 @@
-"""The structured feedback policies of Bhatnagar, Fu, Marcus and Fard, and the open loop that they compare with."""
+"""The structured feedback policies of Bhatnagar, Fu, Marcus and Fard, and the open-loop baseline of their paper."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,21 +9,41 @@ from netloop.agents.rate.protocol import LevelProtocol, TunableProtocol
 from netloop.agents.rate.switches import Switch
 from netloop.topologies.units import Pps
 
+_DEFAULT_OPEN_LOOP_SHARE = 0.75  # of the link's capacity
+
 
 class Structured(LevelProtocol):
-    """ABR flow control: each switch picks a rate by its queue length, and shares it equally."""
+    """ABR flow control: each switch picks a rate by its queue length, and shares it equally.
+
+    A switch samples its queue in each period, and looks up the rate of that length's level (equations 12 and 13).
+    A source sends at the smallest share that the switches on its path offer. `netloop tune` finds good levels.
+
+    `LevelProtocol` describes the options `levels`, `thresholds` and `learn`, and `AbrOptions` the others.
+    """
 
 
 class OpenLoop(TunableProtocol):
-    """ABR without feedback: each switch shares out a fixed rate."""
+    """ABR without feedback: each switch shares out a fixed rate.
+
+    It shows what feedback gains. The rate is a policy with a single level, so `netloop tune` can find the best one.
+
+    Options, besides those of `AbrOptions`:
+        rate: The rate that a switch shares equally among its connections. The default is 75% of the link's capacity.
+    """
 
     rate_pps: Pps | None = None
 
     def policy(self, switch: Switch) -> LevelPolicy:
-        stated = (switch.options.rate_pps, self.rate_pps, 0.75 * switch.capacity_pps)
-        return LevelPolicy((), (next(rate for rate in stated if rate is not None),))
+        """Returns a single level: the rate in the switch's entry, or else the protocol's, or else the default."""
+        rate_pps = self.rate_pps if switch.options.rate_pps is None else switch.options.rate_pps
+        if rate_pps is None:
+            rate_pps = _DEFAULT_OPEN_LOOP_SHARE * switch.capacity_pps
+        return LevelPolicy(thresholds=(), rates_pps=(rate_pps,))
 
-    def with_policies(self, tuned: Sequence[tuple[Switch, LevelPolicy]], switches: int) -> Self:
-        if switches == 1 and not self.switches:
-            return replace(self, rate_pps=tuned[0][1].rates_pps[0])
-        return replace(self, switches=tuple(replace(s.options, rate_pps=p.rates_pps[0]) for s, p in tuned))
+    def with_policies(self, tuned: Sequence[tuple[Switch, LevelPolicy]], switch_count: int) -> Self:
+        """Returns a copy with the tuned rates: in `rate` for a lone switch, and otherwise in `switches`."""
+        if switch_count == 1 and not self.switches:
+            _, policy = tuned[0]
+            return replace(self, rate_pps=policy.rates_pps[0])
+        entries = tuple(replace(switch.options, rate_pps=policy.rates_pps[0]) for switch, policy in tuned)
+        return replace(self, switches=entries)

@@ -1,160 +1,173 @@
-"""A fast stand-in for a run of a level protocol, to tune on.
-
-It has the links, delays and traffic that hold after the last event. Of `[asynchrony]` it has only the delay.
-"""
+"""A fast simulation of a protocol whose switches follow a `LevelPolicy`, for the tuner to try policies on."""
 
 import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
+from netloop.agents.rate.options import PolicyOptions
 from netloop.agents.rate.policy import LevelPolicy
-from netloop.agents.rate.protocol import TunableProtocol
-from netloop.agents.rate.scoring.exact_model import fair_stretches, scored_switches
-from netloop.agents.rate.switches import return_delay_s
-from netloop.agents.rate.tuning import surrogate_kernel as t
+from netloop.agents.rate.scoring.bottlenecks import active_limits_pps, fair_stretches, scored_switches
+from netloop.agents.rate.tuning import surrogate_kernel
+from netloop.agents.rate.tuning.schedule import build_schedule
+from netloop.agents.rate.tuning.surrogate_kernel import AGE, CROSS_RATE, FIRST_CHANCE, HOLD, PERIOD, Control
 from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.state import Queues, copied, enlarged
 from netloop.emulator.records import Floats
 from netloop.emulator.rng import numpy_generator
 from netloop.topologies.errors import InputError
+from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Network
 from netloop.topologies.network_state import stretches
 from netloop.topologies.patterns import RateChain
 from netloop.topologies.scenario import Scenario
 
+Ints = np.typing.NDArray[np.int64]
+
 
 @dataclass(frozen=True)
-class Measured:
-    """Each switch's means over the samples."""
+class Measurement:
+    """The statistics of one `Surrogate.run`, with a value for each tuned switch."""
 
-    costs: Floats
+    costs: Floats  # the mean distance of the queue from its wanted range
     queue_variances: Floats
 
     @property
     def cost(self) -> float:
+        """The mean of the switches' costs."""
         return float(self.costs.mean())
 
     @property
     def variation(self) -> float:
+        """The paper's MV: the square root of the sum of the switches' queue variances."""
         return math.sqrt(max(self.queue_variances.sum(), 0))
 
 
 class Surrogate:
-    def __init__(self, scenario: Scenario, protocol: TunableProtocol) -> None:
+    """Simulates the packets as the emulator does, with a compiled schedule in place of the agents.
+
+    It has the links, delays and traffic that hold after the scenario's last event. Of `[asynchrony]`, it models only
+    the delay. The constructor raises InputError if no demand is sending by then.
+
+    Attributes:
+        switches: The switches to tune, which are those that a run is scored on.
+        available_pps: For each of them, the capacity that its mean cross traffic leaves.
+    """
+
+    def __init__(self, scenario: Scenario, options: PolicyOptions) -> None:
         *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
         network = replace(scenario.network, links=tuple(network_state.links))
-        self._feedback_s, self._like_erica = protocol.feedback_s, protocol.shares_like_erica
-        self.samples_a_feedback = round(protocol.feedback_s / protocol.period_s)
-        self.switches = scored_switches(protocol, scenario.network, fair_stretches(scenario))
-        others = [switch for switch in protocol.switches_of(scenario.network) if switch not in self.switches]
-        self._other_policies = [protocol.policy(switch) for switch in others]
-        active = [name for name, rate_bps in network_state.demands_bps.items() if rate_bps]
-        if not active:
+        limits_pps = active_limits_pps(scenario, network_state)
+        if not limits_pps:
             raise InputError("no demand is sending at the end of the run, so there is nothing to tune for.", "demands")
+
+        self._options = options
+        self.switches = scored_switches(options, scenario.network, fair_stretches(scenario))
         cross_pps = network_state.cross_pps(start_s, end_s)
-        self.left_pps = [
-            network.links[s.link].capacity_bps / network.packet_bits - cross_pps[s.link] for s in self.switches
+        self.available_pps = [
+            network.links[switch.link].capacity_bps / network.packet_bits - cross_pps[switch.link]
+            for switch in self.switches
         ]
+        untuned = [switch for switch in options.switches_of(scenario.network) if switch not in self.switches]
+        self._untuned_policies = [options.policy(switch) for switch in untuned]
 
-        queues = Queues(network, range(len(network.links)), scenario.seed, scenario.traffic.service == "fixed")
-        paced = scenario.traffic.arrivals == "paced"
-        sources = [queues.open(name, network.paths[name][0], steered=True, paced=paced) for name in active]
         events = list(network_state.cross.values())
-        crossing = [
-            queues.open(e.identity, e.nodes, steered=False, paced=e.pattern == "constant", onward=e.onward)
-            for e in events
-        ]
-        queues.wire()
-        self._state = queues.state
-
-        paths = [network.links_of(network.paths[name][0]) for name in active]
-        switch_links = [switch.link for switch in (*self.switches, *others)]
-        phases_s, steps = self._schedule(
-            network, paths, switch_links, protocol.period_s, network_state.asynchrony.delay_s
-        )
-        chains = [RateChain.steady(e.mean_bps(start_s, end_s)) if e.trace else e.chain for e in events]
-        limits_bps = [
-            (scenario.named_demands[name].min_rate_bps or 0.0, network_state.demands_bps[name]) for name in active
-        ]
-        self._control = t.Control(
+        self._state, sources, cross_sources = _open_streams(scenario, network, list(limits_pps), events)
+        # A trace has no Markov chain, so it is replaced by its mean rate.
+        chains = [RateChain.steady(event.mean_bps(start_s, end_s)) if event.trace else event.chain for event in events]
+        paths = [network.path_links[demand][0] for demand in limits_pps]
+        switch_links = [switch.link for switch in (*self.switches, *untuned)]
+        phases_s, steps = build_schedule(network, options, paths, switch_links, network_state.asynchrony.delay_s)
+        rm_slots = 2 ** int(steps[:, AGE].max() + 1).bit_length()
+        cross_random = numpy_generator(scenario.seed, "twin")  # another purpose string would change every seed's result
+        self._control = Control(
             phases_s=phases_s,
             steps=steps,
             switch_links=np.array(switch_links, np.int64),
-            users=np.array([float(sum(link in path for path in paths)) for link in switch_links]),
-            offered_pps=np.zeros(len(switch_links)),
-            heard_pps=np.zeros((len(switch_links), len(paths))),
-            sources=queues.rows[np.array(sources, np.int64)],
-            limits_pps=np.array(limits_bps) / network.packet_bits,
-            in_flight_pps=np.zeros((len(paths), 2 ** int(steps[:, 3].max() + 1).bit_length(), 2)),
-            cross_sources=queues.rows[np.array(crossing, np.int64)],
+            connection_counts=np.array([float(sum(link in path for path in paths)) for link in switch_links]),
+            available_pps=np.zeros(len(switch_links)),
+            current_pps=np.zeros((len(switch_links), len(paths))),
+            sources=sources,
+            limits_pps=np.array(list(limits_pps.values())),
+            rm_rates_pps=np.zeros((len(paths), rm_slots, 2)),
+            cross_sources=cross_sources,
             cross_states=np.zeros(len(chains), np.int64),
-            cross_next_s=np.array([*(0.0 for _ in chains), np.inf]),
-            cross_seeds=numpy_generator(scenario.seed, "twin").integers(2**63, size=len(chains), dtype=np.uint64),
-            cross_tables=_tables(chains, network.packet_bits),
-            place=np.zeros(2, np.int64),
+            cross_next_s=np.append(np.zeros(len(chains)), np.inf),
+            cross_seeds=cross_random.integers(2**63, size=len(chains), dtype=np.uint64),
+            cross_tables=_cross_tables(chains, network.packet_bits),
+            position=np.zeros(2, np.int64),
         )
 
     @property
     def packet_hops(self) -> int:
+        """The number of packet arrivals simulated so far, summed over all links."""
         return int(self._state.counts[:, k.OFFERED].sum())
 
     def copy(self) -> Self:
-        """It goes on from here with the same random numbers."""
+        """Returns an independent surrogate that continues from the same state, with the same random numbers."""
         surrogate = copy.copy(self)
         surrogate._state = copied(self._state)
-        surrogate._control = t.Control._make(array.copy() for array in self._control)
+        surrogate._control = Control._make(array.copy() for array in self._control)
         return surrogate
 
-    def run(self, policies: Sequence[LevelPolicy], wanted: Sequence[tuple[int, int]], feedbacks: int) -> Measured:
-        """Takes a policy and a wanted range of the queue for each of `switches`. The others keep their own."""
-        policies, wanted = [*policies, *self._other_policies], [*wanted, *[(0, 0)] * len(self._other_policies)]
-        lengths = np.arange(max(max(policy.thresholds, default=0) for policy in policies) + 2)
-        table_pps = np.array(
-            [np.array(p.rates_pps)[np.searchsorted(p.thresholds, lengths, side="right")] for p in policies]
-        )
-        sums, end = np.zeros((len(policies), 3)), int(self._control.place[0]) + feedbacks
-        arguments = self._control, self._feedback_s, self._like_erica, table_pps, np.array(wanted, np.int64), end, sums
-        while (full := t.run(self._state, *arguments)) != k.NONE:
-            self._state = enlarged(self._state, full)
-        costs, queues, squares = sums[: len(self.switches)].T / (feedbacks * self.samples_a_feedback)
-        return Measured(costs, squares - queues**2)
+    def run(
+        self, policies: Sequence[LevelPolicy], wanted_ranges: Sequence[tuple[int, int]], feedback_periods: int
+    ) -> Measurement:
+        """Continues the simulation for this many feedback periods, and returns the statistics of those periods.
 
-    def _schedule(
-        self, network: Network, paths: Sequence[Sequence[int]], switches: Sequence[int], period_s: float, extra_s: float
-    ) -> tuple[Floats, np.typing.NDArray[np.int64]]:
-        """Steps at the same moment keep the order of the agents: samples, then messages by how far they have come."""
-        timed = [(sample * period_s, -1, t.SAMPLE, 0, 0) for sample in range(self.samples_a_feedback)]
-        for connection, path in enumerate(paths):
-            own_node_s = extra_s if path[0] in switches else 0.0
-            legs = [(t.SEND, k.NONE, 0.0), (t.PASS_FORWARD, path[0], own_node_s)]
-            legs += [(t.PASS_FORWARD, link, network.links[before].delay_s + extra_s) for before, link in pairwise(path)]
-            legs.append((t.PASS_FORWARD, k.NONE, network.links[path[-1]].delay_s + extra_s))
-            legs += [(t.PASS_BACKWARD, link, return_delay_s(network, link) + extra_s) for link in reversed(path)]
-            legs.append((t.OBEY, k.NONE, own_node_s))
-            time_s = 0.0
-            for context, (action, link, delay_s) in enumerate(legs):
-                time_s += delay_s
-                if link in switches or action in (t.SEND, t.OBEY):
-                    timed.append((time_s, context, action, connection, switches.index(link) if link in switches else 0))
-        steps = []
-        for time_s, context, action, connection, switch in timed:
-            age, phase = divmod(round(time_s / self._feedback_s, 9), 1)
-            steps.append((round(phase, 9) * self._feedback_s, context, action, connection, switch, int(age)))
-        steps.sort()
-        return np.array([step[0] for step in steps]), np.array([step[2:] for step in steps], np.int64)
+        Give a policy and a wanted range of queue lengths for each of `switches`. The others keep the scenario's policy.
+        """
+        rate_table_pps = _rate_table_pps([*policies, *self._untuned_policies])
+        ranges = np.array([*wanted_ranges, *[(0, 0)] * len(self._untuned_policies)], np.int64)
+        end_period = int(self._control.position[PERIOD]) + feedback_periods
+        sums = np.zeros((len(rate_table_pps), 3))
+        feedback_s, like_erica = self._options.feedback_s, self._options.shares_like_erica
+        while True:
+            full_ring = surrogate_kernel.run(
+                self._state, self._control, feedback_s, like_erica, rate_table_pps, ranges, end_period, sums
+            )
+            if full_ring == k.NONE:
+                break
+            self._state = enlarged(self._state, full_ring)
+        samples = feedback_periods * self._options.samples_per_feedback
+        costs, mean_queues, mean_squares = sums[: len(self.switches)].T / samples
+        return Measurement(costs, mean_squares - mean_queues**2)
 
 
-def _tables(chains: Sequence[RateChain], packet_bits: float) -> Floats:
-    most = max((len(chain.rates_bps) for chain in chains), default=1)
-    tables = np.full((len(chains), most, 2 + most), 2.0)
+def _open_streams(
+    scenario: Scenario, network: Network, demands: Sequence[str], events: Sequence[CrossEvent]
+) -> tuple[k.State, Ints, Ints]:
+    """Returns the queue kernel's state, and the rows of its inputs that feed the demands and the cross traffic."""
+    queues = Queues(network, range(len(network.links)), scenario.seed, scenario.traffic.service == "fixed")
+    paced = scenario.traffic.arrivals == "paced"
+    sources = [queues.open(demand, network.paths[demand][0], steered=True, paced=paced) for demand in demands]
+    cross_sources = [
+        queues.open(event.identity, event.nodes, steered=False, paced=event.pattern == "constant", onward=event.onward)
+        for event in events
+    ]
+    queues.wire()
+    return queues.state, queues.rows[np.array(sources, np.int64)], queues.rows[np.array(cross_sources, np.int64)]
+
+
+def _rate_table_pps(policies: Sequence[LevelPolicy]) -> Floats:
+    """Returns each policy's rate for every queue length, up to just past the highest threshold of any."""
+    lengths = np.arange(max(max(policy.thresholds, default=0) for policy in policies) + 2)
+    return np.array(
+        [np.array(policy.rates_pps)[np.searchsorted(policy.thresholds, lengths, side="right")] for policy in policies]
+    )
+
+
+def _cross_tables(chains: Sequence[RateChain], packet_bits: float) -> Floats:
+    """Returns `Control.cross_tables` for these chains."""
+    max_states = max((len(chain.rates_bps) for chain in chains), default=1)
+    # The filler is above any random draw, so the search for the next state ends at a chain's last state.
+    tables = np.full((len(chains), max_states, FIRST_CHANCE + max_states), 2.0)
     for table, chain in zip(tables, chains, strict=True):
-        count = len(chain.rates_bps)
-        table[:count, 0] = np.array(chain.rates_bps) / packet_bits
-        table[:count, 1] = np.array(chain.holds_s) * (-1 if chain.exponential else 1)
-        table[:count, 2 : 1 + count] = np.cumsum(chain.transitions, axis=1)[:, :-1]
+        states = len(chain.rates_bps)
+        table[:states, CROSS_RATE] = np.array(chain.rates_bps) / packet_bits
+        table[:states, HOLD] = np.array(chain.holds_s) * (-1 if chain.exponential else 1)
+        table[:states, FIRST_CHANCE : FIRST_CHANCE + states - 1] = np.cumsum(chain.transitions, axis=1)[:, :-1]
     return tables

@@ -1,20 +1,24 @@
-"""Two-timescale stochastic approximation of a policy's levels, on parallel simulations (equations 8, 9 and 10).
+"""Tunes a policy's levels by two-timescale stochastic approximation (equations 8, 9 and 10 of the paper).
 
-The parameters are the levels as shares of their links' capacities, and then the targets, if those are tuned too.
+Each update runs a few copies of the surrogate for one epoch, each at a different perturbation of θ. Their costs give
+an estimate of the gradient, and θ takes a step against it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from itertools import count, pairwise
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count, pairwise, repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from netloop.agents.rate.policy import LevelPolicy, level_range
-from netloop.agents.rate.protocol import TunableProtocol
+from netloop.agents.rate.options import PolicyOptions
+from netloop.agents.rate.policy import LevelPolicy
 from netloop.agents.rate.switches import Switch
-from netloop.agents.rate.tuning.surrogate import Measured, Surrogate
+from netloop.agents.rate.tuning.parameters import PERTURBATION, Parameters
+from netloop.agents.rate.tuning.surrogate import Surrogate
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import readable
 from netloop.agents.tuning import Tuned, TuningRequest
@@ -22,167 +26,188 @@ from netloop.emulator.records import Floats, Series
 from netloop.emulator.rng import numpy_generator
 from netloop.topologies.scenario import Scenario
 
-_PERTURBATION = 0.12  # the paper's δ
-_DECAY = 2 / 3  # the paper's α
-_ITERATIONS = 1000
-_STEADY_SHARE = 0.05  # of the updates, before the gain starts to fall
+_GAIN_DECAY_EXPONENT = 2 / 3  # the paper's α
+
+# The `fixed` schedule. Work is counted in samples and packets.
+_MAX_DEFAULT_ITERATIONS = 1000
+_MIN_DEFAULT_ITERATIONS = 100
+_WORK_BUDGET = 1e7  # for each parallel simulation, over all of its epochs
+_MAX_WORK = 4 * _WORK_BUDGET  # where epochs must be long, there are fewer of them, to stay within this
+_MIN_LOOPS_PER_EPOCH = 30
+_STEADY_GAIN_SHARE = 0.05  # the gain stays near 1 for this share of the updates, and then falls
+
+# The `paper` schedule.
 _PAPER_ITERATIONS = 150
-_WORK = 1e7  # samples and packets for each simulation, in all epochs together
-_LEAST_EPOCH_LOOPS = 30
-_PARTS_AN_EPOCH = 8  # in the paper's schedule, the weights 1/j are applied part by part
+_PARTS_PER_EPOCH = 8  # the weight 1/j of sample j is taken as constant within each part
+
+_MAX_SWITCHES_DRAWN = 6
 
 
-class _Parameters:
-    def __init__(self, protocol: TunableProtocol, surrogate: Surrogate, request: TuningRequest) -> None:
-        self._switches, self._range = surrogate.switches, request.queue_range
-        self._given = [protocol.policy(switch) for switch in surrogate.switches]
-        bounds, start = [], []
-        for switch, policy, left_pps in zip(surrogate.switches, self._given, surrogate.left_pps, strict=True):
-            levels = len(policy.rates_pps)
-            bounds += [level_range(level, levels) for level in range(levels)]
-            rates_pps = policy.rates_pps if request.start == "given" else [0.8 * left_pps] * levels
-            start += [rate_pps / switch.capacity_pps for rate_pps in rates_pps]
-        self._edges = np.cumsum([0, *(len(policy.rates_pps) for policy in self._given)])
-        if self._range:  # in units that make δ one band
-            for switch in surrogate.switches:
-                # Thresholds move with the target, and one that is stated cannot be negative.
-                stated = switch.options.thresholds or getattr(protocol, "thresholds", None)
-                least = switch.target - stated[0] if stated else 0
-                low, high = (max(end, least) * _PERTURBATION / switch.band for end in self._range)
-                bounds.append((low, high))
-            start += [switch.target * _PERTURBATION / switch.band for switch in surrogate.switches]
-        self._low, self._high = np.array(bounds).T
-        self.start = self.project(np.array(start))
-
-    def project(self, theta: Floats) -> Floats:
-        return np.clip(theta, self._low, self._high)
-
-    def switches(self, theta: Floats) -> list[Switch]:
-        if not self._range:
-            return self._switches
-        targets = zip(self._switches, theta[self._edges[-1] :], strict=True)
-        return [replace(switch, target=round(value * switch.band / _PERTURBATION)) for switch, value in targets]
-
-    def policies(self, theta: Floats) -> list[LevelPolicy]:
-        policies = []
-        for n, (switch, given) in enumerate(zip(self.switches(theta), self._given, strict=True)):
-            shift = switch.target - self._switches[n].target
-            rates_pps = theta[self._edges[n] : self._edges[n + 1]] * switch.capacity_pps
-            policies.append(LevelPolicy(tuple(edge + shift for edge in given.thresholds), tuple(rates_pps.tolist())))
-        return policies
-
-    def run(self, surrogate: Surrogate, theta: Floats, feedbacks: int) -> Measured:
-        wanted = [self._range or (switch.target, switch.target) for switch in self._switches]
-        return surrogate.run(self.policies(self.project(theta)), wanted, feedbacks)
+class _EpochPart(NamedTuple):
+    feedback_periods: int
+    weight: float  # of this part's mean cost in the epoch's cost
 
 
-Epoch = list[tuple[int, float]]  # its parts: feedback periods, and the weight of their mean cost
+_Epoch = list[_EpochPart]
 
 
-def _paper_epochs(samples_a_feedback: int) -> Iterator[Epoch]:
-    """An epoch ends when the sum of a(j) = 1/j over its samples reaches b(m) = m^-α."""
-    done = 1
+@dataclass(frozen=True)
+class _History:
+    thetas: list[Floats]  # the start, and then θ after each update
+    costs: list[float]  # for each update, the mean cost of its simulations
+    surrogate: Surrogate  # in the state that the last update left
+
+
+def tune(scenario: Scenario, options: PolicyOptions, request: TuningRequest) -> Tuned:
+    """Returns the options with tuned policies, the costs before and after, and figures of the convergence."""
+    surrogate = Surrogate(scenario, options)
+    parameters = Parameters(options, surrogate, request)
+    iterations, periods_per_epoch = _run_lengths(options, surrogate.switches, request)
+    start_cost = parameters.measure(surrogate.copy(), parameters.start, 10 * periods_per_epoch).cost
+
+    paper_schedule = request.schedule == "paper"
+    epochs: Iterable[_Epoch] = repeat([_EpochPart(periods_per_epoch, 1.0)])
+    if paper_schedule:
+        epochs = _paper_epochs(options.samples_per_feedback)
+    history = _descend(parameters, surrogate, request, epochs, iterations, numpy_generator(scenario.seed, "tune"))
+
+    # The fixed schedule's result is the mean over the last quarter of the updates.
+    theta = history.thetas[-1] if paper_schedule else np.mean(history.thetas[-max(iterations // 4, 1) :], axis=0)
+    final = parameters.measure(history.surrogate, theta, periods_per_epoch * max(iterations // 10, 10))
+    tuned = list(zip(parameters.switches(theta), map(_rounded, parameters.policies(theta)), strict=True))
+    switch_details = [
+        {"link": switch.options.link, "target": switch.target, "levels_pps": policy.rates_pps}
+        for switch, policy in tuned
+    ]
+    verdict = f"Tuning took the cost from {readable(start_cost)} to {readable(final.cost)} in {iterations:,} updates."
+    return Tuned(
+        protocol=options.with_policies(tuned, len(options.switches_of(scenario.network))),
+        metrics={"cost_start": start_cost, "cost": final.cost, "variation": final.variation, "iterations": iterations},
+        details={"switches": switch_details},
+        verdict=verdict,
+        figures=_figures(parameters, surrogate.switches, history),
+    )
+
+
+def _run_lengths(options: PolicyOptions, switches: Sequence[Switch], request: TuningRequest) -> tuple[int, int]:
+    """Returns the number of updates, and the feedback periods in an epoch of the fixed schedule."""
+    total_capacity_pps = sum(switch.capacity_pps for switch in switches)
+    work_per_period = options.samples_per_feedback + options.feedback_s * total_capacity_pps
+    if request.epoch:
+        periods_per_epoch = math.ceil(request.epoch / options.samples_per_feedback)
+    else:
+        min_periods = _MIN_LOOPS_PER_EPOCH * max(switch.loop_s for switch in switches) / options.feedback_s
+        periods_per_epoch = math.ceil(max(_WORK_BUDGET / _MAX_DEFAULT_ITERATIONS / work_per_period, min_periods))
+
+    if request.iterations:
+        iterations = request.iterations
+    elif request.schedule == "paper":
+        iterations = _PAPER_ITERATIONS
+    elif request.epoch:
+        iterations = _MAX_DEFAULT_ITERATIONS
+    else:
+        affordable = round(_MAX_WORK / (periods_per_epoch * work_per_period))
+        iterations = max(min(_MAX_DEFAULT_ITERATIONS, affordable), _MIN_DEFAULT_ITERATIONS)
+    return iterations, periods_per_epoch
+
+
+def _paper_epochs(samples_per_feedback: int) -> Iterator[_Epoch]:
+    """Yields the paper's growing epochs. Epoch m ends when the sum of a(j) = 1/j over its samples reaches m^-α."""
+    first_sample = 1
     for update in count(1):
-        end = max(math.ceil(done * math.exp(update**-_DECAY)), done + samples_a_feedback)
-        edges = np.unique(np.round(np.geomspace(done, end, _PARTS_AN_EPOCH + 1) / samples_a_feedback)).clip(min=0.5)
-        parts = [(math.ceil(b - a), math.log(b / a)) for a, b in pairwise(edges) if b > a]
-        yield parts or [(1, update**-_DECAY)]
-        done = end
+        total_weight = update**-_GAIN_DECAY_EXPONENT  # b(m)
+        end_sample = max(math.ceil(first_sample * math.exp(total_weight)), first_sample + samples_per_feedback)
+        sample_edges = np.geomspace(first_sample, end_sample, _PARTS_PER_EPOCH + 1)
+        period_edges = np.unique(np.round(sample_edges / samples_per_feedback)).clip(min=0.5)
+        # The sum of 1/j over a part is close to log(end / start).
+        parts = [
+            _EpochPart(math.ceil(end - start), math.log(end / start))
+            for start, end in pairwise(period_edges)
+            if end > start
+        ]
+        yield parts or [_EpochPart(1, total_weight)]
+        first_sample = end_sample
 
 
-def _directions(method: str, update: int, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """Where each simulation runs, in units of δ, and the matrix that turns their costs into a gradient times δ."""
-    if method == "spsa":  # equation 10
-        signs = random.choice([-1.0, 1.0], size)
-        return np.array([-signs, signs]), np.array([-signs, signs]) / 2
-    units = np.eye(size) if method == "fd" else np.eye(size)[[update % size]]  # equations 8 and 9
-    return np.vstack([np.zeros(size), units]), np.vstack([-units.sum(axis=0), units])
+def _descend(
+    parameters: Parameters,
+    surrogate: Surrogate,
+    request: TuningRequest,
+    epochs: Iterable[_Epoch],
+    iterations: int,
+    random: np.random.Generator,
+) -> _History:
+    """Makes the updates. The simulations of an epoch start from one state, so they share their random numbers."""
 
+    def epoch_cost(epoch: _Epoch, simulation: Surrogate, theta: Floats) -> float:
+        return sum(weight * parameters.measure(simulation, theta, periods).cost for periods, weight in epoch)
 
-def tune(scenario: Scenario, protocol: TunableProtocol, request: TuningRequest) -> Tuned:
-    surrogate = Surrogate(scenario, protocol)
-    parameters, random = _Parameters(protocol, surrogate, request), numpy_generator(scenario.seed, "tune")
-    paper = request.schedule == "paper"
-    iterations = request.iterations or (_PAPER_ITERATIONS if paper else _ITERATIONS)
-    work_a_feedback = surrogate.samples_a_feedback + protocol.feedback_s * sum(
-        s.capacity_pps for s in surrogate.switches
-    )
-    least = _LEAST_EPOCH_LOOPS * max(switch.loop_s for switch in surrogate.switches) / protocol.feedback_s
-    feedbacks = math.ceil(
-        request.epoch / surrogate.samples_a_feedback
-        if request.epoch
-        else max(_WORK / _ITERATIONS / work_a_feedback, least)
-    )
-    if not (request.iterations or request.epoch or paper):
-        iterations = max(min(iterations, round(4 * _WORK / (feedbacks * work_a_feedback))), 100)
-    epochs = _paper_epochs(surrogate.samples_a_feedback) if paper else ([(feedbacks, 1.0)] for _ in count())
-    start_cost = parameters.run(surrogate.copy(), parameters.start, 10 * feedbacks).cost
-
-    def simulate(surrogate: Surrogate, theta: Floats, epoch: Epoch) -> float:
-        return sum(weight * parameters.run(surrogate, theta, length).cost for length, weight in epoch)
-
-    theta, thetas, costs = parameters.start, [parameters.start], []
+    theta = parameters.start
+    thetas, mean_costs = [theta], []
     with ThreadPoolExecutor() as pool:
         for update, epoch in zip(range(iterations), epochs, strict=False):
-            points, estimator = _directions(request.method, update, len(theta), random)
-            twins = [surrogate.copy() for _ in points]
-            sums = np.array(list(pool.map(simulate, twins, theta + _PERTURBATION * points, [epoch] * len(points))))
-            step = sums @ estimator / _PERTURBATION
-            if not paper:
-                # Relative to the cost, so that one gain suits every scenario, and never further than was tried.
-                gain = (1 + update / (_STEADY_SHARE * iterations)) ** -_DECAY
-                step = np.clip(gain * step / max(sums.mean(), 1e-9), -_PERTURBATION, _PERTURBATION)
-            theta, surrogate = parameters.project(theta - step), twins[int(sums.argmin())]
+            offsets, gradient_weights = _perturbations(request.method, update, len(theta), random)
+            simulations = [surrogate.copy() for _ in offsets]
+            costs = np.array(list(pool.map(partial(epoch_cost, epoch), simulations, theta + PERTURBATION * offsets)))
+            step = costs @ gradient_weights / PERTURBATION
+            if request.schedule != "paper":  # in the paper's schedule, the gain is in the epoch's weights
+                # The step is relative to the cost, so that one gain suits every scenario. It is at most δ, because
+                # the simulations say nothing about points further away.
+                gain = (1 + update / (_STEADY_GAIN_SHARE * iterations)) ** -_GAIN_DECAY_EXPONENT
+                step = np.clip(gain * step / max(costs.mean(), 1e-9), -PERTURBATION, PERTURBATION)
+            theta = parameters.project(theta - step)
+            surrogate = simulations[int(costs.argmin())]
             thetas.append(theta)
-            costs.append(sums.mean() / sum(weight for _, weight in epoch))
-            request.on_progress((update + 1) / iterations, costs[-1])
+            mean_costs.append(costs.mean() / sum(part.weight for part in epoch))
+            request.on_progress((update + 1) / iterations, mean_costs[-1])
+    return _History(thetas, mean_costs, surrogate)
 
-    final = theta if paper else np.mean(thetas[-max(iterations // 4, 1) :], axis=0)
-    measured = parameters.run(surrogate, final, feedbacks * max(iterations // 10, 10))
-    tuned = list(zip(parameters.switches(final), map(_rounded, parameters.policies(final)), strict=True))
-    return Tuned(
-        protocol=protocol.with_policies(tuned, len(protocol.switches_of(scenario.network))),
-        metrics={
-            "cost_start": start_cost,
-            "cost": measured.cost,
-            "variation": measured.variation,
-            "iterations": iterations,
-        },
-        details={
-            "switches": [{"link": s.options.link, "target": s.target, "levels_pps": p.rates_pps} for s, p in tuned]
-        },
-        verdict=(
-            f"Tuning took the cost from {readable(start_cost)} to {readable(measured.cost)} in {iterations:,} updates."
-        ),
-        figures=_figures(parameters, surrogate.switches, thetas, costs),
-    )
+
+def _perturbations(method: str, update: int, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Returns two matrices with a row for each simulation of one update.
+
+    The first has the simulation's offset from θ, in units of δ. The simulations' costs times the second estimate the
+    gradient times δ.
+    """
+    if method == "spsa":  # equation 10
+        signs = random.choice([-1.0, 1.0], size)
+        offsets = np.array([-signs, signs])
+        return offsets, offsets / 2
+    directions = np.eye(size)  # equation 8
+    if method != "fd":  # equation 9, which takes one parameter in each update
+        directions = directions[[update % size]]
+    return np.vstack([np.zeros(size), directions]), np.vstack([-directions.sum(axis=0), directions])
 
 
 def _rounded(policy: LevelPolicy) -> LevelPolicy:
-    return replace(policy, rates_pps=tuple(float(f"{rate:.4g}") for rate in policy.rates_pps))
+    """Returns the policy with its rates rounded to four significant digits."""
+    return replace(policy, rates_pps=tuple(float(f"{rate_pps:.4g}") for rate_pps in policy.rates_pps))
 
 
-def _figures(
-    parameters: _Parameters, switches: Sequence[Switch], thetas: Sequence[Floats], costs: Sequence[float]
-) -> list[Figure]:
-    updates = np.arange(len(thetas), dtype=float)
-    history = [parameters.policies(theta) for theta in thetas]
+def _figures(parameters: Parameters, switches: Sequence[Switch], history: _History) -> list[Figure]:
+    updates = np.arange(len(history.thetas), dtype=float)
     figures: list[Figure] = [
         TimeChart(
             title="Cost while tuning",
-            caption="The mean over each epoch's perturbed simulations, so a little above the policy's own cost.",
+            caption=(
+                "The mean cost of each update's simulations. They run with perturbed levels, so this is a little "
+                "above the cost of the policy itself."
+            ),
             axis="cost (packets)",
             clock="update",
-            lines={"cost": Series(updates[1:], np.array(costs))},
+            lines={"cost": Series(updates[1:], np.array(history.costs))},
         )
     ]
-    for n, switch in enumerate(switches[:6]):
-        rates_pps = np.array([policies[n].rates_pps for policies in history])
-        lines = {f"level {level + 1}": Series(updates, rates) for level, rates in enumerate(rates_pps.T)}
-        caption = "Level 1 is for the shortest queues."
+    policies_by_update = [parameters.policies(theta) for theta in history.thetas]
+    for index, switch in enumerate(switches[:_MAX_SWITCHES_DRAWN]):
+        rates_pps = np.array([policies[index].rates_pps for policies in policies_by_update])
         figures.append(
             TimeChart(
-                title=f"Levels of {switch.name}", caption=caption, axis="rate (packets/s)", clock="update", lines=lines
+                title=f"Levels of {switch.name}",
+                caption="The rate of each level after each update. Level 1 is for the shortest queues.",
+                axis="rate (packets/s)",
+                clock="update",
+                lines={f"level {level + 1}": Series(updates, rates) for level, rates in enumerate(rates_pps.T)},
             )
         )
     return figures

@@ -1,197 +1,161 @@
-"""Scores a run of binary feedback as any ABR run, and sets its control cycles beside the paper's analysis."""
+"""Scores a run of binary feedback as any ABR run, and compares its control cycles with the paper's analysis."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from netloop.agents.rate.binary.agents import Source
+from netloop.agents.rate.binary.congestion import Thresholds
 from netloop.agents.rate.binary.laws import IndexLaw
-from netloop.agents.rate.binary.scoring.cycle_model import Cycle, Model, analyse
+from netloop.agents.rate.binary.scoring import presentation
+from netloop.agents.rate.binary.scoring.cycle import Cycle, cycle_means
+from netloop.agents.rate.binary.scoring.cycle_model import CycleModel, analyse
+from netloop.agents.rate.binary.scoring.measured_cycle import measure_cycle
+from netloop.agents.rate.options import AbrOptions
 from netloop.agents.rate.scoring.evaluator import AbrEvaluator
-from netloop.agents.rate.switches import return_delay_s
-from netloop.agents.scoring.evaluator import Evaluation, Table
-from netloop.agents.scoring.figures import Figure, Histogram, TimeChart
-from netloop.agents.scoring.numbers import readable
-from netloop.emulator.records import Floats, Records
+from netloop.agents.rate.switches import Switch, return_delay_s
+from netloop.agents.scoring.evaluator import Evaluation
+from netloop.emulator.records import Records
 from netloop.topologies.scenario import Asynchrony, Scenario
 
-if TYPE_CHECKING:
-    from netloop.agents.rate.binary.protocol import Binary
-
-_OVERFLOW_CHANCES = (1e-2, 1e-3, 1e-4, 1e-6)
-_MOST_SLOTS = 20_000
-_NEEDS = (
-    "The analysis needs one connection with slots, one switch whose fixed service is whole slots, no events, jitter, "
-    "loss or drift, and a source that can both fill and drain the queue."
-)
-_INSTANTS = ("t1", "t2", "t3", "t4")
+_USUAL_OVERFLOW_CHANCES = (1e-2, 1e-3, 1e-4, 1e-6)
+# The analysis is not attempted beyond these.
+_MAX_INTERVAL_SLOTS = 20_000
+_MAX_DELAY_INTERVALS = 100
 
 
-def _means(cycle: Cycle | None) -> dict[str, float | None]:
-    def mean(chances: Floats | None) -> float | None:
-        return None if chances is None else float(chances @ np.arange(len(chances)) / chances.sum())
+@dataclass(frozen=True)
+class _ControlLoop:
+    """The switch and the connection whose cycle is reported."""
 
-    index, queue = (cycle.index, cycle.queue) if cycle else ({}, {})
-    means = {f"index_{instant}": mean(index.get(instant)) for instant in _INSTANTS}
-    return means | {f"queue_{instant}_mean": mean(queue.get(instant)) for instant in ("t2", "t4", "min", "max")}
+    switch: Switch
+    thresholds: Thresholds
+    demand: str
+    source: Source
+    path: tuple[int, ...]
 
+    @property
+    def index_mode(self) -> bool:
+        return isinstance(self.source.law, IndexLaw)
 
-def _swing(metrics: dict[str, float | None]) -> str:
-    return f"The queue swings between {readable(metrics['queue_min_mean'])} and {readable(metrics['queue_max_mean'])}."
-
-
-def _buffer_for(highest: Floats, chance: float) -> int:
-    """The least that a cycle overflows with at most this chance."""
-    return int(np.argmax(np.append(np.cumsum(highest[::-1])[::-1][1:], 0) <= chance * highest.sum()))
+    @property
+    def links_before_switch(self) -> tuple[int, ...]:
+        return self.path[: self.path.index(self.switch.link)]
 
 
 class BinaryEvaluator(AbrEvaluator):
+    """Adds the control cycle of the first scored switch, and of the first connection that crosses it.
+
+    `sources` are by demand, and `thresholds` by link number. `solve` sizes the buffer for `overflow_chance`.
+    """
+
     headline = ("queue_max_mean", "cost", "variation", "utilisation")
 
-    def __init__(self, scenario: Scenario, protocol: "Binary") -> None:
-        super().__init__(scenario, protocol)
-        self._binary, network = protocol, scenario.network
-        self._switch = self._switches[0] if self._switches else None
-        crossing = (
-            (name, paths[0])
-            for name, paths in network.path_links.items()
-            if self._switch and self._switch.link in paths[0]
-        )
-        self._demand, self._path = next(crossing, ("", ()))
+    def __init__(
+        self,
+        scenario: Scenario,
+        options: AbrOptions,
+        *,
+        sources: Mapping[str, Source],
+        thresholds: Mapping[int, Thresholds],
+        departures_per_bit: int,
+        overflow_chance: float,
+    ) -> None:
+        super().__init__(scenario, options)
+        self._departures_per_bit = departures_per_bit
+        self._overflow_chance = overflow_chance
+        self._loop: _ControlLoop | None = None
+        if self._switches:
+            switch = self._switches[0]
+            paths = {demand: path for demand, (path, *_) in scenario.network.path_links.items()}
+            demand = next(demand for demand, path in paths.items() if switch.link in path)
+            self._loop = _ControlLoop(switch, thresholds[switch.link], demand, sources[demand], paths[demand])
 
     def solve(self) -> Evaluation:
-        solved, cycle = super().solve(), self._analysis
-        metrics = solved.metrics | _means(cycle)
+        """Returns the fair rates. Where the analysis applies, it adds the cycle and the buffer that it needs."""
+        abr = super().solve()
+        cycle = self._expected_cycle
+        metrics = abr.metrics | cycle_means(cycle)
         if not cycle:
-            return replace(solved, metrics=metrics, verdict=f"These are the max-min fair rates. {_NEEDS}")
-        buffers = {
-            chance: _buffer_for(cycle.queue["max"], chance)
-            for chance in sorted({*_OVERFLOW_CHANCES, self._binary.overflow}, reverse=True)
+            return replace(abr, metrics=metrics, verdict=presentation.NO_ANALYSIS_VERDICT)
+        chances = sorted({*_USUAL_OVERFLOW_CHANCES, self._overflow_chance}, reverse=True)
+        buffers = {chance: cycle.buffer_for(chance) for chance in chances}
+        metrics["buffer"] = buffers[self._overflow_chance]
+        details = abr.details | {
+            "index": cycle.index,
+            "queue": cycle.queue,
+            "buffers": [{"overflow": chance, "buffer": buffer} for chance, buffer in buffers.items()],
         }
-        metrics["buffer"] = buffers[self._binary.overflow]
-        details: dict[str, Any] = {"index": cycle.index, "queue": cycle.queue}
-        details["buffers"] = [{"overflow": chance, "buffer": buffer} for chance, buffer in buffers.items()]
-        tables = [
-            Table(
-                "Buffer needed",
-                ("chance that a cycle overflows", "packets"),
-                [(f"{c:g}", str(b)) for c, b in buffers.items()],
-            ),
-            Table(
-                "The cycle", ("mean", "analysis"), [(name, readable(value)) for name, value in _means(cycle).items()]
-            ),
-        ]
-        verdict = _swing(metrics)
-        return Evaluation(metrics, solved.details | details, verdict, tables=tables)
+        tables = presentation.solution_tables(cycle, buffers)
+        return Evaluation(metrics, details, presentation.swing_verdict(metrics), tables=tables)
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:
-        assessed, seen, expected = super().evaluate(records, end_s), self._measured(records, end_s), self._analysis
-        metrics = assessed.metrics | _means(seen)
-        if not seen:
-            return replace(assessed, metrics=metrics)
-        rows: list[tuple[str, ...]] = [
-            (name, readable(metrics[name]), readable(value)) for name, value in _means(expected).items()
+        """Returns the ABR scores and, if the run had enough cycles, their distributions beside the analysis."""
+        abr = super().evaluate(records, end_s)
+        loop = self._loop
+        measured = self._measured_cycle(loop, records) if loop else None
+        metrics = abr.metrics | cycle_means(measured)
+        if not (loop and measured):
+            return replace(abr, metrics=metrics)
+        expected = self._expected_cycle
+        index = records["index"][loop.demand]
+        figures = [
+            presentation.index_chart(loop.demand, index, congestion_raises_index=loop.index_mode),
+            *presentation.histograms(measured, expected),
         ]
-        figures: list[Figure] = [
-            TimeChart(
-                title="Source index",
-                caption=f"The index k of {self._demand}. A higher one sends more slowly.",
-                axis="index",
-                lines={"index": records["index"][self._demand]},
-            )
-        ]
-        for kind, instant in (
-            ("index", "t1"),
-            ("index", "t2"),
-            ("queue", "t2"),
-            ("queue", "t4"),
-            ("queue", "min"),
-            ("queue", "max"),
-        ):
-            figures.append(
-                Histogram(
-                    title=f"{kind.capitalize()} at {instant if instant in _INSTANTS else f'the {instant}imum'}",
-                    caption="Congestion ends at t1 and begins at t3. The source turns at t2 and t4.",
-                    axis=kind,
-                    shares=getattr(seen, kind)[instant],
-                    exact=getattr(expected, kind)[instant] if expected else None,
-                    exact_name="analysis",
-                    counted="cycles",
-                )
-            )
         return replace(
-            assessed,
+            abr,
             metrics=metrics,
-            details=assessed.details | {"analysis": _means(expected)},
-            verdict=f"{_swing(metrics)} {assessed.verdict}",
-            figures=[*assessed.figures[:1], *figures, *assessed.figures[1:]],
-            tables=[Table("The cycle", ("mean", "measured", "analysis"), rows, headline=True), *assessed.tables],
+            details=abr.details | {"analysis": cycle_means(expected)},
+            verdict=f"{presentation.swing_verdict(metrics)} {abr.verdict}",
+            figures=[*abr.figures[:1], *figures, *abr.figures[1:]],  # the chart of the queue stays first
+            tables=[presentation.comparison_table(measured, expected), *abr.tables],
         )
+
+    def _measured_cycle(self, loop: _ControlLoop, records: Records) -> Cycle | None:
+        delay_s = sum(self._scenario.network.links[link].delay_s for link in loop.links_before_switch)
+        return measure_cycle(records, loop.switch.name, loop.demand, delay_s, congestion_raises_index=loop.index_mode)
 
     @cached_property
-    def _analysis(self) -> Cycle | None:
-        scenario, network, protocol = self._scenario, self._scenario.network, self._binary
-        alone = len(network.paths) == len(protocol.switches_of(network)) == 1 and not scenario.events
-        steady = scenario.asynchrony == Asynchrony(
-            delay_s=scenario.asynchrony.delay_s, offset_s=scenario.asynchrony.offset_s
-        )
-        if not (
-            self._switch
-            and alone
-            and steady
-            and scenario.traffic.service == "fixed"
-            and (source := protocol.source(network, self._demand)).spaced
-        ):
+    def _expected_cycle(self) -> Cycle | None:
+        """The cycle by the paper's analysis, or None if that does not apply to this scenario."""
+        loop = self._loop
+        if not (loop and loop.source.slotted and self._is_one_steady_loop()):
             return None
-        by_index, thresholds = isinstance(source.law, IndexLaw), protocol.thresholds(self._switch)
-        links = self._path[: self._path.index(self._switch.link)] if by_index else self._path
-        messages = 1 if by_index else len(self._path) - self._path.index(self._switch.link) + 1
-        delay_s = (
-            sum(network.links[link].delay_s + return_delay_s(network, link) for link in links)
-            + messages * scenario.asynchrony.delay_s
-        )
-        service = 1 / (self._switch.capacity_pps * source.slot_s)
-        interval = round(protocol.every * service if by_index else protocol.feedback_s / source.slot_s)
-        if (
-            abs(service - round(service)) > 1e-6 * service
-            or not 0 < interval <= _MOST_SLOTS
-            or delay_s > 100 * interval * source.slot_s
-        ):
+        slot_s = loop.source.slot_s
+        service_slots = 1 / (loop.switch.capacity_pps * slot_s)
+        if abs(service_slots - round(service_slots)) > 1e-6 * service_slots:
+            return None
+        if loop.index_mode:
+            interval_slots = round(self._departures_per_bit * service_slots)
+        else:
+            interval_slots = round(self._options.feedback_s / slot_s)
+        delay_s = self._signalling_delay_s(loop)
+        if not 0 < interval_slots <= _MAX_INTERVAL_SLOTS or delay_s > _MAX_DELAY_INTERVALS * interval_slots * slot_s:
             return None
         return analyse(
-            Model(source.law, round(service), interval, round(delay_s / source.slot_s), thresholds.low, thresholds.high)
+            CycleModel(loop.source.law, round(service_slots), interval_slots, round(delay_s / slot_s), loop.thresholds)
         )
 
-    def _measured(self, records: Records, end_s: float) -> Cycle | None:
-        """Of the first switch and its first connection, without the first cycle. The index is as the switch sees it."""
-        if not self._switch:
-            return None
-        index, name = records.get("index", {}).get(self._demand), self._switch.name
-        queue, highs, lows = (records.get(metric, {}).get(name) for metric in ("queue", "queue_max", "queue_min"))
-        if not (index and queue and highs and lows) or min(len(highs.values), len(lows.values)) < 3:
-            return None
-        way_s = sum(
-            self._scenario.network.links[link].delay_s for link in self._path[: self._path.index(self._switch.link)]
+    def _is_one_steady_loop(self) -> bool:
+        """Returns whether there is one connection and one switch, with fixed service, fixed delays and no events."""
+        scenario = self._scenario
+        fixed_delays = Asynchrony(delay_s=scenario.asynchrony.delay_s, offset_s=scenario.asynchrony.offset_s)
+        return (
+            len(scenario.network.paths) == len(self._options.switches_of(scenario.network)) == 1
+            and not scenario.events
+            and scenario.asynchrony == fixed_delays
+            and scenario.traffic.service == "fixed"
         )
-        changes_s, slower = index.times_s + way_s, 1 if self._binary.mode == "index" else -1
-        indices, queues = dict[str, Floats](), {"max": highs.values[1:], "min": lows.values[1:]}
-        for crossing, turn, at_s, way in (
-            ("t1", "t2", highs.times_s[1:], -slower),
-            ("t3", "t4", lows.times_s[1:], slower),
-        ):
-            indices[crossing] = index.values[np.maximum(np.searchsorted(changes_s, at_s) - 1, 0)]
-            turns = np.flatnonzero(np.sign(np.diff(index.values)) == way) + 1
-            places = np.searchsorted(changes_s[turns], at_s)
-            if not len(turns := turns[places[places < len(turns)]]):
-                return None
-            indices[turn], queues[turn] = (
-                index.values[turns - 1],
-                np.interp(changes_s[turns], queue.times_s, queue.values),
-            )
-        return Cycle(
-            *(
-                {key: np.bincount(np.round(v).astype(int)) / len(v) for key, v in part.items()}
-                for part in (indices, queues)
-            )
-        )
+
+    def _signalling_delay_s(self, loop: _ControlLoop) -> float:
+        """Returns τ: the time from when the switch gives a bit until the source's new rate reaches the switch."""
+        network = self._scenario.network
+        if loop.index_mode:  # the bit goes straight to the source
+            links = loop.links_before_switch
+            messages = 1
+        else:  # it goes hop by hop to the destination, and from there to the source
+            links = loop.path
+            messages = len(loop.path) - len(loop.links_before_switch) + 1
+        round_trip_s = sum(network.links[link].delay_s + return_delay_s(network, link) for link in links)
+        return round_trip_s + messages * self._scenario.asynchrony.delay_s

@@ -1,0 +1,119 @@
+"""The options that the ABR protocols share. Scoring and tuning know a protocol only through these classes."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+from netloop.agents.protocol import Protocol
+from netloop.agents.rate.policy import LevelPolicy
+from netloop.agents.rate.switches import Band, Packets, Switch, SwitchOptions, find_switches
+from netloop.topologies import schema
+from netloop.topologies.errors import InputError
+from netloop.topologies.network import Network, label
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.units import Duration
+from netloop.topologies.validation import ScenarioChecker
+
+
+class AbrOptions(Protocol):
+    """The options of every ABR protocol, and their checks.
+
+    Options:
+        period: How often a switch samples its queue.
+        feedback_period: How often a source asks for feedback. It is a multiple of `period`, and by default equal to it.
+        target: The wanted queue length, counting the packet in service. The default depends on the link.
+        band: How far from the target a queue still counts as on target. The default is a tenth of the target.
+        switches: Options for single links, which override those of the protocol.
+    """
+
+    feedback_period_s: Duration | None = None
+    target: Packets | None = None
+    band: Band | None = None
+    switches: tuple[SwitchOptions, ...] = ()
+
+    needs_packets: ClassVar[bool] = True
+
+    @property
+    def feedback_s(self) -> float:
+        """The feedback period, with its default filled in."""
+        return self.feedback_period_s or self.period_s
+
+    @property
+    def samples_per_feedback(self) -> int:
+        """The number of sampling periods in a feedback period."""
+        return round(self.feedback_s / self.period_s)
+
+    def switches_of(self, network: Network) -> list[Switch]:
+        """Returns the links of this network that the protocol controls, each with its settings."""
+        return find_switches(network, self.switches, self.target, self.band, self.feedback_s)
+
+    def check(self, scenario: Scenario) -> list[str]:
+        """Raises InputError if the feedback period, a listed link or a target cannot work. Warns of unused options."""
+        self._check_feedback_period()
+        switches = self.switches_of(scenario.network)
+        self._check_listed_links(scenario, switches)
+        for switch in switches:
+            buffer = scenario.network.links[switch.link].buffer
+            if switch.target > buffer:
+                raise InputError(
+                    f"{switch.target} is more than the buffer of {switch.name}, {buffer}. Lower it.",
+                    self._place_of("target", switch, overridden=switch.options.target is not None),
+                )
+        return self._unused_option_warnings(switches)
+
+    def _check_feedback_period(self) -> None:
+        ratio = self.feedback_s / self.period_s
+        if ratio < 1 or abs(ratio - round(ratio)) > 1e-9 * ratio:
+            raise InputError(
+                f"{self.feedback_s:g} s is not a multiple of the sampling period, {self.period_s:g} s. "
+                f'Write "{max(round(ratio), 1) * self.period_s:g}s", or change protocol.period.',
+                "protocol.feedback_period",
+            )
+
+    def _check_listed_links(self, scenario: Scenario, switches: Sequence[Switch]) -> None:
+        checker = ScenarioChecker(scenario)
+        for position, entry in enumerate(self.switches):
+            place = f"protocol.switches[{position}].link"
+            checker.path(entry.link, place)
+            if all(switch.options.link != entry.link for switch in switches):
+                raise InputError(
+                    f"no connection crosses {label(entry.link)}. Check its direction, or remove it.", place
+                )
+            if any(earlier.link == entry.link for earlier in self.switches[:position]):
+                raise InputError(f"{label(entry.link)} is listed twice. Merge the two.", place)
+
+    def _unused_option_warnings(self, switches: Sequence[Switch]) -> list[str]:
+        warnings = []
+        if self.target and self.switches and all(switch.options.target is not None for switch in switches):
+            warnings.append("protocol.target is unused: every switch has its own")
+        stated = {key for entry in self.switches for key in schema.write(entry)}
+        if unused := sorted(stated - {"link"} - schema.keys(type(self))):
+            warnings.append(f"{self.name} has no use for {' or '.join(unused)} in protocol.switches")
+        return warnings
+
+    def _place_of(self, key: str, switch: Switch, *, overridden: bool) -> str:
+        """Returns where the scenario sets an option for this switch, for an error message."""
+        if overridden:
+            return f"protocol.switches[{self.switches.index(switch.options)}].{key}"
+        return f"protocol.{key}"
+
+
+class PolicyOptions(AbrOptions):
+    """The options of a protocol whose switches each follow a `LevelPolicy`."""
+
+    shares_like_erica: ClassVar[bool] = False  # if False, connections get equal shares of the policy's rate
+
+    @abstractmethod
+    def policy(self, switch: Switch) -> LevelPolicy:
+        """Returns the policy that this switch starts with."""
+
+    def stated_thresholds(self, switch: Switch) -> tuple[int, ...] | None:
+        """Returns the thresholds that the scenario states for this switch, if it states any."""
+        return switch.options.thresholds
+
+    @abstractmethod
+    def with_policies(self, tuned: Sequence[tuple[Switch, LevelPolicy]], switch_count: int) -> Self:
+        """Returns a copy whose options give these switches these policies.
+
+        `switch_count` is the number of controlled links in the network, whether tuned or not.
+        """

@@ -1,0 +1,63 @@
+"""The max-min fair rates of a scenario between its events, and the switches that are bottlenecks at those rates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from netloop.agents.rate.options import AbrOptions
+from netloop.agents.rate.scoring.fairness import max_min
+from netloop.agents.rate.switches import Switch
+from netloop.emulator.records import Floats
+from netloop.topologies.network import Network
+from netloop.topologies.network_state import NetworkState, stretches
+from netloop.topologies.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class FairStretch:
+    """A part of the run in which no event changes the network, and its max-min fair rates."""
+
+    start_s: float
+    end_s: float
+    fair_pps: Floats  # by connection
+    full_links: frozenset[int]  # the links that have no capacity to spare at those rates
+
+
+def fair_stretches(scenario: Scenario) -> list[FairStretch]:
+    """Returns the stretches of the run in order. Connections share what the mean cross traffic leaves of each link."""
+    network = scenario.network
+    paths = [path for path, *_ in network.path_links.values()]
+    min_pps = np.array([demand.min_rate_bps or 0.0 for demand in scenario.demands]) / network.packet_bits
+    found = []
+    for start_s, end_s, network_state in stretches(scenario, scenario.duration_s):
+        capacity_pps = np.array([link.capacity_bps * link.up for link in network_state.links]) / network.packet_bits
+        peak_pps = np.array(list(network_state.demands_bps.values()), float) / network.packet_bits
+        spare_pps = capacity_pps - network_state.cross_pps(start_s, end_s)
+        fair_pps = max_min(paths, spare_pps, min_pps, peak_pps)
+        for path, rate_pps in zip(paths, fair_pps, strict=True):
+            spare_pps[list(path)] -= rate_pps
+        full_links = frozenset(np.flatnonzero(spare_pps <= 1e-9 * capacity_pps).tolist())
+        found.append(FairStretch(start_s, end_s, fair_pps, full_links))
+    return found
+
+
+def active_limits_pps(scenario: Scenario, network_state: NetworkState) -> dict[str, tuple[float, float]]:
+    """Returns the minimum and peak rate of each demand that has something to send, by name."""
+    packet_bits = scenario.network.packet_bits
+    return {
+        name: ((scenario.named_demands[name].min_rate_bps or 0.0) / packet_bits, peak_bps / packet_bits)
+        for name, peak_bps in network_state.demands_bps.items()
+        if peak_bps
+    }
+
+
+def scored_switches(options: AbrOptions, network: Network, stretches: Sequence[FairStretch]) -> list[Switch]:
+    """Returns the switches that are a bottleneck at some time or are listed in the scenario, or all if none is.
+
+    The others are not scored, because no policy can fill their queues.
+    """
+    switches = options.switches_of(network)
+    full_links = {link for stretch in stretches for link in stretch.full_links}
+    scored = [switch for switch in switches if switch.link in full_links or switch.options in options.switches]
+    return scored or switches

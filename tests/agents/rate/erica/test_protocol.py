@@ -1,0 +1,67 @@
+"""Whole runs of ERICA and ERICA+."""
+
+import pytest
+
+# a ─6000─ b ─10000─ c ─20000─ d, in packets a second. The connection from b to d starts after 10 s.
+PARKING_LOT = """
+duration = "20s"
+[topology]
+delay = "1ms"
+buffer = 2000
+links = [
+  { from = "a", to = "b", capacity = "6000pps" },
+  { from = "b", to = "c", capacity = "10000pps" },
+  { from = "c", to = "d", capacity = "20000pps" },
+]
+[protocol]
+name = "erica-plus"
+period = "20ms"
+[[demands]]
+from = "a"
+to = "d"
+rate = "50000pps"
+[[demands]]
+from = "a"
+to = "b"
+rate = "50000pps"
+[[demands]]
+from = "b"
+to = "c"
+rate = "50000pps"
+[[demands]]
+from = "b"
+to = "d"
+rate = 0
+[[events]]
+at = "10s"
+kind = "demand"
+from = "b"
+to = "d"
+rate = "50000pps"
+"""
+
+
+def rates_pps(details):
+    return [flow["rate_pps"] for flow in details["flows"]]
+
+
+def test_erica_plus_reaches_max_min_rates_and_again_after_a_connection_joins(virtual):
+    before, after = virtual(PARKING_LOT).summary.details["stretches"]
+    assert rates_pps(before) == pytest.approx([3000, 3000, 7000, 0], rel=0.05)
+    assert rates_pps(after) == pytest.approx([3000, 3000, 3500, 3500], rel=0.05)
+
+
+def test_erica_measures_what_cross_traffic_leaves(virtual):
+    cross = {"kind": "cross", "link": ["a", "b"], "rate": "2000pps"}
+    details = virtual(PARKING_LOT, {"protocol.name": "erica", "events": [cross]}).summary.details
+    assert sum(rates_pps(details)[:2]) == pytest.approx(0.95 * 4000, rel=0.02)
+
+
+@pytest.mark.slow
+def test_ericas_queues_vary_more_than_the_structured_policys(virtual):
+    structured, erica = (
+        virtual("abr-three-node", {"protocol.name": name, "duration": 10_000}).summary.metrics["variation"]
+        for name in ("structured", "erica")
+    )
+    assert structured <= 1.1 * 8.01  # the paper's Table XIV
+    assert erica > 1.5 * structured
