@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from netloop.agents.routing.link_costs import Function
+from netloop.agents.routing.cost_functions import Function
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Link, Network
 

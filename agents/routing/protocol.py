@@ -12,7 +12,7 @@ import numpy as np
 
 from netloop.agents import user_file
 from netloop.agents.protocol import Protocol
-from netloop.agents.routing import link_costs
+from netloop.agents.routing import cost_functions
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.overlay import Measurement, overlay_agents, source_address
 from netloop.agents.routing.relay import Relay, measurements
@@ -75,11 +75,11 @@ class RoutingProtocol(Protocol):
             yield Agent(source_address(network, demand), partial(self._source, demand=demand))
 
     @cached_property
-    def cost_function(self) -> link_costs.Function | None:
+    def cost_function(self) -> cost_functions.Function | None:
         """None for the paper's cost."""
         if ".py:" in self.cost:
             return np.vectorize(user_file.function(self.cost), otypes=[float])
-        return link_costs.NAMED.get(self.cost)
+        return cost_functions.NAMED.get(self.cost)
 
     def with_files_located(self, locate: Callable[[str, str], Path]) -> Self:
         file, _, name = self.cost.rpartition(":")
@@ -107,7 +107,7 @@ class RoutingProtocol(Protocol):
                 )
             return []
         if self.cost != "paper":
-            mend = suggestion(self.cost, ["paper", *link_costs.NAMED, "file.py:function"])
+            mend = suggestion(self.cost, ["paper", *cost_functions.NAMED, "file.py:function"])
             raise InputError(f"{quoted(self.cost)} is not known. {mend}", "protocol.cost")
         slow = any(
             link.capacity_bps < LEAST_CONVEX_PPS * scenario.network.packet_bits for link in scenario.network.links

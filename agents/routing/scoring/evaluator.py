@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from netloop.agents.routing.cost import LinkCosts, PathMatrix
-from netloop.agents.routing.link_costs import Function
+from netloop.agents.routing.cost_functions import Function
 from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
+from netloop.agents.routing.scoring.history import History
 from netloop.agents.routing.scoring.optimum import MOST_LINKS, Optimum, optimum
-from netloop.agents.routing.scoring.scores import History
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
 from netloop.emulator.records import Floats, Records, Series
 from netloop.emulator.sampler import path_subjects

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.routing.scoring.scores import History
+from netloop.agents.routing.scoring.history import History
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, LoadMaps, TimeChart
 from netloop.agents.scoring.numbers import bit_rate, percent, readable, seconds

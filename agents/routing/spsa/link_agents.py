@@ -12,7 +12,7 @@ from netloop.agents.routing.overlap import record_overlap
 from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Users, usable_paths
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.spsa.link_descent import Descent, KnownSlopes, as_rows
-from netloop.agents.routing.spsa.slopes import OtherCostFit, SlopeFit
+from netloop.agents.routing.spsa.link_fits import OtherCostFit, SlopeFit
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
