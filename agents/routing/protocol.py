@@ -13,7 +13,7 @@ import numpy as np
 from netloop.agents import user_file
 from netloop.agents.protocol import Protocol
 from netloop.agents.routing import cost_functions
-from netloop.agents.routing.cost import LinkCosts, PathMatrix
+from netloop.agents.routing.link_costs import LinkCosts, PathMatrix
 from netloop.agents.routing.overlay import Measurement, overlay_agents, source_address
 from netloop.agents.routing.relay import Relay, measurements
 from netloop.agents.routing.scoring.optimum import LEAST_CONVEX_PPS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netloop.agents.routing.cost import LinkCosts, PathMatrix
+from netloop.agents.routing.link_costs import LinkCosts, PathMatrix
 from netloop.agents.routing.scoring.optimum import Optimum, optimum
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network, Path

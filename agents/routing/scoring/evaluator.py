@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.cost_functions import Function
+from netloop.agents.routing.link_costs import LinkCosts, PathMatrix
 from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.history import History

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netloop.agents.routing.cost import PathMatrix
+from netloop.agents.routing.link_costs import PathMatrix
 from netloop.emulator.records import Floats
 
 _CLOSE = 1e-4

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.routing.cost import LinkCosts, PathMatrix
 from netloop.agents.routing.cost_functions import FORTZ_THORUP_KNEES, FORTZ_THORUP_SLOPES, fortz_thorup
+from netloop.agents.routing.link_costs import LinkCosts, PathMatrix
 from netloop.agents.routing.scoring.least_squares import least_squares
 from netloop.emulator.records import Floats
 

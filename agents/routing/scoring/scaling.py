@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netloop.agents.routing.cost import LinkCosts, PathMatrix
+from netloop.agents.routing.link_costs import LinkCosts, PathMatrix
 from netloop.agents.routing.scoring.least_squares import least_squares
 from netloop.agents.routing.scoring.optimum import optimum
 from netloop.emulator.records import Floats
