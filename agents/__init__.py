@@ -1,1 +1,1 @@
-"""The protocols, one folder each, and their registry."""
+"""The control protocols, in one folder for each family, with their base class and the registry that finds them."""

@@ -1,4 +1,4 @@
-"""What a protocol is: its options, its agents, and the judge of its runs."""
+"""`Protocol`, the base class of every control protocol."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -12,40 +12,90 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import ProtocolOptions, Scenario
 
-_NO_INIT = "Remove __init__, and keep state in an agent's local variables."
-
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Protocol(ProtocolOptions, ABC):
-    """A subclass's annotated attributes are its options, and the first line of its docstring is its title."""
+    """The base class of a control protocol: a set of options, and the agents that run on the network's nodes.
+
+    Subclass it and write `agents`. To split demands among their paths, subclass `RoutingProtocol` instead.
+
+    Each annotated attribute of a subclass is an option, which a scenario sets in its `[protocol]` table. The key
+    leaves out the unit in the attribute's name, so `wait_s` is set by `wait`. The first line of the subclass's
+    docstring is its title in `netloop list`.
+
+    All agents share one instance, so it is frozen, and a subclass that defines `__init__` raises TypeError. An agent
+    keeps its state in local variables.
+
+    Attributes:
+        name: The name by which the scenario selects the protocol: an installed name, or `file.py:Name`.
+        period_s: The control period, in seconds.
+
+    Example:
+        ```python
+        class DropWatcher(netloop.Protocol):
+            "Records how many packets the links of one node have dropped."
+
+            at: str = "a"
+
+            def agents(self, network):
+                yield netloop.Agent(netloop.Address(self.at, "watcher"), self.watch)
+
+            async def watch(self, node):
+                while True:
+                    await asyncio.sleep(self.period_s)
+                    node.record("dropped", sum(port.counters().dropped for port in node.links.values()))
+        ```
+    """
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
-            raise TypeError(f"all agents share {cls.__name__}, so it holds only options. {_NO_INIT}")
+            raise TypeError(
+                f"all agents share {cls.__name__}, so it holds only options. "
+                "Remove __init__, and keep state in an agent's local variables."
+            )
         dataclass(frozen=True, kw_only=True)(cls)
 
     @classmethod
     def check_definition(cls, name: str) -> None:
-        """Raises InputError if a subclass is written wrongly. A base class overrides it to check its own methods."""
+        """Raises InputError if a subclass is written wrongly. `name` is what the error calls the subclass.
+
+        The base class of a family of protocols overrides this to check the methods that it asks its subclasses for.
+        """
 
     @abstractmethod
     def agents(self, network: Network) -> Iterable[Agent]:
-        """Every agent of the run, in the same order in every process."""
+        """Returns or yields every agent of the run.
+
+        Each agent needs an address of its own, on one of `network.nodes`. Every process of a run calls this method and
+        numbers the agents by their position, so the order must always be the same. Do not iterate over a set.
+        """
 
     def evaluator(self, scenario: Scenario) -> Evaluator:
-        """Unless a protocol has an oracle of its own, its metrics are the final values of what its agents record."""
-        from netloop.agents.scoring.default import DefaultEvaluator  # not for node processes
+        """Returns the object that scores runs of `scenario`.
+
+        The default one knows no optimum. It reports the drops, the busiest link, and the final value of each series
+        that the agents record.
+        """
+        from netloop.agents.scoring.default import DefaultEvaluator  # imported late, as node processes never score
 
         return DefaultEvaluator(scenario)
 
     def portable(self) -> tuple[Self, Mapping[str, bytes]]:
-        """Its options as they read from a folder that holds the files that they name, and those files."""
+        """Returns a copy whose options name files by relative name, and the content of those files by that name.
+
+        With the files saved beside the scenario, the copy works in any folder and on any host. A protocol overrides
+        this if one of its options names a file.
+        """
         return self, {}
 
     def tune(self, scenario: Scenario, request: TuningRequest) -> Tuned:
+        """Tunes the protocol's policy off line, for `netloop tune`. Raises InputError if it has no such policy."""
         problem = f"{self.name} has no policy to tune. Pick one that has, as with --set protocol.name=structured."
         raise InputError(problem, "protocol.name")
 
     def instant_messages(self, scenario: Scenario) -> int:
-        """How many messages in a row a feedback loop with no delay at all sends. In real time, each takes a while."""
+        """Returns how many messages in a row make up a feedback loop that has no delay, or 0 if there is no such loop.
+
+        Each message takes some wall time to cross a broker, so this number limits the speed of a real-time run.
+        """
         return 0

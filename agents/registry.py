@@ -1,7 +1,14 @@
-"""Finds protocols by name. Built-in and installed ones are entry points of the group `netloop.protocols`."""
+"""Finds a protocol's class by its name, and gives other folders the protocol of a scenario.
+
+A name has one of three forms:
+
+    spsa             an entry point in the group `netloop.protocols`, built in or from another package
+    file.py:Name     a class in a user's file
+    __main__:Name    a class from a script, a notebook or a function, which only this process knows
+"""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -10,7 +17,7 @@ from pathlib import Path
 from netloop.agents import user_file
 from netloop.agents.protocol import Protocol
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.emulator.bus.messages import Address
+from netloop.agents.validation import checked_agents, checked_protocol
 from netloop.emulator.node import Agent
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
@@ -18,19 +25,27 @@ from netloop.topologies.scenario import Scenario
 IN_MEMORY_PREFIX = "__main__:"  # begins the name of a protocol that no other process could load
 
 _IN_MEMORY: dict[str, type[Protocol]] = {}
-_FILES: dict[type, tuple[str, Mapping[str, bytes]]] = {}
+
+# For each class from a user's file: its name without the file's folder, and the source files that it needs.
+_FROM_FILES: dict[type, tuple[str, Mapping[str, bytes]]] = {}
 
 
 @cache
 def installed() -> Mapping[str, EntryPoint]:
+    """Returns the entry point of each installed protocol by name, in alphabetical order. It loads none of them."""
     return dict(sorted((point.name, point) for point in entry_points(group="netloop.protocols")))
 
 
 def find_protocol(name: str, folder: Path = Path()) -> type[Protocol]:
-    """`name` is an installed protocol, or `file.py:Name` with the file relative to `folder`."""
-    file, _, wanted = (name, "", "") if name.endswith(".py") else name.rpartition(":")
+    """Returns the class of the protocol called `name`. Raises InputError if there is none, or it is written wrongly.
+
+    A file in the name is relative to `folder`. `file.py` alone is enough if the file defines only one protocol.
+    """
+    if name.endswith(".py"):
+        return _from_file(folder / Path(name).expanduser(), "")
+    file, _, class_name = name.rpartition(":")
     if file.endswith(".py"):
-        return _from_file(folder / Path(file).expanduser(), wanted)
+        return _from_file(folder / Path(file).expanduser(), class_name)
     if name in _IN_MEMORY:
         return _IN_MEMORY[name]
     if name.startswith(IN_MEMORY_PREFIX):
@@ -38,83 +53,73 @@ def find_protocol(name: str, folder: Path = Path()) -> type[Protocol]:
     if name not in installed():
         raise InputError(f"there is no protocol {quoted(name)}. {suggestion(name, installed())}")
     try:
-        return _checked(installed()[name].load(), name)
+        return checked_protocol(installed()[name].load(), name)
     except ImportError as error:
         raise InputError(f"{name} is installed, but cannot be loaded ({error}). Install it again.") from None
 
 
 def name_of(protocol: type) -> str:
-    """The name by which a class is found."""
-    name, file = protocol.__name__, getattr(sys.modules.get(protocol.__module__), "__file__", None)
-    if known := [key for key, point in installed().items() if point.value == f"{protocol.__module__}:{name}"]:
-        return known[0]
-    if file and protocol.__module__ != "__main__" and protocol.__qualname__ == name:
-        return f"{file}:{name}"
-    _IN_MEMORY[IN_MEMORY_PREFIX + name] = _checked(protocol, name)
-    return IN_MEMORY_PREFIX + name
+    """Returns the name by which `find_protocol` finds this class.
+
+    A class that cannot be loaded from a file is registered in this process, under a name with IN_MEMORY_PREFIX.
+    """
+    class_name = protocol.__name__
+    for name, point in installed().items():
+        if point.value == f"{protocol.__module__}:{class_name}":
+            return name
+    file = getattr(sys.modules.get(protocol.__module__), "__file__", None)
+    at_top_level = protocol.__qualname__ == class_name
+    if file and protocol.__module__ != "__main__" and at_top_level:
+        return f"{file}:{class_name}"
+    _IN_MEMORY[IN_MEMORY_PREFIX + class_name] = checked_protocol(protocol, class_name)
+    return IN_MEMORY_PREFIX + class_name
 
 
-def _from_file(file: Path, name: str) -> type[Protocol]:
+def _from_file(file: Path, class_name: str) -> type[Protocol]:
+    """Loads a protocol from a user's file. An empty `class_name` selects the file's only protocol."""
     loaded = user_file.load(file)
-    own = [
-        key
-        for key, value in vars(loaded.module).items()
+    defined = [
+        name
+        for name, value in vars(loaded.module).items()
         if isinstance(value, type) and issubclass(value, Protocol) and value.__module__ == loaded.module.__name__
     ]
-    if not name and len(own) == 1:
-        name = own[0]
-    if not hasattr(loaded.module, name):
-        problem = f"has no protocol {quoted(name)}" if name else "needs a protocol's name after it, as in file.py:Name"
-        raise InputError(f"{file} {problem}. {suggestion(name, own)}")
-    found = _checked(getattr(loaded.module, name), name)
-    _FILES[found] = f"{file.name}:{name}", loaded.sources
-    return found
-
-
-def _checked(found: object, name: str) -> type[Protocol]:
-    if not (isinstance(found, type) and issubclass(found, Protocol)):
-        raise InputError(
-            f"{name} is not a protocol. Make it a subclass of netloop.RoutingProtocol or netloop.Protocol."
-        )
-    if found.__abstractmethods__:
-        raise InputError(f"{name} lacks the method {', '.join(sorted(found.__abstractmethods__))}. Add it.")
-    found.check_definition(name)
-    return found
-
-
-def portable(scenario: Scenario) -> tuple[Scenario, Mapping[str, bytes]]:
-    """The scenario as it reads from any folder that also holds these files, which are its protocol's source."""
-    protocol, sources = protocol_of(scenario).portable()
-    if ".py" in protocol.name and type(protocol) in _FILES:
-        name, own = _FILES[type(protocol)]
-        protocol, sources = replace(protocol, name=name), {**own, **sources}
-    return replace(scenario, protocol=protocol) if sources else scenario, sources
+    if not class_name:
+        if len(defined) != 1:
+            raise InputError(f"{file} needs a protocol's name after it, as in file.py:Name. {suggestion('', defined)}")
+        class_name = defined[0]
+    if not hasattr(loaded.module, class_name):
+        raise InputError(f"{file} has no protocol {quoted(class_name)}. {suggestion(class_name, defined)}")
+    protocol = checked_protocol(getattr(loaded.module, class_name), class_name)
+    _FROM_FILES[protocol] = f"{file.name}:{class_name}", loaded.sources
+    return protocol
 
 
 def protocol_of(scenario: Scenario) -> Protocol:
+    """Returns `scenario.protocol` typed as a Protocol. The scenario's own type knows only the protocol's options."""
     assert isinstance(scenario.protocol, Protocol)
     return scenario.protocol
 
 
 def agents_of(scenario: Scenario) -> list[Agent]:
-    given, nodes, taken = protocol_of(scenario).agents(scenario.network), set(scenario.network.nodes), set()
-    if not isinstance(given, Iterable):
-        raise InputError("its `agents` must give several. Use `yield` for each, or a list.", scenario.protocol.name)
-    for agent in (agents := list(given)):
-        if not (isinstance(agent, Agent) and isinstance(agent.address, Address) and callable(agent.run)):
-            problem = "an agent is netloop.Agent(netloop.Address(node, role), function), with the function not called."
-        elif (node := agent.address.node) not in nodes:
-            problem = f"it puts an agent on {quoted(node)}, and there is no such node. {suggestion(str(node), nodes)}"
-        elif agent.address in taken:
-            problem = (
-                f"it puts two agents named {quoted(agent.address.role)} on {quoted(node)}. Give each its own role."
-            )
-        else:
-            taken.add(agent.address)
-            continue
-        raise InputError(problem, scenario.protocol.name)
-    return agents
+    """Returns the agents of a run, in the order that numbers them. Raises InputError if the protocol gives bad ones."""
+    return checked_agents(protocol_of(scenario), scenario.network)
 
 
 def evaluator_of(scenario: Scenario) -> Evaluator:
+    """Returns a new evaluator for runs of the scenario, as its protocol chooses."""
     return protocol_of(scenario).evaluator(scenario)
+
+
+def portable(scenario: Scenario) -> tuple[Scenario, Mapping[str, bytes]]:
+    """Returns a copy of the scenario that names the user's Python files by relative name, and those files' content.
+
+    The copy can be read from any folder that also holds the files. A scenario that uses none is returned as it is.
+    """
+    protocol, sources = protocol_of(scenario).portable()
+    if ".py" in protocol.name and type(protocol) in _FROM_FILES:
+        relative_name, class_sources = _FROM_FILES[type(protocol)]
+        protocol = replace(protocol, name=relative_name)
+        sources = {**class_sources, **sources}
+    if sources:
+        scenario = replace(scenario, protocol=protocol)
+    return scenario, sources

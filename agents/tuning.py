@@ -1,4 +1,4 @@
-"""What `netloop tune` asks of a protocol, and what it gets back."""
+"""The argument and the result of `Protocol.tune`, which `netloop tune` calls."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,17 +10,31 @@ from netloop.topologies.scenario import ProtocolOptions
 
 @dataclass(frozen=True)
 class TuningRequest:
+    """How to tune a policy. All but the last attribute are flags of `netloop tune`.
+
+    Attributes:
+        method: How the gradient is estimated: "spsa", "fd" or "fd-cyclic".
+        schedule: "fixed" for epochs of one length, or "paper" for the ABR paper's growing ones.
+        iterations: The number of updates. None leaves it to the tuner.
+        epoch: The number of periods that are simulated for each update. None leaves it to the tuner.
+        start: "flat" to start from equal levels, or "given" to start from the scenario's.
+        queue_range: If given, the queue targets are tuned too, to keep queues between these two lengths.
+        on_progress: Is called after each update, with the fraction that is done and the latest cost.
+    """
+
     method: str = "spsa"
     schedule: str = "fixed"
     iterations: int | None = None
-    epoch: int | None = None  # in periods
+    epoch: int | None = None
     start: str = "flat"
-    queue_range: tuple[int, int] | None = None  # if given, targets are tuned too, to keep queues inside it
+    queue_range: tuple[int, int] | None = None
     on_progress: Callable[[float, float], None] = lambda done, cost: None
 
 
 @dataclass(frozen=True)
 class Tuned:
+    """The result of tuning: the protocol with its tuned options, and a report in the form of an `Evaluation`."""
+
     protocol: ProtocolOptions
     metrics: dict[str, float | None]
     details: dict[str, Any]

@@ -78,7 +78,7 @@ class RoutingProtocol(Protocol):
     def cost_function(self) -> cost_functions.Function | None:
         """None for the paper's cost."""
         if ".py:" in self.cost:
-            return np.vectorize(user_file.function(self.cost), otypes=[float])
+            return np.vectorize(user_file.load_function(self.cost), otypes=[float])
         return cost_functions.NAMED.get(self.cost)
 
     def with_files_located(self, locate: Callable[[str, str], Path]) -> Self:

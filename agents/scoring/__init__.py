@@ -1,1 +1,1 @@
-"""What every protocol needs to score a run and present it. It runs in the launcher, never in a node."""
+"""What every protocol needs to score a run and present the result. No agent uses it."""

@@ -1,4 +1,4 @@
-"""What a protocol wants drawn. These are plain data: the report does the drawing."""
+"""Descriptions of the figures in a report. They are plain data, and `netloop.analysis` draws them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,25 +8,50 @@ from netloop.emulator.records import Floats, Series
 
 @dataclass(frozen=True, kw_only=True)
 class Figure:
+    """The base of all figures. The title also names the figure's file, when it is saved."""
+
     title: str
     caption: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class TimeChart(Figure):
-    axis: str  # the quantity and its unit
+    """Series that are drawn against time, with the scenario's events marked.
+
+    Attributes:
+        axis: The label of the y axis: the quantity and its unit.
+        lines: The series, by their names in the legend.
+        references: Series that are drawn dashed, to show what the lines should reach.
+        logarithmic: Whether the y axis is logarithmic.
+        held: Whether the lines are drawn as steps, and not as straight segments between their points.
+        band: A range of y that is shaded, to show where the lines should stay.
+        clock: The label of the x axis. Events are marked only if it is the default.
+    """
+
+    axis: str
     lines: Mapping[str, Series]
-    references: Mapping[str, Series] = field(default_factory=dict)  # dashed: what the lines should reach
+    references: Mapping[str, Series] = field(default_factory=dict)
     logarithmic: bool = False
-    held: bool = False  # each value holds until the next
-    band: tuple[float, float] | None = None  # shaded: where the lines should stay
+    held: bool = False
+    band: tuple[float, float] | None = None
     clock: str = "time (s)"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Histogram(Figure):
+    """The measured distribution of a whole number, such as a queue's length.
+
+    Attributes:
+        axis: The label of the x axis.
+        shares: The share of the observations that were 0, 1, 2 and so on.
+        exact: The same shares by a model, which are drawn as dots.
+        band: A range of x that is shaded, to show where the values should stay.
+        exact_name: The name of `exact` in the legend.
+        counted: What was observed, in the plural, for the label of the y axis.
+    """
+
     axis: str
-    shares: Floats  # of each whole number from 0
+    shares: Floats
     exact: Floats | None = None
     band: tuple[float, float] | None = None
     exact_name: str = "exact"
@@ -35,7 +60,14 @@ class Histogram(Figure):
 
 @dataclass(frozen=True, kw_only=True)
 class CurveChart(Figure):
-    """One quantity against another. The first line is the curve, and the points are visits to it, in order."""
+    """One quantity against another. Each series holds its x values in `times_s`.
+
+    Attributes:
+        x_axis: The label of the x axis.
+        axis: The label of the y axis.
+        lines: The curves, by their names in the legend. The first is the main one, and is drawn in black.
+        points: Series that are drawn as dots, such as the values that a controller visited.
+    """
 
     x_axis: str
     axis: str
@@ -45,7 +77,7 @@ class CurveChart(Figure):
 
 @dataclass(frozen=True)
 class Band:
-    """Means with their intervals. NaN where there is none."""
+    """A mean and the ends of its confidence interval, at each x. A value that is missing is NaN."""
 
     x: Floats
     mean: Floats
@@ -55,24 +87,38 @@ class Band:
 
 @dataclass(frozen=True, kw_only=True)
 class BandChart(Figure):
+    """Means with their confidence intervals, against time or against a setting that a sweep varies.
+
+    Attributes:
+        x_axis: The label of the x axis.
+        axis: The label of the y axis.
+        bands: The bands, by their names in the legend.
+        ticks: Labels by x. If there are any, they are the only ticks on the x axis, and each mean gets a marker.
+        joined: Whether a line joins the means. It is false where x stands for categories, such as protocols.
+    """
+
     x_axis: str
     axis: str
     bands: Mapping[str, Band]
-    ticks: Mapping[float, str] = field(default_factory=dict)  # if given, the means are marked, and only these named
-    joined: bool = True  # False for values that are no quantities
+    ticks: Mapping[float, str] = field(default_factory=dict)
+    joined: bool = True
 
 
 @dataclass(frozen=True)
 class Arrow:
-    kind: str
+    """One control message in a `Timeline`, from the sender's node to the receiver's."""
+
+    kind: str  # the name of the message's type
     sender: str
     receiver: str
     sent_s: float
-    due_s: float  # infinite if it was lost
+    due_s: float  # when it arrived, or infinity if it was lost
 
 
 @dataclass(frozen=True, kw_only=True)
 class Timeline(Figure):
+    """A message sequence chart, with one lane for each node, between two times."""
+
     lanes: Sequence[str]
     arrows: Sequence[Arrow]
     from_s: float
@@ -81,4 +127,6 @@ class Timeline(Figure):
 
 @dataclass(frozen=True, kw_only=True)
 class LoadMaps(Figure):
-    loads: Mapping[str, Mapping[str, float]]  # for each panel, each link's offered load over its capacity
+    """Maps of the network side by side, with each link coloured by its load."""
+
+    loads: Mapping[str, Mapping[str, float]]  # offered load over capacity, by the map's title and the link's label
