@@ -1,4 +1,7 @@
-"""The costs that a link can have, other than the routing paper's. Each is a convex function of its load."""
+"""The link costs that `protocol.cost` can name, other than the routing paper's.
+
+Each is a rising, convex function of a link's load, which is its offered traffic over its capacity.
+"""
 
 from collections.abc import Callable
 
@@ -6,23 +9,31 @@ import numpy as np
 
 from netloop.emulator.records import Floats
 
-FORTZ_THORUP_KNEES = np.array([0, 1 / 3, 2 / 3, 9 / 10, 1, 11 / 10])
+CostFunction = Callable[[Floats, Floats], Floats]  # the costs of links, from their loads and their capacities in pps
+
+# The load at which each linear piece of Fortz and Thorup's cost begins, and the piece's slope.
+FORTZ_THORUP_BREAKPOINTS = np.array([0, 1 / 3, 2 / 3, 9 / 10, 1, 11 / 10])
 FORTZ_THORUP_SLOPES = np.array([1.0, 3, 10, 70, 500, 5000])
 
-_FULL = 0.99
+_PARABOLA_FROM_LOAD = 0.99
 
 
 def delay(load: Floats, capacity_pps: Floats) -> Floats:
-    """The mean number of packets in an M/M/1 queue. From 99% on it continues as a parabola, so that it is finite."""
-    below, above = np.minimum(load, _FULL), np.maximum(load - _FULL, 0)
-    return np.asarray(below / (1 - below) + above / (1 - _FULL) ** 2 + above**2 / (1 - _FULL) ** 3)
+    """Returns the mean number of packets in an M/M/1 queue, load / (1 − load).
+
+    From a load of 99% on, the curve continues as a parabola, so that an overloaded link has a finite cost.
+    """
+    below = np.minimum(load, _PARABOLA_FROM_LOAD)
+    above = np.maximum(load - _PARABOLA_FROM_LOAD, 0)
+    headroom = 1 - _PARABOLA_FROM_LOAD
+    return np.asarray(below / (1 - below) + above / headroom**2 + above**2 / headroom**3)
 
 
 def fortz_thorup(load: Floats, capacity_pps: Floats) -> Floats:
-    """Their piecewise linear cost, of traffic in packets a second."""
-    rises = np.diff(FORTZ_THORUP_SLOPES, prepend=0.0)
-    return np.asarray(capacity_pps * (np.maximum(np.asarray(load)[..., None] - FORTZ_THORUP_KNEES, 0) @ rises))
+    """Returns Fortz and Thorup's piecewise linear cost, with traffic counted in packets a second."""
+    slope_increases = np.diff(FORTZ_THORUP_SLOPES, prepend=0.0)
+    past_breakpoints = np.maximum(np.asarray(load)[..., None] - FORTZ_THORUP_BREAKPOINTS, 0)
+    return np.asarray(capacity_pps * (past_breakpoints @ slope_increases))
 
 
-Function = Callable[[Floats, Floats], Floats]
-NAMED: dict[str, Function] = {"delay": delay, "fortz-thorup": fortz_thorup}
+BY_NAME: dict[str, CostFunction] = {"delay": delay, "fortz-thorup": fortz_thorup}

@@ -1,4 +1,4 @@
-"""The base of routing protocols: one agent for each demand, which splits it among its paths."""
+"""`RoutingProtocol`, the base class of protocols that split each demand among its paths."""
 
 import inspect
 from abc import abstractmethod
@@ -13,11 +13,12 @@ import numpy as np
 from netloop.agents import user_file
 from netloop.agents.protocol import Protocol
 from netloop.agents.routing import cost_functions
-from netloop.agents.routing.link_costs import LinkCosts, PathMatrix
-from netloop.agents.routing.overlay import Measurement, overlay_agents, source_address
-from netloop.agents.routing.relay import Relay, measurements
-from netloop.agents.routing.scoring.optimum import LEAST_CONVEX_PPS
-from netloop.agents.routing.scoring.scaling import scale_for_load
+from netloop.agents.routing.cost_functions import CostFunction
+from netloop.agents.routing.link_costs import MIN_CONVEX_CAPACITY_PPS, LinkCosts
+from netloop.agents.routing.overlay import Measurement
+from netloop.agents.routing.placement import overlay_agents
+from netloop.agents.routing.relay import RelayReporter, measurement_rounds
+from netloop.agents.routing.sources import source_address
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Agent, Node
@@ -28,10 +29,114 @@ from netloop.topologies.schema import Between
 
 
 class RoutingProtocol(Protocol):
-    """Subclass it and write `source`. Runs are then scored against the exact optimum."""
+    """The base class of a multipath routing protocol, in which one agent for each demand splits it among its paths.
+
+    Subclass it and write `source`. The base class provides the agents that measure the links, and scores each run
+    against the exact optimum. Options are declared as for any `Protocol`.
+
+    Attributes:
+        cost: The cost of a link, whose sum over all links is to be minimised. "paper" is the link's drops a second plus
+            its utilisation squared. The others are "delay", "fortz-thorup", and `file.py:function` for your own
+            `function(load, capacity_pps)`, which must be finite, rising and convex.
+        monitors: The most overlay nodes that poll links. The default is 8, or more in a very large network.
+
+    Example:
+        ```python
+        class LeastLoaded(netloop.RoutingProtocol):
+            "Moves a little traffic each period to the path whose links are least loaded."
+
+            step: netloop.Fraction = 0.02
+
+            async def source(self, node, flow):
+                async for links in self.measurements(node, flow):
+                    lengths = [sum(links[link].load for link in path) for path in flow.links]
+                    moved = [share - self.step * length for share, length in zip(flow.shares, lengths)]
+                    flow.split(netloop.project(moved, [True] * len(moved)))
+        ```
+    """
 
     cost: str = "paper"
     monitors: Annotated[int, Between(1)] | None = None
+
+    @abstractmethod
+    async def source(self, node: Node, flow: Flow) -> None:
+        """The agent of one demand, which steers the demand's traffic with `flow.split`.
+
+        It starts with the run, and starts afresh when its node restarts after a crash. If it returns, the traffic keeps
+        its last split. An exception ends the run.
+
+        Args:
+            node: The node at which the demand starts, with this agent's clock, inbox and random generator.
+            flow: The demand's traffic. At the start of the run, all of it is on the first path.
+        """
+
+    def measurements(self, node: Node, flow: Flow) -> AsyncIterator[Mapping[int, Measurement]]:
+        """Yields, about once a period, the newest measurement of each link on the flow's paths, by link number.
+
+        Use it in `source`, with `async for`. It reads `node.inbox`, and discards any other message there.
+
+        If a link's report is lost or late, its previous measurement is repeated, and a link that has never been
+        reported looks idle. While no report arrives at all, nothing is yielded. For a flow with a single path, the
+        iteration ends at once.
+        """
+        return measurement_rounds(node, flow, self.period_s)
+
+    def link_cost(self, measured: Measurement) -> float:
+        """Returns what a link cost while it was measured, by the cost that the option `cost` selects."""
+        if not self.cost_function:
+            return measured.dropped_pps + measured.utilisation**2  # equation 12 of the routing paper
+        return float(self.cost_function(np.array(measured.load), np.array(measured.capacity_pps)))
+
+    def link_slopes(self, measured: Sequence[Measurement]) -> tuple[list[float], list[float]]:
+        """Returns the first derivatives and the second derivatives of these links' costs, at their measured loads.
+
+        Both lists are in the order of `measured`, and are with respect to offered traffic in packets a second. They
+        come from a model and not from measured drops: the paper's cost takes each link to be an M/M/1/K queue.
+        """
+        _, _, offered_pps, _, capacity_pps, up, buffer = np.array(measured, float).T
+        cross_pps = np.zeros(len(measured))  # the measured traffic already includes it
+        first, second = LinkCosts(capacity_pps, buffer, up > 0, cross_pps, self.cost_function).derivatives(offered_pps)
+        return first.tolist(), second.tolist()
+
+    def overlay(self, network: Network) -> Iterable[Agent]:
+        """Returns the agents that measure links for the sources.
+
+        The default ones poll each link once a period, and feed `measurements`. Override it to run your own instead, and
+        read their messages from `node.inbox` in `source`.
+        """
+        return overlay_agents(
+            network, self.period_s, phase=0.0, max_monitors=self.monitors, make_reporter=RelayReporter
+        )
+
+    def agents(self, network: Network) -> Iterable[Agent]:
+        """Yields the agents of `overlay`, and then one for each demand, which runs `source`."""
+        yield from self.overlay(network)
+        for demand in network.paths:
+            yield Agent(source_address(network, demand), partial(self._source, demand=demand))
+
+    async def _source(self, node: Node, demand: str) -> None:
+        await self.source(node, node.flows[demand])
+
+    @cached_property
+    def cost_function(self) -> CostFunction | None:
+        """The function of arrays that the option `cost` names. It is None for the paper's cost, which needs drops."""
+        if ".py:" in self.cost:
+            return np.vectorize(user_file.load_function(self.cost), otypes=[float])
+        return cost_functions.BY_NAME.get(self.cost)
+
+    def with_files_located(self, locate: Callable[[str, str], Path]) -> Self:
+        """Returns the protocol with the file of a user's cost function, if it has one, named by its absolute path."""
+        file, _, function_name = self.cost.rpartition(":")
+        if not file.endswith(".py"):
+            return self
+        return replace(self, cost=f"{locate('protocol.cost', file).absolute()}:{function_name}")
+
+    def portable(self) -> tuple[Self, Mapping[str, bytes]]:
+        """Returns the protocol with the file of a user's cost function named without its folder, and its sources."""
+        if ".py:" not in self.cost:
+            return self, {}
+        file, _, _ = self.cost.rpartition(":")
+        return replace(self, cost=Path(self.cost).name), user_file.load(Path(file)).sources
 
     @classmethod
     def check_definition(cls, name: str) -> None:
@@ -45,84 +150,45 @@ class RoutingProtocol(Protocol):
                 f"{name}.source has the wrong arguments. Write `async def source(self, node, flow)`."
             ) from None
 
-    @abstractmethod
-    async def source(self, node: Node, flow: Flow) -> None:
-        """The agent of one demand. It steers with `flow.split`."""
-
-    def measurements(self, node: Node, flow: Flow) -> AsyncIterator[Mapping[int, Measurement]]:
-        """About once a period, the newest measurement of each link on the flow's paths, by the link's number."""
-        return measurements(node, flow, self.period_s)
-
-    def link_cost(self, measured: Measurement) -> float:
-        """What the link cost while it was measured."""
-        if not self.cost_function:
-            return measured.dropped_pps + measured.utilisation**2  # equation 12
-        return float(self.cost_function(np.array(measured.load), np.array(measured.capacity_pps)))
-
-    def link_slopes(self, measured: Sequence[Measurement]) -> tuple[list[float], list[float]]:
-        """The exact first and second derivatives of these links' costs, at their measured loads."""
-        _, _, offered_pps, _, capacity_pps, up, buffer = np.array(measured, float).T
-        first, second = LinkCosts(capacity_pps, buffer, up > 0, 0 * buffer, self.cost_function).derivatives(offered_pps)
-        return first.tolist(), second.tolist()
-
-    def overlay(self, network: Network) -> Iterable[Agent]:
-        """The agents that measure links for the sources."""
-        return overlay_agents(network, self.period_s, 0.0, self.monitors, Relay)
-
-    def agents(self, network: Network) -> Iterable[Agent]:
-        yield from self.overlay(network)
-        for demand in network.paths:
-            yield Agent(source_address(network, demand), partial(self._source, demand=demand))
-
-    @cached_property
-    def cost_function(self) -> cost_functions.Function | None:
-        """None for the paper's cost."""
-        if ".py:" in self.cost:
-            return np.vectorize(user_file.load_function(self.cost), otypes=[float])
-        return cost_functions.NAMED.get(self.cost)
-
-    def with_files_located(self, locate: Callable[[str, str], Path]) -> Self:
-        file, _, name = self.cost.rpartition(":")
-        return (
-            replace(self, cost=f"{locate('protocol.cost', file).absolute()}:{name}") if file.endswith(".py") else self
-        )
-
-    def portable(self) -> tuple[Self, Mapping[str, bytes]]:
-        if ".py:" not in self.cost:
-            return self, {}
-        return replace(self, cost=Path(self.cost).name), user_file.load(Path(self.cost.rpartition(":")[0])).sources
-
     def check(self, scenario: Scenario) -> list[str]:
-        if function := self.cost_function:
-            costs = function(
-                np.linspace(0, 2, 201),
-                np.full(201, scenario.network.links[0].capacity_bps / scenario.network.packet_bits),
-            )
-            if (
-                not np.isfinite(costs).all()
-                or min(np.diff(costs).min(), np.diff(costs, 2).min()) < -1e-9 * np.abs(costs).max()
-            ):
-                raise InputError(
-                    "a link's cost must be finite, rising and convex, for loads above 1 too.", "protocol.cost"
-                )
+        """Raises InputError if the cost is unknown or not convex. Warns of links too slow for the paper's cost."""
+        network = scenario.network
+        if self.cost_function:
+            _check_convex(self.cost_function, network.links[0].capacity_bps / network.packet_bits)
             return []
         if self.cost != "paper":
-            mend = suggestion(self.cost, ["paper", *cost_functions.NAMED, "file.py:function"])
-            raise InputError(f"{quoted(self.cost)} is not known. {mend}", "protocol.cost")
-        slow = any(
-            link.capacity_bps < LEAST_CONVEX_PPS * scenario.network.packet_bits for link in scenario.network.links
-        )
-        return ["the cost is not convex on links of under 2 packets a second, so the optimum may be a local one"] * slow
+            fix = suggestion(self.cost, ["paper", *cost_functions.BY_NAME, "file.py:function"])
+            raise InputError(f"{quoted(self.cost)} is not known. {fix}", "protocol.cost")
+        if any(link.capacity_bps < MIN_CONVEX_CAPACITY_PPS * network.packet_bits for link in network.links):
+            return ["the cost is not convex on links of under 2 packets a second, so the optimum may be a local one"]
+        return []
+
+    # The next two methods import from scoring/ when they are called, so that node processes never load it.
 
     def scale_for_load(self, network: Network, demands_bps: Sequence[float], load: float) -> float:
-        """By the paper's cost always, so that all routing protocols and costs get the same demands."""
-        costs = LinkCosts.of(network.links, network.packet_bits)
-        return scale_for_load(PathMatrix.of(network), costs, np.array(demands_bps) / network.packet_bits, load)
+        """Returns the factor for the demands at which the optimal routing offers its busiest link this load.
+
+        It always uses the paper's cost, so that `traffic.load` gives every routing protocol and cost the same demands.
+        """
+        from netloop.agents.routing.scoring.scaling import scale_for_load
+
+        return scale_for_load(network, demands_bps, load)
 
     def evaluator(self, scenario: Scenario) -> Evaluator:
-        from netloop.agents.routing.scoring.evaluator import RoutingEvaluator  # not for node processes
+        """Returns an evaluator that scores a run against the exact optimum of the selected cost."""
+        from netloop.agents.routing.scoring.evaluator import RoutingEvaluator
 
         return RoutingEvaluator(scenario, self.cost_function)
 
-    async def _source(self, node: Node, demand: str) -> None:
-        await self.source(node, node.flows[demand])
+
+def _check_convex(function: CostFunction, capacity_pps: float) -> None:
+    """Raises InputError unless the cost is finite, rising and convex at a grid of loads from 0 to 2."""
+    loads = np.linspace(0, 2, 201)
+    costs = function(loads, np.full(len(loads), capacity_pps))
+    if np.isfinite(costs).all():
+        rounding = 1e-9 * np.abs(costs).max()
+        rising = np.diff(costs).min() >= -rounding
+        convex = np.diff(costs, 2).min() >= -rounding
+        if rising and convex:
+            return
+    raise InputError("a link's cost must be finite, rising and convex, for loads above 1 too.", "protocol.cost")

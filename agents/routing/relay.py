@@ -1,45 +1,63 @@
-"""Monitors that pass their measurements on as they are, and the source's end of that."""
+"""Both ends of `RoutingProtocol.measurements`: monitors relay their measurements unchanged, and sources gather them."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
 
-from netloop.agents.routing.overlay import Measurement, Users
+from netloop.agents.routing.overlay import LinksBySource, Measurement
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 
-_PATIENCE_PERIODS = 0.9  # from the first report of a round
+_ROUND_TIMEOUT_PERIODS = 0.9  # how long a source waits for the other monitors, after the first report of a round
 
 
 class Measured(Message, frozen=True):
+    """All the measurements that a monitor took in one round."""
+
     sent_s: float
     measurements: tuple[Measurement, ...]
 
 
-class Relay:
-    def __init__(self, users: Users) -> None:
-        self._sources = tuple(users)
+class RelayReporter:
+    """The reporter that passes measurements on as they are."""
+
+    def __init__(self, links_by_source: LinksBySource) -> None:
+        self._sources = tuple(links_by_source)
 
     def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
+        """Sends the same message to every source, so a source also hears of links that it does not use."""
         node.forward(newest, Measured(node.now, tuple(measurements)), *self._sources)
 
 
-async def measurements(node: Node, flow: Flow, period_s: float) -> AsyncIterator[Mapping[int, Measurement]]:
-    """Yields when every link has news, or when some have and the rest are overdue. A link never heard of looks idle."""
-    newest = {link: Measurement(link, period_s, 0.0, 0.0, 1e9, True, 100) for path in flow.links for link in path}
-    sent_s: dict[Address, float] = {}
-    while len(flow.paths) > 1:
+async def measurement_rounds(node: Node, flow: Flow, period_s: float) -> AsyncIterator[Mapping[int, Measurement]]:
+    """Yields the newest measurement of each of the flow's links, once for each round of reports.
+
+    A round ends when every link has been reported, or when some have and the rest are overdue. A link that has never
+    been reported looks idle. A flow with a single path gets no reports, so nothing is yielded for it.
+    """
+    if len(flow.paths) <= 1:
+        return
+    newest = {link: _idle(link, period_s) for path in flow.links for link in path}
+    last_sent_s: dict[Address, float] = {}  # by monitor, to ignore a report that a later one has overtaken
+    while True:
         awaited = set(newest)
         with suppress(TimeoutError):
-            async with asyncio.timeout(None) as patience:
+            async with asyncio.timeout(None) as timeout:
                 while awaited:
                     report, monitor, _ = await node.inbox.get()
-                    if isinstance(report, Measured) and report.sent_s >= sent_s.get(monitor, 0.0):
-                        sent_s[monitor] = report.sent_s
-                        newest.update((found.link, found) for found in report.measurements if found.link in newest)
-                        awaited.difference_update(found.link for found in report.measurements)
-                        if awaited and patience.when() is None:
-                            patience.reschedule(node.now + _PATIENCE_PERIODS * period_s)
+                    if not (isinstance(report, Measured) and report.sent_s >= last_sent_s.get(monitor, 0.0)):
+                        continue
+                    last_sent_s[monitor] = report.sent_s
+                    for measured in report.measurements:
+                        if measured.link in newest:
+                            newest[measured.link] = measured
+                            awaited.discard(measured.link)
+                    if awaited and timeout.when() is None:
+                        timeout.reschedule(node.now + _ROUND_TIMEOUT_PERIODS * period_s)
         yield dict(newest)
+
+
+def _idle(link: int, period_s: float) -> Measurement:
+    return Measurement(link, period_s, offered_pps=0.0, dropped_pps=0.0, capacity_pps=1e9, up=True, buffer=100)

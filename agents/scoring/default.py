@@ -40,10 +40,11 @@ class DefaultEvaluator(Evaluator):
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         """Returns the drop rate of the whole network, and the loads of its busiest links."""
         capacities_pps = self._capacities_pps(time_s)
+        # The values are copied first, because the run updates `latest` from another thread.
         offered_pps = dict(latest.get("offered_pps", {}))
+        drops_pps = sum(dict(latest.get("drops_pps", {})).values())
         loads = {link: rate_pps / capacities_pps[link] for link, rate_pps in offered_pps.items()}
         busiest = dict(nlargest(_SNAPSHOT_LINKS, loads.items(), key=lambda item: item[1]))
-        drops_pps = sum(dict(latest.get("drops_pps", {})).values())
         return Snapshot({"drops": f"{readable(drops_pps)}/s"}, busiest)
 
     def evaluate(self, records: Records, end_s: float) -> Evaluation:

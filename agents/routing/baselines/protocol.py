@@ -1,9 +1,10 @@
-"""Routing that measures no load, to compare controllers with. Like any routing, it leaves links that fail."""
+"""Routing by hop count, to compare controllers with. It measures no load, but it does avoid links that have failed."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 
-from netloop.agents.routing.baselines.link_state import link_state_agents, usable_as_links_change
+from netloop.agents.routing.baselines.link_state import link_state_agents, usable_path_updates
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Agent, Node
@@ -11,27 +12,37 @@ from netloop.topologies.network import Network
 
 
 class _FewestHops(RoutingProtocol):
+    """Routes each demand on those of its usable paths that have the fewest hops."""
+
     @abstractmethod
-    def weights(self, shortest: Sequence[bool]) -> Sequence[float]: ...
+    def weights(self, is_shortest: Sequence[bool]) -> Sequence[float]:
+        """Returns each path's weight in the split, given which paths have the fewest hops."""
 
     def overlay(self, network: Network) -> Iterable[Agent]:
+        """Returns agents that only announce failed links."""
         return link_state_agents(network, self.period_s)
 
     async def source(self, node: Node, flow: Flow) -> None:
-        async for usable in usable_as_links_change(node, flow):
-            hops = [len(path) if kept else float("inf") for path, kept in zip(flow.paths, usable, strict=True)]
-            flow.split(self.weights([count == min(hops) for count in hops]))
+        """Sets the split at the start, and again at each announcement of link state."""
+        async for usable in usable_path_updates(node, flow):
+            lengths = [len(path) if is_usable else math.inf for path, is_usable in zip(flow.paths, usable, strict=True)]
+            shortest = min(lengths)
+            flow.split(self.weights([length == shortest for length in lengths]))
 
 
 class Shortest(_FewestHops):
-    """All of each demand on its path of fewest hops."""
+    """Routing that puts all of each demand on its path of fewest hops."""
 
-    def weights(self, shortest: Sequence[bool]) -> Sequence[float]:
-        return [path == shortest.index(True) for path in range(len(shortest))]
+    def weights(self, is_shortest: Sequence[bool]) -> Sequence[float]:
+        """Gives all the weight to the first of the shortest paths."""
+        weights = [0.0] * len(is_shortest)
+        weights[is_shortest.index(True)] = 1.0
+        return weights
 
 
 class Ecmp(_FewestHops):
-    """Each demand split evenly among its paths of fewest hops."""
+    """Routing that splits each demand evenly among its paths of fewest hops."""
 
-    def weights(self, shortest: Sequence[bool]) -> Sequence[float]:
-        return shortest
+    def weights(self, is_shortest: Sequence[bool]) -> Sequence[float]:
+        """Gives each of the shortest paths a weight of 1, and the others 0."""
+        return is_shortest

@@ -1,4 +1,7 @@
-"""Finite differences, one path at a time, in the manner of MATE. It uses only the public interface."""
+"""Finite-difference stochastic approximation (section 2.2 of the routing paper), in the manner of MATE.
+
+This module uses only netloop's public names, so it is also an example of a user's controller.
+"""
 
 from itertools import count
 
@@ -10,30 +13,48 @@ from netloop.topologies.units import Factor, Fraction
 
 
 class Fdsa(RoutingProtocol):
-    """Routing that probes each path in turn, so an iteration takes two or three periods for each path."""
+    """Multipath routing by finite differences, which probes one path at a time.
 
-    perturbation: Factor = 0.05  # of the demand
-    step: Fraction = 0.1  # of the demand, at first
+    An iteration takes two or three periods for each path.
+
+    Attributes:
+        perturbation: The weight that a probe adds to its path, as a fraction of the demand.
+        step: The size of the first step, as a fraction of the demand.
+        alpha: How fast the steps shrink. Step k has the size step / (1 + k / 10)^alpha.
+    """
+
+    perturbation: Factor = 0.05
+    step: Fraction = 0.1
     alpha: Fraction = 0.602
 
     async def source(self, node: Node, flow: Flow) -> None:
+        """Measures how much a probe of each path raises the cost, steps against those rises, and repeats."""
+        if len(flow.paths) <= 1:
+            return
         rounds = self.measurements(node, flow)
-        for iteration in count() if len(flow.paths) > 1 else ():
+        for iteration in count():
             rises = []
-            for probed in range(len(flow.paths)):
-                # Sources that probe in step take each other's probes for their own. A random wait makes those noise.
+            for probed_path in range(len(flow.paths)):
+                # Sources that probe in step would mistake each other's probes for their own. A random wait of one or
+                # two rounds turns the others' probes into noise.
                 for _ in range(node.random.randint(1, 2)):
-                    plain = await anext(rounds)
-                flow.split(
-                    flow.shares,
-                    probe=[share + self.perturbation * (n == probed) for n, share in enumerate(flow.shares)],
-                )
+                    baseline = await anext(rounds)
+
+                probe = list(flow.shares)
+                probe[probed_path] += self.perturbation
+                flow.split(flow.shares, probe=probe)
                 perturbed = await anext(rounds)
+
+                # End the probe, and leave any path on which a link has failed.
                 usable = [all(perturbed[link].up for link in path) for path in flow.links]
-                usable = usable if any(usable) else [True] * len(usable)
+                if not any(usable):
+                    usable = [True] * len(usable)
                 flow.split(project(flow.shares, usable))
-                # The probe takes from the other paths, so their links count too.
-                rises.append(sum(self.link_cost(perturbed[link]) - self.link_cost(plain[link]) for link in plain))
-            # Costs have no natural scale, so the step is that of the path whose cost rose or fell most.
-            size = self.step * (1 + iteration / 10) ** -self.alpha / (max(map(abs, rises)) or 1.0)
-            flow.split(project([share - size * rise for share, rise in zip(flow.shares, rises, strict=True)], usable))
+
+                # The probe takes its traffic from the other paths, so their links count too.
+                rises.append(sum(self.link_cost(perturbed[link]) - self.link_cost(baseline[link]) for link in baseline))
+
+            # Costs have no natural scale, so the rises are taken relative to the largest of them.
+            largest_rise = max(map(abs, rises)) or 1.0
+            gain = self.step * (1 + iteration / 10) ** -self.alpha / largest_rise
+            flow.split(project([share - gain * rise for share, rise in zip(flow.shares, rises, strict=True)], usable))

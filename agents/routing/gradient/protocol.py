@@ -1,39 +1,72 @@
-"""Scaled gradient projection with the exact derivative of each link's cost. It uses only the public interface."""
+"""Scaled gradient projection, with the exact derivatives of each link's cost.
 
+It knows the model of every link, so it shows the best that a protocol which has to measure its slopes could do. This
+module uses only netloop's public names, so it is also an example of a user's controller.
+"""
+
+from collections.abc import Mapping
+
+from netloop.agents.routing.overlay import Measurement
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 from netloop.topologies.units import Fraction
 
-_LEAST_CAUTION = 0.02
+# Each source scales the gain by a factor of its own, which grows while its moves keep their direction, and shrinks when
+# they reverse.
+_INITIAL_SCALE = 0.5
+_MIN_SCALE = 0.02
+_SCALE_INCREASE = 1.2
+_SCALE_DECREASE = 0.7
 
 
 class Gradient(RoutingProtocol):
-    """Routing that knows the model of every link: the bound on what measurement can do."""
+    """Multipath routing by gradient projection, with exact derivatives from a model of each link.
 
-    gain: Fraction = 0.8  # 1 is Newton's step, if all of a link's traffic takes it
-    longest_move: Fraction = 0.05  # of the demand, off one path in one period
+    Attributes:
+        gain: The largest step, as a fraction of Newton's. 1 is Newton's step if all of a link's traffic moves alike.
+        longest_move: The largest fraction of the demand that leaves one working path in one period.
+    """
+
+    gain: Fraction = 0.8
+    longest_move: Fraction = 0.05
 
     async def source(self, node: Node, flow: Flow) -> None:
-        caution, last_moves = 0.5, [0.0] * len(flow.paths)
+        """Moves traffic, once for each round of measurements, to the path on which more traffic costs least."""
+        scale = _INITIAL_SCALE
+        last_moves = [0.0] * len(flow.paths)
         async for links in self.measurements(node, flow):
-            first, second = self.link_slopes(list(links.values()))
-            slopes = dict(zip(links, first, strict=True))
-            stiffness = {
-                link: max(curve * max(links[link].offered_pps, flow.demand_pps), slopes[link])  # a cost may be straight
-                for link, curve in zip(links, second, strict=True)
-            }
-            lengths = [sum(slopes[link] for link in path) for path in flow.links]
-            best, moves = lengths.index(min(lengths)), [0.0] * len(lengths)
-            for path, (length, share) in enumerate(zip(lengths, flow.shares, strict=True)):
-                if (excess := length - lengths[best]) > 0:
-                    newton = excess / (
-                        sum(stiffness[link] for link in {*flow.links[path]} ^ {*flow.links[best]}) or excess
-                    )
-                    up = all(links[link].up for link in flow.links[path])
-                    moves[path] = -min(share, caution * self.gain * newton, self.longest_move) if up else -share
-            moves[best] = -sum(moves)
-            if agreement := sum(now * before for now, before in zip(moves, last_moves, strict=True)):
-                caution = min(1.2 * caution, 1.0) if agreement > 0 else max(0.7 * caution, _LEAST_CAUTION)
+            moves = self._moves(flow, links, scale * self.gain)
+            agreement = sum(move * last for move, last in zip(moves, last_moves, strict=True))
+            if agreement > 0:
+                scale = min(_SCALE_INCREASE * scale, 1.0)
+            elif agreement < 0:
+                scale = max(_SCALE_DECREASE * scale, _MIN_SCALE)
             last_moves = moves
             flow.split([share + move for share, move in zip(flow.shares, moves, strict=True)])
+
+    def _moves(self, flow: Flow, links: Mapping[int, Measurement], gain: float) -> list[float]:
+        """Returns the change in each path's share. The changes sum to 0."""
+        first, second = self.link_slopes(list(links.values()))
+        slopes = dict(zip(links, first, strict=True))
+        # A link's stiffness is how much its slope would rise if its traffic doubled, or grew by this whole demand if
+        # that is more. A linear cost has no curvature, so the slope itself is the lower limit.
+        stiffness = {
+            link: max(curvature * max(links[link].offered_pps, flow.demand_pps), slopes[link])
+            for link, curvature in zip(links, second, strict=True)
+        }
+        lengths = [sum(slopes[link] for link in path) for path in flow.links]  # first-derivative lengths
+        best = lengths.index(min(lengths))
+
+        moves = [0.0] * len(lengths)
+        for path, share in enumerate(flow.shares):
+            excess = lengths[path] - lengths[best]
+            if excess > 0:
+                if all(links[link].up for link in flow.links[path]):
+                    unshared_links = {*flow.links[path]} ^ {*flow.links[best]}
+                    newton_step = excess / (sum(stiffness[link] for link in unshared_links) or excess)
+                    moves[path] = -min(share, gain * newton_step, self.longest_move)
+                else:
+                    moves[path] = -share
+        moves[best] = -sum(moves)
+        return moves

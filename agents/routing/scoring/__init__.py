@@ -1,1 +1,1 @@
-"""Scores a routing run against the exact optimum. No agent uses it."""
+"""Computes the exact optimum of a routing problem, and scores a run against it. Node processes never import it."""

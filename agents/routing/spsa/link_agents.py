@@ -1,4 +1,8 @@
-"""The monitor and the source of `feedback = "link"`."""
+"""The monitor's reporter and the source for `feedback = "link"`.
+
+A monitor fits the slope of each link's cost (`link_fits.py`) and reports it. A source collects the slopes of its links
+(`link_table.py`), and once a period steps against them (`link_descent.py`) and perturbs its split.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -9,119 +13,164 @@ from operator import sub
 import numpy as np
 
 from netloop.agents.routing.overlap import record_overlap
-from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Users, usable_paths
+from netloop.agents.routing.overlay import SILENT_PERIODS, LinksBySource, Measurement
 from netloop.agents.routing.simplex import perturb, project
-from netloop.agents.routing.spsa.link_descent import Descent, KnownSlopes, as_rows
-from netloop.agents.routing.spsa.link_fits import OtherCostFit, SlopeFit
+from netloop.agents.routing.sources import usable_paths
+from netloop.agents.routing.spsa.link_descent import Descent
+from netloop.agents.routing.spsa.link_fits import OtherCostFit, PaperCostFit
+from netloop.agents.routing.spsa.link_table import ReportedRows, SlopeTable, packed_rows
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 
-_NEWS = 0.03  # of its steepest slope: a smaller change waits for the monitor's next regular report
-_REGULAR_PERIODS = 4
+_REFRESH_PERIODS = 4  # a monitor reports at least this often
+_SIGNIFICANT_CHANGE = 0.03  # it reports sooner if a slope changes by more than this fraction of its steepest one
+_STALE_PERIODS = 2 * _REFRESH_PERIODS + 1  # a source distrusts a slope that is older than this
 
 
 class Slopes(Message, frozen=True, dict=True):
+    """A monitor's estimates for its links. The three tuples of estimates are in the order of `links`.
+
+    Attributes:
+        sent_s: When it was sent, on the monitor's clock.
+        age_s: About how old the measurements are when it arrives.
+        links: The numbers of the links.
+        slopes: The cost of one more packet a second.
+        stiffness: The rise in slope for each relative rise in traffic.
+        curvature: The rise in slope for one more packet a second.
+        down: The links that have failed.
+        series: Tells apart the reporters of one agent, as a standby has one for each node that it has taken over.
+    """
+
     sent_s: float
     age_s: float
     links: tuple[int, ...]
-    slopes: tuple[float, ...]  # cost for each packet a second
+    slopes: tuple[float, ...]
     stiffness: tuple[float, ...]
-    curvature: tuple[float, ...]  # how much the slope rises for each packet a second
+    curvature: tuple[float, ...]
     down: tuple[int, ...]
-    series: int = 0  # tells apart the reporters of one agent
+    series: int = 0
 
     @cached_property
-    def table(self) -> tuple[Mapping[int, int], np.typing.NDArray[np.void]]:
-        """Each link's row, and the rows."""
-        return _places(self.links), as_rows(np.array([self.slopes, self.stiffness, self.curvature]).T.copy())
+    def rows(self) -> ReportedRows:
+        """The estimates in the form that `SlopeTable.update` takes. It is cached, as many sources read one message."""
+        table = np.array([self.slopes, self.stiffness, self.curvature]).T.copy()
+        return _row_by_link(self.links), packed_rows(table)
 
 
 @lru_cache(maxsize=1024)
-def _places(links: tuple[int, ...]) -> Mapping[int, int]:
-    return {link: place for place, link in enumerate(links)}
+def _row_by_link(links: tuple[int, ...]) -> Mapping[int, int]:
+    return {link: row for row, link in enumerate(links)}
 
 
 class SlopeReporter:
-    def __init__(self, cost: Callable[[Measurement], float] | None, users: Users) -> None:
-        self._sources = tuple(users)
-        self._series = min(map(min, users.values()))
-        self._fits: defaultdict[int, SlopeFit | OtherCostFit] = defaultdict(
-            partial(OtherCostFit, cost) if cost else SlopeFit
+    """The reporter that fits the slope of each link's cost, and sends the slopes to all its sources."""
+
+    def __init__(self, other_cost: Callable[[Measurement], float] | None, links_by_source: LinksBySource) -> None:
+        """`other_cost` gives the cost of a measured link. It is None for the paper's cost, which has its own fit."""
+        self._sources = tuple(links_by_source)
+        self._series = min(map(min, links_by_source.values()))  # its lowest link number, which is unique to it
+        self._fits: defaultdict[int, PaperCostFit | OtherCostFit] = defaultdict(
+            partial(OtherCostFit, other_cost) if other_cost else PaperCostFit
         )
-        self._slopes: dict[int, tuple[float, float, float]] = {}
+        self._estimates: dict[int, tuple[float, float, float]] = {}  # each link's slope, stiffness and curvature
         self._down: set[int] = set()
-        self._rounds = self._sent_round = 0
-        self._measured: dict[int, int] = {}  # in which round each link last was
+        self._round = 0
+        self._measured_round: dict[int, int] = {}  # the last round in which each link was measured
+        self._sent_round = 0
         self._sent = Slopes(0.0, 0.0, (), (), (), (), ())
 
     def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
-        self._rounds += 1
+        """Updates the fits, forgets links that have been silent for long, and sends the slopes if that is due."""
+        self._round += 1
         for measured in measurements:
             link = measured.link
-            self._measured[link] = self._rounds
-            if measured.up and link not in self._down:
-                if not measured.offered_pps:  # an idle link may be a very slow one: ask what one packet would cost
+            self._measured_round[link] = self._round
+            if not measured.up:
+                self._down.add(link)
+                self._estimates[link] = 0.0, 0.0, 0.0
+            elif link in self._down:  # it is up again, but part of this measurement saw the outage
+                self._down.discard(link)
+                self._estimates[link] = 0.0, 0.0, 0.0
+            else:
+                if not measured.offered_pps:  # an idle link may be a very slow one, so fit the cost of a single packet
                     measured = measured._replace(offered_pps=min(1 / measured.span_s, measured.capacity_pps / 100))
                 slope, stiffness = self._fits[link].update(measured)
-                self._slopes[link] = slope, stiffness, stiffness / measured.offered_pps
-            else:  # it is down, or part of this measurement saw the outage
-                self._slopes[link] = 0.0, 0.0, 0.0
-                (self._down.discard if measured.up else self._down.add)(link)
-        if len(measurements) < len(self._measured):
-            for link in [link for link, last in self._measured.items() if last < self._rounds - SILENT_PERIODS]:
-                del self._measured[link], self._slopes[link]
-        if self._slopes:
-            self._send(node, age_s, newest)
+                self._estimates[link] = slope, stiffness, stiffness / measured.offered_pps
+        if len(measurements) < len(self._measured_round):
+            silent = [link for link, last in self._measured_round.items() if last < self._round - SILENT_PERIODS]
+            for link in silent:
+                del self._measured_round[link], self._estimates[link]
+        if self._estimates:
+            self._send_if_due(node, age_s, newest)
 
-    def _send(self, node: Node, age_s: float, newest: Delivery) -> None:
-        sent, links, down = self._sent, tuple(self._slopes), tuple(sorted(self._down))
-        slopes, stiffness, curvature = zip(*self._slopes.values(), strict=True)
+    def _send_if_due(self, node: Node, age_s: float, newest: Delivery) -> None:
+        sent = self._sent
+        links = tuple(self._estimates)
+        down = tuple(sorted(self._down))
+        slopes, stiffness, curvature = zip(*self._estimates.values(), strict=True)
         if links == sent.links:
-            links, small = sent.links, _NEWS * max(slopes)
-            quiet = not (down or sent.down) and max(map(abs, map(sub, slopes, sent.slopes))) <= small
-            if quiet and self._rounds < self._sent_round + _REGULAR_PERIODS:
-                return
-        self._sent, self._sent_round = (
-            Slopes(node.now, age_s, links, slopes, stiffness, curvature, down, self._series),
-            self._rounds,
-        )
+            links = sent.links  # successive reports share one tuple, which makes `_row_by_link` quicker to look up
+            if not down and not sent.down and self._round < self._sent_round + _REFRESH_PERIODS:
+                largest_change = max(map(abs, map(sub, slopes, sent.slopes)))
+                if largest_change <= _SIGNIFICANT_CHANGE * max(slopes):
+                    return
+        self._sent = Slopes(node.now, age_s, links, slopes, stiffness, curvature, down, self._series)
+        self._sent_round = self._round
         node.forward(newest, self._sent, *self._sources)
 
 
 async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation: float) -> None:
-    known, start_s = KnownSlopes(flow.links), node.now
-    descent, usable, down = Descent(known.crosses), usable_paths(flow, ()), set[int]()
-    newest_s: dict[tuple[Address, int], float] = {}
-    for periods in count(1):
-        last, oldest_s, now = None, 0.0, node.now
+    """The source's agent. In each period in which reports have arrived, it takes a step and draws a new perturbation.
+
+    `perturbation` is a fraction of the demand. The loop is one function to save calls, as every source runs it every
+    period.
+    """
+    table = SlopeTable(flow.links)
+    descent = Descent(table.incidence)
+    down: set[int] = set()
+    usable = usable_paths(flow, down)
+    last_sent_s: dict[tuple[Address, int], float] = {}  # by reporter, to ignore a report that has been overtaken
+    start_s = node.now
+    for period in count(1):
+        # Read the reports, and leave a path at once if one of its links has failed.
+        now_s = node.now
+        last_delivery = None
+        last_age_s = max_age_s = 0.0
         for delivery in node.inbox.drain():
             report, monitor, arrived_s = delivery
-            # A standby reports apart for each node that it has taken over.
-            if isinstance(report, Slopes) and report.sent_s > newest_s.get(series := (monitor, report.series), -1):
-                newest_s[series], last, age_s = report.sent_s, delivery, report.age_s + now - arrived_s
-                known.learn(series, report.table, periods)
-                if down or report.down:
-                    down = down.difference(report.links).union(report.down)
-                    usable = usable_paths(flow, down)
-                    flow.split(project(flow.shares, usable))
-                if age_s > oldest_s:
-                    oldest_s = age_s
-        if last:
-            shares, stale = flow.shares, known.stale(periods - 2 * _REGULAR_PERIODS - 1)
-            if stale is None or periods > SILENT_PERIODS:
-                shares = descent.step(shares, flow.demand_pps, usable, known.table, oldest_s / period_s, stale)
+            if not isinstance(report, Slopes):
+                continue
+            reporter = monitor, report.series
+            if report.sent_s <= last_sent_s.get(reporter, -1):
+                continue
+            last_sent_s[reporter] = report.sent_s
+            table.update(reporter, report.rows, period)
+            if down or report.down:
+                down = down.difference(report.links).union(report.down)
+                usable = usable_paths(flow, down)
+                flow.split(project(flow.shares, usable))
+            last_delivery = delivery
+            last_age_s = report.age_s + now_s - arrived_s
+            if last_age_s > max_age_s:
+                max_age_s = last_age_s
+
+        if last_delivery:
+            # Take a step. In the first periods, wait until every link has been reported.
+            shares = flow.shares
+            stale = table.stale_links(period - _STALE_PERIODS)
+            if stale is None or period > SILENT_PERIODS:
+                shares = descent.step(shares, flow.demand_pps, usable, table.values, max_age_s / period_s, stale)
+
             if max(shares) < 1:
-                until_s = now - round(age_s / period_s) * period_s  # of the perturbation that it saw most of
-                record_overlap(node, last, until_s - period_s, until_s)
-                # Paths out of use are not probed: often they are out of use because a little more would be dropped.
-                flow.split(
-                    shares,
-                    probe=perturb(
-                        shares, min(perturbation, *filter(None, shares)), [share > 0 for share in shares], node.random
-                    ),
-                )
+                # The last report is credited to the period, and so the perturbation, that it overlaps most.
+                credited_end_s = now_s - round(last_age_s / period_s) * period_s
+                record_overlap(node, last_delivery, credited_end_s - period_s, credited_end_s)
+                # Perturb only the paths in use. A path is often unused because more traffic on it would be dropped.
+                in_use = [share > 0 for share in shares]
+                size = min(perturbation, *filter(None, shares))  # no more than the smallest share in use
+                flow.split(shares, probe=perturb(shares, size, in_use, node.random))
             elif shares != flow.shares:
                 flow.split(shares)
-        await node.sleep_until(start_s + periods * period_s)
+        await node.sleep_until(start_s + period * period_s)

@@ -1,10 +1,8 @@
 """A source's step when it knows each link's slope: scaled gradient projection, with a gain that adapts."""
 
-import math
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
-from itertools import chain, compress
+from itertools import compress
 from operator import add, mul
 
 import numpy as np
@@ -12,69 +10,26 @@ from numpy.typing import NDArray
 
 from netloop.emulator.records import Floats
 
-_FIRST_GAIN, _LEAST_GAIN, _MOST_GAIN = 0.2, 0.1, 0.8  # 1 is Newton's step if all of a link's traffic takes it
-_GROWTH, _SHRINKAGE = 1.2, 0.75
-_LONGEST_MOVE = 0.04  # of the demand, off one path in one period
+# A gain of 1 is Newton's step, if all of a link's traffic moves as this source's does.
+_INITIAL_GAIN = 0.2
+_MIN_GAIN = 0.1
+_MAX_GAIN = 0.8
+_GAIN_INCREASE = 1.2  # after a move in the same direction as the one before
+_GAIN_DECREASE = 0.75  # after a move in the opposite direction
 
-
-@dataclass(slots=True)
-class _Reporter:
-    places: Mapping[int, int]
-    here: NDArray[np.intp]  # the places of this source's links in its own table, and in the reporter's
-    there: NDArray[np.intp]
-    period: int
-
-
-def as_rows(table: Floats) -> NDArray[np.void]:
-    """A view with each row as one item, which numpy moves three times as fast."""
-    return table.view(f"V{table.strides[0]}").ravel()
-
-
-class KnownSlopes:
-    """The last slope, stiffness and curvature that a source has heard for each of its links."""
-
-    def __init__(self, paths: Sequence[Sequence[int]]) -> None:
-        self._places = {link: place for place, link in enumerate(sorted(set(chain(*paths))))}
-        self.crosses = np.zeros((len(paths), len(self._places)))
-        for crossed, path in zip(self.crosses, paths, strict=True):
-            crossed[[self._places[link] for link in path]] = 1
-        self.table = np.zeros((len(self._places), 3))
-        self._rows = as_rows(self.table)
-        self._reporters: dict[Hashable, _Reporter] = {}
-        self._whole = False  # whether those cover every link
-        self._heard_since = -math.inf  # no reporter's last report is older than this period
-
-    def learn(self, series: Hashable, table: tuple[Mapping[int, int], NDArray[np.void]], period: int) -> None:
-        (places, rows), reporter = table, self._reporters.get(series)
-        if reporter is None or (reporter.places is not places and reporter.places != places):
-            shared = self._places.keys() & places.keys()
-            here, there = (np.array([known[link] for link in shared], np.intp) for known in (self._places, places))
-            reporter = self._reporters[series] = _Reporter(places, here, there, period)
-            self._whole = False
-        reporter.period = period
-        self._rows[reporter.here] = rows[reporter.there]
-
-    def stale(self, period: int) -> NDArray[np.bool] | None:
-        """Which links have not been heard of since that period. None if all have."""
-        if self._whole and self._heard_since < period:
-            self._heard_since = min([reporter.period for reporter in self._reporters.values()])
-        if self._whole and self._heard_since >= period:
-            return None
-        self._reporters = {series: known for series, known in self._reporters.items() if known.period >= period}
-        stale = np.ones(len(self._places), bool)
-        for reporter in self._reporters.values():
-            stale[reporter.here] = False
-        self._whole = not stale.any()
-        return None if self._whole else stale
+_MAX_MOVE = 0.04  # the largest fraction of the demand that leaves one path in one period
 
 
 class Descent:
-    def __init__(self, crosses: Floats) -> None:
-        """`crosses` has a row for each path, with 1 for each link on it."""
-        self._crosses = crosses
-        self._gain = _FIRST_GAIN
-        self._last_move = [0.0] * len(crosses)
-        self._unshared = cache(lambda path: np.abs(crosses - crosses[path]))
+    """The steps of one source. It keeps the gain, and the last move to adapt the gain by."""
+
+    def __init__(self, incidence: Floats) -> None:
+        """`incidence` has a row for each path and a column for each link, with 1 where the path crosses the link."""
+        self._incidence = incidence
+        self._gain = _INITIAL_GAIN
+        self._last_moves = [0.0] * len(incidence)
+        # For each path, 1 for the links that either it or the given path crosses, but not both.
+        self._unshared_with = cache(lambda path: np.abs(incidence - incidence[path]))
 
     def step(
         self,
@@ -85,30 +40,51 @@ class Descent:
         age_periods: float,
         stale: NDArray[np.bool] | None = None,
     ) -> tuple[float, ...]:
-        """Moves traffic from each path to the flattest, by their difference in slope over its rate of change."""
-        lengths = self._crosses.dot(table[:, 0]).tolist()
-        best = (
-            lengths.index(min(lengths))
-            if all(usable)
-            else min(compress(range(len(usable)), usable), key=lengths.__getitem__)
-        )
+        """Moves traffic from the other paths to the shortest usable one, and returns the new shares.
+
+        A path's length is the sum of its links' slopes. Each path gives up its excess length over the shortest, divided
+        by the rate at which moving traffic closes that gap, times the gain.
+
+        Args:
+            shares: The present split.
+            demand_pps: The demand that is split.
+            usable: Which paths may receive traffic.
+            table: A row for each link, with its slope, stiffness and curvature.
+            age_periods: The age of the oldest report that arrived for this step.
+            stale: A mask of the links whose reports have stopped, or None if there are none.
+        """
+        lengths = self._incidence.dot(table[:, 0]).tolist()
+        if all(usable):  # the usual case, and quicker
+            best = lengths.index(min(lengths))
+        else:
+            best = min(compress(range(len(usable)), usable), key=lengths.__getitem__)
         if shares[best] == 1:
             return shares
-        unshared = self._unshared(best)
-        differences = unshared.dot(table).tolist()
-        # An old slope may be off by as much as itself, and no move would ever correct it.
-        doubts = [0.0] * len(shares) if stale is None else unshared.dot(table[:, 0] * stale).tolist()
-        caution = 1 / max(1.0, age_periods)  # several steps are taken before a stale slope shows the first
-        move = [0.0] * len(shares)
+
+        unshared = self._unshared_with(best)
+        unshared_sums = unshared.dot(table).tolist()
+        # A stale slope may be wrong by as much as its own size, and no move would ever correct it. So traffic moves
+        # only for the part of an excess that stale slopes cannot explain.
+        uncertainty = [0.0] * len(shares) if stale is None else unshared.dot(table[:, 0] * stale).tolist()
+        # With delayed reports, several steps are taken before the effect of the first is seen.
+        damping = 1 / max(1.0, age_periods)
+
+        moves = [0.0] * len(shares)
         for path, share in enumerate(shares):
-            if share and (excess := lengths[path] - lengths[best] - doubts[path]) > 0:
-                # Others on a link move as this source does. On one that carries less than it, its own move counts.
-                _, others, own = differences[path]
-                stiffness = max(others, own * demand_pps) or excess
-                move[path] = -min(share, caution * min(self._gain * excess / stiffness, _LONGEST_MOVE))
-        move[best] = -sum(move)
-        if agreement := sum(map(mul, move, self._last_move)):
-            gain = self._gain * (_GROWTH**caution if agreement > 0 else _SHRINKAGE)
-            self._gain = min(max(gain, _LEAST_GAIN), _MOST_GAIN)
-        self._last_move = move
-        return tuple(map(add, shares, move))
+            if not share:
+                continue
+            excess = lengths[path] - lengths[best] - uncertainty[path]
+            if excess > 0:
+                # The stiffness assumes that a link's other traffic moves as this source's does. Where links carry less
+                # than this demand, the source's own move matters more, and curvature × demand measures that.
+                _, stiffness, curvature = unshared_sums[path]
+                closing_rate = max(stiffness, curvature * demand_pps) or excess
+                moves[path] = -min(share, damping * min(self._gain * excess / closing_rate, _MAX_MOVE))
+        moves[best] = -sum(moves)
+
+        agreement = sum(map(mul, moves, self._last_moves))
+        if agreement:
+            factor = _GAIN_INCREASE**damping if agreement > 0 else _GAIN_DECREASE
+            self._gain = min(max(self._gain * factor, _MIN_GAIN), _MAX_GAIN)
+        self._last_moves = moves
+        return tuple(map(add, shares, moves))

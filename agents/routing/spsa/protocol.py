@@ -1,10 +1,10 @@
-"""Multipath routing by simultaneous perturbation stochastic approximation."""
+"""The options of the protocol `spsa`, and the choice of its agents."""
 
 from collections.abc import Iterable
 from functools import partial
 from typing import Annotated, Literal
 
-from netloop.agents.routing.overlay import overlay_agents
+from netloop.agents.routing.placement import overlay_agents
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.agents.routing.spsa.link_agents import SlopeReporter, steer_by_slopes
 from netloop.agents.routing.spsa.total_agents import CostReporter, TotalSource
@@ -17,11 +17,23 @@ from netloop.topologies.units import Factor, Fraction, Ratio, Seconds
 
 
 class Spsa(RoutingProtocol):
-    """Multipath routing from measured link costs, by simultaneous perturbation."""
+    """Multipath routing from measured link costs, by simultaneous perturbation.
+
+    Attributes:
+        feedback: What monitors report: "link" for each link's slope, or "total" for summed costs, as in the paper.
+        perturbation: The size of a perturbation, as a fraction of the demand. It is for "link" only, and all the
+            options after it are for "total" only.
+        steps: "decreasing", or "constant", which keeps the perturbation constant too.
+        a, stability, alpha: The decreasing step of iteration k is a / (k + stability)^alpha.
+        constant_a: The constant step.
+        c, gamma: The perturbation of iteration k is c / k^gamma.
+        resets_s: The times at which k starts again from 1.
+        step_scale, perturbation_scale: Factors that convert the step and the perturbation to packets a second. The
+            defaults of the gains are those of section 5 of the routing paper, which gives them no unit.
+    """
 
     feedback: Literal["link", "total"] = "link"
     perturbation: Annotated[float, Ratio(positive=True, most=1)] = 0.005
-    # The rest are for feedback = "total", and have the paper's values.
     steps: Literal["decreasing", "constant"] = "decreasing"
     a: Factor = 15.0
     stability: Annotated[float, Ratio()] = 100.0
@@ -30,23 +42,20 @@ class Spsa(RoutingProtocol):
     c: Factor = 75.0
     gamma: Fraction = 0.101
     resets_s: tuple[Seconds, ...] = ()
-    # The paper gives its gains no unit. These take them to packets a second.
     step_scale: Factor = 80.0
     perturbation_scale: Factor = 1.5
 
     def overlay(self, network: Network) -> Iterable[Agent]:
+        """Returns the measuring agents, with monitors that report either summed costs or slopes."""
+        place = partial(overlay_agents, network, self.period_s, max_monitors=self.monitors)
         if self.feedback == "total":
-            return overlay_agents(network, self.period_s, 0.0, self.monitors, partial(CostReporter, self.link_cost))
-        # Slopes need not line up with the sources' periods. Sent midway, they never race a source's step.
-        return overlay_agents(
-            network,
-            self.period_s,
-            0.5,
-            self.monitors,
-            partial(SlopeReporter, self.link_cost if self.cost_function else None),
-        )
+            return place(phase=0.0, make_reporter=partial(CostReporter, self.link_cost))
+        # Slopes need not line up with the sources' periods. They are sent midway, so they never race a source's step.
+        other_cost = self.link_cost if self.cost_function else None
+        return place(phase=0.5, make_reporter=partial(SlopeReporter, other_cost))
 
     async def source(self, node: Node, flow: Flow) -> None:
+        """Runs the source of the method that `feedback` selects, unless the demand has only one path."""
         if len(flow.paths) == 1:
             return
         if self.feedback == "link":
@@ -55,19 +64,22 @@ class Spsa(RoutingProtocol):
             await TotalSource(node, flow, self.period_s, self._gains(), self.resets_s).run()
 
     def check(self, scenario: Scenario) -> list[str]:
-        plain = Spsa(
-            name=self.name,
-            period_s=self.period_s,
-            cost=self.cost,
-            monitors=self.monitors,
-            perturbation=self.perturbation,
-        )
+        """Adds warnings for options that the selected feedback ignores, and for a cost that it does not suit."""
         warnings = super().check(scenario)
-        if self.feedback == "link" and self != plain:
-            warnings.append('gains and resets are unused: they are for feedback = "total"')
-        if self.feedback == "total" and self.perturbation != Spsa.perturbation:
+        if self.feedback == "link":
+            with_default_gains = Spsa(
+                name=self.name,
+                period_s=self.period_s,
+                cost=self.cost,
+                monitors=self.monitors,
+                perturbation=self.perturbation,
+            )
+            if self != with_default_gains:
+                warnings.append('gains and resets are unused: they are for feedback = "total"')
+            return warnings
+        if self.perturbation != Spsa.perturbation:
             warnings.append('protocol.perturbation is unused: with feedback = "total", c sets it')
-        if self.feedback == "total" and self.cost_function:
+        if self.cost_function:
             warnings.append(
                 'feedback = "total" takes a packet to cost 1 at most, as in the paper, and clips larger rises. '
                 'With another cost, use feedback = "link"'
@@ -77,5 +89,5 @@ class Spsa(RoutingProtocol):
     def _gains(self) -> Gains:
         c = self.perturbation_scale * self.c
         if self.steps == "constant":
-            return Gains(self.step_scale * self.constant_a, 0.0, 0.0, c, 0.0)
-        return Gains(self.step_scale * self.a, self.stability, self.alpha, c, self.gamma)
+            return Gains(a=self.step_scale * self.constant_a, stability=0.0, alpha=0.0, c=c, gamma=0.0)
+        return Gains(a=self.step_scale * self.a, stability=self.stability, alpha=self.alpha, c=c, gamma=self.gamma)

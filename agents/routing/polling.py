@@ -1,0 +1,182 @@
+"""The agents that measure links, and their messages.
+
+    monitor ── Poll ──► owner ── Readings ──► monitor ── a Reporter's message ──► sources
+
+A link's owner is the node at which it starts. Counters only grow, so a lost poll or answer loses no information: it
+makes the next measurement longer. An owner that is no longer polled sends its readings to a standby instead, which runs
+on the next nearest monitor's node.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+
+from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Reporter
+from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.control.inbox import Delivery
+from netloop.emulator.links.interface import Counters
+from netloop.emulator.node import Node
+from netloop.emulator.port import Port
+
+_ANSWER_TIMEOUT_PERIODS = 0.5  # how long a monitor waits for the last answer before it reports
+_MIN_SPAN_PERIODS = 0.1  # polls that arrive closer together would make a measurement too short to mean anything
+
+_new_measurement = partial(tuple.__new__, Measurement)  # takes a tuple, and a third of the time of Measurement(...)
+
+ReporterFactory = Callable[[Iterable[Address]], Reporter]  # makes a reporter for the links of these owners
+
+
+class Poll(Message, frozen=True):
+    """A monitor's request for an owner's counters."""
+
+    sent_s: float
+
+
+class Readings(Message, frozen=True):
+    """The counters of an owner's links at one moment."""
+
+    poll_sent_s: float  # copied from the poll, so it is on the monitor's clock
+    read_s: float  # on the owner's clock
+    links: tuple[int, ...]
+    counters: tuple[Counters, ...]  # in the order of `links`
+
+
+@dataclass(frozen=True)
+class LinkOwner:
+    """The agent that answers polls with the counters of its node's links.
+
+    Attributes:
+        period_s: The time between polls.
+        links: The numbers of the links that are measured.
+        standby_of: Returns the address of a node's standby, or None if it can reach no other monitor.
+    """
+
+    period_s: float
+    links: frozenset[int]
+    standby_of: Callable[[str], Address | None]
+
+    async def run(self, node: Node) -> None:
+        """Answers each poll. After SILENT_PERIODS without one, it sends readings to its standby once a period."""
+        ports = [port for port in node.links.values() if port.number in self.links]
+        numbers = tuple(port.number for port in ports)
+        timeout_s = SILENT_PERIODS * self.period_s
+        polled_s = node.now
+
+        def send_readings(poll_sent_s: float, to: Address) -> None:
+            node.send(Readings(poll_sent_s, node.now, numbers, tuple(map(Port.counters, ports))), to)
+
+        async def fail_over() -> None:
+            while True:
+                await node.sleep_until(max(polled_s + timeout_s, node.now + self.period_s))
+                if node.now >= polled_s + timeout_s:
+                    standby = self.standby_of(node.name)
+                    if standby:
+                        send_readings(node.now, standby)
+
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(fail_over())
+            async for poll, monitor, arrived_s in node.inbox:
+                polled_s = arrived_s
+                if isinstance(poll, Poll):
+                    send_readings(poll.sent_s, monitor)
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """The agent that polls some owners once a period, and hands the measurements to its reporter.
+
+    Attributes:
+        period_s: The time between polls.
+        phase: The wait before the first poll, as a fraction of a period.
+        owners: The agents that it polls.
+        reporter_for: Makes its reporter, each time that it starts.
+    """
+
+    period_s: float
+    phase: float
+    owners: tuple[Address, ...]
+    reporter_for: ReporterFactory
+
+    async def run(self, node: Node) -> None:
+        """Polls and reports for ever. A measurement takes two readings, so the first poll leads to no report."""
+        reporter = self.reporter_for(self.owners)
+        start_s = node.now + self.phase * self.period_s
+        await node.sleep_until(start_s)
+        previous: dict[Address, Readings] = {}
+        for periods in count(1):
+            node.send(Poll(node.now), *self.owners)
+            fresh, newest = await self._collect_answers(node, previous)
+            measurements: list[Measurement] = []
+            for owner, readings in fresh.items():
+                if owner in previous:
+                    measurements += _measurements_between(previous[owner], readings)
+            if newest and measurements:
+                mean_poll_sent_s = sum(readings.poll_sent_s for readings in fresh.values()) / len(fresh)
+                reporter.report(node, measurements, node.now - mean_poll_sent_s, newest)
+            previous |= fresh
+            await node.sleep_until(start_s + periods * self.period_s)
+
+    async def _collect_answers(
+        self, node: Node, previous: Mapping[Address, Readings]
+    ) -> tuple[dict[Address, Readings], Delivery | None]:
+        """Waits for the answers to a poll. Returns each owner's new readings, and the answer that arrived last."""
+        fresh: dict[Address, Readings] = {}
+        newest = None
+        answered = 0
+        polled_s = node.now
+        deadline_s = polled_s + _ANSWER_TIMEOUT_PERIODS * self.period_s
+        while answered < len(self.owners):
+            delivery = await node.inbox.get_by(deadline_s)
+            if delivery is None:
+                break
+            newest = delivery
+            readings, owner, _ = delivery
+            if isinstance(readings, Readings):
+                known = fresh.get(owner) or previous.get(owner)
+                if known is None or readings.read_s > known.read_s + _MIN_SPAN_PERIODS * self.period_s:
+                    fresh[owner] = readings
+                    if readings.poll_sent_s >= polled_s:  # a late answer to an earlier poll does not end the wait
+                        answered += 1
+        return fresh, newest
+
+
+@dataclass(frozen=True)
+class Standby:
+    """The agent that stands in for a silent monitor. It never polls: owners send it their readings unasked."""
+
+    period_s: float
+    reporter_for: ReporterFactory
+
+    async def run(self, node: Node) -> None:
+        """Reports each owner's measurements as they arrive, with a separate reporter for each owner."""
+        known: dict[Address, tuple[Readings, Reporter]] = {}
+        async for delivery in node.inbox:
+            readings, owner, _ = delivery
+            if not isinstance(readings, Readings):
+                continue
+            if owner not in known:
+                known[owner] = readings, self.reporter_for([owner])
+                continue
+            previous, reporter = known[owner]
+            span_s = readings.read_s - previous.read_s
+            if span_s > 0:
+                known[owner] = readings, reporter
+                if span_s < SILENT_PERIODS * self.period_s:
+                    reporter.report(node, _measurements_between(previous, readings), 0.0, delivery)
+
+
+def _measurements_between(old: Readings, new: Readings) -> list[Measurement]:
+    span_s = new.read_s - old.read_s
+    measurements = []
+    for index, after in enumerate(new.counters):
+        before = old.counters[index]
+        offered = after.offered - before.offered
+        dropped = after.dropped - before.dropped
+        servable = after.servable - before.servable
+        if offered >= dropped >= 0 and servable > 0:  # false if the owner's process has restarted, and counts from 0
+            link = new.links[index]
+            fields = link, span_s, offered / span_s, dropped / span_s, servable / span_s, after.up, after.buffer
+            measurements.append(_new_measurement(fields))
+    return measurements

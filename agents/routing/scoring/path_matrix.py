@@ -1,0 +1,94 @@
+"""The incidence of paths and links, as a sparse matrix that converts between values by path and values by link."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netloop.emulator.records import Floats
+from netloop.topologies.network import Network
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool]
+
+
+@dataclass(frozen=True)
+class PathMatrix:
+    """Which links each path crosses. Paths are numbered consecutively through all demands, in order.
+
+    Attributes:
+        hop_paths: The path of each hop. A hop is one link of one path, and hops are sorted by path.
+        hop_links: The link of each hop.
+        first_paths: The number of each demand's first path, followed by the total number of paths.
+        link_count: The number of links in the network.
+    """
+
+    hop_paths: Indices
+    hop_links: Indices
+    first_paths: Indices
+    link_count: int
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        """Returns the matrix of the paths of all the network's demands."""
+        paths = [links for paths in network.path_links.values() for links in paths]
+        return cls(
+            hop_paths=np.repeat(np.arange(len(paths)), [len(path) for path in paths]) if paths else np.arange(0),
+            hop_links=np.array([link for path in paths for link in path], np.intp),
+            first_paths=np.cumsum([0, *map(len, network.paths.values())]),
+            link_count=len(network.links),
+        )
+
+    @property
+    def paths_per_demand(self) -> Indices:
+        """How many paths each demand has. `np.repeat` with it turns values by demand into values by path."""
+        return np.diff(self.first_paths)
+
+    def on_links(self, by_path: Floats) -> Floats:
+        """Returns, for each link, the sum over the paths that cross it. So rates on paths become traffic on links."""
+        return np.bincount(self.hop_links, by_path[self.hop_paths], self.link_count).astype(float)
+
+    def along_paths(self, by_link: Floats) -> Floats:
+        """Returns, for each path, the sum over its links. So slopes of links become lengths of paths."""
+        return np.bincount(self.hop_paths, by_link[self.hop_links], self.first_paths[-1]).astype(float)
+
+    def sum_by_demand(self, by_path: Floats) -> Floats:
+        """Returns, for each demand, the sum over its paths."""
+        return np.add.reduceat(by_path, self.first_paths[:-1])
+
+    def min_by_demand(self, by_path: Floats) -> Floats:
+        """Returns, for each demand, the minimum over its paths."""
+        return np.minimum.reduceat(by_path, self.first_paths[:-1])
+
+    def on_first_paths(self, demands: Floats) -> Floats:
+        """Returns the rate on each path when every demand is wholly on its first path."""
+        rates = np.zeros(self.first_paths[-1])
+        rates[self.first_paths[:-1]] = demands
+        return rates
+
+    def free_paths(self, demands: Floats) -> Mask:
+        """Returns which paths have a rate that can be chosen: those of a demand with traffic and with several paths."""
+        sizes = self.paths_per_demand
+        return np.repeat((sizes > 1) & (demands > 0), sizes)
+
+    def links_of(self, paths: Mask) -> Indices:
+        """Returns the sorted numbers of the links that any of these paths cross."""
+        return np.unique(self.hop_links[paths[self.hop_paths]])
+
+    def blocks(self, free: Mask) -> Iterator[tuple[slice, Indices, Floats]]:
+        """Yields a dense part of the matrix for each demand whose paths are free.
+
+        A block is the demand's paths, the links that some but not all of them cross, and a matrix with a row for each
+        of those paths and a column for each of those links. The demand's split has no effect on any other link.
+        """
+        first_hops = np.searchsorted(self.hop_paths, self.first_paths)
+        for demand in np.flatnonzero(free[self.first_paths[:-1]]):
+            paths = slice(*self.first_paths[demand : demand + 2])
+            hops = slice(*first_hops[demand : demand + 2])
+            links, columns = np.unique(self.hop_links[hops], return_inverse=True)
+            incidence = np.zeros((paths.stop - paths.start, len(links)))
+            incidence[self.hop_paths[hops] - paths.start, columns] = 1
+            unshared = ~incidence.all(axis=0)
+            yield paths, links[unshared], incidence[:, unshared]

@@ -1,0 +1,34 @@
+"""The sources of demands: their addresses, the links that they need news of, and the paths that they can use."""
+
+from collections.abc import Collection
+
+from netloop.emulator.bus.messages import Address
+from netloop.emulator.flow import Flow
+from netloop.topologies.network import Network
+
+
+def source_address(network: Network, demand: str) -> Address:
+    """Returns the address of the agent that steers a demand. It runs on the first node of the demand's paths."""
+    return Address(network.paths[demand][0][0], f"source {demand}")
+
+
+def sources_by_link(network: Network) -> dict[int, list[Address]]:
+    """Returns, by link number, the sources that have the link on one of their paths.
+
+    A source with a single path has nothing to decide, so it is left out, and so is a link that only such sources use.
+    """
+    sources: dict[int, list[Address]] = {}
+    for demand, paths in network.path_links.items():
+        if len(paths) > 1:
+            for link in dict.fromkeys(link for path in paths for link in path):
+                sources.setdefault(link, []).append(source_address(network, demand))
+    return sources
+
+
+def usable_paths(flow: Flow, down: Collection[int]) -> list[bool]:
+    """Returns, for each of the flow's paths, whether it avoids all the links in `down`.
+
+    If no path does, all count as usable, because the traffic has to be put somewhere.
+    """
+    usable = [not any(link in path for link in down) for path in flow.links]
+    return usable if any(usable) else [True] * len(usable)
