@@ -1,4 +1,4 @@
-"""Crashes, restarts, partitions and failed links, as scenario events."""
+"""How protocols cope with crashes, restarts, partitions and failed links."""
 
 from statistics import median
 
@@ -22,18 +22,18 @@ def test_a_crashed_source_goes_on_forwarding_and_steers_again_after_its_restart(
     runs = [virtual(diamond, {"duration": 400, "events": events, "seed": seed}) for seed in range(1, 6)]
     for run in runs:
         assert len(set(run.stored_run.series["rate_bps"]["a→b→d"].values[51:99])) == 1
-        assert run.mean("drops_pps", "b→d", 65, 100) == pytest.approx(500, rel=0.15)  # 3,000 + 2,500 into 5,000
-    # Near the optimum it learns only from bursts of drops, which are minutes apart.
+        assert run.mean("drops_pps", "b→d", 65, 100) == pytest.approx(500, rel=0.15)  # 5,500 offered, 5,000 served
+    # Near the optimum the source learns only from bursts of drops, which are minutes apart.
     assert median(run.summary.metrics["gap"] for run in runs) < 0.02
 
 
 @pytest.mark.parametrize("feedback", ["link", "total"])
 def test_another_overlay_node_takes_over_from_a_dead_monitor(virtual, diamond, feedback):
-    """Only m is nearest to b, and it carries no traffic."""
+    """Node m is the monitor of b's links. It carries no traffic, so its crash stops only the monitoring."""
     text = diamond.replace("links = [", 'overlay = ["m"]\nlinks = [{ from = "m", to = "b", delay = "1ms" },')
     events = [{"at": 50, "kind": "crash", "node": "m"}, CROSS]
     run = virtual(text, {"duration": 400, "events": events, "protocol.feedback": feedback})
-    assert run.mean("rate_bps", "a→b→d", 350) == pytest.approx(8e6, abs=2e6)  # from 12; it loses above 10
+    assert run.mean("rate_bps", "a→b→d", 350) == pytest.approx(8e6, abs=2e6)  # down from 12, as 10 fills b→d
 
 
 def test_sources_go_on_without_the_links_of_a_crashed_node(virtual):
@@ -42,8 +42,8 @@ def test_sources_go_on_without_the_links_of_a_crashed_node(virtual):
 
 
 def test_a_partition_drops_control_messages_and_no_traffic_until_it_heals(virtual, diamond):
-    cut = {"kind": "partition", "nodes": ["a"]}
-    run = virtual(diamond, {"duration": 200, "events": [cut, {"at": 50, "kind": "partition", "nodes": []}]})
+    partition = {"kind": "partition", "nodes": ["a"]}
+    run = virtual(diamond, {"duration": 200, "events": [partition, {"at": 50, "kind": "partition", "nodes": []}]})
     assert run.summary.messages.dropped >= 2 * 49  # the polls of b and c
     assert run.mean("offered_pps", "b→d", 20, 50) > 2500
     assert run.summary.metrics["gap"] < 0.02

@@ -1,4 +1,4 @@
-"""The oracle, against figures and a solver that share no code with it."""
+"""The exact optimum, checked against reference figures and against a solver that shares no code with it."""
 
 from itertools import combinations, pairwise
 
@@ -25,13 +25,13 @@ def solve(scenario):
 @pytest.mark.parametrize("name", ["mci", "mate", "mci-paper", "mate-paper"])
 def test_the_optimum_of_a_bundled_scenario_matches_the_reference(read, name):
     stretches = solve(read(name)).details["stretches"]
-    for stretch, (first, best, busiest) in zip(stretches, REFERENCE[name.removesuffix("-paper")], strict=True):
-        assert stretch["cost_start"] == pytest.approx(first, abs=1)
+    for stretch, (cost_start, best, busiest) in zip(stretches, REFERENCE[name.removesuffix("-paper")], strict=True):
+        assert stretch["cost_start"] == pytest.approx(cost_start, abs=1)
         assert stretch["cost_optimum"] == pytest.approx(best, abs=0.001)
         assert stretch["max_utilisation"] == pytest.approx(busiest, abs=0.01)
 
 
-def test_two_like_paths_share_a_demand_evenly(read, diamond):
+def test_two_equal_paths_share_a_demand_evenly(read, diamond):
     solution = solve(read(diamond))
     assert [path["rate_bps"] for path in solution.details["paths"]] == pytest.approx([12e6, 12e6], rel=1e-3)
     assert solution.metrics["cost"] == pytest.approx(4 * 0.6**2)
@@ -48,9 +48,9 @@ def test_on_links_of_under_a_packet_a_second_the_error_bound_still_holds(read, d
 
 
 class RandomNetwork:
-    """Five nodes, all joined, with three demands of three paths each. Its cost is written from the definition."""
+    """A full mesh of five nodes, with three demands of three paths each. `cost` follows the cost's definition."""
 
-    def __init__(self, seed, capacities_pps, buffers, load, down):
+    def __init__(self, seed, capacities_pps, buffers, load, failed_links):
         random = np.random.default_rng(seed)
         self.pairs = list(combinations(NODES, 2))
         self.capacity_pps = dict(zip(self.pairs, random.choice(capacities_pps, 10).tolist(), strict=True))
@@ -60,7 +60,7 @@ class RandomNetwork:
             source, target, x, y, z = random.permutation(list(NODES)).tolist()
             rate_pps = load * random.uniform(0.5, 1.5) * float(np.median(capacities_pps))
             self.demands.append((rate_pps, [[source, target], [source, x, target], [source, y, z, target]]))
-        self.down = [tuple(sorted(paths[0])) for _, paths in self.demands[:down]]
+        self.down = [tuple(sorted(paths[0])) for _, paths in self.demands[:failed_links]]
 
     def settings(self):
         links = [
@@ -84,13 +84,15 @@ class RandomNetwork:
         for hop, load_pps in loads_pps.items():
             pair = tuple(sorted(hop))
             load = load_pps / self.capacity_pps[pair]
-            loss = 1.0 if pair in self.down else special.softmax(np.arange(self.buffer[pair] + 1) * np.log(load))[-1]
+            # In an M/M/1/K queue, the probability of length n is proportional to load^n.
+            probabilities = special.softmax(np.arange(self.buffer[pair] + 1) * np.log(load))
+            loss = 1.0 if pair in self.down else probabilities[-1]
             total += load_pps * loss + (load * (1 - loss)) ** 2
         return total
 
     def best_by_scipy(self, start):
         sums = optimize.LinearConstraint(np.kron(np.eye(3), np.ones(3)), 1, 1)
-        found = optimize.minimize(
+        result = optimize.minimize(
             lambda shares: np.log(self.cost(shares)),
             start,
             method="SLSQP",
@@ -98,13 +100,13 @@ class RandomNetwork:
             constraints=sums,
             options={"ftol": 1e-12, "maxiter": 60},
         )
-        shares = np.clip(found.x, 0, 1).reshape(3, 3)
+        shares = np.clip(result.x, 0, 1).reshape(3, 3)
         return self.cost(shares / shares.sum(axis=1, keepdims=True))
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("capacities_pps", "buffers", "load", "down"),
+    ("capacities_pps", "buffers", "load", "failed_links"),
     [
         pytest.param([2000, 5000, 9000], [20, 100], 1, 0, id="ordinary"),
         pytest.param([2000, 5000, 9000], [100], 1e-4, 0, id="nearly idle"),
@@ -116,8 +118,10 @@ class RandomNetwork:
         pytest.param([2000, 5000, 9000], [50], 0.7, 2, id="links down"),
     ],
 )
-def test_the_optimum_is_a_real_routing_that_scipy_cannot_beat(read, diamond, seed, capacities_pps, buffers, load, down):
-    network = RandomNetwork(seed, capacities_pps, buffers, load, down)
+def test_the_optimum_is_a_real_routing_that_scipy_cannot_beat(
+    read, diamond, seed, capacities_pps, buffers, load, failed_links
+):
+    network = RandomNetwork(seed, capacities_pps, buffers, load, failed_links)
     solution = solve(read(diamond, network.settings()))
     rates_pps = np.array([path["rate_bps"] for path in solution.details["paths"]]) / PACKET_BITS
     shares = rates_pps / np.repeat([rate_pps for rate_pps, _ in network.demands], 3)
