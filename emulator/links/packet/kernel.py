@@ -1,8 +1,21 @@
-"""The compiled core of the `packet` model: finite FIFO queues, fed by sources and by each other.
+"""The compiled core of the `packet` model: finite FIFO queues, fed by traffic sources and by each other.
 
-In a FIFO queue a packet's departure is known when it arrives, so there is no event list. Each link merges its inputs,
-which are each in time order, and appends departures to the rings of the links after it. A link may run ahead only as
-far as its upstream links can still surprise it. All state is in a few arrays, whose columns are named here.
+In a FIFO queue, a packet's departure time is known as soon as it arrives, so the kernel needs no event list. It
+advances one link at a time. The link merges its inputs, each of which is in time order. For each packet that it
+admits, it appends the time of arrival at the next link to a ring buffer, which is one of that link's inputs. A link
+advances only as far as the earliest time at which an upstream link could still send it a packet, so links that form a
+cycle may need several passes.
+
+These words have one meaning throughout:
+
+- A *stream* is the traffic on one path, of a demand or of cross traffic.
+- A *hop* is one link of one stream. A stream's hops have consecutive numbers, so a packet that carries the number of
+  its next hop needs no other address.
+- An *input* of a link is either the *source* of a stream that starts there, or a ring of packets from another link.
+- A *ring* is a ring buffer of packets. It holds either a link's queue or the packets on their way between two links.
+
+All state is in the arrays of `State`. Most have a row for each link, input, hop or ring, and the columns named below.
+All compiled code and its constants stay in this one file, because numba renews its cache only when this file changes.
 """
 
 from collections.abc import Callable
@@ -12,53 +25,110 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-# links: the time reached, settings, the last packet's departure and onward arrival, and the next service time;
-# then the time that admitted packets spend in the queue, and its extremes since they were last reset
-AT, CAPACITY, DELAY, BUFFER, LAST_DEPARTURE, LAST_ONWARD, NEXT_WORK, WAITED, HIGHEST, LOWEST = range(10)
-# counts: wiring (its queue's ring, and its rows of `inputs`), then packets since the start
-QUEUE, FIRST_INPUT, END_INPUT, FIXED, OFFERED, DROPPED, STEERED, ENTERED, DELIVERED, FORWARDED = range(10)
-# inputs: a source has a hop and no ring; a ring from a link of this process has that link as upstream
-RING, HOP, UPSTREAM, LAW = range(4)
-POISSON, PACED, FIRST_TABLE = range(3)  # the laws of a source's gaps
-# timers, one for each input: its next packet; for a source, its rate, and its next gap while that rate is 0
-NEXT, RATE, WORK_LEFT = range(3)
-# hops, one for each link of each stream: the ring that its packets go on to, and whether a controller steers them
-ONWARD_RING, IS_STEERED = range(2)
-# rings: slices of the pool, whose sizes are powers of two
-OFFSET, MASK, HEAD, TAIL = range(4)
+NONE = -1  # stands for no ring, no hop or no link
 
-NONE = -1
+# The columns of `State.links`.
+AT = 0  # the time to which the link has been advanced
+CAPACITY = 1  # in packets a second
+DELAY = 2  # the propagation delay
+BUFFER = 3  # the most packets that the queue holds, with the one in service; 0 while the link is down
+LAST_DEPARTURE = 4  # when the newest packet leaves the queue
+LAST_ONWARD = 5  # when the newest packet that goes on reaches its next link
+NEXT_WORK = 6  # the next packet's service time, as a multiple of the mean
+WAITED = 7  # the total time from arrival to departure of all admitted packets
+HIGHEST = 8  # the longest that the queue has been since its extremes were reset
+LOWEST = 9  # the shortest that it has been
+LINK_COLUMNS = 10
 
-_place = np.uint64
+# The columns of `State.counts`. Four describe the link, and the others count its packets since the start.
+QUEUE = 0  # the ring that holds its queue
+FIRST_INPUT = 1  # its inputs are the rows from FIRST_INPUT up to END_INPUT, without the latter
+END_INPUT = 2
+FIXED_SERVICE = 3  # 1 if service times are fixed, and 0 if they are exponential
+OFFERED = 4  # arrived at the link
+DROPPED = 5
+STEERED = 6  # arrived, and belong to a demand rather than to cross traffic
+ENTERED = 7  # arrived from a source, and so entered the network here
+DELIVERED = 8  # departed, and left the network
+FORWARDED = 9  # departed for another link
+COUNT_COLUMNS = 10
+
+# The columns of `State.link_seeds`.
+SERVICE_SEED = 0  # for service times
+ONWARD_SEED = 1  # for choosing which packets go on
+
+# The columns of `State.inputs`.
+RING = 0  # the ring that the input reads, or NONE for a source
+HOP = 1  # a source's first hop
+UPSTREAM = 2  # the link that fills the ring, or NONE if there is none in this process
+ARRIVALS = 3  # a source's arrival process: POISSON, PACED, or FIRST_TABLE plus an index into `State.gap_tables`
+POISSON, PACED, FIRST_TABLE = range(3)
+
+# The columns of `State.timers`.
+NEXT = 0  # when the input's next packet arrives; infinite if none is known
+RATE = 1  # a source's rate, in packets a second
+GAP_LEFT = 2  # what was left of a source's gap when its rate last changed, as a multiple of the mean gap
+
+# The columns of `State.hops`.
+ONWARD_RING = 0  # the ring to the stream's next link, or NONE at its last
+IS_STEERED = 1  # 1 for a demand, and 0 for cross traffic
+
+# The columns of `State.rings`. HEAD and TAIL do not wrap: position p is at index OFFSET + (p & MASK) of the pool.
+OFFSET = 0  # where the ring starts in the pool
+MASK = 1  # its size, which is a power of two, less one
+HEAD = 2  # the position of its oldest packet
+TAIL = 3  # the position after its newest packet
+
+# The two rows of each of `State.gap_tables`.
+CUMULATIVE = 0  # cumulative probabilities
+GAPS = 1  # the gap for each, as a multiple of the mean
+
+
+class State(NamedTuple):
+    """The arrays that hold all links, sources and packets of one process. Times are in seconds."""
+
+    order: NDArray[np.int64]  # the links to advance, upstream ones first as far as cycles allow
+    links: NDArray[np.float64]  # a row for each link of the network
+    counts: NDArray[np.int64]  # a row for each link
+    link_seeds: NDArray[np.uint64]  # a row for each link: the states of its two random generators
+    inputs: NDArray[np.int64]  # a row for each input, sorted by the link that it feeds
+    timers: NDArray[np.float64]  # a row for each input
+    input_seeds: NDArray[np.uint64]  # for each input, the state of the random generator of its gaps
+    hops: NDArray[np.int64]  # a row for each hop
+    onward_shares: NDArray[np.float64]  # for each hop, the share of its packets that go on to the next
+    rings: NDArray[np.int64]  # a row for each ring
+    # These two are the pool, in which each ring has a slice and each packet an index. A packet in a queue has its
+    # departure time, and the tag 1 if it goes on. A packet between links has its arrival time and its next hop.
+    times: NDArray[np.float64]
+    tags: NDArray[np.int32]
+    gap_tables: NDArray[np.float64]  # a table for each distribution of gaps that an agent has set
+    ready: NDArray[np.uint64]  # scratch space: the inputs of the current link that have a packet due
+
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# numba checks the sign of every signed index, to support negative ones. An unsigned index is spared the check.
+_unsigned = np.uint64
 
 
 def kernel(function: _Function) -> _Function:
-    """Compiles a function that makes no array, without reference counts: they cost more than a slow link's packets."""
+    """Compiles a function with numba, and caches it on disk. It releases the GIL, and compiled callers inline it.
+
+    The function must create no array, because numba's private option `_nrt=False` turns off reference counting. The
+    counts cost more than a slow link's packets: with them, `netloop tune abr-single` takes several times as long.
+    """
     options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
     return cast(_Function, njit(function, **options))
 
 
-class State(NamedTuple):
-    order: NDArray[np.int64]  # the links to advance, upstream ones first as far as cycles allow
-    links: NDArray[np.float64]
-    counts: NDArray[np.int64]
-    link_seeds: NDArray[np.uint64]  # for service times, and for which packets go on
-    inputs: NDArray[np.int64]
-    timers: NDArray[np.float64]
-    input_seeds: NDArray[np.uint64]
-    hops: NDArray[np.int64]
-    onward: NDArray[np.float64]  # for each hop, the share of its packets that go on
-    rings: NDArray[np.int64]
-    times: NDArray[np.float64]  # the pool
-    tags: NDArray[np.int32]  # a packet's next hop; in a queue, whether it goes on
-    tables: NDArray[np.float64]  # for each further law, its cumulative chances, and its gaps over their mean
-    feeding: NDArray[np.uint64]  # room to work in, for the inputs of one link
+def _inlined(function: _Function) -> _Function:
+    """Marks a step that numba copies into each compiled caller, so that the call costs nothing."""
+    return cast(_Function, njit(inline="always")(function))
 
 
 @njit(inline="always")
 def uniform(seed: np.uint64) -> tuple[np.uint64, float]:
-    """SplitMix64 (Steele, Lea and Flood): the next seed, and a number in (0, 1)."""
+    """Returns the next seed and a uniform number in (0, 1), by SplitMix64 (Steele, Lea and Flood)."""
     seed += np.uint64(0x9E3779B97F4A7C15)
     mixed = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -67,15 +137,19 @@ def uniform(seed: np.uint64) -> tuple[np.uint64, float]:
 
 @kernel
 def set_rate(timers: NDArray[np.float64], source: int, rate_pps: float, now: float) -> None:
-    """The gap under way is stretched, not drawn anew: right for paced sources, and it keeps random numbers common."""
+    """Sets the rate of the source in row `source` of the inputs.
+
+    The gap to its next packet is rescaled rather than drawn again. That is right for a paced source, and it lets runs
+    with different rates share their random numbers.
+    """
     if timers[source, RATE] > 0:
-        timers[source, WORK_LEFT] = (timers[source, NEXT] - now) * timers[source, RATE]
+        timers[source, GAP_LEFT] = (timers[source, NEXT] - now) * timers[source, RATE]
     timers[source, RATE] = rate_pps
-    timers[source, NEXT] = now + timers[source, WORK_LEFT] / rate_pps if rate_pps > 0 else np.inf
+    timers[source, NEXT] = now + timers[source, GAP_LEFT] / rate_pps if rate_pps > 0 else np.inf
 
 
 @kernel
-def advance(  # the arrays of a State, one by one: numba takes them several times faster than as a tuple
+def advance(
     order: NDArray[np.int64],
     links: NDArray[np.float64],
     counts: NDArray[np.int64],
@@ -84,146 +158,300 @@ def advance(  # the arrays of a State, one by one: numba takes them several time
     timers: NDArray[np.float64],
     input_seeds: NDArray[np.uint64],
     hops: NDArray[np.int64],
-    onward: NDArray[np.float64],
+    onward_shares: NDArray[np.float64],
     rings: NDArray[np.int64],
     times: NDArray[np.float64],
     tags: NDArray[np.int32],
-    tables: NDArray[np.float64],
-    feeding: NDArray[np.uint64],
+    gap_tables: NDArray[np.float64],
+    ready: NDArray[np.uint64],
     to_s: float,
 ) -> int:
-    """Takes every link to `to_s`. If a ring is full it returns that ring, to be enlarged before the next call."""
-    quiet_s = 0.0  # no packet arrives anywhere before this
+    """Advances every link to `to_s` and returns NONE, or stops at a ring that is full and returns that ring.
+
+    The caller then enlarges the ring, and calls again. Call it as `advance(*state, to_s)`: numba takes separate arrays
+    from Python several times faster than a tuple of them.
+    """
+    state = State(
+        order,
+        links,
+        counts,
+        link_seeds,
+        inputs,
+        timers,
+        input_seeds,
+        hops,
+        onward_shares,
+        rings,
+        times,
+        tags,
+        gap_tables,
+        ready,
+    )
+    quiet_until_s = 0.0  # no packet arrives at any link before this time
     while True:
         behind = False
-        for link in order:
-            first, end, queue = counts[link, FIRST_INPUT], counts[link, END_INPUT], counts[link, QUEUE]
-            until_s = to_s
-            for row in range(_place(first), _place(end)):
-                ring, upstream = inputs[row, RING], inputs[row, UPSTREAM]
-                if ring != NONE:
-                    head = rings[ring, HEAD]
-                    waiting = head < rings[ring, TAIL]
-                    timers[row, NEXT] = times[rings[ring, OFFSET] + (head & rings[ring, MASK])] if waiting else np.inf
-                    if upstream != NONE and links[upstream, AT] < to_s:
-                        free_s = max(links[upstream, AT], links[upstream, LAST_DEPARTURE])
-                        gap_s = links[upstream, NEXT_WORK] / links[upstream, CAPACITY] + links[upstream, DELAY]
-                        until_s = min(until_s, max(free_s + gap_s, quiet_s))
-            until_s = max(until_s, links[link, AT])
-            # The link's state is held in locals, and places are unsigned: else each use is a load, or a check of sign.
-            queue_offset, queue_mask = rings[queue, OFFSET], rings[queue, MASK]
-            head, tail, full = rings[queue, HEAD], rings[queue, TAIL], NONE
-            capacity_pps, delay_s, buffer = links[link, CAPACITY], links[link, DELAY], np.int64(links[link, BUFFER])
-            departure_s, onward_s, waited_s = links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED]
-            service_s, fixed = links[link, NEXT_WORK] / capacity_pps, counts[link, FIXED]
-            highest, lowest = np.int64(links[link, HIGHEST]), np.int64(links[link, LOWEST])
-            first_head, first_tail, dropped, steered, entered, forwarded = head, tail, 0, 0, 0, 0
-            busy = 0  # how many inputs have a packet in time. If none has, any one shows that.
-            for n in range(first, end):
-                feeding[busy] = n
-                busy += timers[n, NEXT] <= until_s
-            while True:
-                row, arrival_s = feeding[0], timers[feeding[0], NEXT]
-                for n in range(1, busy):
-                    other = feeding[_place(n)]
-                    sooner = timers[other, NEXT] < arrival_s
-                    row, arrival_s = (other if sooner else row), min(arrival_s, timers[other, NEXT])
-                # Taking departures off one by one is a branch that cannot be predicted. So it waits until the queue's
-                # length matters: near a new extreme, a full buffer or a full ring, and at the end.
-                now_s, near = min(arrival_s, until_s), min(highest, buffer)
-                if (
-                    (arrival_s > until_s)
-                    | (tail - head > queue_mask)
-                    | (near == 0)
-                    | ((tail - head >= near) & (times[_place(queue_offset + ((tail - near) & queue_mask))] > now_s))
-                    | ((lowest > 0) & (times[_place(queue_offset + ((tail - lowest) & queue_mask))] <= now_s))
-                ):
-                    while head < tail and times[_place(queue_offset + (head & queue_mask))] <= now_s:
-                        forwarded += tags[_place(queue_offset + (head & queue_mask))]
-                        head += 1
-                    lowest, length = min(lowest, tail - head), tail - head
-                    if arrival_s > until_s:
-                        break
-                else:
-                    length = -1  # under both the buffer and the highest so far
-
-                ring = inputs[row, RING]
-                if ring == NONE:
-                    hop = _place(inputs[row, HOP])
-                else:
-                    feed = _place(ring)
-                    hop = _place(tags[_place(rings[feed, OFFSET] + (rings[feed, HEAD] & rings[feed, MASK]))])
-                goes_on, out = hops[hop, ONWARD_RING] != NONE, _place(hops[hop, ONWARD_RING])
-                if tail - head > queue_mask:
-                    full = queue
-                    break
-                if goes_on and rings[out, TAIL] - rings[out, HEAD] > rings[out, MASK]:
-                    full = hops[hop, ONWARD_RING]
-                    break
-
-                if ring == NONE:
-                    gap, law = 1.0, inputs[row, LAW]
-                    if law != PACED:
-                        input_seeds[row], draw = uniform(input_seeds[row])
-                        if law == POISSON:
-                            gap = -np.log(draw)
-                        else:
-                            place = 0
-                            while tables[law - FIRST_TABLE, 0, place] < draw:
-                                place += 1
-                            gap = tables[law - FIRST_TABLE, 1, place]
-                    timers[row, NEXT] = arrival_s + gap / timers[row, RATE]
-                    entered += 1
-                else:
-                    feed = _place(ring)
-                    following = rings[feed, HEAD] = rings[feed, HEAD] + 1
-                    following_s = times[_place(rings[feed, OFFSET] + (following & rings[feed, MASK]))]
-                    timers[row, NEXT] = following_s if following < rings[feed, TAIL] else np.inf
-                steered += hops[hop, IS_STEERED]
-                if length >= buffer:
-                    dropped += 1
-                    continue
-
-                departure_s = max(arrival_s, departure_s) + service_s
-                waited_s += departure_s - arrival_s
-                highest = max(highest, length + 1)
-                if not fixed:
-                    link_seeds[link, 0], draw = uniform(link_seeds[link, 0])
-                    links[link, NEXT_WORK] = -np.log(draw)
-                    service_s = links[link, NEXT_WORK] / capacity_pps
-                if onward[hop] < 1 and goes_on:
-                    link_seeds[link, 1], draw = uniform(link_seeds[link, 1])
-                    goes_on = draw < onward[hop]
-                slot = _place(queue_offset + (tail & queue_mask))
-                times[slot], tags[slot] = departure_s, goes_on
-                tail += 1
-                if goes_on:  # when a delay shrinks, later packets still do not overtake
-                    onward_s = max(departure_s + delay_s, onward_s)
-                    slot = _place(rings[out, OFFSET] + (rings[out, TAIL] & rings[out, MASK]))
-                    times[slot], tags[slot] = onward_s, np.int64(hop) + 1
-                    rings[out, TAIL] += 1
-
-            rings[queue, HEAD], rings[queue, TAIL] = head, tail
-            links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED] = departure_s, onward_s, waited_s
-            links[link, HIGHEST], links[link, LOWEST] = highest, lowest
-            counts[link, OFFERED] += tail - first_tail + dropped
-            counts[link, DROPPED] += dropped
-            counts[link, STEERED] += steered
-            counts[link, ENTERED] += entered
-            counts[link, DELIVERED] += head - first_head - forwarded
-            counts[link, FORWARDED] += forwarded
-            if full != NONE:
-                return int(full)
-            links[link, AT] = until_s
+        for link in state.order:
+            until_s = _poll_inputs(state, link, to_s, quiet_until_s)
+            full_ring = _advance_link(state, link, until_s)
+            if full_ring != NONE:
+                return full_ring
             behind |= until_s < to_s
         if not behind:
             return NONE
+        # Without this, a cycle of idle links with no delay would advance by only one service time in each pass.
+        quiet_until_s = _first_arrival_anywhere_s(state)
 
-        # A cycle of idle links with no delay would creep forward by one service time a pass.
-        quiet_s = np.inf
-        for row in range(_place(len(inputs))):
-            ring = inputs[row, RING]
-            if ring == NONE:
-                quiet_s = min(quiet_s, timers[row, NEXT])
-            elif rings[ring, HEAD] < rings[ring, TAIL]:
-                quiet_s = min(quiet_s, times[rings[ring, OFFSET] + (rings[ring, HEAD] & rings[ring, MASK])])
+
+@_inlined
+def _poll_inputs(state: State, link: int, to_s: float, quiet_until_s: float) -> float:
+    """Sets the timers of the link's input rings, and returns the time to which the link can safely advance.
+
+    That is `to_s`, unless an upstream link that is behind may yet send a packet that arrives earlier.
+    """
+    links = state.links
+    until_s = to_s
+    for row in range(_unsigned(state.counts[link, FIRST_INPUT]), _unsigned(state.counts[link, END_INPUT])):
+        ring, upstream = state.inputs[row, RING], state.inputs[row, UPSTREAM]
+        if ring != NONE:
+            state.timers[row, NEXT] = _oldest_time_s(state, ring)
+            if upstream != NONE and links[upstream, AT] < to_s:
+                idle_from_s = max(links[upstream, AT], links[upstream, LAST_DEPARTURE])
+                transit_s = links[upstream, NEXT_WORK] / links[upstream, CAPACITY] + links[upstream, DELAY]
+                until_s = min(until_s, max(idle_from_s + transit_s, quiet_until_s))
+    return max(until_s, links[link, AT])
+
+
+@_inlined
+def _advance_link(state: State, link: int, until_s: float) -> int:
+    """Admits or drops each packet that reaches the link by `until_s`. Returns NONE, or a ring that is full."""
+    # The link's state is held in local variables until the end, or each use of it would be a load from memory.
+    links, counts = state.links, state.counts
+    queue = _queue_of(state, link)
+    head, tail = state.rings[queue.ring, HEAD], state.rings[queue.ring, TAIL]
+    capacity_pps, delay_s, buffer = links[link, CAPACITY], links[link, DELAY], np.int64(links[link, BUFFER])
+    departure_s, onward_s, waited_s = links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED]
+    highest, lowest = np.int64(links[link, HIGHEST]), np.int64(links[link, LOWEST])
+    fixed_service = counts[link, FIXED_SERVICE]
+    service_s = links[link, NEXT_WORK] / capacity_pps
+    first_head, first_tail = head, tail
+    dropped = steered = entered = forwarded = 0
+    full_ring = NONE
+
+    ready_count = _list_ready_inputs(state, link, until_s)
+    while True:
+        row, arrival_s = _earliest_input(state, ready_count)
+
+        # Removing departed packets is a loop whose end the processor cannot predict. So it is put off until the
+        # queue's exact length matters, or the last packet has been handled.
+        now_s = min(arrival_s, until_s)
+        if (arrival_s > until_s) | _length_matters(state, queue, head, tail, now_s, lowest, min(highest, buffer)):
+            while head < tail and state.times[_queue_slot(queue, head)] <= now_s:
+                forwarded += state.tags[_queue_slot(queue, head)]
+                head += 1
+            length = tail - head
+            lowest = min(lowest, length)
+            if arrival_s > until_s:
+                break
+        else:
+            length = -1  # unknown, but below both the buffer and the highest so far
+
+        # Stop before the packet is taken from its input, if a ring has no room for it.
+        input_ring = state.inputs[row, RING]
+        hop = _hop_of_next_packet(state, row, input_ring)
+        onward_ring = state.hops[hop, ONWARD_RING]
+        goes_on = onward_ring != NONE
+        if tail - head > queue.mask:
+            full_ring = queue.ring
+            break
+        if goes_on and _is_full(state, _unsigned(onward_ring)):
+            full_ring = onward_ring
+            break
+
+        if input_ring == NONE:
+            state.timers[row, NEXT] = arrival_s + _draw_gap(state, row) / state.timers[row, RATE]
+            entered += 1
+        else:
+            state.timers[row, NEXT] = _pop(state, _unsigned(input_ring))
+        steered += state.hops[hop, IS_STEERED]
+        if length >= buffer:
+            dropped += 1
+            continue
+
+        # Admit the packet. Its departure is known at once, and so is its arrival at the next link.
+        departure_s = max(arrival_s, departure_s) + service_s
+        waited_s += departure_s - arrival_s
+        highest = max(highest, length + 1)
+        if not fixed_service:
+            service_s = _draw_work(state, link) / capacity_pps
+        if state.onward_shares[hop] < 1 and goes_on:
+            goes_on = _draw_goes_on(state, link, hop)
+        slot = _queue_slot(queue, tail)
+        state.times[slot], state.tags[slot] = departure_s, goes_on
+        tail += 1
+        if goes_on:
+            onward_s = max(departure_s + delay_s, onward_s)  # no packet overtakes, even after the delay has shrunk
+            _push(state, _unsigned(onward_ring), onward_s, np.int64(hop) + 1)
+
+    state.rings[queue.ring, HEAD], state.rings[queue.ring, TAIL] = head, tail
+    links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED] = departure_s, onward_s, waited_s
+    links[link, HIGHEST], links[link, LOWEST] = highest, lowest
+    counts[link, OFFERED] += tail - first_tail + dropped
+    counts[link, DROPPED] += dropped
+    counts[link, STEERED] += steered
+    counts[link, ENTERED] += entered
+    counts[link, DELIVERED] += head - first_head - forwarded
+    counts[link, FORWARDED] += forwarded
+    if full_ring == NONE:
+        links[link, AT] = until_s
+    return full_ring
+
+
+@_inlined
+def _first_arrival_anywhere_s(state: State) -> float:
+    first_s = np.inf
+    for row in range(_unsigned(len(state.inputs))):
+        ring = state.inputs[row, RING]
+        first_s = min(first_s, state.timers[row, NEXT] if ring == NONE else _oldest_time_s(state, ring))
+    return first_s
+
+
+# A link's inputs
+
+
+@_inlined
+def _list_ready_inputs(state: State, link: int, until_s: float) -> int:
+    """Lists in `state.ready` the link's inputs that have a packet due by `until_s`, and returns their number.
+
+    If there are none, the first entry is still one of the link's inputs, whose timer shows that nothing is due.
+    """
+    count = 0
+    for row in range(state.counts[link, FIRST_INPUT], state.counts[link, END_INPUT]):
+        state.ready[count] = row
+        count += state.timers[row, NEXT] <= until_s
+    return count
+
+
+@_inlined
+def _earliest_input(state: State, ready_count: int) -> tuple[np.uint64, float]:
+    """Returns the row of the ready input whose next packet arrives first, and the time of that arrival."""
+    row = state.ready[0]
+    arrival_s = state.timers[row, NEXT]
+    for index in range(1, ready_count):
+        other = state.ready[_unsigned(index)]
+        row = other if state.timers[other, NEXT] < arrival_s else row
+        arrival_s = min(arrival_s, state.timers[other, NEXT])
+    return row, arrival_s
+
+
+@_inlined
+def _hop_of_next_packet(state: State, row: np.uint64, input_ring: int) -> np.uint64:
+    if input_ring == NONE:
+        return _unsigned(state.inputs[row, HOP])
+    ring = _unsigned(input_ring)
+    return _unsigned(state.tags[_slot(state, ring, state.rings[ring, HEAD])])
+
+
+# A link's queue
+
+
+class _Queue(NamedTuple):
+    """The ring that holds a link's queue, and its place in the pool."""
+
+    ring: int
+    offset: int
+    mask: int
+
+
+@_inlined
+def _queue_of(state: State, link: int) -> _Queue:
+    ring = state.counts[link, QUEUE]
+    return _Queue(ring, state.rings[ring, OFFSET], state.rings[ring, MASK])
+
+
+@_inlined
+def _queue_slot(queue: _Queue, position: int | np.int64) -> np.uint64:
+    return _unsigned(queue.offset + (position & queue.mask))
+
+
+@_inlined
+def _length_matters(
+    state: State, queue: _Queue, head: int, tail: int, now_s: float, low: np.int64, high: np.int64
+) -> bool:
+    """Returns whether the queue at `now_s` may be shorter than `low`, or as long as `high`, or may fill its ring.
+
+    Packets from `head` to `tail` may have departed. They are in order of departure, so the queue holds at least n
+    packets exactly if the nth newest is still there. The operators `|` and `&` avoid the branches of `or` and `and`.
+    """
+    ring_is_full = tail - head > queue.mask
+    reaches_high = (high == 0) | ((tail - head >= high) & (state.times[_queue_slot(queue, tail - high)] > now_s))
+    below_low = (low > 0) & (state.times[_queue_slot(queue, tail - low)] <= now_s)
+    return bool(ring_is_full | reaches_high | below_low)
+
+
+# Rings between links
+
+
+@_inlined
+def _slot(state: State, ring: int | np.uint64, position: int) -> np.uint64:
+    """Returns the index in the pool of a position in a ring."""
+    return _unsigned(state.rings[ring, OFFSET] + (position & state.rings[ring, MASK]))
+
+
+@_inlined
+def _oldest_time_s(state: State, ring: int) -> float:
+    """Returns the time of the ring's oldest packet, or infinity if it is empty."""
+    head = state.rings[ring, HEAD]
+    return state.times[_slot(state, ring, head)] if head < state.rings[ring, TAIL] else np.inf
+
+
+@_inlined
+def _is_full(state: State, ring: np.uint64) -> bool:
+    return bool(state.rings[ring, TAIL] - state.rings[ring, HEAD] > state.rings[ring, MASK])
+
+
+@_inlined
+def _pop(state: State, ring: np.uint64) -> float:
+    """Removes the ring's oldest packet. Returns the time of the next, or infinity if there is none."""
+    head = state.rings[ring, HEAD] = state.rings[ring, HEAD] + 1
+    next_s = state.times[_slot(state, ring, head)]  # read even if the ring is empty, which saves a branch
+    return next_s if head < state.rings[ring, TAIL] else np.inf
+
+
+@_inlined
+def _push(state: State, ring: np.uint64, arrival_s: float, hop: np.int64) -> None:
+    slot = _slot(state, ring, state.rings[ring, TAIL])
+    state.times[slot], state.tags[slot] = arrival_s, hop
+    state.rings[ring, TAIL] += 1
+
+
+# Random draws
+
+
+@_inlined
+def _draw_gap(state: State, source: np.uint64) -> float:
+    """Returns the gap to a source's next packet, as a multiple of the mean gap."""
+    arrivals = state.inputs[source, ARRIVALS]
+    if arrivals == PACED:
+        return 1.0
+    state.input_seeds[source], draw = uniform(state.input_seeds[source])
+    if arrivals == POISSON:
+        return float(-np.log(draw))
+    table, index = arrivals - FIRST_TABLE, 0
+    while state.gap_tables[table, CUMULATIVE, index] < draw:
+        index += 1
+    return float(state.gap_tables[table, GAPS, index])
+
+
+@_inlined
+def _draw_work(state: State, link: int) -> float:
+    """Draws, stores and returns the link's next exponential service time, as a multiple of the mean."""
+    state.link_seeds[link, SERVICE_SEED], draw = uniform(state.link_seeds[link, SERVICE_SEED])
+    work = state.links[link, NEXT_WORK] = float(-np.log(draw))
+    return work
+
+
+@_inlined
+def _draw_goes_on(state: State, link: int, hop: np.uint64) -> bool:
+    """Draws whether a packet goes on to its next hop, in a stream of which only a share does."""
+    state.link_seeds[link, ONWARD_SEED], draw = uniform(state.link_seeds[link, ONWARD_SEED])
+    return bool(draw < state.onward_shares[hop])

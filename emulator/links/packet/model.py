@@ -1,15 +1,17 @@
 """The `packet` link model: every packet has a time stamp, and every link a finite FIFO queue.
 
-A process advances all of its links together, and only when an agent looks or acts, or a batch must leave. Packets for
-another process leave in batches, stamped with their arrival. A link's delay is the time that a batch has to get there.
-Where that is too short, the receiver shifts the link's packets later, keeping their spacing, and the shift counts as
-lateness: letting them in all at once would overflow buffers that would not have overflowed.
+A process advances all of its links together, and only when an agent reads or changes something, or a batch must be
+sent. Packets for another process are sent in batches, stamped with their arrival times, so a batch has the link's delay
+in which to get there. If it comes later than that, the receiver shifts the link's packets to later times and keeps
+their spacing, and the shift counts as lateness. Admitting them all at once would overflow buffers that would not have
+overflowed.
 """
 
 import asyncio
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.bus.messages import DataMessage
@@ -22,105 +24,114 @@ from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
 
-_BATCH_PERIODS = 0.04  # two of these still fit the limit for lateness
-_BATCH_PACKETS = 50_000
-_SLICE_PACKETS = 4096  # a link handles about this many at a time, so that rings stay small
+_MIN_BATCH_PERIODS = 0.04  # the shortest interval between batches; twice this is still within the limit for lateness
+_MAX_BATCH_PACKETS = 50_000
+_SLICE_PACKETS = 4096  # one call of the kernel handles about this many on a link, so that rings stay small
 _SHIFT_RECOVERY = 0.01  # a shift shrinks by this share of the time that passes
 
 
 class Packets(DataMessage, frozen=True):
-    link: int  # that they left
-    arrivals_s: bytes  # little-endian doubles
-    hops: bytes  # little-endian 32-bit numbers, which say where each goes next
+    """A batch of packets that have left one link, for the process that holds its far end."""
+
+    link: int  # the link that they left
+    arrivals_s: bytes  # when each reaches the far end, as little-endian doubles
+    hops: bytes  # the number of each one's next hop, as little-endian 32-bit integers
 
 
 class PacketLinks:
+    """The packet links that start at `nodes`. It implements `LinkModel` and `QueueModel`."""
+
     def __init__(self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None) -> None:
         self._network = network = scenario.network
-        self._loop, self._bus = loop, bus
+        self._loop = loop
+        self._links = list(network.links)
         owned = {number for number, link in enumerate(network.links) if link.source in nodes}
         self._queues = queues = Queues(network, owned, scenario.seed, scenario.traffic.service == "fixed")
+        self._trigger = QueueTrigger(loop, self._current_state, self._counters_in)
+        self._at_s = 0.0  # the time to which the links have been advanced
+        self._slice_s = _SLICE_PACKETS * network.packet_bits / max(link.capacity_bps for link in network.links)
+        # For each link, the time of its last change, and its `Counters.servable` at that time.
+        self._servable = [(0.0, 0.0)] * len(network.links)
+
+        # A stream's source is None if the stream starts in another process.
         paced = scenario.traffic.arrivals == "paced"
-        self._sources = {
+        self._demand_sources = {
             name: [queues.open(name, path, steered=True, paced=paced) for path in paths]
             for name, paths in network.paths.items()
         }
         queues.wire()
-        self._cross: list[int | None] = []
-        self._links = list(network.links)
-        self._servable = [(0.0, 0.0)] * len(network.links)  # when the capacity last changed, and the count then
-        self._slice_s = _SLICE_PACKETS * network.packet_bits / max(link.capacity_bps for link in network.links)
-        self._at_s = self._sent_until_s = 0.0  # departures up to the second are with other processes already
-        self._shifts: dict[int, tuple[float, float]] = {}  # for each link from elsewhere: its shift, its last arrival
-        self._batch_s = _BATCH_PERIODS * scenario.protocol.period_s
-        self._rates_pps: dict[int, float] = {}
+        self._cross_sources: list[int | None] = []
+        self._rates_pps: dict[int, float] = {}  # by source
         self._total_pps = 0.0
-        self._trigger = QueueTrigger(loop, self._present, self._counters_in)
-        queues.advance(0.0)  # compiles, or loads what was compiled, before the clock runs
+
+        self._period_s = scenario.protocol.period_s
+        self._min_batch_s = _MIN_BATCH_PERIODS * scenario.protocol.period_s
+        self._sent_until_s = 0.0  # packets that depart before this time have been sent to other processes
+        # For each link that another process sends packets over, their shift and the last shifted arrival time.
+        self._shifts: dict[int, tuple[float, float]] = {}
+
+        # These two calls compile the kernel, or load it from the cache, before the clock runs.
+        queues.advance(0.0)
         k.set_rate(np.zeros((1, 3)), 0, 0.0, 0.0)
         if bus:
             loop.at(0.0, self._send_batches, bus)
 
     def send(self, demand: str, rates_pps: Sequence[float]) -> None:
-        for path, source in enumerate(self._sources[demand]):
+        """Sets the rate of the demand's source on each of its paths."""
+        for path, source in enumerate(self._demand_sources[demand]):
             self._set_rate(source, rates_pps[path])
 
     def open_cross(self, event: CrossEvent) -> int:
+        """Adds a silent stream of cross traffic, and returns its number. Only the `constant` pattern is paced."""
         paced = event.pattern == "constant"
-        self._cross.append(
-            self._queues.open(event.identity, event.nodes, steered=False, paced=paced, onward=event.onward)
-        )
+        source = self._queues.open(event.identity, event.nodes, steered=False, paced=paced, onward=event.onward)
+        self._cross_sources.append(source)
         self._queues.wire()
-        return len(self._cross) - 1
+        return len(self._cross_sources) - 1
 
     def set_cross(self, stream: int, rate_pps: float) -> None:
-        self._set_rate(self._cross[stream], rate_pps)
+        """Sets the rate of a stream of cross traffic, if it starts in this process."""
+        self._set_rate(self._cross_sources[stream], rate_pps)
 
     def set_link(self, number: int, link: Link) -> None:
+        """Changes a link. A new capacity also applies to the packets in its queue, and a failure drops them."""
         self._servable[number] = self._loop.now, self.counters(number).servable
-        before, self._links[number] = self._links[number], link
+        before = self._links[number]
+        self._links[number] = link
         if not link.up or link.capacity_bps != before.capacity_bps:
-            since_s = max(self._at_s, self._sent_until_s if number in self._queues.exports else 0.0)
+            since_s = self._at_s
+            if number in self._queues.export_rings:  # packets that have been sent cannot be changed
+                since_s = max(since_s, self._sent_until_s)
             self._queues.retime(number, since_s, before.capacity_bps / link.capacity_bps if link.up else None)
         self._queues.configure(number, link)
         self._trigger.forecast_again()
 
     def counters(self, number: int) -> Counters:
+        """Advances all links to the present, and returns this link's counters."""
         self._advance()
         return self._counters_in(self._queues.state, number, self._at_s)
 
     def set_gaps(self, demand: str, gaps: GapDistribution) -> None:
+        """Sets the distribution of the gaps between a demand's packets, on all of its paths."""
         self._advance()
-        for source in self._sources[demand]:
+        for source in self._demand_sources[demand]:
             if source is not None:
                 self._queues.set_gaps(source, gaps)
         self._trigger.forecast_again()
 
     def reset_extremes(self, number: int) -> None:
+        """Sets the link's `highest` and `lowest` to the present length of its queue."""
         queue = self.counters(number).queue
-        self._queues.state.links[number, k.HIGHEST :] = queue
+        self._queues.state.links[number, k.HIGHEST : k.LOWEST + 1] = queue
         self._trigger.forecast_again()
 
     def until(self, number: int, condition: Condition) -> asyncio.Future[Counters]:
+        """Returns a future that gets the link's counters at the moment when they meet the condition."""
         return self._trigger.until(number, condition)
 
-    def _present(self) -> k.State:
-        self._advance()
-        return self._queues.state
-
-    def _counters_in(self, state: k.State, number: int, at_s: float) -> Counters:
-        _, _, _, _, offered, dropped, steered, _, delivered, forwarded = state.counts[number].tolist()
-        _, _, _, _, _, _, _, waited_s, highest, lowest = state.links[number].tolist()
-        link, (since_s, servable) = self._links[number], self._servable[number]
-        servable += (at_s - since_s) * link.capacity_bps / self._network.packet_bits
-        queue, cross = offered - dropped - delivered - forwarded, offered - steered
-        return as_counters(
-            (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, int(highest), int(lowest))
-        )
-
     def totals(self) -> Mapping[str, float]:
-        self._advance()
-        state = self._queues.state
+        """Returns how many packets have come in, gone out and been dropped, and how many are queued and in flight."""
+        state = self._current_state()
         offered, dropped, _, entered, delivered, forwarded = state.counts[:, k.OFFERED :].sum(axis=0).tolist()
         queues = state.rings[state.counts[state.order, k.QUEUE]]
         return {
@@ -132,20 +143,19 @@ class PacketLinks:
         }
 
     def resend_state(self) -> None:
-        pass  # a batch stands by itself
+        """Does nothing, because no batch depends on an earlier one."""
 
     def receive(self, message: DataMessage) -> float:
+        """Adds a batch from another process to the links' inputs. Returns the seconds by which it was shifted.
+
+        Raises LookupError if the message is not a valid batch for this process.
+        """
         if not isinstance(message, Packets):
             raise LookupError("not a message of this link model")
-        try:
-            arrivals_s, hops = np.frombuffer(message.arrivals_s, "<f8"), np.frombuffer(message.hops, "<i4")
-            rings = np.array(self._queues.rings_in)[hops]
-            if len(hops) != len(arrivals_s) or min(hops.min(), rings.min()) < 0 or not np.isfinite(arrivals_s).all():
-                raise ValueError
-        except ValueError:
-            raise LookupError("not packets for this process") from None
+        arrivals_s, hops, rings = self._unpack(message)
         shift_s, last_s = self._shifts.get(message.link, (0.0, 0.0))
-        shift_s = max(shift_s - _SHIFT_RECOVERY * (arrivals_s[-1] + shift_s - last_s), self._at_s - arrivals_s[0], 0.0)
+        recovered_s = _SHIFT_RECOVERY * (arrivals_s[-1] + shift_s - last_s)
+        shift_s = max(shift_s - recovered_s, self._at_s - arrivals_s[0], 0.0)
         arrivals_s = np.maximum(arrivals_s + shift_s, max(last_s, self._at_s))
         self._shifts[message.link] = shift_s, arrivals_s[-1]
         for ring in set(rings.tolist()):
@@ -153,8 +163,40 @@ class PacketLinks:
         self._trigger.forecast_again()
         return float(shift_s)
 
+    def _unpack(self, batch: Packets) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]:
+        """Returns each packet's arrival time, next hop and input ring. Raises LookupError if any is not valid."""
+        try:
+            arrivals_s, hops = np.frombuffer(batch.arrivals_s, "<f8"), np.frombuffer(batch.hops, "<i4")
+            rings = np.array(self._queues.input_rings)[hops]
+            if len(hops) != len(arrivals_s) or min(hops.min(), rings.min()) < 0 or not np.isfinite(arrivals_s).all():
+                raise ValueError
+        except ValueError:
+            raise LookupError("not packets for this process") from None
+        return arrivals_s, hops, rings
+
+    def _current_state(self) -> k.State:
+        self._advance()
+        return self._queues.state
+
+    def _counters_in(self, state: k.State, number: int, at_s: float) -> Counters:
+        """Reads a link's counters from a state that has been advanced to `at_s`."""
+        # Unpacking whole rows, in the order of the kernel's columns, is faster than indexing the arrays.
+        _, _, _, _, offered, dropped, steered, _, delivered, forwarded = state.counts[number].tolist()
+        _, _, _, _, _, _, _, waited_s, highest, lowest = state.links[number].tolist()
+        link = self._links[number]
+        since_s, servable = self._servable[number]
+        servable += (at_s - since_s) * link.capacity_bps / self._network.packet_bits
+        queue = offered - dropped - delivered - forwarded
+        cross = offered - steered
+        return as_counters(
+            (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, int(highest), int(lowest))
+        )
+
     def _set_rate(self, source: int | None, rate_pps: float) -> None:
-        if source is not None and rate_pps != (before_pps := self._rates_pps.get(source, 0.0)):
+        if source is None:
+            return
+        before_pps = self._rates_pps.get(source, 0.0)
+        if rate_pps != before_pps:
             self._advance()
             self._rates_pps[source] = rate_pps
             self._total_pps += rate_pps - before_pps
@@ -162,6 +204,7 @@ class PacketLinks:
             self._trigger.forecast_again()
 
     def _advance(self) -> None:
+        """Advances all links to the present, in slices if there are many packets to handle."""
         now = self._loop.now
         while self._at_s < now:
             if (now - self._at_s) * self._total_pps < _SLICE_PACKETS:
@@ -171,19 +214,21 @@ class PacketLinks:
             self._queues.advance(self._at_s)
 
     def _send_batches(self, bus: Bus) -> None:
-        exports = self._queues.exports
-        if exports:
+        """Sends to other processes the packets that depart before the next call or soon after, and schedules it."""
+        export_rings = self._queues.export_rings
+        if export_rings:
             self._advance()
-        # Half of the shortest delay goes to gathering a batch, and half to carrying it.
-        gather_s = min([self._links[link].delay_s / 2 for link in exports], default=self._batch_s / _BATCH_PERIODS)
-        gather_s, rings = max(gather_s, self._batch_s), self._queues.state.rings.tolist()
+        # Half of the shortest delay is for collecting a batch, and the other half for carrying it.
+        interval_s = min([self._links[link].delay_s / 2 for link in export_rings], default=self._period_s)
+        interval_s = max(interval_s, self._min_batch_s)
         # Later departures are known too, but an event may yet change them.
-        self._sent_until_s = self._loop.now + gather_s + 2 * self._batch_s
-        for link, ring in exports.items():
+        self._sent_until_s = self._loop.now + interval_s + 2 * self._min_batch_s
+        rings = self._queues.state.rings.tolist()
+        for link, ring in export_rings.items():
             if rings[ring][k.HEAD] < rings[ring][k.TAIL]:
                 arrivals_s, hops = self._queues.take(ring, self._sent_until_s + self._links[link].delay_s)
-                for start in range(0, len(hops), _BATCH_PACKETS):
-                    part = slice(start, start + _BATCH_PACKETS)
+                for start in range(0, len(hops), _MAX_BATCH_PACKETS):
+                    part = slice(start, start + _MAX_BATCH_PACKETS)
                     batch = Packets(link, arrivals_s[part].astype("<f8").tobytes(), hops[part].astype("<i4").tobytes())
                     bus.send_data(batch, [self._links[link].target])
-        self._loop.at(self._loop.now + gather_s, self._send_batches, bus)
+        self._loop.at(self._loop.now + interval_s, self._send_batches, bus)

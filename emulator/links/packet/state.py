@@ -1,7 +1,11 @@
-"""Wires up the arrays of the queue kernel, and grows them as streams are added and rings fill."""
+"""Builds the arrays of the packet kernel, and grows them as streams are added and rings fill.
+
+kernel.py describes the arrays, and says what a stream, a hop, an input and a ring are.
+"""
 
 from collections.abc import Collection, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,137 +15,143 @@ from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.rng import numpy_generator
 from netloop.topologies.network import Link, Network
 
-_FIRST_RING = 64
-_TABLE_GAPS = 256
+_INITIAL_RING_SIZE = 64
+_RING_GROWTH = 4  # a full ring becomes this many times as large
+_GAP_TABLE_SIZE = 256
+
+
+class _Input(NamedTuple):
+    """The link that an input feeds, followed by the input's row of `State.inputs`."""
+
+    link: int
+    ring: int = k.NONE
+    hop: int = k.NONE
+    upstream: int = k.NONE
+    arrivals: int = k.POISSON
 
 
 class Queues:
-    """Open the streams, then `wire`. Every process that opens the same streams gives their hops the same numbers."""
+    """The kernel's state for the links of one process, which are those in `owned`.
+
+    Call `open` for each stream, and then `wire`. Processes that open the same streams in the same order give their
+    hops the same numbers, so they can exchange packets.
+
+    Attributes:
+        state: The kernel's arrays. It is replaced whenever one of them grows.
+        rows: For each input, in the order of creation, its present row in `state.inputs` and `state.timers`.
+        input_rings: For each hop, the ring by which packets reach its link, or NONE if this process has no such ring.
+        export_rings: For each link whose packets go on to another process, the ring in which they wait to be sent.
+    """
 
     def __init__(self, network: Network, owned: Collection[int], seed: int, fixed_service: bool) -> None:
-        self._network, self._owned, self._seed, self._fixed = network, owned, seed, fixed_service
-        self._rings: dict[tuple[int, int], int] = {}  # by the links at their ends; a queue's are the same link
-        self._inputs: list[tuple[int, int, int, int, int]] = []  # the link that each feeds, then its row
-        self._starts: list[tuple[float, int]] = []  # each input's first gap, and its seed
+        self._network = network
+        self._owned = owned
+        self._seed = seed
+        self._fixed_service = fixed_service
+        # Ring numbers, by (from link, to link). A queue has its link at both ends, and an export ring leads to NONE.
+        self._rings: dict[tuple[int, int], int] = {}
+        self._inputs: list[_Input] = []
+        self._input_starts: list[tuple[float, int]] = []  # each input's first gap and its seed
         self._hops: list[tuple[int, int]] = []
-        self._onward: list[float] = []
-        self._laws: dict[GapDistribution, int] = {}
-        self._depths: dict[int, int] = {}
-        self.rings_in: list[int] = []  # for each hop, the ring by which its packets reach this process's link
-        self.exports: dict[int, int] = {}  # for each link whose packets go on to another process, their ring
-        self.rows = np.zeros(0, np.int64)  # where each input now is in the state
-        count, whole = len(network.links), np.int64
-        self.state = k.State(
-            order=np.zeros(0, whole),
-            links=np.zeros((count, 10)),
-            counts=np.zeros((count, 10), whole),
-            link_seeds=np.zeros((count, 2), np.uint64),
-            inputs=np.zeros((0, 4), whole),
-            timers=np.zeros((0, 3)),
-            input_seeds=np.zeros(0, np.uint64),
-            hops=np.zeros((0, 2), whole),
-            onward=np.zeros(0),
-            rings=np.zeros((0, 4), whole),
-            times=np.zeros(0),
-            tags=np.zeros(0, np.int32),
-            tables=np.zeros((0, 2, _TABLE_GAPS)),
-            feeding=np.zeros(0, np.uint64),
-        )
+        self._onward_shares: list[float] = []
+        self._arrival_codes: dict[GapDistribution, int] = {}  # for the column ARRIVALS
+        self._depths: dict[int, int] = {}  # for each link in use, the most links that come before it on any path
+        self.input_rings: list[int] = []
+        self.export_rings: dict[int, int] = {}
+        self.rows = np.zeros(0, np.int64)
+        self.state = _empty_state(len(network.links))
         for number, link in enumerate(network.links):
             self.configure(number, link)
 
     def configure(self, number: int, link: Link) -> None:
-        settings = link.capacity_bps / self._network.packet_bits, link.delay_s, link.buffer * link.up
-        self.state.links[number, [k.CAPACITY, k.DELAY, k.BUFFER]] = settings
+        """Sets a link's capacity, delay and buffer for the packets that arrive from now on."""
+        capacity_pps = link.capacity_bps / self._network.packet_bits
+        buffer = link.buffer if link.up else 0
+        self.state.links[number, [k.CAPACITY, k.DELAY, k.BUFFER]] = capacity_pps, link.delay_s, buffer
 
     def retime(self, number: int, since_s: float, stretch: float | None) -> None:
-        """Packets that were to leave the link after that time take so many times as long. With None, they are lost."""
-        state = self.state
+        """Applies a change of capacity, or a failure, to the packets that were to leave a link after `since_s`.
+
+        Their remaining times are multiplied by `stretch`. If it is None, they are dropped.
+        """
         if number not in self._depths:
             return
-        links, delay_s = state.links[number], state.links[number, k.DELAY]
-        for (here, there), ring in self._rings.items():
-            if here == number:
-                start_s, slots = (
-                    since_s + delay_s * (there != here),
-                    _slots(state, ring, *state.rings[ring, [k.HEAD, k.TAIL]]),
-                )
-                slots = slots[state.times[slots] > start_s]
-                before_s = state.times[slots]
-                state.times[slots] = start_s + (before_s - start_s) * (stretch or 0.0)
-                if there == here:
-                    links[k.WAITED] += (state.times[slots] - before_s).sum()
-                if stretch is None:
-                    state.rings[ring, k.TAIL] -= len(slots)
-                    state.counts[number, k.DROPPED] += len(slots) * (there == here)
+        state = self.state
+        link_row = state.links[number]
+        delay_s = link_row[k.DELAY]
+        factor = stretch or 0.0
+        for (from_link, to_link), ring in self._rings.items():
+            if from_link != number:
+                continue
+            is_queue = to_link == number
+            start_s = since_s if is_queue else since_s + delay_s  # other rings hold times of arrival at the far end
+            slots = _occupied_slots(state, ring)
+            slots = slots[state.times[slots] > start_s]
+            before_s = state.times[slots]
+            state.times[slots] = start_s + (before_s - start_s) * factor
+            if is_queue:
+                link_row[k.WAITED] += (state.times[slots] - before_s).sum()
+            if stretch is None:
+                state.rings[ring, k.TAIL] -= len(slots)
+                if is_queue:
+                    state.counts[number, k.DROPPED] += len(slots)
         for column, start_s in ((k.LAST_DEPARTURE, since_s), (k.LAST_ONWARD, since_s + delay_s)):
-            links[column] -= max(links[column] - start_s, 0.0) * (1 - (stretch or 0.0))
+            link_row[column] -= max(link_row[column] - start_s, 0.0) * (1 - factor)
 
     def open(self, name: str, path: Sequence[str], *, steered: bool, paced: bool, onward: float = 1.0) -> int | None:
-        """Gives the stream's source, to look up in `rows`, if it is in this process."""
-        links, first_hop = self._network.links_of(path), len(self._hops)
-        self.rings_in.append(k.NONE)
-        for here, there in pairwise(links):
-            ring = self._ring_between(here, there)
-            self._hops.append((ring if here in self._owned else k.NONE, steered))
-            self.rings_in.append(ring if there in self._owned else k.NONE)
-        self._hops.append((k.NONE, steered))
-        self._onward += [onward] * len(links)
+        """Adds a silent stream. Returns its source's index in `rows`, or None if it starts elsewhere.
+
+        `steered` is true for a demand, and false for cross traffic. A `paced` source has equal gaps, and any other is
+        Poisson. `onward` is the share of the packets that go on at each node.
+        """
+        links = self._network.links_of(path)
+        first_hop = len(self._hops)
+        self._add_hops(links, steered, onward)
         for depth, link in enumerate(links):
             if link in self._owned:
                 if link not in self._depths:
-                    self._start(link)
+                    self._add_queue(link)
                 self._depths[link] = max(depth, self._depths.get(link, 0))
         if links[0] not in self._owned:
             return None
         random = numpy_generator(self._seed, "source", name, *path)
-        self._inputs.append((links[0], k.NONE, first_hop, k.NONE, paced))
-        self._starts.append((random.random() if paced else random.exponential(), int(random.integers(2**63))))
+        first_gap = random.random() if paced else random.exponential()
+        self._inputs.append(_Input(links[0], hop=first_hop, arrivals=k.PACED if paced else k.POISSON))
+        self._input_starts.append((first_gap, int(random.integers(2**63))))
         return len(self._inputs) - 1
 
     def wire(self) -> None:
-        """Brings the state up to date with the streams opened since. What is under way stays."""
-        state, known = self.state, len(self.rows)
-        table = np.array(self._inputs, np.int64).reshape(-1, 5)
-        timers = np.vstack([state.timers[self.rows], *([np.inf, 0.0, gap] for gap, _ in self._starts[known:])])
-        seeds = np.append(state.input_seeds[self.rows], np.array([seed for _, seed in self._starts[known:]], np.uint64))
-        by_link = np.argsort(table[:, 0], kind="stable")
-        self.rows = np.argsort(by_link)
-        edges = np.searchsorted(table[by_link, 0], np.arange(len(state.links) + 1))
-        state.counts[:, k.FIRST_INPUT], state.counts[:, k.END_INPUT] = edges[:-1], edges[1:]
-        added = len(self._rings) - len(state.rings)
-        rings = np.zeros((added, 4), np.int64)
-        rings[:, k.OFFSET], rings[:, k.MASK] = len(state.times) + _FIRST_RING * np.arange(added), _FIRST_RING - 1
-        self.state = state._replace(
+        """Adds to `state` the streams that were opened since the last call. Packets and timers are kept."""
+        self._wire_inputs()
+        self._wire_rings()
+        self.state = self.state._replace(
             order=np.array(sorted(self._depths, key=self._depths.__getitem__), np.int64),
-            inputs=np.ascontiguousarray(table[by_link, 1:]),
-            timers=timers[by_link],
-            input_seeds=seeds[by_link],
             hops=np.array(self._hops, np.int64).reshape(-1, 2),
-            onward=np.array(self._onward, float),
-            rings=np.vstack([state.rings, rings]),
-            times=np.append(state.times, np.zeros(added * _FIRST_RING)),
-            tags=np.append(state.tags, np.zeros(added * _FIRST_RING, np.int32)),
-            feeding=np.zeros(len(table) + 1, np.uint64),
+            onward_shares=np.array(self._onward_shares, float),
         )
 
     def set_gaps(self, source: int, gaps: GapDistribution) -> None:
-        if gaps not in self._laws:
-            self._laws[gaps] = k.FIRST_TABLE + len(self._laws)
-            self.state = self.state._replace(tables=np.append(self.state.tables, [_table(gaps)], axis=0))
-        self._inputs[source] = (*self._inputs[source][:4], self._laws[gaps])
-        self.state.inputs[self.rows[source], k.LAW] = self._laws[gaps]
+        """Makes a source draw its later gaps from this distribution."""
+        if gaps not in self._arrival_codes:
+            self._arrival_codes[gaps] = k.FIRST_TABLE + len(self._arrival_codes)
+            self.state = self.state._replace(gap_tables=np.append(self.state.gap_tables, [_gap_table(gaps)], axis=0))
+        code = self._arrival_codes[gaps]
+        self._inputs[source] = _Input(self._inputs[source].link, hop=self._inputs[source].hop, arrivals=code)
+        self.state.inputs[self.rows[source], k.ARRIVALS] = code
 
     def advance(self, to_s: float) -> None:
+        """Advances every link to that time."""
         self.state = advanced(self.state, to_s)
 
     def take(self, ring: int, until_s: float) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-        slots = _slots(self.state, ring, *self.state.rings[ring, [k.HEAD, k.TAIL]])
+        """Removes the packets of an export ring that arrive by `until_s`. Returns their arrival times and next hops."""
+        slots = _occupied_slots(self.state, ring)
         slots = slots[self.state.times[slots] <= until_s]
         self.state.rings[ring, k.HEAD] += len(slots)
         return self.state.times[slots], self.state.tags[slots]
 
     def put(self, ring: int, times_s: NDArray[np.float64], hops: NDArray[np.int32]) -> None:
+        """Appends packets from another process to an input ring, given their arrival times and next hops."""
         head, tail = self.state.rings[ring, [k.HEAD, k.TAIL]]
         while tail + len(hops) - head > self.state.rings[ring, k.MASK]:
             self.state = enlarged(self.state, ring)
@@ -149,75 +159,151 @@ class Queues:
         self.state.times[slots], self.state.tags[slots] = times_s, hops
         self.state.rings[ring, k.TAIL] += len(hops)
 
-    def _start(self, link: int) -> None:
+    def _add_hops(self, links: Sequence[int], steered: bool, onward: float) -> None:
+        self.input_rings.append(k.NONE)  # the first hop is fed by a source
+        for from_link, to_link in pairwise(links):
+            ring = self._ring_between(from_link, to_link)
+            self._hops.append((ring if from_link in self._owned else k.NONE, steered))
+            self.input_rings.append(ring if to_link in self._owned else k.NONE)
+        self._hops.append((k.NONE, steered))
+        self._onward_shares += [onward] * len(links)
+
+    def _add_queue(self, link: int) -> None:
+        """Gives a link its queue, its seeds and its first service time, when the first stream crosses it."""
         random = numpy_generator(self._seed, "link", *self._network.links[link].ends)
         self.state.link_seeds[link] = random.integers(2**63, size=2)
-        self.state.links[link, k.NEXT_WORK] = 1.0 if self._fixed else random.exponential()
-        self.state.counts[link, [k.QUEUE, k.FIXED]] = (
-            self._rings.setdefault((link, link), len(self._rings)),
-            self._fixed,
+        self.state.links[link, k.NEXT_WORK] = 1.0 if self._fixed_service else random.exponential()
+        self.state.counts[link, k.QUEUE] = self._rings.setdefault((link, link), len(self._rings))
+        self.state.counts[link, k.FIXED_SERVICE] = self._fixed_service
+
+    def _ring_between(self, from_link: int, to_link: int) -> int:
+        """Returns the ring for packets between two links, which it adds if need be, or NONE if neither is owned."""
+        if to_link not in self._owned:
+            if from_link in self._owned:
+                self.export_rings[from_link] = self._rings.setdefault((from_link, k.NONE), len(self._rings))
+            return self.export_rings.get(from_link, k.NONE)
+        if (from_link, to_link) not in self._rings:
+            ring = self._rings[from_link, to_link] = len(self._rings)
+            self._inputs.append(_Input(to_link, ring, upstream=from_link if from_link in self._owned else k.NONE))
+            self._input_starts.append((0.0, 0))
+        return self._rings[from_link, to_link]
+
+    def _wire_inputs(self) -> None:
+        """Adds the new inputs, and sorts all of them so that each link's are in consecutive rows."""
+        state = self.state
+        new_starts = self._input_starts[len(self.rows) :]
+        # These three are in the order of creation.
+        inputs = np.array(self._inputs, np.int64).reshape(-1, len(_Input._fields))
+        timers = np.vstack([state.timers[self.rows], *([np.inf, 0.0, gap] for gap, _ in new_starts)])
+        seeds = np.append(state.input_seeds[self.rows], np.array([seed for _, seed in new_starts], np.uint64))
+
+        by_link = np.argsort(inputs[:, 0], kind="stable")
+        self.rows = np.argsort(by_link)
+        edges = np.searchsorted(inputs[by_link, 0], np.arange(len(state.links) + 1))
+        state.counts[:, k.FIRST_INPUT], state.counts[:, k.END_INPUT] = edges[:-1], edges[1:]
+        self.state = state._replace(
+            inputs=np.ascontiguousarray(inputs[by_link, 1:]),
+            timers=timers[by_link],
+            input_seeds=seeds[by_link],
+            ready=np.zeros(len(inputs) + 1, np.uint64),
         )
 
-    def _ring_between(self, here: int, there: int) -> int:
-        if there not in self._owned:
-            if here in self._owned:
-                self.exports[here] = self._rings.setdefault((here, k.NONE), len(self._rings))
-            return self.exports.get(here, k.NONE)
-        if (here, there) not in self._rings:
-            ring = self._rings[here, there] = len(self._rings)
-            self._inputs.append((there, ring, k.NONE, here if here in self._owned else k.NONE, False))
-            self._starts.append((0.0, 0))
-        return self._rings[here, there]
+    def _wire_rings(self) -> None:
+        """Adds the new rings at the end of the pool."""
+        state = self.state
+        added = len(self._rings) - len(state.rings)
+        rings = np.zeros((added, 4), np.int64)
+        rings[:, k.OFFSET] = len(state.times) + _INITIAL_RING_SIZE * np.arange(added)
+        rings[:, k.MASK] = _INITIAL_RING_SIZE - 1
+        self.state = state._replace(
+            rings=np.vstack([state.rings, rings]),
+            times=np.append(state.times, np.zeros(added * _INITIAL_RING_SIZE)),
+            tags=np.append(state.tags, np.zeros(added * _INITIAL_RING_SIZE, np.int32)),
+        )
 
 
 def advanced(state: k.State, to_s: float) -> k.State:
-    while (full := k.advance(*state, to_s)) != k.NONE:
-        state = enlarged(state, full)
+    """Advances every link to that time, in place. Returns the state, which is a new one if a ring had to grow."""
+    while (full_ring := k.advance(*state, to_s)) != k.NONE:
+        state = enlarged(state, full_ring)
     return state
 
 
-def copied(s: k.State) -> k.State:
-    """It goes on with the same random numbers. What the kernel never writes is shared."""
-    links, timers, rings = (s.links.copy(), s.counts.copy(), s.link_seeds.copy()), s.timers.copy(), s.rings.copy()
+def copied(state: k.State) -> k.State:
+    """Returns a copy, which will draw the same random numbers. It shares the arrays that the kernel only reads."""
     return k.State(
-        s.order,
-        *links,
-        s.inputs,
-        timers,
-        s.input_seeds.copy(),
-        s.hops,
-        s.onward,
-        rings,
-        s.times.copy(),
-        s.tags.copy(),
-        s.tables,
-        s.feeding.copy(),
+        state.order,
+        state.links.copy(),
+        state.counts.copy(),
+        state.link_seeds.copy(),
+        state.inputs,
+        state.timers.copy(),
+        state.input_seeds.copy(),
+        state.hops,
+        state.onward_shares,
+        state.rings.copy(),
+        state.times.copy(),
+        state.tags.copy(),
+        state.gap_tables,
+        state.ready.copy(),
     )
 
 
-def _table(gaps: GapDistribution) -> NDArray[np.float64]:
-    """Neighbouring values of a long law are merged into their mean."""
-    values, chances = np.array(gaps.values, float), np.array(gaps.chances, float) / sum(gaps.chances)
-    groups = np.arange(len(values))
-    if len(values) > _TABLE_GAPS:
-        groups = np.minimum((np.cumsum(chances) + groups / len(values)) * _TABLE_GAPS / 2, _TABLE_GAPS - 1).astype(int)
-    merged, sums = np.bincount(groups, chances, _TABLE_GAPS), np.bincount(groups, chances * values, _TABLE_GAPS)
-    return np.array([np.cumsum(merged) / np.cumsum(merged)[-1], sums / np.maximum(merged, 1e-300) / sums.sum()])
+def enlarged(state: k.State, ring: int) -> k.State:
+    """Returns the state with one ring made larger. The state that was passed in must not be used again."""
+    old_slots = _occupied_slots(state, ring)
+    offset, size = state.rings[ring, k.OFFSET], state.rings[ring, k.MASK] + 1
+    added = (_RING_GROWTH - 1) * size
+    state.rings[state.rings[:, k.OFFSET] > offset, k.OFFSET] += added
+    state.rings[ring, k.MASK] = size + added - 1
+    padding = np.zeros(added, np.int32)
+    times, tags = np.insert(state.times, offset, padding), np.insert(state.tags, offset, padding)
+    new_slots = _occupied_slots(state, ring)
+    times[new_slots], tags[new_slots] = state.times[old_slots], state.tags[old_slots]
+    return state._replace(times=times, tags=tags)
+
+
+def _empty_state(link_count: int) -> k.State:
+    return k.State(
+        order=np.zeros(0, np.int64),
+        links=np.zeros((link_count, k.LINK_COLUMNS)),
+        counts=np.zeros((link_count, k.COUNT_COLUMNS), np.int64),
+        link_seeds=np.zeros((link_count, 2), np.uint64),
+        inputs=np.zeros((0, 4), np.int64),
+        timers=np.zeros((0, 3)),
+        input_seeds=np.zeros(0, np.uint64),
+        hops=np.zeros((0, 2), np.int64),
+        onward_shares=np.zeros(0),
+        rings=np.zeros((0, 4), np.int64),
+        times=np.zeros(0),
+        tags=np.zeros(0, np.int32),
+        gap_tables=np.zeros((0, 2, _GAP_TABLE_SIZE)),
+        ready=np.zeros(0, np.uint64),
+    )
+
+
+def _gap_table(gaps: GapDistribution) -> NDArray[np.float64]:
+    """Returns a distribution as one of `State.gap_tables`. In a long one, neighbouring values are averaged."""
+    values = np.array(gaps.values, float)
+    chances = np.array(gaps.chances, float) / sum(gaps.chances)
+    bins = np.arange(len(values))
+    if len(values) > _GAP_TABLE_SIZE:
+        # A value's bin depends half on its cumulative probability and half on its index, so a long tail keeps detail.
+        positions = (np.cumsum(chances) + bins / len(values)) * _GAP_TABLE_SIZE / 2
+        bins = np.minimum(positions, _GAP_TABLE_SIZE - 1).astype(int)
+    bin_chances = np.bincount(bins, chances, _GAP_TABLE_SIZE)
+    weighted_values = np.bincount(bins, chances * values, _GAP_TABLE_SIZE)
+    cumulative = np.cumsum(bin_chances)
+    bin_means = weighted_values / np.maximum(bin_chances, 1e-300)
+    return np.array([cumulative / cumulative[-1], bin_means / weighted_values.sum()])
+
+
+def _occupied_slots(state: k.State, ring: int) -> NDArray[np.int64]:
+    """Returns the indices in the pool of a ring's packets, oldest first."""
+    return _slots(state, ring, state.rings[ring, k.HEAD], state.rings[ring, k.TAIL])
 
 
 def _slots(state: k.State, ring: int, start: int, end: int) -> NDArray[np.int64]:
+    """Returns the indices in the pool of a ring's positions from `start` up to `end`."""
     slots: NDArray[np.int64] = state.rings[ring, k.OFFSET] + (np.arange(start, end) & state.rings[ring, k.MASK])
     return slots
-
-
-def enlarged(state: k.State, ring: int) -> k.State:
-    """The same state, with one ring four times as large."""
-    head, tail = state.rings[ring, [k.HEAD, k.TAIL]]
-    old, offset, size = _slots(state, ring, head, tail), state.rings[ring, k.OFFSET], state.rings[ring, k.MASK] + 1
-    state.rings[state.rings[:, k.OFFSET] > offset, k.OFFSET] += 3 * size
-    state.rings[ring, k.MASK] = 4 * size - 1
-    room = np.zeros(3 * size, np.int32)
-    times, tags = np.insert(state.times, offset, room), np.insert(state.tags, offset, room)
-    new = _slots(state, ring, head, tail)
-    times[new], tags[new] = state.times[old], state.tags[old]
-    return state._replace(times=times, tags=tags)

@@ -1,7 +1,8 @@
-"""Wakes agents at the moment when a condition on a link's counters comes true.
+"""Wakes an agent at the moment when a condition on a link's counters comes true.
 
-Links are advanced lazily, so nothing sees that moment pass. Instead, a copy of the queues is run ahead on the same
-random numbers. Its forecast holds until somebody changes a rate or a link, or packets come from another process.
+Links are advanced only on demand, so nothing would notice that moment pass. Instead, a copy of the queues is run ahead
+on the same random numbers to forecast it. The forecast holds until a rate or a link changes, or until packets come from
+another process.
 """
 
 import asyncio
@@ -13,62 +14,87 @@ from netloop.emulator.links.interface import Condition, Counters
 from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.state import advanced, copied
 
-_AHEAD_PACKETS = 150
-_PRECISION_PACKETS = 0.02
+# Both are in mean service times of the fastest link that is watched.
+_HORIZON_SERVICES = 150  # how far one forecast reaches
+_PRECISION_SERVICES = 0.02  # how late an agent may be woken
 
 
 @dataclass(frozen=True)
 class _Watch:
+    """A condition that an agent waits for, and the future that wakes it."""
+
     link: int
     condition: Condition
-    done: asyncio.Future[Counters]
+    future: asyncio.Future[Counters]
 
 
 class QueueTrigger:
+    """The conditions that the agents of one process wait for, with one timer for the next check of them all.
+
+    `current_state()` advances the links to the present and returns the kernel's state. `counters(state, link, time_s)`
+    reads a link's counters from a state that has been advanced to that time.
+    """
+
     def __init__(
-        self, loop: EmulatedLoop, present: Callable[[], k.State], counters: Callable[[k.State, int, float], Counters]
+        self,
+        loop: EmulatedLoop,
+        current_state: Callable[[], k.State],
+        counters: Callable[[k.State, int, float], Counters],
     ) -> None:
-        self._loop, self._present, self._counters = loop, present, counters
+        self._loop = loop
+        self._current_state = current_state
+        self._counters = counters
         self._watches: list[_Watch] = []
-        self._call: Call | None = None
+        self._timer: Call | None = None
 
     def until(self, link: int, condition: Condition) -> asyncio.Future[Counters]:
-        self._watches.append(watch := _Watch(link, condition, self._loop.create_future()))
+        """Returns a future that gets the link's counters once they meet the condition, or the error that it raises."""
+        watch = _Watch(link, condition, self._loop.create_future())
+        self._watches.append(watch)
         self.forecast_again()
-        return watch.done
+        return watch.future
 
     def forecast_again(self) -> None:
+        """Discards the forecast and schedules a new one. Call it after any change that affects the queues."""
         if self._watches:
-            self._look_at(self._loop.now)
+            self._schedule_check(self._loop.now)
 
-    def _look_at(self, time_s: float) -> None:
-        if self._call:
-            self._call.cancel()
-        self._call = self._loop.at(time_s, self._look)
+    def _schedule_check(self, time_s: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.at(time_s, self._check)
 
-    def _look(self) -> None:
-        state, early_s = self._present(), self._loop.now
+    def _check(self) -> None:
+        """Wakes the agents whose conditions hold now, and schedules the next check for the others."""
+        state, now = self._current_state(), self._loop.now
         for watch in self._watches:
-            if not watch.done.done():
+            if not watch.future.done():
                 try:
-                    if watch.condition(counters := self._counters(state, watch.link, early_s)):
-                        watch.done.set_result(counters)
-                except Exception as error:  # it is the agent's own
-                    watch.done.set_exception(error)
-        self._watches = [watch for watch in self._watches if not watch.done.done()]
+                    counters = self._counters(state, watch.link, now)
+                    if watch.condition(counters):
+                        watch.future.set_result(counters)
+                except Exception as error:  # the condition is the agent's code, so the agent gets its error
+                    watch.future.set_exception(error)
+        self._watches = [watch for watch in self._watches if not watch.future.done()]
         if self._watches:
-            service_s = 1 / max(state.links[watch.link, k.CAPACITY] for watch in self._watches)
-            late_s = early_s + _AHEAD_PACKETS * service_s
-            if self._any_holds(advanced(copied(state), late_s), late_s):
-                while late_s - early_s > _PRECISION_PACKETS * service_s:
-                    ahead = advanced(copied(state), middle_s := (early_s + late_s) / 2)
-                    state, early_s, late_s = (
-                        (state, early_s, middle_s) if self._any_holds(ahead, middle_s) else (ahead, middle_s, late_s)
-                    )
-            self._look_at(float(late_s))
+            self._schedule_check(self._forecast_s(state, now))
+
+    def _forecast_s(self, state: k.State, now: float) -> float:
+        """Returns when the first condition will come true, by bisection, or the horizon if none does before it."""
+        service_s = 1 / max(state.links[watch.link, k.CAPACITY] for watch in self._watches)
+        early_s, late_s = now, now + _HORIZON_SERVICES * service_s
+        if self._any_holds(advanced(copied(state), late_s), late_s):
+            while late_s - early_s > _PRECISION_SERVICES * service_s:
+                middle_s = (early_s + late_s) / 2
+                at_middle = advanced(copied(state), middle_s)
+                if self._any_holds(at_middle, middle_s):
+                    late_s = middle_s
+                else:
+                    state, early_s = at_middle, middle_s
+        return float(late_s)
 
     def _any_holds(self, state: k.State, time_s: float) -> bool:
         try:
             return any(watch.condition(self._counters(state, watch.link, time_s)) for watch in self._watches)
         except Exception:
-            return True  # it is raised to the agent when that time comes
+            return True  # `_check` raises it to the agent when that time comes
