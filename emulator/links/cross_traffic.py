@@ -1,4 +1,4 @@
-"""Drives cross traffic. Every pattern is a rate that steps now and then, so all link models take them alike."""
+"""Drives cross traffic. Each pattern is a piecewise constant rate, so both link models treat them all alike."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -13,7 +13,7 @@ from netloop.topologies.scenario import Scenario
 
 
 def rate_steps(event: CrossEvent, start_s: float, random: Random) -> Iterator[tuple[float, float]]:
-    """Each rate in bit/s from `start_s` on, and the time until which it holds."""
+    """Yields each rate of the event's pattern from `start_s` on, in bit/s, with the time until which it holds."""
     if event.trace:
         yield from ((rate_bps, until_s) for rate_bps, until_s in event.trace_steps() if until_s > start_s)
         return
@@ -24,33 +24,47 @@ def rate_steps(event: CrossEvent, start_s: float, random: Random) -> Iterator[tu
         hold_s = chain.holds_s[state]
         until_s = until_s + random.expovariate(1 / hold_s) if chain.exponential else start_s + steps * hold_s
         yield chain.rates_bps[state], until_s
+        # Draw the next state from this one's row of the transition matrix.
         draw = random.random()
-        for state, chance in enumerate(chain.transitions[state]):  # noqa: B007, B020
-            if (draw := draw - chance) < 0:
+        probabilities = chain.transitions[state]
+        for state, probability in enumerate(probabilities):  # noqa: B007  (`state` is the result)
+            draw -= probability
+            if draw < 0:
                 break
 
 
 class CrossTraffic:
+    """Sets the rates of the cross traffic that uses a link of this process, as time passes."""
+
     def __init__(self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, model: LinkModel) -> None:
-        self._scenario, self._nodes, self._loop, self._model = scenario, nodes, loop, model
-        self._streams: dict[tuple[object, ...], int] = {}
-        self._running: dict[str, tuple[CrossEvent, Call | None]] = {}
+        self._scenario = scenario
+        self._nodes = nodes
+        self._loop = loop
+        self._model = model
+        self._streams: dict[tuple[object, ...], int] = {}  # the link model's stream numbers
+        self._running: dict[str, tuple[CrossEvent, Call | None]] = {}  # by name, with the timer of the next step
 
     def prepare(self, event: CrossEvent) -> int:
-        """Every process calls it for the same events in the same order, ahead of their time."""
+        """Opens the event's stream in the link model, unless it is open, and returns its number.
+
+        Every process must call it for the same events in the same order, before their time, to get the same numbers.
+        """
         key = event.identity, event.nodes, event.onward, event.pattern == "constant"
         if key not in self._streams:
             self._streams[key] = self._model.open_cross(event)
         return self._streams[key]
 
     def set(self, name: str, event: CrossEvent | None, since_s: float) -> None:
-        """Each process on the path follows the same steps by itself, from the same seed, even one that starts late."""
-        before, timer = self._running.get(name, (None, None))
-        if before is event:
+        """Makes the cross traffic of this name follow `event`, which began at `since_s`. None stops it.
+
+        Each process on the path draws the same steps from the same seed, even one that starts late.
+        """
+        running_event, timer = self._running.get(name, (None, None))
+        if running_event is event:
             return
-        if before:
+        if running_event:
             del self._running[name]
-            self._model.set_cross(self.prepare(before), 0.0)
+            self._model.set_cross(self.prepare(running_event), 0.0)
         if timer:
             timer.cancel()
         if event and any(node in self._nodes for node in event.nodes[:-1]):
@@ -58,8 +72,9 @@ class CrossTraffic:
             steps = dropwhile(lambda step: step[1] <= self._loop.now, rate_steps(event, since_s, random))
             self._step(name, event, self.prepare(event), steps)
 
-    def _step(self, name: str, event: CrossEvent, number: int, steps: Iterator[tuple[float, float]]) -> None:
+    def _step(self, name: str, event: CrossEvent, stream: int, steps: Iterator[tuple[float, float]]) -> None:
+        """Applies the next rate, and schedules the one after it."""
         rate_bps, until_s = next(steps)
-        self._model.set_cross(number, rate_bps / self._scenario.network.packet_bits)
-        timer = self._loop.at(until_s, self._step, name, event, number, steps) if until_s < math.inf else None
+        self._model.set_cross(stream, rate_bps / self._scenario.network.packet_bits)
+        timer = self._loop.at(until_s, self._step, name, event, stream, steps) if until_s < math.inf else None
         self._running[name] = event, timer

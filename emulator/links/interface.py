@@ -1,4 +1,4 @@
-"""The interface that the link models stand behind."""
+"""What the `flow` and `packet` link models have in common: their methods, and the counters that they report."""
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
@@ -13,34 +13,56 @@ NO_QUEUES = 'only packet links have queues. Set traffic.model = "packet"'
 
 
 class Counters(NamedTuple):
-    """A link's packet counts since the run began, as a router keeps them."""
+    """A link's packet counts since the run began, as a router keeps them.
+
+    The fields from `queue` on are counted only by packet links. On flow links, reading `queue`, `highest` or `lowest`
+    raises TypeError, and the others are 0.
+
+    Attributes:
+        offered: The packets that have arrived at the link.
+        dropped: The packets that it has dropped, because its buffer was full or it was down.
+        servable: The packets that it could have sent at its full capacity.
+        up: False while the link has failed.
+        buffer: The most packets that its queue holds now, with the one in service.
+        queue: The packets in its queue now, with the one in service.
+        cross: The offered packets that were cross traffic, which no controller steers.
+        waited_s: The total time from arrival to departure of all admitted packets, those still queued included.
+        highest: The longest that the queue has been since `Port.reset_extremes` was last called.
+        lowest: The shortest that it has been since then.
+    """
 
     offered: int
     dropped: int
-    servable: float  # what the link could have sent at its full speed
+    servable: float
     up: bool
     buffer: int = 0
-    queue: int = 0  # now, with the packet in service; this and the rest are counted by packet links only
-    cross: int = 0  # of those offered, the ones that no controller steers
-    waited_s: float = 0.0  # the time that all packets admitted so far spend in the queue
-    highest: int = 0  # of the queue, since its extremes were last reset
+    queue: int = 0
+    cross: int = 0
+    waited_s: float = 0.0
+    highest: int = 0
     lowest: int = 0
 
     @property
     def sent(self) -> int:
+        """The packets that have left the link's queue."""
         return self.offered - self.dropped - self.queue
 
     def utilisation_since(self, earlier: "Counters") -> float:
+        """Returns the packets sent since an earlier reading, as a share of what the link could have sent."""
         servable = self.servable - earlier.servable
         sent = self.offered - self.dropped - self.queue - earlier.offered + earlier.dropped + earlier.queue
         return sent / servable if servable else 0.0
 
 
-as_counters = partial(tuple.__new__, Counters)  # from all its fields, in a third of the time
+# Makes Counters from a tuple of all its fields, in a third of the time of Counters(...).
+as_counters = partial(tuple.__new__, Counters)
 
 
 class GapDistribution(NamedTuple):
-    """The law of the gaps between a source's packets. Only its shape counts: the source's rate sets the mean."""
+    """A discrete distribution of the gaps between a source's packets: possible values, and the probability of each.
+
+    Only its shape counts, because the source's rate sets the mean gap.
+    """
 
     values: tuple[float, ...]
     chances: tuple[float, ...]
@@ -61,38 +83,53 @@ class AttachedLoad(Protocol):
 
 
 class QueueModel(Protocol):
-    """What a link model can also do if it has packets."""
+    """The further methods of a link model that has packets and queues."""
 
-    def set_gaps(self, demand: str, gaps: GapDistribution) -> None: ...
+    def set_gaps(self, demand: str, gaps: GapDistribution) -> None:
+        """Sets the distribution of the gaps between a demand's packets."""
 
-    def reset_extremes(self, number: int) -> None: ...
+    def reset_extremes(self, number: int) -> None:
+        """Sets a link's `highest` and `lowest` to the present length of its queue."""
 
-    def until(self, number: int, condition: Condition) -> asyncio.Future[Counters]: ...
+    def until(self, number: int, condition: Condition) -> asyncio.Future[Counters]:
+        """Returns a future that gets a link's counters at the moment when they meet the condition."""
 
 
 class LinkModel(Protocol):
-    """The data plane of one process. Links are numbered as in the network, and calls take effect now."""
+    """The data plane of one process, which owns the links that start at its nodes.
+
+    A link's number is its index in `Network.links`. Every call takes effect at the loop's present time.
+    """
 
     def send(self, demand: str, rates_pps: Sequence[float]) -> None:
         """Sets the rate on each path of a demand that starts in this process."""
 
     def open_cross(self, event: CrossEvent) -> int:
-        """Gives the number of a new stream, which is silent at first."""
+        """Adds a stream of cross traffic on the event's path, and returns its number. Its rate is 0 at first."""
 
-    def set_cross(self, stream: int, rate_pps: float) -> None: ...
+    def set_cross(self, stream: int, rate_pps: float) -> None:
+        """Sets the rate of a stream that `open_cross` has added."""
 
-    def set_link(self, number: int, link: Link) -> None: ...
+    def set_link(self, number: int, link: Link) -> None:
+        """Changes a link's capacity, delay, buffer and state to those of `link`."""
 
-    def counters(self, number: int) -> Counters: ...
+    def counters(self, number: int) -> Counters:
+        """Returns the counters of a link that this process owns."""
 
     def totals(self) -> Mapping[str, float]:
-        """Where all packets are, if the model follows them. Summed over processes, they balance."""
+        """Returns packet counts by place, or nothing if the model has no packets.
+
+        Summed over all processes, `in` = `out` + `dropped` + `queued` + `in_flight`.
+        """
 
     def resend_state(self) -> None:
-        """Says again what other processes must know, after one of them may have missed it."""
+        """Sends again the state that other processes rely on, because one of them may have missed it."""
 
     def receive(self, message: DataMessage) -> float:
-        """Takes a message from another process. Gives how far a link had already been advanced past its time."""
+        """Applies a message from another process, and returns its lateness in seconds.
+
+        That is how far a link had already been advanced past the time at which the message was to take effect.
+        """
 
 
 def queue_model(model: LinkModel) -> QueueModel:

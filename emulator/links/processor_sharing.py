@@ -1,4 +1,4 @@
-"""Calls on a link: some reserve a rate, and the others share what is left equally, up to a limit for each."""
+"""Calls on one link: some reserve a rate, and the others share the rest equally, up to a peak rate for each."""
 
 from collections.abc import Callable
 from contextvars import copy_context
@@ -8,78 +8,92 @@ from itertools import count
 from netloop.emulator.clock.loop import Call, EmulatedLoop
 from netloop.topologies.network import Link
 
-Ended = Callable[[], None]
+OnEnd = Callable[[], None]
 
 
 class ProcessorSharing:
+    """An `AttachedLoad` of reservations, which last a given time, and transfers, which carry a given number of bits.
+
+    `link()` returns the link as it is now. Create it inside an agent, as `port.attach(ProcessorSharing)` does.
+    """
+
     def __init__(self, loop: EmulatedLoop, link: Callable[[], Link]) -> None:
-        self._loop, self._link, self._most_bps = loop, link, 0.0
-        self._reserved_bps = self._share_bps = self._carried_bits = 0.0
-        self._at_s = loop.now
-        self._each_bits = 0.0  # what one sharing call would have had, if there had always been one
-        self._transfers: list[tuple[float, int, Ended]] = []  # by the `_each_bits` at which they end
+        self._loop = loop
+        self._link = link
+        self._context = copy_context()  # the agent's, so that these timers are cancelled when it ends
+        self._at_s = loop.now  # the time up to which bits have been counted
+        self._carried_bits = 0.0
+        self._reserved_bps = 0.0
+        self._peak_bps = 0.0
+        self._share_bps = 0.0  # the rate of each transfer
+        # The integral of `_share_bps`. All transfers progress at that rate, so each ends at a known value of it.
+        self._service_bits = 0.0
+        self._transfers: list[tuple[float, int, OnEnd]] = []  # a heap, by that value and then by order of arrival
         self._order = count()
-        self._next: Call | None = None
-        self._context = copy_context()  # its calls end with the agent that made it
+        self._end_timer: Call | None = None  # for the transfer that ends first
 
     @property
     def carried_bits(self) -> float:
+        """The bits that reservations and transfers have carried so far."""
         self._advance()
         return self._carried_bits
 
-    def reserve(self, rate_bps: float, hold_s: float, ended: Ended) -> bool:
-        """Whether there was room."""
+    @property
+    def capacity_bps(self) -> float:
+        """The link's capacity now, which is 0 while it is down."""
+        link = self._link()
+        return link.capacity_bps if link.up else 0.0
+
+    def reserve(self, rate_bps: float, hold_s: float, on_end: OnEnd) -> bool:
+        """Reserves a rate for `hold_s`, and then calls `on_end`. Returns False at once if there is no room."""
         if self._reserved_bps + rate_bps > self.capacity_bps * (1 + 1e-9):
             return False
 
         def release() -> None:
-            self._change(-rate_bps)
-            ended()
+            self._add_reserved(-rate_bps)
+            on_end()
 
-        self._change(rate_bps)
+        self._add_reserved(rate_bps)
         self._loop.at(self._loop.now + hold_s, release, context=self._context)
         return True
 
-    def transfer(self, bits: float, most_bps: float, ended: Ended) -> None:
-        """The newest transfer's limit holds for all."""
+    def transfer(self, bits: float, peak_bps: float, on_end: OnEnd) -> None:
+        """Starts a transfer, and calls `on_end` when it is complete. The newest transfer's peak rate applies to all."""
         self._advance()
-        self._most_bps = most_bps
-        heappush(self._transfers, (self._each_bits + bits, next(self._order), ended))
-        self._share_out()
+        self._peak_bps = peak_bps
+        heappush(self._transfers, (self._service_bits + bits, next(self._order), on_end))
+        self._reallocate()
 
     def link_changed(self) -> None:
         """Shares out the link's new capacity."""
-        self._share_out()
+        self._reallocate()
 
-    def _share_out(self) -> None:
-        """Shares the link anew, as it is now."""
+    def _reallocate(self) -> None:
+        """Divides the unreserved capacity among the transfers, and schedules the end of the first."""
         self._advance()
-        if self._next:
-            self._next.cancel()
-        left_bps = max(self.capacity_bps - self._reserved_bps, 0.0)
-        self._share_bps = min(self._most_bps, left_bps / len(self._transfers)) if self._transfers else 0.0
+        if self._end_timer:
+            self._end_timer.cancel()
+        unreserved_bps = max(self.capacity_bps - self._reserved_bps, 0.0)
+        self._share_bps = min(self._peak_bps, unreserved_bps / len(self._transfers)) if self._transfers else 0.0
         if self._share_bps:
-            end_s = self._loop.now + (self._transfers[0][0] - self._each_bits) / self._share_bps
-            self._next = self._loop.at(end_s, self._finish, context=self._context)
+            end_s = self._loop.now + (self._transfers[0][0] - self._service_bits) / self._share_bps
+            self._end_timer = self._loop.at(end_s, self._end_transfer, context=self._context)
 
-    @property
-    def capacity_bps(self) -> float:
-        return (link := self._link()).capacity_bps * link.up
-
-    def _change(self, reserved_bps: float) -> None:
+    def _add_reserved(self, rate_bps: float) -> None:
         self._advance()
-        self._reserved_bps += reserved_bps
-        self._share_out()
+        self._reserved_bps += rate_bps
+        self._reallocate()
 
-    def _finish(self) -> None:
+    def _end_transfer(self) -> None:
         self._advance()
-        _, _, ended = heappop(self._transfers)
-        self._share_out()
-        ended()
+        _, _, on_end = heappop(self._transfers)
+        self._reallocate()
+        on_end()
 
     def _advance(self) -> None:
-        span_s, self._at_s = self._loop.now - self._at_s, self._loop.now
-        self._each_bits += self._share_bps * span_s
-        self._carried_bits += (
-            min(self._reserved_bps, self.capacity_bps) + self._share_bps * len(self._transfers)
-        ) * span_s
+        """Counts the bits that have been carried since the last call."""
+        span_s = self._loop.now - self._at_s
+        self._at_s = self._loop.now
+        self._service_bits += self._share_bps * span_s
+        total_bps = min(self._reserved_bps, self.capacity_bps) + self._share_bps * len(self._transfers)
+        self._carried_bits += total_bps * span_s

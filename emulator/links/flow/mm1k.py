@@ -1,58 +1,62 @@
-"""Loss at an M/M/1/K queue, where K counts the packet in service."""
+"""Loss at an M/M/1/K queue, where K counts the packet in service. The load ρ is the arrival rate over the capacity."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+_MAX_POISSON_MEAN = 1e18  # numpy refuses a mean that is near the largest 64-bit integer
+
 
 def loss_ratio(load: float, buffer: int) -> float:
-    """The share of arrivals that find the queue full: 1 / (1 + 1/ρ + … + 1/ρ^K)."""
+    """Returns the share of arrivals that find the queue full: 1 / (1 + 1/ρ + … + 1/ρ^K)."""
     if load <= 0:
         return 0.0
-    log = math.log(load)
-    if log == 0:
+    log_load = math.log(load)
+    if log_load == 0:
         return 1 / (buffer + 1)
-    if log > 0:
-        return math.expm1(-log) / math.expm1(-(buffer + 1) * log)
-    return math.exp(buffer * log) * math.expm1(log) / math.expm1((buffer + 1) * log)
+    # These are two forms of the same geometric sum. Each keeps its exponents negative, so that it cannot overflow.
+    if log_load > 0:
+        return math.expm1(-log_load) / math.expm1(-(buffer + 1) * log_load)
+    return math.exp(buffer * log_load) * math.expm1(log_load) / math.expm1((buffer + 1) * log_load)
 
 
 def load_with_loss_under(ratio: float, buffer: int) -> float:
-    """A load below which the loss ratio is surely under `ratio`, as it never exceeds ρ^K."""
+    """Returns a load below which the loss ratio is under `ratio`. It uses the bound that loss never exceeds ρ^K."""
     return math.pow(ratio, 1 / buffer)
 
 
 @dataclass(slots=True)
-class Expected:
-    """The moments of a link's counts over some time, from which one noisy measurement is drawn."""
+class CountMoments:
+    """The moments of a link's packet counts over an interval, from which one noisy measurement is drawn."""
 
-    offered: float = 0.0
-    dropped: float = 0.0
+    offered: float = 0.0  # the mean number of arrivals
+    dropped: float = 0.0  # the mean number of drops
     drop_variance: float = 0.0
     covariance: float = 0.0  # of drops with arrivals
 
     def add_drops(self, offered: float, load: float, buffer: int) -> None:
+        """Adds the drops among `offered` arrivals at a constant load. The caller adds the arrivals themselves."""
         ratio = loss_ratio(load, buffer)
         dropped = offered * ratio
         # Drops come in bursts. Their variance over their mean is (1 + ρ) / |1 − ρ|, and near ρ = 1 about 2K / 3.
-        bursts = min((1 + load) / max(abs(1 - load), 1e-12), 1 + 2 * buffer / 3)
+        dispersion = min((1 + load) / max(abs(1 - load), 1e-12), 1 + 2 * buffer / 3)
         # For Poisson arrivals the covariance is λ · d(drops)/dλ, and d ln(ratio) / d ln ρ is the mean free space.
-        idle = 1 - load * (1 - ratio)
-        free = buffer / 2 if abs(1 - load) * buffer < 1e-4 else (1 - (buffer + 1) * idle) / (load - 1)
+        idle_share = 1 - load * (1 - ratio)
+        free_space = buffer / 2 if abs(1 - load) * buffer < 1e-4 else (1 - (buffer + 1) * idle_share) / (load - 1)
         self.dropped += dropped
-        self.drop_variance += dropped * bursts
-        self.covariance += dropped * (1 + max(free, 0.0))
+        self.drop_variance += dropped * dispersion
+        self.covariance += dropped * (1 + max(free_space, 0.0))
 
-    def take(self, random: np.random.Generator) -> tuple[int, int]:
-        """Draws Poisson arrivals and the drops among them, and starts again from nothing."""
-        offered = random.poisson(self.offered if self.offered < 1e18 else 1e18)
-        dropped = self._drops_among(offered, random) if offered and self.dropped >= 1e-9 else 0
+    def draw_and_reset(self, random: np.random.Generator) -> tuple[int, int]:
+        """Returns a Poisson number of arrivals and the number of drops among them, and sets the moments to 0."""
+        offered = random.poisson(self.offered if self.offered < _MAX_POISSON_MEAN else _MAX_POISSON_MEAN)
+        dropped = self._draw_drops(offered, random) if offered and self.dropped >= 1e-9 else 0
         self.offered = self.dropped = self.drop_variance = self.covariance = 0.0
         return offered, dropped
 
-    def _drops_among(self, offered: int, random: np.random.Generator) -> int:
-        """Beta-binomial, with these moments."""
+    def _draw_drops(self, offered: int, random: np.random.Generator) -> int:
+        """Draws the drops among `offered` arrivals, from a beta-binomial distribution that has these moments."""
         share = self.dropped / self.offered
         if share > 1 - 1e-12:
             return offered
@@ -66,6 +70,6 @@ class Expected:
             return offered
         overdispersion = variance / (self.dropped * (1 - self.dropped / self.offered))
         if overdispersion > 1 + 1e-9 and offered > 1:
-            weight = max((offered - 1) / (overdispersion - 1) - 1, 0.01)
-            share = random.beta(share * weight, (1 - share) * weight)
+            concentration = max((offered - 1) / (overdispersion - 1) - 1, 0.01)  # α + β of the beta distribution
+            share = random.beta(share * concentration, (1 - share) * concentration)
         return random.binomial(offered, share)

@@ -1,8 +1,11 @@
-"""The `flow` link model: rates in place of packets, so that its cost does not grow with link speed.
+"""The `flow` link model: it carries rates in place of packets, so its cost does not grow with the speed of the links.
 
-A link's load is the sum of its streams' rates, each thinned by the pass ratios of the links before it. A change of
-rate or of pass ratio travels down the path with the links' delays, and waits at each link, with its time stamp, until
-somebody looks. Messages carry whole values, not differences, so a repeated or overtaken one does no harm.
+A stream is the traffic on one path, of a demand or of cross traffic. A link's pass ratio is the share of its load that
+it does not drop. A link's load is the sum of its streams' rates, each thinned by the pass ratios of the earlier links.
+
+A change of a rate or of a pass ratio travels down the path with the links' delays. At each link it is stored with its
+time of arrival, and is applied only when the link is next advanced. Messages between processes carry whole values
+rather than differences, so one that is repeated or overtaken does no harm.
 """
 
 from bisect import bisect_right
@@ -14,24 +17,28 @@ from math import inf
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.bus.messages import Amount, DataMessage, Number
 from netloop.emulator.clock.loop import EmulatedLoop
-from netloop.emulator.links.flow.mm1k import Expected, load_with_loss_under, loss_ratio
+from netloop.emulator.links.flow.mm1k import CountMoments, load_with_loss_under, loss_ratio
 from netloop.emulator.links.interface import NO_QUEUES, Counters
 from netloop.emulator.rng import numpy_generator
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
 
-_RATIO_STEP = 1e-3  # smaller changes of a pass ratio are not passed on
-_REVIEW_PERIODS = 0.1  # a lossy link reviews its pass ratio at most this often
+_MIN_RATIO_CHANGE = 1e-3  # a smaller change of a pass ratio is not propagated
+_REVIEW_PERIODS = 0.1  # a lossy link recomputes its pass ratio this long after its load changes, and no more often
 
 
 class Rates(DataMessage, frozen=True):
+    """Tells the processes on a demand's paths the rate that its source sends on each path from `at_s` on."""
+
     demand: str
     at_s: Amount
     rates_pps: tuple[Amount, ...]
 
 
 class PassRatio(DataMessage, frozen=True):
+    """Tells the processes downstream of a link the share of its load that it passes on from `at_s` on."""
+
     link: Number
     at_s: Amount
     ratio: Amount
@@ -40,75 +47,82 @@ class PassRatio(DataMessage, frozen=True):
 @dataclass(slots=True, eq=False)
 class _Stream:
     links: tuple["_FlowLink", ...]
-    onward: float
-    rate_pps: float = 0.0
+    onward: float  # the share that goes on at each node
+    rate_pps: float = 0.0  # at its source
 
 
 @dataclass(slots=True, eq=False)
 class _FlowLink:
-    """Every process has one for every link. Only the owner's keeps load and counts."""
+    """One link. Every process has one for every link, but only the owner's keeps the load and the counts."""
 
     number: int
-    node: str
+    node: str  # where it starts
     owned: bool
     capacity_pps: float = 0.0
     delay_s: float = 0.0
     buffer: int = 0
     up: bool = True
     lossless_pps: float = 0.0  # up to this load, loss is too small to count
-    thinning_pps: float = 0.0  # up to this load, loss is too small to pass on
-    passed: float = 1.0
-    passed_at_s: float = 0.0
-    feeds: dict[_Stream, int] = field(default_factory=dict)  # the streams that go on from here, and their next hop
-    changes: list[tuple[float, float]] = field(default_factory=list)  # time, and step in load
-    coming_pps: float = 0.0  # the load once all changes have arrived
-    load_pps: float = 0.0
-    at_s: float = 0.0
-    under_review: bool = False
-    expected: Expected = field(default_factory=Expected)
+    thinning_pps: float = 0.0  # up to this load, loss is too small to propagate
+
+    pass_ratio: float = 1.0  # as last propagated
+    pass_ratio_at_s: float = 0.0
+    next_hops: dict[_Stream, int] = field(default_factory=dict)  # for each stream that goes on, its next link's index
+    review_scheduled: bool = False
+
+    at_s: float = 0.0  # the time to which it has been advanced
+    load_pps: float = 0.0  # at that time
+    pending_steps: list[tuple[float, float]] = field(default_factory=list)  # changes of load: when, and by how much
+    final_load_pps: float = 0.0  # the load after all of those
+
+    moments: CountMoments = field(default_factory=CountMoments)  # since the counters were last read
     offered: int = 0
     dropped: int = 0
     servable: float = 0.0
 
     def configure(self, link: Link, packet_bits: float) -> None:
+        """Takes the link's settings, and computes the loads at which its loss begins to matter."""
         self.capacity_pps = link.capacity_bps / packet_bits
         self.delay_s, self.buffer, self.up = link.delay_s, link.buffer, link.up
-        self.lossless_pps = (
-            link.up * self.capacity_pps * load_with_loss_under(1e-9 / (1 + self.capacity_pps), link.buffer)
-        )
-        self.thinning_pps = link.up * self.capacity_pps * load_with_loss_under(_RATIO_STEP, link.buffer)
+        if link.up:
+            self.lossless_pps = self.capacity_pps * load_with_loss_under(1e-9 / (1 + self.capacity_pps), link.buffer)
+            self.thinning_pps = self.capacity_pps * load_with_loss_under(_MIN_RATIO_CHANGE, link.buffer)
+        else:
+            self.lossless_pps = self.thinning_pps = 0.0
 
     def advance(self, to_s: float) -> None:
-        steps = self.changes
+        """Applies the changes of load that are due by `to_s`, and adds the traffic until then to `moments`."""
+        steps = self.pending_steps
         steps.sort()
         if steps and steps[-1][0] > to_s:
-            arrived = bisect_right(steps, (to_s, inf))
-            steps, self.changes = steps[:arrived], steps[arrived:]
+            due = bisect_right(steps, (to_s, inf))
+            steps, self.pending_steps = steps[:due], steps[due:]
         else:
-            self.changes = []
-        steps.append((to_s, 0.0))
+            self.pending_steps = []
+        steps.append((to_s, 0.0))  # closes the last interval
         self.servable += self.capacity_pps * (to_s - self.at_s)
-        expected, at_s, load_pps = self.expected, self.at_s, self.load_pps
+        moments, at_s, load_pps = self.moments, self.at_s, self.load_pps
         for step_s, step_pps in steps:
             if step_s > at_s:
                 if load_pps > 0:
                     offered = load_pps * (step_s - at_s)
-                    expected.offered += offered
+                    moments.offered += offered
                     if not self.up:
-                        expected.dropped += offered
+                        moments.dropped += offered
                     elif load_pps > self.lossless_pps:
-                        expected.add_drops(offered, load_pps / self.capacity_pps, self.buffer)
+                        moments.add_drops(offered, load_pps / self.capacity_pps, self.buffer)
                 at_s = step_s
             load_pps += step_pps
         self.at_s, self.load_pps = to_s, load_pps
 
-    def pass_ratio(self) -> float:
-        ratio = loss_ratio(self.load_pps / self.capacity_pps, self.buffer) if self.up else 1.0
-        return 1.0 if ratio < _RATIO_STEP else 1 - ratio
+    def current_pass_ratio(self) -> float:
+        """Returns the pass ratio at the present load. It is exactly 1 if the loss is too small to propagate."""
+        loss = loss_ratio(self.load_pps / self.capacity_pps, self.buffer) if self.up else 1.0
+        return 1.0 if loss < _MIN_RATIO_CHANGE else 1 - loss
 
 
 class _FlowCounters(Counters):
-    """A controller that read a queue of 0 here would never act, and nothing would say why."""
+    """Counters whose queue cannot be read. A controller that read 0 would never act, and nothing would say why."""
 
     __slots__ = ()
 
@@ -119,17 +133,21 @@ class _FlowCounters(Counters):
 
     @property
     def sent(self) -> int:
+        """The packets that the link has sent."""
         return self.offered - self.dropped
 
     def utilisation_since(self, earlier: Counters) -> float:
+        """Returns the packets sent since an earlier reading, as a share of what the link could have sent."""
         servable = self.servable - earlier.servable
         return (self.offered - self.dropped - earlier.offered + earlier.dropped) / servable if servable else 0.0
 
 
-_as_counters = partial(tuple.__new__, _FlowCounters)
+_as_counters = partial(tuple.__new__, _FlowCounters)  # faster than _FlowCounters(...), like `as_counters`
 
 
 class FlowLinks:
+    """The flow links that start at `nodes`. It implements `LinkModel`."""
+
     def __init__(self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None) -> None:
         self._network = network = scenario.network
         self._loop = loop
@@ -140,19 +158,20 @@ class FlowLinks:
         ]
         for state, link in zip(self._links, network.links, strict=True):
             state.configure(link, network.packet_bits)
-        self._random = {
+        self._generators = {
             number: numpy_generator(scenario.seed, "link", *link.ends)
             for number, link in enumerate(network.links)
             if link.source in nodes
         }
-        self._streams = {name: [self._open(path) for path in paths] for name, paths in network.paths.items()}
-        self._rates_at_s = dict.fromkeys(network.paths, 0.0)
-        self._cross: list[_Stream] = []
-        self._late_s = 0.0
+        self._demand_streams = {name: [self._open(path) for path in paths] for name, paths in network.paths.items()}
+        self._rates_at_s = dict.fromkeys(network.paths, 0.0)  # the time of each demand's newest `Rates`
+        self._cross_streams: list[_Stream] = []
 
     def send(self, demand: str, rates_pps: Sequence[float]) -> None:
-        now, changed = self._loop.now, list[_FlowLink]()
-        for path, stream in enumerate(self._streams[demand]):
+        """Sets the rate on each of the demand's paths, and tells the processes on the paths that changed."""
+        now = self._loop.now
+        changed: list[_FlowLink] = []
+        for path, stream in enumerate(self._demand_streams[demand]):
             if rates_pps[path] != stream.rate_pps:
                 self._set_rate(stream, rates_pps[path], now)
                 changed += stream.links
@@ -160,39 +179,46 @@ class FlowLinks:
             self._bus.send_data(Rates(demand, now, tuple(rates_pps)), {link.node for link in changed})
 
     def open_cross(self, event: CrossEvent) -> int:
-        self._cross.append(stream := self._open(event.nodes, event.onward))
+        """Adds a silent stream of cross traffic, and returns its number."""
+        stream = self._open(event.nodes, event.onward)
+        self._cross_streams.append(stream)
         for link in stream.links:
-            if link.owned and link.passed < 1:  # the new path's nodes may not have heard
+            if link.owned and link.pass_ratio < 1:  # the nodes of the new path may not have been told
                 self._announce(link)
-        return len(self._cross) - 1
+        return len(self._cross_streams) - 1
 
     def set_cross(self, stream: int, rate_pps: float) -> None:
-        self._set_rate(self._cross[stream], rate_pps, self._loop.now)
+        """Sets the rate of a stream of cross traffic. No message is sent, as each process on its path does the same."""
+        self._set_rate(self._cross_streams[stream], rate_pps, self._loop.now)
 
     def totals(self) -> Mapping[str, float]:
+        """Returns no counts, because this model does not follow packets."""
         return {}
 
     def set_link(self, number: int, link: Link) -> None:
+        """Changes a link's settings. Its owner propagates the new pass ratio at once."""
         state = self._links[number]
         if state.owned:
             state.advance(self._loop.now)
         state.configure(link, self._network.packet_bits)
         if state.owned:
-            self._update_ratio(state)
-            if state.changes and not state.under_review:
+            self._update_pass_ratio(state)
+            if state.pending_steps and not state.review_scheduled:
                 self._review(state)
 
     def counters(self, number: int) -> Counters:
+        """Draws the link's arrivals and drops since the last reading, and returns its counters."""
         link = self._links[number]
         link.advance(self._loop.now)
-        if link.expected.offered:
-            offered, dropped = link.expected.take(self._random[number])
+        if link.moments.offered:
+            offered, dropped = link.moments.draw_and_reset(self._generators[number])
             link.offered += offered
             link.dropped += dropped
         return _as_counters((link.offered, link.dropped, link.servable, link.up, link.buffer, 0, 0, 0.0, 0, 0))
 
     def resend_state(self) -> None:
-        for demand, streams in self._streams.items():
+        """Sends again the rates of this process's demands, and the pass ratios of its links."""
+        for demand, streams in self._demand_streams.items():
             if streams[0].links[0].owned and self._bus:
                 rates = Rates(demand, self._loop.now, tuple(stream.rate_pps for stream in streams))
                 self._bus.send_data(rates, {link.node for stream in streams for link in stream.links})
@@ -201,63 +227,89 @@ class FlowLinks:
                 self._announce(link)
 
     def receive(self, message: DataMessage) -> float:
-        self._late_s = 0.0
+        """Applies `Rates` or a `PassRatio`, unless a newer one has come first. Returns its lateness in seconds.
+
+        Raises LookupError if it does not fit the scenario's demands, paths or links.
+        """
+        late_s = 0.0
         if isinstance(message, Rates) and message.at_s >= self._rates_at_s[message.demand]:
-            if len(message.rates_pps) != len(self._streams[message.demand]):
+            streams = self._demand_streams[message.demand]
+            if len(message.rates_pps) != len(streams):
                 raise LookupError("not this demand's paths")
             self._rates_at_s[message.demand] = message.at_s
-            for stream, rate_pps in zip(self._streams[message.demand], message.rates_pps, strict=True):
-                self._set_rate(stream, rate_pps, message.at_s)
-        elif isinstance(message, PassRatio) and message.at_s >= self._links[message.link].passed_at_s:
-            self._set_passed(self._links[message.link], message.ratio, message.at_s)
-        return self._late_s
+            for stream, rate_pps in zip(streams, message.rates_pps, strict=True):
+                late_s = max(late_s, self._set_rate(stream, rate_pps, message.at_s))
+        elif isinstance(message, PassRatio) and message.at_s >= self._links[message.link].pass_ratio_at_s:
+            late_s = self._set_pass_ratio(self._links[message.link], message.ratio, message.at_s)
+        return late_s
 
     def _open(self, path: Sequence[str], onward: float = 1.0) -> _Stream:
         stream = _Stream(tuple(self._links[number] for number in self._network.links_of(path)), onward)
         for next_hop, link in enumerate(stream.links[:-1], start=1):
-            link.feeds[stream] = next_hop
+            link.next_hops[stream] = next_hop
         return stream
 
-    def _set_rate(self, stream: _Stream, rate_pps: float, at_s: float) -> None:
-        if rate_pps != stream.rate_pps:
-            self._propagate(stream.links, rate_pps - stream.rate_pps, stream.onward, at_s)
-            stream.rate_pps = rate_pps
+    def _set_rate(self, stream: _Stream, rate_pps: float, at_s: float) -> float:
+        """Changes a stream's rate at its source from `at_s` on. Returns the lateness of the change."""
+        if rate_pps == stream.rate_pps:
+            return 0.0
+        late_s = self._propagate(stream.links, rate_pps - stream.rate_pps, stream.onward, at_s)
+        stream.rate_pps = rate_pps
+        return late_s
 
-    def _set_passed(self, link: _FlowLink, ratio: float, at_s: float) -> None:
-        step, link.passed, link.passed_at_s = ratio - link.passed, ratio, at_s
-        for stream, next_hop in link.feeds.items():
-            if arriving_pps := stream.rate_pps * stream.onward**next_hop:
-                for earlier in stream.links[: next_hop - 1]:
-                    arriving_pps *= earlier.passed
-                self._propagate(stream.links[next_hop:], arriving_pps * step, stream.onward, at_s + link.delay_s)
+    def _set_pass_ratio(self, link: _FlowLink, ratio: float, at_s: float) -> float:
+        """Changes a link's pass ratio from `at_s` on, and so the loads downstream. Returns the change's lateness."""
+        change = ratio - link.pass_ratio
+        link.pass_ratio, link.pass_ratio_at_s = ratio, at_s
+        max_late_s = 0.0
+        for stream, next_hop in link.next_hops.items():
+            # The stream's rate at the next hop, if this link dropped nothing.
+            onward_pps = stream.rate_pps * stream.onward**next_hop
+            if not onward_pps:
+                continue
+            for upstream in stream.links[: next_hop - 1]:
+                onward_pps *= upstream.pass_ratio
+            late_s = self._propagate(stream.links[next_hop:], onward_pps * change, stream.onward, at_s + link.delay_s)
+            if late_s > max_late_s:
+                max_late_s = late_s
+        return max_late_s
 
-    def _propagate(self, links: Sequence[_FlowLink], step_pps: float, onward: float, at_s: float) -> None:
+    def _propagate(self, links: Sequence[_FlowLink], step_pps: float, onward: float, at_s: float) -> float:
+        """Carries a change of load down these links, the first of which it reaches at `at_s`.
+
+        Returns its lateness: the furthest that one of the links had been advanced past the change's arrival there.
+        """
+        late_s = 0.0
         for link in links:
             if link.owned:
-                link.changes.append((at_s, step_pps))
-                link.coming_pps += step_pps
+                link.pending_steps.append((at_s, step_pps))
+                link.final_load_pps += step_pps
                 if at_s < link.at_s:
-                    self._late_s = max(self._late_s, link.at_s - at_s)
-                if (link.coming_pps > link.thinning_pps or link.passed < 1) and not link.under_review:
-                    link.under_review = True
+                    late_s = max(late_s, link.at_s - at_s)
+                if (link.final_load_pps > link.thinning_pps or link.pass_ratio < 1) and not link.review_scheduled:
+                    link.review_scheduled = True
                     self._loop.at(at_s + self._review_s, self._review, link)
-            step_pps *= link.passed * onward
+            step_pps *= link.pass_ratio * onward
             at_s += link.delay_s
+        return late_s
 
     def _review(self, link: _FlowLink) -> None:
+        """Brings a link's pass ratio up to date, and schedules another review if more changes of load are pending."""
         link.advance(self._loop.now)
-        self._update_ratio(link)
-        link.under_review = bool(link.changes)
-        if link.changes:
-            self._loop.at(min(link.changes)[0] + self._review_s, self._review, link)
+        self._update_pass_ratio(link)
+        link.review_scheduled = bool(link.pending_steps)
+        if link.pending_steps:
+            self._loop.at(min(link.pending_steps)[0] + self._review_s, self._review, link)
 
-    def _update_ratio(self, link: _FlowLink) -> None:
-        ratio = link.pass_ratio()
-        if ratio != link.passed and (ratio == 1 or abs(ratio - link.passed) > _RATIO_STEP * link.passed):
-            self._set_passed(link, ratio, self._loop.now)
+    def _update_pass_ratio(self, link: _FlowLink) -> None:
+        """Propagates the link's pass ratio if it has changed enough, or has returned to 1."""
+        ratio, before = link.current_pass_ratio(), link.pass_ratio
+        if ratio != before and (ratio == 1 or abs(ratio - before) > _MIN_RATIO_CHANGE * before):
+            self._set_pass_ratio(link, ratio, self._loop.now)
             self._announce(link)
 
     def _announce(self, link: _FlowLink) -> None:
+        """Sends the link's pass ratio to the processes downstream of it."""
         if self._bus:
-            downstream = {later.node for stream, hop in link.feeds.items() for later in stream.links[hop:]}
-            self._bus.send_data(PassRatio(link.number, self._loop.now, link.passed), downstream)
+            downstream = {later.node for stream, hop in link.next_hops.items() for later in stream.links[hop:]}
+            self._bus.send_data(PassRatio(link.number, self._loop.now, link.pass_ratio), downstream)
