@@ -1,71 +1,139 @@
-"""A demand's traffic, as the agents of its source node steer it."""
+"""The traffic of a demand. The emulator drives its `TrafficSource`, and agents steer it through a `Flow`."""
 
 import math
 from collections.abc import Sequence
 
 from netloop.emulator.clock.loop import EmulatedLoop
-from netloop.emulator.links.interface import (
-    GapDistribution,
-    LinkModel,
-    queue_model,
-)
+from netloop.emulator.links.interface import GapDistribution, LinkModel, queue_model
 from netloop.topologies.network import Path
 from netloop.topologies.scenario import Scenario
 
 
-class Flow:
-    """The traffic of a demand that starts at this node. It begins on the first path."""
+class TrafficSource:
+    """Feeds one demand's traffic to the link model, and counts what it sends.
+
+    Attributes:
+        demand_pps: What there is to send, as the scenario and its events set it.
+        limit_pps: The cap that an agent has set.
+        rate_pps: What is being sent, which is the lower of those two.
+        shares: The split among the paths that an agent has decided on, and on which the run is scored.
+        sent_shares: The split that the traffic follows. It differs from `shares` only during a probe.
+    """
 
     def __init__(self, name: str, scenario: Scenario, loop: EmulatedLoop, model: LinkModel) -> None:
-        network = scenario.network
         self.name = name
-        self.paths: tuple[Path, ...] = network.paths[name]
-        self.links = network.path_links[name]  # each path's link numbers
-        self.min_pps = (scenario.named_demands[name].min_rate_bps or 0.0) / network.packet_bits
-        self._loop, self._model = loop, model
-        self._packet_bits = network.packet_bits
-        self._demand_pps = self._rate_pps = 0.0
-        self._limit_pps = math.inf
-        self._shares = self._sent_shares = (1.0,) + (0.0,) * (len(self.paths) - 1)
-        self._packets = self._packets_at_s = 0.0
+        self.paths = scenario.network.paths[name]
+        self.demand_pps = 0.0
+        self.limit_pps = math.inf
+        self.rate_pps = 0.0
+        self.shares = self.sent_shares = (1.0,) + (0.0,) * (len(self.paths) - 1)
+        self._loop = loop
+        self._model = model
+        self._packet_bits = scenario.network.packet_bits
+        self._sent_packets = 0.0  # the integral of the rate, from the last `take_sent_bits` until `_counted_until_s`
+        self._counted_until_s = 0.0
 
-    @property
-    def rate_pps(self) -> float:
-        """What the source sends: its demand, or its limit if that is lower."""
-        return self._rate_pps
+    def set_demand(self, rate_bps: float) -> None:
+        """Changes what there is to send. The limit and the split stay."""
+        self.demand_pps = rate_bps / self._packet_bits
+        self.update_rates()
 
-    def limit(self, rate_pps: float) -> None:
-        """Caps what the source sends."""
-        if not rate_pps >= 0:
-            raise ValueError(f"{self.name} cannot be limited to {rate_pps} packets a second")
-        self._limit_pps = rate_pps
-        if (rate_pps if rate_pps < self._demand_pps else self._demand_pps) != self._rate_pps:
-            self._send()
-
-    def set_arrivals(self, gaps: GapDistribution) -> None:
-        """Sets the arrival process of this flow's packets, in place of `traffic.arrivals`. It needs packet links."""
+    def set_gaps(self, gaps: GapDistribution) -> None:
+        """Sets the distribution of the gaps between packets. Raises TypeError on flow links."""
         queue_model(self._model).set_gaps(self.name, gaps)
+
+    def update_rates(self) -> None:
+        """Gives the link model the rate on each path. Call it after changing `limit_pps` or `sent_shares`."""
+        self._count_sent()
+        self.rate_pps = rate_pps = self.limit_pps if self.limit_pps < self.demand_pps else self.demand_pps
+        self._model.send(self.name, [rate_pps * share for share in self.sent_shares])
+
+    def take_sent_bits(self) -> float:
+        """Returns the integral of the sending rate since the last call."""
+        self._count_sent()
+        packets, self._sent_packets = self._sent_packets, 0.0
+        return packets * self._packet_bits
+
+    def decided_rates_bps(self) -> list[float]:
+        """Returns the rate on each path by the decided split, whatever probe is in force."""
+        return [self.rate_pps * self._packet_bits * share for share in self.shares]
+
+    def _count_sent(self) -> None:
+        self._sent_packets += self.rate_pps * (self._loop.now - self._counted_until_s)
+        self._counted_until_s = self._loop.now
+
+
+class Flow:
+    """The traffic of a demand that starts at this node. At first, all of it takes the first path.
+
+    Attributes:
+        name: The demand's name.
+        paths: The paths that it may use, each as the names of its nodes.
+        links: The same paths, each as the numbers of its links, which are indices into `Network.links`.
+        min_pps: The demand's `min_rate`, or 0. It is for controllers to respect, and `limit` does not enforce it.
+    """
+
+    def __init__(self, source: TrafficSource, scenario: Scenario) -> None:
+        network = scenario.network
+        self.name = source.name
+        self.paths: tuple[Path, ...] = source.paths
+        self.links = network.path_links[source.name]
+        self.min_pps = (scenario.named_demands[source.name].min_rate_bps or 0.0) / network.packet_bits
+        self._source = source
 
     @property
     def demand_pps(self) -> float:
-        """What the source has to send. When it changes, the shares stay."""
-        return self._demand_pps
+        """What the source has to send, in packets a second. When an event changes it, the split and the limit stay."""
+        return self._source.demand_pps
+
+    @property
+    def rate_pps(self) -> float:
+        """What the source sends, in packets a second: its demand, or its limit if that is lower."""
+        return self._source.rate_pps
 
     @property
     def shares(self) -> tuple[float, ...]:
-        """The last split, without its probe. It sums to 1."""
-        return self._shares
+        """Each path's share of the traffic, by the `weights` of the last `split`. The shares sum to 1."""
+        return self._source.shares
+
+    def limit(self, rate_pps: float) -> None:
+        """Caps what the source sends, until the next call. `math.inf` removes the cap.
+
+        Raises ValueError if the rate is negative or NaN.
+        """
+        if not rate_pps >= 0:
+            raise ValueError(f"{self.name} cannot be limited to {rate_pps} packets a second")
+        source = self._source
+        source.limit_pps = rate_pps
+        capped_pps = rate_pps if rate_pps < source.demand_pps else source.demand_pps  # faster than `min`
+        if capped_pps != source.rate_pps:
+            source.update_rates()
 
     def split(self, weights: Sequence[float], *, probe: Sequence[float] | None = None) -> None:
-        """Shares the demand among the paths in proportion to `weights`.
+        """Shares the traffic among the paths.
 
-        With `probe`, the traffic follows that split for now, while `weights` is the decision that the run is scored on.
+        Args:
+            weights: A weight for each of `paths`, in their order. They need not sum to 1.
+            probe: Other weights, which the traffic follows until the next call. `weights` is then still the decision
+                that the run is scored on.
+
+        Raises:
+            ValueError: There is not one weight for each path, or one is negative or not finite, or all are 0.
+            TypeError: The weights are a dictionary.
         """
-        self._shares = self._normalised(weights)
-        sent_shares = self._shares if probe is None else self._normalised(probe)
-        if sent_shares != self._sent_shares:
-            self._sent_shares = sent_shares
-            self._send()
+        source = self._source
+        source.shares = self._normalised(weights)
+        sent_shares = source.shares if probe is None else self._normalised(probe)
+        if sent_shares != source.sent_shares:
+            source.sent_shares = sent_shares
+            source.update_rates()
+
+    def set_arrivals(self, gaps: GapDistribution) -> None:
+        """Sets the arrival process of this flow's packets, in place of `traffic.arrivals`.
+
+        It needs packet links, and raises TypeError on flow links.
+        """
+        self._source.set_gaps(gaps)
 
     def _normalised(self, weights: Sequence[float]) -> tuple[float, ...]:
         if isinstance(weights, dict):
@@ -73,26 +141,6 @@ class Flow:
         total = float(sum(weights))
         if len(weights) != len(self.paths) or not 0 < total < math.inf or min(weights) < 0:
             raise ValueError(f"{self.name} needs {len(self.paths)} weights, none negative and not all 0: got {weights}")
-        return tuple(map(float, weights) if total == 1 else [float(weight) / total for weight in weights])
-
-    def _set_demand(self, rate_bps: float) -> None:
-        self._demand_pps = rate_bps / self._packet_bits
-        self._send()
-
-    def _send(self) -> None:
-        self._count_packets()
-        self._rate_pps = rate_pps = self._limit_pps if self._limit_pps < self._demand_pps else self._demand_pps
-        self._model.send(self.name, [rate_pps * share for share in self._sent_shares])
-
-    def _count_packets(self) -> None:
-        self._packets += self._rate_pps * (self._loop.now - self._packets_at_s)
-        self._packets_at_s = self._loop.now
-
-    def _take_bits(self) -> float:
-        """The rate's integral since the last call."""
-        self._count_packets()
-        packets, self._packets = self._packets, 0.0
-        return packets * self._packet_bits
-
-    def _rates_bps(self) -> list[float]:
-        return [self._rate_pps * self._packet_bits * share for share in self._shares]
+        if total == 1:
+            return tuple(map(float, weights))
+        return tuple([float(weight) / total for weight in weights])

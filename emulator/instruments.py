@@ -2,13 +2,13 @@
 
 from netloop.emulator.clock.loop import Clock
 from netloop.emulator.control.inbox import Delivery, born_s
-from netloop.emulator.control.message_stats import Reads
+from netloop.emulator.control.message_stats import ReadStats
 
 
 class Instruments:
     """Measures one agent from the outside. A real node could not know these values, so no agent may act on them."""
 
-    def __init__(self, clock: Clock, reads: Reads) -> None:
+    def __init__(self, clock: Clock, reads: ReadStats) -> None:
         self._clock = clock
         self._samples = reads.samples
 

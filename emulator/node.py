@@ -1,7 +1,7 @@
-"""What an agent is given: its own node, and no view of any other."""
+"""What an agent is given: a handle on its own node, and no view of any other."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 from typing import Any
@@ -9,9 +9,8 @@ from typing import Any
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.clock.loop import Clock, EmulatedLoop
 from netloop.emulator.control.inbox import Delivery, Inbox, born_s
-from netloop.emulator.control.message_stats import Reads
 from netloop.emulator.control.plane import ControlPlane
-from netloop.emulator.flow import Flow
+from netloop.emulator.flow import Flow, TrafficSource
 from netloop.emulator.instruments import Instruments
 from netloop.emulator.port import Port
 from netloop.emulator.records import BUILT_IN, Recorder
@@ -20,46 +19,68 @@ from netloop.emulator.rng import random_generator
 
 @dataclass(frozen=True)
 class NodeContext:
-    """What the agents of one node have in common."""
+    """The parts of the emulator that all agents of one node share. They outlast a crash of the agents."""
 
     loop: EmulatedLoop
     control: ControlPlane
     recorder: Recorder
     seed: int
-    links: Mapping[str, Port]
-    flows: Mapping[str, Flow]
+    links: Mapping[str, Port]  # by neighbour
+    flows: Mapping[str, Flow]  # by demand
+    sources: Sequence[TrafficSource]  # the emulator's side of `flows`, which agents are not given
 
 
 class Node:
-    """An agent's handle on its node.
+    """An agent's handle on its node. The agent gets a new one each time that it starts.
 
-    `links` are its output links by neighbour, and `flows` its demands by name. asyncio's tasks, queues, sleeps and
-    timeouts all work, and follow this agent's clock.
+    asyncio's tasks, queues, sleeps and timeouts all work in an agent, and follow that agent's clock.
+
+    Attributes:
+        name: The node's name.
+        address: This agent's address.
+        inbox: The messages that other agents have sent to this one.
+        links: The node's output links, by the name of the neighbour at the far end.
+        flows: The demands that start at this node, by name.
+        random: This agent's own random generator, seeded from the run's seed.
+        instruments: Measurements for the run's records, which only built-in protocols use.
     """
 
-    def __init__(self, address: Address, number: int, site: NodeContext, clock: Clock, life: int = 0) -> None:
-        again = [str(life)] * (life > 0)  # a restarted agent does not repeat its random numbers
+    def __init__(
+        self, address: Address, number: int, context: NodeContext, clock: Clock, inbox: Inbox, restarts: int
+    ) -> None:
+        # A restarted agent does not repeat its random numbers.
+        identity = (*address, str(restarts)) if restarts else address
         self.name = address.node
         self.address = address
-        self.random: Random = random_generator(site.seed, "agent", *address, *again)
-        reads = site.control.stats.reads.setdefault(number, Reads())
-        self.inbox = Inbox(site.loop, clock, reads)
-        self.instruments = Instruments(clock, reads)
-        self.links = site.links
-        self.flows = site.flows
+        self.inbox = inbox
+        self.links = context.links
+        self.flows = context.flows
+        self.random: Random = random_generator(context.seed, "agent", *identity)
+        self.instruments = Instruments(clock, context.control.stats.reads_of(number))
         self._number = number
-        self._loop, self._control, self._recorder = site.loop, site.control, site.recorder
+        self._loop = context.loop
+        self._control = context.control
+        self._recorder = context.recorder
         self._clock = clock
-        self._faults = random_generator(site.seed, "faults", *address, *again)
+        self._fault_random = random_generator(context.seed, "faults", *identity)  # for its messages' loss and jitter
 
     @property
     def now(self) -> float:
-        """Seconds since the run began, by this agent's clock."""
-        return self._loop.now * self._clock.rate + self._clock.lead_s
+        """Seconds since the run began, by this agent's clock, which may drift."""
+        return self._loop.now * self._clock.rate + self._clock.lead_s  # Clock.reading, without the cost of the call
 
     def send(self, message: Message, *to: Address) -> None:
-        """The message may be lost, and may overtake an earlier one."""
-        self._control.send(self._number, message, to, self._faults, self._loop.now)
+        """Sends a message to the agents at these addresses, and returns at once.
+
+        Each copy takes the delay of its route, and what `[asynchrony]` adds. It may be lost, and may overtake an
+        earlier one.
+
+        Raises:
+            LookupError: No agent has one of the addresses.
+            TypeError: The message is not a `Message`, or its fields do not fit their annotations.
+            ValueError: The message is larger than 1 MB.
+        """
+        self._control.send(self._number, message, to, self._fault_random, self._loop.now)
 
     def forward(self, received: Delivery, message: Message, *to: Address) -> None:
         """Sends a message that passes on the information in `received`, which came from the inbox.
@@ -67,7 +88,7 @@ class Node:
         It travels like any other message. The only difference is in the run's records, where its age counts from the
         time at which the original information was fresh.
         """
-        self._control.send(self._number, message, to, self._faults, born_s(received))
+        self._control.send(self._number, message, to, self._fault_random, born_s(received))
 
     def relay(self, message: Message, *to: Address) -> None:
         """Forwards a message for the delivery that this agent read last, or sends it if there is none.
@@ -80,27 +101,45 @@ class Node:
             self.forward(self.inbox.last_read, message, *to)
 
     def record(self, metric: str, value: float, subject: str | None = None) -> None:
-        """Adds a point to a series of the run. The subject is this node unless given."""
+        """Adds a value to one of the run's time series, at the present true time.
+
+        Args:
+            metric: What is measured, such as "rate_pps".
+            value: The number to record.
+            subject: What it is measured of, such as a demand's name. The default is this node's name.
+
+        Raises:
+            ValueError: The emulator records a metric of that name itself.
+        """
         if metric in BUILT_IN:
             raise ValueError(f"every run measures {metric} by itself. Pick another name, such as my_{metric}")
         self._recorder.extend(str(metric), (str(subject or self.name),), [self._loop.now, value])
 
     def sleep_until(self, time_s: float) -> asyncio.Future[None]:
-        """Await it. Unlike a chain of sleeps, this keeps to a schedule."""
-        woken: asyncio.Future[None] = self._loop.create_future()
-        self._loop.at(self._clock.true_time(time_s), _wake, woken)
-        return woken
+        """Returns a future to await, which is done when this agent's clock reads `time_s`, or at once if it is past.
+
+        Unlike a chain of sleeps, this keeps to a schedule.
+        """
+        future: asyncio.Future[None] = self._loop.create_future()
+        self._loop.at(self._clock.true_time(time_s), _wake, future)
+        return future
 
 
-def _wake(woken: asyncio.Future[None]) -> None:
-    if not woken.done():
-        woken.set_result(None)
+def _wake(future: asyncio.Future[None]) -> None:
+    if not future.done():
+        future.set_result(None)
 
 
 @dataclass(frozen=True)
 class Agent:
-    """A coroutine function, and the address at which it runs. It is called with its `Node` at each start."""
+    """A coroutine function, and the address at which it runs.
+
+    Attributes:
+        address: The agent's node, and its role there.
+        run: The coroutine function. It is called with a `Node` at the start of the run, and again at each restart.
+        holds: The name of a demand at this node, which then sends nothing until the agent calls its `Flow.limit`.
+    """
 
     address: Address
     run: Callable[[Node], Coroutine[Any, Any, None]]
-    holds: str | None = None  # a demand that sends nothing until this agent gives it a limit
+    holds: str | None = None

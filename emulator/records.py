@@ -1,4 +1,7 @@
-"""Time series: gathered where they are measured, and handed on in chunks."""
+"""A run's time series. A `Recorder` collects them in the process that measures them, and hands them on in chunks.
+
+A series has a metric, such as `drops_pps`, and a subject, which names the link, path, demand or agent that it is about.
+"""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,11 +13,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_CHUNK_VALUES = 2**15  # keeps a chunk well under the limit for a message
+_MAX_CHUNK_VALUES = 2**15  # keeps a chunk well under the size limit of a message
 
 
 class Chunk(msgspec.Struct, frozen=True):
-    """Rows of little-endian doubles: a time, then a value for each subject."""
+    """A part of one metric's series. `data` holds rows of little-endian doubles: a time, then each subject's value."""
 
     metric: str
     subjects: tuple[str, ...]
@@ -26,38 +29,47 @@ class Chunk(msgspec.Struct, frozen=True):
 
     @property
     def rows(self) -> Floats:
+        """`data` as a read-only matrix, whose first column is the time in seconds."""
         return np.frombuffer(self.data, "<f8").reshape(-1, 1 + len(self.subjects))
 
 
 @dataclass(frozen=True)
 class Series:
+    """The values of one metric for one subject, and the time of each."""
+
     times_s: Floats
     values: Floats
 
 
 Records = dict[str, dict[str, Series]]  # by metric, then by subject
 
-# The metrics that the emulator records by itself. All others are the agents' own.
+# The metrics that the emulator records by itself. Any other metric comes from an agent.
 PACKET_TOTALS = tuple(f"packets_{place}" for place in ("in", "out", "dropped", "queued", "in_flight"))
-BOOKKEEPING = {
+BOOKKEEPING = {  # counts of packets and messages, which are about the run rather than about its links and demands
     *PACKET_TOTALS,
     *(f"messages_{count}" for count in ("read", "lost", "late", "late_by_host", "out_of_order")),
     *("age_mean_s", "age_max_s", "overlap", "overlap_count"),
 }
 BUILT_IN = BOOKKEEPING | {"offered_pps", "drops_pps", "utilisation", "rate_bps", "sent_bps", "lateness_p99_s"}
-BUILT_IN |= {"drops", "max_utilisation", "messages"}  # a summary or a sweep derives these
+BUILT_IN |= {"drops", "max_utilisation", "messages"}  # not series, but names that a summary or a sweep derives
 
 
 class Recorder:
+    """Collects rows of values until they are taken. `waiting` is the number of values that it holds, times included."""
+
     def __init__(self) -> None:
         self._rows: dict[tuple[str, tuple[str, ...]], array[float]] = {}
         self.waiting = 0
 
     def add(self, metric: str, subjects: tuple[str, ...], time_s: float, values: Iterable[float]) -> None:
+        """Adds one row, with a value for each subject."""
         self.extend(metric, subjects, [time_s, *values])
 
     def extend(self, metric: str, subjects: tuple[str, ...], whole_rows: list[float]) -> None:
-        """Adds all of them, or none if one is not a number."""
+        """Adds rows that are laid end to end, each a time and then a value for each subject.
+
+        If one of the values is not a number, it raises TypeError and adds none of them.
+        """
         if rows := self._rows.get((metric, subjects)):
             rows.fromlist(whole_rows)
         else:
@@ -65,12 +77,14 @@ class Recorder:
         self.waiting += len(whole_rows)
 
     def take(self) -> Iterator[Chunk]:
-        """Returns the rows gathered so far, and forgets them."""
-        taken, self._rows, self.waiting = self._rows, {}, 0
+        """Returns the rows collected so far, and forgets them."""
+        taken = self._rows
+        self._rows = {}
+        self.waiting = 0
         return _chunks(taken)
 
     def peek(self) -> Iterator[Chunk]:
-        """Returns the rows gathered so far, and keeps them."""
+        """Returns the rows collected so far, and keeps them."""
         return _chunks(self._rows)
 
     def latest(self) -> dict[str, dict[str, float]]:
@@ -84,6 +98,6 @@ class Recorder:
 def _chunks(rows: "Mapping[tuple[str, tuple[str, ...]], array[float]]") -> Iterator[Chunk]:
     for (metric, subjects), values in rows.items():
         width = 1 + len(subjects)
-        step = max(1, _CHUNK_VALUES // width) * width
+        step = max(1, _MAX_CHUNK_VALUES // width) * width
         for start in range(0, len(values), step):
             yield Chunk(metric, subjects, np.asarray(values[start : start + step], "<f8").tobytes())

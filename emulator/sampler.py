@@ -1,58 +1,74 @@
-"""The series that every run records for its nodes, whatever its protocol."""
+"""Records the series of links and demands that every run has, whatever its protocol."""
 
 from collections.abc import Mapping, Sequence
 from itertools import chain
 
-from netloop.emulator.flow import Flow
+from netloop.emulator.flow import TrafficSource
 from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import NodeContext
 from netloop.emulator.records import Recorder
 from netloop.topologies.network import label
 
-_SUBJECTS_A_GROUP = 200
+_SUBJECTS_PER_GROUP = 200
 
 
 def path_subjects(demand: str, paths: Sequence[Sequence[str]]) -> tuple[str, ...]:
-    """The subjects under which a demand's paths are recorded."""
-    plain = demand == label((paths[0][0], paths[0][-1]))
-    return tuple(label(path) if plain else f"{demand}: {label(path)}" for path in paths)
+    """Returns the subject under which each of a demand's paths is recorded.
+
+    It is the path, such as "a→b→d". If the demand has a name of its own, that comes first, as in "video: a→b→d".
+    """
+    has_default_name = demand == label((paths[0][0], paths[0][-1]))
+    return tuple(label(path) if has_default_name else f"{demand}: {label(path)}" for path in paths)
 
 
 class Sampler:
-    """Of a few nodes together, as a row of many values costs little more than a row of one."""
+    """Samples the links and demands of a group of nodes.
 
-    def __init__(self, sites: Mapping[str, NodeContext], recorder: Recorder) -> None:
+    Grouping saves time, because a wide row costs little more than a narrow one.
+    """
+
+    def __init__(self, nodes: Mapping[str, NodeContext], recorder: Recorder) -> None:
         self._recorder = recorder
-        self._ports = [port for site in sites.values() for port in site.links.values()]
-        self._flows = [flow for site in sites.values() for flow in site.flows.values()]
-        self._links = tuple(label((node, neighbour)) for node, site in sites.items() for neighbour in site.links)
-        self._paths = tuple(subject for flow in self._flows for subject in path_subjects(flow.name, flow.paths))
-        self._demands = tuple(flow.name for flow in self._flows)
-        self._counters: list[Counters] = []
+        self._ports = [port for node in nodes.values() for port in node.links.values()]
+        self._sources = [source for node in nodes.values() for source in node.sources]
+        self._link_subjects = tuple(
+            label((name, neighbour)) for name, node in nodes.items() for neighbour in node.links
+        )
+        self._path_subjects = tuple(
+            subject for source in self._sources for subject in path_subjects(source.name, source.paths)
+        )
+        self._demand_subjects = tuple(source.name for source in self._sources)
+        self._counters: list[Counters] = []  # of each port, at the last sample
 
     def reset(self) -> None:
-        """The next sample counts from now."""
+        """Reads the links' counters, so that the next sample covers the time from now."""
         self._counters = [port.counters() for port in self._ports]
 
     def record(self, now: float, span_s: float) -> None:
-        add, earlier = self._recorder.add, self._counters
-        if links := self._links:
+        """Records the means over the `span_s` seconds since the last sample, and each path's present rate."""
+        add = self._recorder.add
+        if links := self._link_subjects:
+            earlier = self._counters
             self.reset()
-            pairs = list(zip(self._counters, earlier, strict=True))
-            add("offered_pps", links, now, [(new.offered - old.offered) / span_s for new, old in pairs])
-            add("drops_pps", links, now, [(new.dropped - old.dropped) / span_s for new, old in pairs])
-            add("utilisation", links, now, [new.utilisation_since(old) for new, old in pairs])
-        if flows := self._flows:
-            add("rate_bps", self._paths, now, chain.from_iterable(map(Flow._rates_bps, flows)))
-            add("sent_bps", self._demands, now, [flow._take_bits() / span_s for flow in flows])
+            readings = list(zip(self._counters, earlier, strict=True))
+            add("offered_pps", links, now, [(new.offered - old.offered) / span_s for new, old in readings])
+            add("drops_pps", links, now, [(new.dropped - old.dropped) / span_s for new, old in readings])
+            add("utilisation", links, now, [new.utilisation_since(old) for new, old in readings])
+        if sources := self._sources:
+            path_rates_bps = chain.from_iterable(map(TrafficSource.decided_rates_bps, sources))
+            add("rate_bps", self._path_subjects, now, path_rates_bps)
+            add("sent_bps", self._demand_subjects, now, [source.take_sent_bits() / span_s for source in sources])
 
 
-def grouped_samplers(sites: Mapping[str, NodeContext], recorder: Recorder) -> list[Sampler]:
+def grouped_samplers(nodes: Mapping[str, NodeContext], recorder: Recorder) -> list[Sampler]:
+    """Returns samplers for all these nodes. A group has at most 200 links and paths, unless one node alone has more."""
     groups: list[dict[str, NodeContext]] = []
     room = 0
-    for name, site in sites.items():
-        if (size := len(site.links) + sum(len(flow.paths) for flow in site.flows.values())) > room or not groups:
+    for name, node in nodes.items():
+        subjects = len(node.links) + sum(len(source.paths) for source in node.sources)
+        if subjects > room or not groups:
             groups.append({})
-            room = _SUBJECTS_A_GROUP
-        groups[-1][name], room = site, room - size
+            room = _SUBJECTS_PER_GROUP
+        groups[-1][name] = node
+        room -= subjects
     return [Sampler(group, recorder) for group in groups]

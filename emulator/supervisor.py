@@ -1,10 +1,10 @@
-"""The agents of one process: it starts them, and ends them when their node crashes."""
+"""Starts the agents of one process, stops them when their node crashes, and reports an agent that fails."""
 
 import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
 from contextvars import Context
-from dataclasses import FrozenInstanceError, dataclass
+from dataclasses import FrozenInstanceError, dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -17,111 +17,143 @@ from netloop.topologies.network_state import NetworkState
 
 
 @dataclass
-class _Member:
+class _Supervised:
+    """One agent, and what is kept of it across restarts."""
+
     agent: Agent
-    number: int
-    site: NodeContext
-    phase: float  # of the offset
-    skew: float  # of the drift
-    clock: Clock
-    lives: int = 0
-    node: Node | None = None
+    number: int  # its index among all agents of the run
+    context: NodeContext
+    offset_share: float  # from 0 to 1: it starts after this share of `asynchrony.offset`
+    drift_share: float  # from −1 to 1: its clock runs fast by this share of `asynchrony.drift`
+    clock: Clock = field(default_factory=Clock)
+    starts: int = 0
+    node: Node | None = None  # the handle of its present incarnation, or None while it is stopped
 
 
 class AgentSupervisor:
+    """Runs those of `agents` whose node is among `nodes`. If one raises an error, the loop raises RunError."""
+
     def __init__(
         self,
         agents: Sequence[Agent],
-        sites: Mapping[str, NodeContext],
+        nodes: Mapping[str, NodeContext],
         loop: EmulatedLoop,
         control: ControlPlane,
         network_state: NetworkState,
     ) -> None:
-        self._loop, self._control, self._network_state = loop, control, network_state
-        self._members: list[_Member] = []
+        self._loop = loop
+        self._control = control
+        self._network_state = network_state
+        self._agents: list[_Supervised] = []
         for number, agent in enumerate(agents):
-            if site := sites.get(agent.address.node):
-                timing = random_generator(site.seed, "clock", *agent.address)
-                self._members.append(_Member(agent, number, site, timing.random(), timing.uniform(-1, 1), Clock()))
+            if context := nodes.get(agent.address.node):
+                random = random_generator(context.seed, "clock", *agent.address)
+                self._agents.append(
+                    _Supervised(agent, number, context, offset_share=random.random(), drift_share=random.uniform(-1, 1))
+                )
                 if agent.holds:
-                    site.flows[agent.holds].limit(0.0)
+                    context.flows[agent.holds].limit(0.0)
 
     def start(self) -> None:
+        """Starts every agent whose node has not crashed."""
         self.set_drift()
-        for member in self._members:
-            if member.agent.address.node not in self._network_state.crashed:
-                self._start(member)
+        for supervised in self._agents:
+            if supervised.agent.address.node not in self._network_state.crashed:
+                self._start(supervised)
 
     def set_drift(self) -> None:
-        for member in self._members:
-            member.clock.set_rate(1 + member.skew * self._network_state.asynchrony.drift, self._loop.now)
+        """Sets the rate of each agent's clock from the drift that is now in force."""
+        for supervised in self._agents:
+            rate = 1 + supervised.drift_share * self._network_state.asynchrony.drift
+            supervised.clock.set_rate(rate, self._loop.now)
 
-    def review(self, node: str, *, afresh: bool) -> None:
-        """Brings one node's agents into line with the conditions."""
+    def update_node(self, node: str, *, restart: bool) -> None:
+        """Stops a node's agents if it has crashed, and starts them if it has not. `restart` stops them in any case."""
         crashed = node in self._network_state.crashed
-        for member in self._members:
-            if member.agent.address.node == node:
-                if member.node and (crashed or afresh):
-                    self._end(member)
-                if not (member.node or crashed):
-                    self._start(member)
+        for supervised in self._agents:
+            if supervised.agent.address.node == node:
+                if supervised.node and (crashed or restart):
+                    self._stop(supervised)
+                if not supervised.node and not crashed:
+                    self._start(supervised)
 
-    def end(self) -> None:
-        for member in self._members:
-            member.node = None
-            for task in list(member.clock.tasks):
+    def cancel_all(self) -> None:
+        """Cancels the tasks of all agents, at the end of the run. Errors that they raise after this are ignored."""
+        for supervised in self._agents:
+            supervised.node = None
+            for task in list(supervised.clock.tasks):
                 task.cancel()
 
-    def _start(self, member: _Member) -> None:
-        node = member.node = Node(member.agent.address, member.number, member.site, member.clock, member.lives)
-        member.lives += 1
-        self._control.inboxes[member.number] = node.inbox
-        context = Context()
-        context.run(on_failure.set, partial(self._fail, member, node))
-        context.run(current_clock.set, member.clock)
+    def _start(self, supervised: _Supervised) -> None:
+        """Gives an agent a new handle and an empty inbox, and runs it after its offset."""
+        number, clock = supervised.number, supervised.clock
+        inbox = self._control.open_inbox(number, clock)
+        node = Node(supervised.agent.address, number, supervised.context, clock, inbox, restarts=supervised.starts)
+        supervised.node = node
+        supervised.starts += 1
+        task_context = Context()
+        task_context.run(on_failure.set, partial(self._fail, supervised, node))
+        task_context.run(current_clock.set, clock)
 
-        def begin() -> None:
-            if member.node is node:
-                self._loop.create_task(self._run(member, node), context=context)
+        def create_task() -> None:
+            if supervised.node is node:  # it may have been stopped during its offset
+                self._loop.create_task(self._run(supervised, node), context=task_context)
 
-        self._loop.at(self._loop.now + member.phase * self._network_state.asynchrony.offset_s, begin)
+        offset_s = supervised.offset_share * self._network_state.asynchrony.offset_s
+        self._loop.at(self._loop.now + offset_s, create_task)
 
-    def _end(self, member: _Member) -> None:
-        member.node = None
-        del self._control.inboxes[member.number]
-        self._loop.end_agent(member.clock)
-        for port in member.site.links.values():
+    def _stop(self, supervised: _Supervised) -> None:
+        """Ends an agent as a crash would. Its node's traffic keeps the last split and limit."""
+        supervised.node = None
+        self._control.close_inbox(supervised.number)
+        self._loop.end_agent(supervised.clock)
+        for port in supervised.context.links.values():
             port.detach()
-        for flow in member.site.flows.values():
-            flow.split(flow.shares)  # a probe is the agent's, and not in the forwarding table
+        for flow in supervised.context.flows.values():
+            flow.split(flow.shares)  # ends any probe, which is the agent's doing and not in the forwarding table
 
-    async def _run(self, member: _Member, node: Node) -> None:
+    async def _run(self, supervised: _Supervised, node: Node) -> None:
         try:
-            await member.agent.run(node)
+            await supervised.agent.run(node)
         except Exception as error:
-            self._fail(member, node, error)
+            self._fail(supervised, node, error)
 
-    def _fail(self, member: _Member, node: Node, error: BaseException) -> None:
-        if member.node is node:
-            self._loop.call_soon(_raise, RunError(_failure(member.agent, error, self._loop.now)), context=Context())
+    def _fail(self, supervised: _Supervised, node: Node, error: BaseException) -> None:
+        """Makes the loop raise RunError, unless the error comes from an incarnation that has been stopped."""
+        if supervised.node is node:
+            failure = RunError(_failure_message(supervised.agent, error, self._loop.now))
+            # An empty context has no `on_failure`, so the loop lets the error out.
+            self._loop.call_soon(_raise, failure, context=Context())
 
 
 def _raise(error: Exception) -> None:
     raise error
 
 
-def _failure(agent: Agent, error: BaseException, now: float) -> str:
+def _failure_message(agent: Agent, error: BaseException, now: float) -> str:
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
-    mend = ". Agents share no state: keep it in local variables" * isinstance(error, FrozenInstanceError)
-    frames = traceback.extract_tb(error.__traceback__)
-    # The user's own line, rather than one inside a library that it called.
-    libraries = [str(Path(__file__).parents[1] / name) for name in ("emulator", "agents")] + list(
-        sysconfig.get_paths().values()
-    )[:4]
-    own = [frame for frame in frames if not frame.filename.startswith((*libraries, "<string>"))]
-    frame = (own or frames)[-1]
-    return (
+    frame = _users_frame(error)
+    message = (
         f"the agent {quoted(agent.address.role)} on node {quoted(agent.address.node)} failed at {now:.3f} s, in "
-        f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}{mend}"
+        f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}"
     )
+    if isinstance(error, FrozenInstanceError):
+        message += ". Agents share no state: keep it in local variables"
+    return message
+
+
+def _users_frame(error: BaseException) -> traceback.FrameSummary:
+    """Returns the innermost frame of the traceback that is not in a library, or the innermost if all of them are."""
+    # Not resolved: a frame names its file as it was imported, which in a checkout is through the links in src/netloop.
+    package = Path(__file__).parents[1]
+    python_paths = sysconfig.get_paths()
+    libraries = (
+        str(package / "emulator"),
+        str(package / "agents"),
+        *(python_paths[name] for name in ("stdlib", "platstdlib", "purelib", "platlib")),
+        "<string>",  # generated code, such as the methods of a dataclass
+    )
+    frames = traceback.extract_tb(error.__traceback__)
+    users_frames = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    return (users_frames or frames)[-1]

@@ -1,18 +1,18 @@
-"""The nodes that one process holds: their agents, their links and the events that touch them."""
+"""The part of the emulated network that one process holds: its nodes, their agents and links, and the events."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Self
 
 from netloop.emulator.bus.interface import Bus, Received
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.control.plane import ControlPlane
-from netloop.emulator.flow import Flow
+from netloop.emulator.flow import Flow, TrafficSource
 from netloop.emulator.links.cross_traffic import CrossTraffic
 from netloop.emulator.links.flow.model import FlowLinks
 from netloop.emulator.links.interface import LinkModel
 from netloop.emulator.node import Agent, NodeContext
-from netloop.emulator.port import Port
+from netloop.emulator.port import LoadSlot, Port
 from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_samplers
 from netloop.emulator.supervisor import AgentSupervisor
@@ -20,19 +20,21 @@ from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, timeline
 from netloop.topologies.scenario import Scenario
 
-_SAMPLES_A_COUNT = 25
-
-
-def link_model(scenario: Scenario) -> Callable[[Scenario, Collection[str], EmulatedLoop, Bus | None], LinkModel]:
-    if scenario.traffic.model == "flow":
-        return FlowLinks
-    from netloop.emulator.links.packet.model import PacketLinks  # numba is heavy, so only for runs that need it
-
-    return PacketLinks
+_SAMPLES_PER_MESSAGE_STATS = 25  # message statistics are recorded with every 25th sample
 
 
 class World:
-    """`start` it, and run its loop, which raises RunError if an agent fails. Leaving its context ends the agents."""
+    """Emulates `nodes`, which are some or all of the scenario's. It reaches the others over `bus`.
+
+    `agents` are all agents of the run, in the same order in every process. Call `start`, and then run `loop`, which
+    raises RunError if an agent fails. Use it as a context manager, or call `close`.
+
+    Attributes:
+        loop: The event loop on which everything in this world runs.
+        control: The control plane, which carries the agents' messages.
+        links: The data plane, which carries the traffic.
+        recorder: The rows that have been recorded, until the caller takes them.
+    """
 
     def __init__(self, scenario: Scenario, agents: Sequence[Agent], nodes: Collection[str], bus: Bus | None) -> None:
         self._scenario = scenario
@@ -41,16 +43,17 @@ class World:
         self.recorder = Recorder()
         addresses = [agent.address for agent in agents]
         self.control = ControlPlane(scenario, self.loop, self._network_state, addresses, bus, self.recorder)
-        self.links = link_model(scenario)(scenario, nodes, self.loop, bus)
-        self._cross = CrossTraffic(scenario, nodes, self.loop, self.links)
-        sites = self._sites(nodes)
-        self._supervisor = AgentSupervisor(agents, sites, self.loop, self.control, self._network_state)
-        self._flows = {name: flow for site in sites.values() for name, flow in site.flows.items()}
-        self._ports = {port.number: port for site in sites.values() for port in site.links.values()}
-        self._samplers = grouped_samplers(sites, self.recorder)
-        self._subject = (next(iter(sites)),)  # a process's totals go under its first node
-        self._sampled_s = 0.0
-        self._before_start: list[Event] | None = []
+        self.links = _link_model(scenario, nodes, self.loop, bus)
+        self._cross_traffic = CrossTraffic(scenario, nodes, self.loop, self.links)
+        self._load_slots = [LoadSlot(scenario.network.packet_bits) for _ in scenario.network.links]
+        contexts = self._node_contexts(nodes)
+        self._sources = {source.name: source for context in contexts.values() for source in context.sources}
+        self._supervisor = AgentSupervisor(agents, contexts, self.loop, self.control, self._network_state)
+        self._samplers = grouped_samplers(contexts, self.recorder)
+        self._totals_subject = (next(iter(contexts)),)  # a process's packet totals are recorded under its first node
+        self._sampled_s = 0.0  # the time of the last sample
+        self._started = False
+        self._initial_events: list[Event] = []  # those added before the start
         for event in scenario.events:
             self.add_event(event)
 
@@ -62,110 +65,136 @@ class World:
 
     def close(self) -> None:
         """Ends the agents and closes the loop."""
-        self._supervisor.end()
-        self.loop.run_until(-1.0)
+        self._supervisor.cancel_all()
+        self.loop.run_until(-1.0)  # lets the cancelled tasks unwind, and runs no timer
         self.loop.close()
 
     def add_event(self, event: Event) -> None:
-        """Every process of a run must be given the same events in the same order."""
+        """Schedules an event, before or after the start. Every process must get the same ones in the same order."""
         if isinstance(event, CrossEvent):
-            self._cross.prepare(event)
-        if self._before_start is None:
+            self._cross_traffic.prepare(event)
+        if self._started:
             for at_s, transitions in timeline([event]):
                 # It goes ahead of the agents' timers, as it would if it had been in the scenario from the start.
                 self.loop.first_at(at_s, self._apply_transitions, at_s, transitions)
         else:
-            self._before_start.append(event)
+            self._initial_events.append(event)
 
     def start(self, start_s: float = 0.0) -> Self:
-        """A process that was restarted joins late, with the conditions of that time and with empty queues."""
-        loop, moments, self._before_start = self.loop, list(timeline(self._before_start or ())), None
-        loop.now = self._sampled_s = start_s
+        """Schedules the agents, the events and the samples, and returns this world. Nothing runs until the loop does.
 
-        def begin() -> None:
-            for at_s, transitions in moments:
-                if at_s <= start_s:
-                    self._set_traffic(at_s, self._network_state.apply(transitions))
-            self._set_traffic(start_s, ChangeSet(demands=list(self._flows)))
-            self.control.reroute()
-            for sampler in self._samplers:
-                sampler.reset()
-            self._supervisor.start()
-
-        loop.first_at(start_s, begin)
+        A process that was restarted gives a later `start_s`. It joins with the network state of that time, and with
+        empty queues.
+        """
+        self._started = True
+        self.loop.now = self._sampled_s = start_s
+        moments = list(timeline(self._initial_events))
+        past = [(at_s, transitions) for at_s, transitions in moments if at_s <= start_s]
+        self.loop.first_at(start_s, self._begin, start_s, past)
         for at_s, transitions in moments:
             if at_s > start_s:
-                loop.first_at(at_s, self._apply_transitions, at_s, transitions)
-        self._plan_tick(math.floor(start_s / self._scenario.sample_s) + 1)
-        loop.at(self._scenario.duration_s, self._sample)
+                self.loop.first_at(at_s, self._apply_transitions, at_s, transitions)
+        self._schedule_sample(math.floor(start_s / self._scenario.sample_s) + 1)
+        self.loop.at(self._scenario.duration_s, self._sample)
         return self
 
     def receive(self, received: Received, arrived_s: float) -> list[float]:
         """Hands messages from the bus to their planes. Returns how late each one was, in emulated seconds."""
         lateness_s = []
         for envelope in received.control:
-            lateness_s += self.control.arrive(envelope, arrived_s)
+            lateness_s += self.control.receive(envelope, arrived_s)
         for message in received.data:
             lateness_s.append(self.links.receive(message))
         return lateness_s
 
     def record_message_stats(self) -> None:
-        """Call it once more when the run has ended."""
+        """Records the message statistics. The world does so as it runs; call it once more when the run has ended."""
         self.control.stats.record(self.loop.now)
 
-    def _sites(self, nodes: Collection[str]) -> dict[str, NodeContext]:
-        network = self._scenario.network
-        ports: dict[str, dict[str, Port]] = {node: {} for node in network.nodes if node in nodes}
-        flows: dict[str, dict[str, Flow]] = {node: {} for node in ports}
-        for number, link in enumerate(network.links):
+    def _node_contexts(self, nodes: Collection[str]) -> dict[str, NodeContext]:
+        """Returns the context of each of these nodes, in the network's order, with its ports and flows."""
+        scenario = self._scenario
+        names = [name for name in scenario.network.nodes if name in nodes]
+        ports: dict[str, dict[str, Port]] = {name: {} for name in names}
+        for number, link in enumerate(scenario.network.links):
             if link.source in ports:
-                ports[link.source][link.target] = Port(
-                    number, self.links, self._network_state, self.loop, network.packet_bits
-                )
-        for name, demand in self._scenario.named_demands.items():
-            if demand.source in flows:
-                flows[demand.source][name] = Flow(name, self._scenario, self.loop, self.links)
-        seed = self._scenario.seed
+                port = Port(number, self.links, self._network_state, self.loop, self._load_slots[number])
+                ports[link.source][link.target] = port
+        sources: dict[str, list[TrafficSource]] = {name: [] for name in names}
+        for demand_name, demand in scenario.named_demands.items():
+            if demand.source in sources:
+                sources[demand.source].append(TrafficSource(demand_name, scenario, self.loop, self.links))
         return {
-            node: NodeContext(self.loop, self.control, self.recorder, seed, ports[node], flows[node]) for node in ports
+            name: NodeContext(
+                loop=self.loop,
+                control=self.control,
+                recorder=self.recorder,
+                seed=scenario.seed,
+                links=ports[name],
+                flows={source.name: Flow(source, scenario) for source in sources[name]},
+                sources=sources[name],
+            )
+            for name in names
         }
 
+    def _begin(self, start_s: float, past: Sequence[tuple[float, Sequence[Transition]]]) -> None:
+        """Applies the events up to the start, and then starts the demands, the samplers and the agents."""
+        for at_s, transitions in past:
+            self._update_data_plane(at_s, self._network_state.apply(transitions))
+        self._update_data_plane(start_s, ChangeSet(demands=list(self._sources)))
+        self.control.reroute()
+        for sampler in self._samplers:
+            sampler.reset()
+        self._supervisor.start()
+
     def _apply_transitions(self, at_s: float, transitions: Sequence[Transition]) -> None:
+        """Applies the beginnings and ends of events that fall at one moment, to both planes and to the agents."""
         self._sample()  # so that no sample straddles an event
         changed = self._network_state.apply(transitions)
-        self._set_traffic(at_s, changed)
+        self._update_data_plane(at_s, changed)
         if changed.links or changed.nodes or changed.partitions:
             self.control.reroute()
         if changed.asynchrony:
             self._supervisor.set_drift()
-        for node, afresh in changed.nodes.items():
-            self._supervisor.review(node, afresh=afresh)
+        for node, restart in changed.nodes.items():
+            self._supervisor.update_node(node, restart=restart)
 
-    def _set_traffic(self, at_s: float, changed: ChangeSet) -> None:
+    def _update_data_plane(self, at_s: float, changed: ChangeSet) -> None:
+        """Gives the links, the cross traffic and the demands that have changed their values from the network state."""
         network_state = self._network_state
         for number in changed.links:
             self.links.set_link(number, network_state.links[number])
-            if port := self._ports.get(number):
-                port.link_changed()
+            self._load_slots[number].link_changed()
         for name in changed.cross:
-            self._cross.set(name, network_state.cross.get(name), at_s)
+            self._cross_traffic.set(name, network_state.cross.get(name), at_s)
         for name in changed.demands:
-            if name in self._flows:
-                self._flows[name]._set_demand(network_state.demands_bps[name])
+            if name in self._sources:
+                self._sources[name].set_demand(network_state.demands_bps[name])
 
-    def _plan_tick(self, count: int) -> None:
-        self.loop.at(round(count * self._scenario.sample_s, 12), self._tick, count)
+    def _schedule_sample(self, index: int) -> None:
+        self.loop.at(round(index * self._scenario.sample_s, 12), self._periodic_sample, index)
 
-    def _tick(self, count: int) -> None:
+    def _periodic_sample(self, index: int) -> None:
         self._sample()
-        if count % _SAMPLES_A_COUNT == 0:
+        if index % _SAMPLES_PER_MESSAGE_STATS == 0:
             self.record_message_stats()
-        self._plan_tick(count + 1)
+        self._schedule_sample(index + 1)
 
     def _sample(self) -> None:
-        if (span_s := self.loop.now - self._sampled_s) > 1e-9:
-            self._sampled_s = self.loop.now
+        """Records the links, the demands and the packet totals, unless that has been done at this moment."""
+        now = self.loop.now
+        span_s = now - self._sampled_s
+        if span_s > 1e-9:
+            self._sampled_s = now
             for sampler in self._samplers:
-                sampler.record(self.loop.now, span_s)
+                sampler.record(now, span_s)
             for place, packets in self.links.totals().items():
-                self.recorder.add(f"packets_{place}", self._subject, self.loop.now, (packets,))
+                self.recorder.add(f"packets_{place}", self._totals_subject, now, (packets,))
+
+
+def _link_model(scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None) -> LinkModel:
+    if scenario.traffic.model == "flow":
+        return FlowLinks(scenario, nodes, loop, bus)
+    from netloop.emulator.links.packet.model import PacketLinks  # numba is heavy, so only packet runs import it
+
+    return PacketLinks(scenario, nodes, loop, bus)

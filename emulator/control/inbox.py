@@ -1,4 +1,4 @@
-"""An agent's inbox. It holds each message until its due time, and sets a timer only while somebody waits."""
+"""An agent's inbox. The control plane puts messages in a `MessageQueue`, and the agent reads them from an `Inbox`."""
 
 import asyncio
 import math
@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop
-from netloop.emulator.control.message_stats import Reads
+from netloop.emulator.control.message_stats import ReadStats
 
 
 class _DeliveryFields(NamedTuple):
@@ -20,7 +20,10 @@ class _DeliveryFields(NamedTuple):
 class Delivery(_DeliveryFields):
     """A message that an agent has received. It unpacks as `message, sender, arrived_s`.
 
-    `arrived_s` is the time at which the message arrived, by the receiver's clock.
+    Attributes:
+        message: What was sent.
+        sender: The address of the agent that sent it.
+        arrived_s: When it arrived, by the receiver's clock. The receiver may have read it later.
     """
 
     _born_s: float  # not a field, because agents unpack exactly three and must not see true time
@@ -31,89 +34,121 @@ def born_s(delivery: Delivery) -> float:
     return delivery._born_s
 
 
-_new = tuple.__new__  # a third of the time of Delivery(...)
+_new_tuple = tuple.__new__  # makes a Delivery in a third of the time of Delivery(...)
+
+
+class MessageQueue:
+    """The messages for one agent that are unread, or not yet due. It sets a timer only while the agent waits.
+
+    `heap` holds a due time, a serial number, the sender and the envelope of each. `Inbox` pops it directly, which saves
+    a call for each message.
+    """
+
+    def __init__(self, loop: EmulatedLoop) -> None:
+        self.heap: list[tuple[float, int, Address, Envelope]] = []
+        self._loop = loop
+        self._serial = 0  # keeps messages that are due together in the order in which they were put
+        self._waiters: list[asyncio.Future[None]] = []
+        self._timer: Call | None = None
+        self._timer_s = math.inf
+
+    def put(self, due_s: float, sender: Address, envelope: Envelope) -> None:
+        """Adds a message, which the agent can read from the true time `due_s` on."""
+        self._serial += 1
+        heappush(self.heap, (due_s, self._serial, sender, envelope))
+        if self._waiters and due_s < self._timer_s:
+            self._set_timer(due_s)
+
+    def wait(self, until_s: float) -> asyncio.Future[None]:
+        """Returns a future that is done by the true time `until_s`, or when a message that is put meanwhile is due.
+
+        It may be done earlier for the sake of another waiter, so the caller must check the heap again.
+        """
+        if self._waiters:
+            self._waiters = [other for other in self._waiters if not other.done()]
+        waiter = self._loop.create_future()
+        self._waiters.append(waiter)
+        if until_s < self._timer_s:
+            self._set_timer(until_s)
+        return waiter
+
+    def _set_timer(self, due_s: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer_s = due_s
+        self._timer = self._loop.at(due_s, self._wake_waiters)
+
+    def _wake_waiters(self) -> None:
+        waiters, self._waiters = self._waiters, []
+        self._timer = None
+        self._timer_s = math.inf
+        for waiter in waiters:
+            if not waiter.done():
+                waiter.set_result(None)
 
 
 class Inbox:
-    """Use `await inbox.get()`, `async for delivery in inbox`, or `inbox.drain()`, which does not wait."""
+    """The messages that have arrived for an agent, oldest first. Each is read once, as a `Delivery`.
 
-    def __init__(self, loop: EmulatedLoop, clock: Clock, reads: Reads) -> None:
-        self._reads = reads
-        self._newest_s: dict[int, float] = {}  # when each sender's newest was sent, of those read
+    Use `await inbox.get()`, `async for delivery in inbox`, or `inbox.drain()`, which does not wait.
+
+    Attributes:
+        last_read: The delivery that was read last, or None before the first.
+    """
+
+    def __init__(self, queue: MessageQueue, loop: EmulatedLoop, clock: Clock, reads: ReadStats) -> None:
         self.last_read: Delivery | None = None
+        self._queue = queue
+        self._heap = queue.heap
         self._loop = loop
         self._clock = clock
-        self._held: list[tuple[float, int, Address, Envelope]] = []
-        self._count = 0
-        self._waiters: list[asyncio.Future[None]] = []
-        self._alarm: Call | None = None
-        self._alarm_s = math.inf
+        self._reads = reads
+        self._newest_sent_s: dict[int, float] = {}  # by sender, when the newest message that has been read was sent
 
     def drain(self) -> list[Delivery]:
-        """All that has arrived and is still unread, oldest first."""
-        arrived, held, now = [], self._held, self._loop.now
-        while held and held[0][0] <= now:
-            arrived.append(self._take())
+        """Returns all messages that have arrived and are unread, oldest first. The list may be empty."""
+        heap, now = self._heap, self._loop.now
+        arrived = []
+        while heap and heap[0][0] <= now:
+            arrived.append(self._read_next())
         return arrived
 
     async def get(self) -> Delivery:
-        """Waits for the next message."""
-        held, loop = self._held, self._loop
-        while not held or held[0][0] > loop.now:
-            await self._next_look(held[0][0] if held else math.inf)
-        return self._take()
+        """Returns the oldest unread message, and waits for one if there is none."""
+        heap, loop = self._heap, self._loop
+        while not heap or heap[0][0] > loop.now:
+            await self._queue.wait(heap[0][0] if heap else math.inf)
+        return self._read_next()
 
     async def get_by(self, time_s: float) -> Delivery | None:
-        """The next message, or None if none has come when this agent's clock reads that time."""
-        held, loop, until_s = self._held, self._loop, self._clock.true_time(time_s)
-        while not held or held[0][0] > loop.now:
+        """Returns the oldest unread message, or None if none has come when this agent's clock reads `time_s`."""
+        heap, loop = self._heap, self._loop
+        until_s = self._clock.true_time(time_s)
+        while not heap or heap[0][0] > loop.now:
             if loop.now >= until_s:
                 return None
-            await self._next_look(held[0][0] if held and held[0][0] < until_s else until_s)
-        return self._take()
+            await self._queue.wait(heap[0][0] if heap and heap[0][0] < until_s else until_s)
+        return self._read_next()
 
     def __aiter__(self) -> Self:
         return self
 
     __anext__ = get
 
-    def _hold(self, due_s: float, sender: Address, envelope: Envelope) -> None:
-        self._count += 1
-        heappush(self._held, (due_s, self._count, sender, envelope))
-        if self._waiters and due_s < self._alarm_s:
-            self._set_alarm(due_s)
-
-    def _take(self) -> Delivery:
-        due_s, _, sender, envelope = heappop(self._held)
+    def _read_next(self) -> Delivery:
+        """Removes the oldest message, counts it in the statistics, and returns it."""
+        due_s, _, sender, envelope = heappop(self._heap)
         reads, clock = self._reads, self._clock
+        age_s = self._loop.now - envelope.born_s
         reads.count += 1
-        reads.age_sum_s += (age_s := self._loop.now - envelope.born_s)
-        if age_s > reads.age_most_s:
-            reads.age_most_s = age_s
-        if envelope.sent_s < self._newest_s.get(envelope.sender, 0.0):
+        reads.age_sum_s += age_s
+        if age_s > reads.age_max_s:
+            reads.age_max_s = age_s
+        if envelope.sent_s < self._newest_sent_s.get(envelope.sender, 0.0):
             reads.out_of_order += 1
         else:
-            self._newest_s[envelope.sender] = envelope.sent_s
-        delivery = self.last_read = _new(Delivery, (envelope.message, sender, due_s * clock.rate + clock.lead_s))
+            self._newest_sent_s[envelope.sender] = envelope.sent_s
+        arrived_s = due_s * clock.rate + clock.lead_s  # Clock.reading, without the cost of the call
+        delivery = self.last_read = _new_tuple(Delivery, (envelope.message, sender, arrived_s))
         delivery._born_s = envelope.born_s
         return delivery
-
-    def _next_look(self, latest_s: float) -> asyncio.Future[None]:
-        if self._waiters:
-            self._waiters = [other for other in self._waiters if not other.done()]
-        self._waiters.append(waiter := self._loop.create_future())
-        if latest_s < self._alarm_s:
-            self._set_alarm(latest_s)
-        return waiter
-
-    def _set_alarm(self, due_s: float) -> None:
-        if self._alarm:
-            self._alarm.cancel()
-        self._alarm_s, self._alarm = due_s, self._loop.at(due_s, self._wake)
-
-    def _wake(self) -> None:
-        waiters, self._waiters = self._waiters, []
-        self._alarm, self._alarm_s = None, math.inf
-        for waiter in waiters:
-            if not waiter.done():
-                waiter.set_result(None)

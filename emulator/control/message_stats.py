@@ -1,4 +1,7 @@
-"""What became of each agent's messages, and a trace of them all. It is in true time, which no agent is shown."""
+"""Statistics of the control messages of each agent, and a trace of every message.
+
+All times here are true times, which no agent is shown. An agent is known by its number, an index into `addresses`.
+"""
 
 import math
 from collections import Counter
@@ -6,41 +9,66 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from netloop.emulator.bus.interface import Envelope
-from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.bus.messages import Address
 from netloop.emulator.records import Recorder
 
-TRACE = "trace:"  # and then the message's type
-TRACE_COLUMNS = ("sender", "receiver", "due_s")  # a lost message is due at infinity
-TRACED_IN_VIRTUAL_TIME = 150_000  # messages; later ones can be had by running it again
+TRACE = "trace:"  # a trace's metric is this prefix and the name of a message type
+TRACE_COLUMNS = ("sender", "receiver", "due_s")  # they follow the time of sending; a lost message is due at infinity
+TRACED_IN_VIRTUAL_TIME = 150_000  # how many messages a virtual run traces; running it again gives the later ones
 
 
 def agent_subject(address: Address) -> str:
+    """Returns the subject under which an agent's message statistics are recorded."""
     return f"{address.node}: {address.role}"
 
 
 @dataclass(slots=True)
-class Reads:
-    """One agent's, since they were last recorded."""
+class ReadStats:
+    """The messages that one agent has read since the statistics were last recorded.
+
+    A message's age is the time from when its information was fresh until the agent read it.
+    """
 
     count: int = 0
     age_sum_s: float = 0.0
-    age_most_s: float = 0.0
-    out_of_order: int = 0
-    samples: dict[str, tuple[float, int]] = field(default_factory=dict)  # each metric's sum and count
+    age_max_s: float = 0.0
+    out_of_order: int = 0  # read after a newer message of the same sender
+    samples: dict[str, tuple[float, int]] = field(default_factory=dict)  # from `Instruments`: sum and count, by metric
+
+    def reset(self) -> None:
+        """Sets everything to 0, in place, because the agent's inbox and instruments hold on to this object."""
+        self.count = self.out_of_order = 0
+        self.age_sum_s = self.age_max_s = 0.0
+        self.samples.clear()
 
 
 class MessageStats:
+    """The message statistics and the trace of one process.
+
+    Attributes:
+        lost: By receiver, the messages that were lost or could not reach it.
+        late: By receiver, the messages to which `[asynchrony]` added more than a tenth of a period of delay.
+        late_by_host: By receiver, the messages that came from the bus over a tenth of a period after they were due.
+        trace_from_s: Messages that are sent before this time are not traced.
+        trace_room: How many more messages may be traced. A message to several agents counts once for each.
+    """
+
     def __init__(self, addresses: Sequence[Address], recorder: Recorder) -> None:
-        self._addresses, self._recorder = addresses, recorder
-        self.reads: dict[int, Reads] = {}
-        # By receiver. A message is late if it took a tenth of a period longer than its route's links.
+        self._addresses = addresses
+        self._recorder = recorder
+        self._reads: dict[int, ReadStats] = {}
         self.lost: Counter[int] = Counter()
         self.late: Counter[int] = Counter()
         self.late_by_host: Counter[int] = Counter()
         self.trace_from_s = 0.0
         self.trace_room: float = math.inf
 
+    def reads_of(self, agent: int) -> ReadStats:
+        """Returns the object in which an agent's reads are counted. It stays the same when the agent restarts."""
+        return self._reads.setdefault(agent, ReadStats())
+
     def trace(self, envelope: Envelope, lost: Sequence[int]) -> None:
+        """Adds a row to the trace for each receiver of a message, and for each in `lost`, who will not get it."""
         sender, sent_s = envelope.sender, envelope.sent_s
         if sent_s >= self.trace_from_s:
             rows: list[float] = []
@@ -48,35 +76,31 @@ class MessageStats:
                 rows += (sent_s, sender, receiver, due_s)
             for receiver in lost:
                 rows += (sent_s, sender, receiver, math.inf)
-            self._recorder.extend(_metric(type(envelope.message)), TRACE_COLUMNS, rows)
+            self._recorder.extend(TRACE + type(envelope.message).__name__, TRACE_COLUMNS, rows)
             self.trace_room -= len(rows) // 4
 
     def record(self, now: float) -> None:
-        """Records the counts and starts them again, so that they add up over time and over processes."""
+        """Records the counts and resets them, so that they can be summed over time and over processes."""
         self.write_to(self._recorder, now)
-        for read in self.reads.values():
-            read.samples.clear()
-            read.count = read.out_of_order = 0
-            read.age_sum_s = read.age_most_s = 0.0
+        for reads in self._reads.values():
+            reads.reset()
         for counts in (self.lost, self.late, self.late_by_host):
             counts.clear()
 
     def write_to(self, recorder: Recorder, now: float) -> None:
         """Adds the counts since the last `record` to a recorder, and leaves them as they are."""
-        add, reads = recorder.add, list(self.reads.values())
-        if subjects := tuple(agent_subject(self._addresses[number]) for number in self.reads):
-            add("messages_read", subjects, now, [read.count for read in reads])
-            add("age_mean_s", subjects, now, [read.age_sum_s / (read.count or 1) for read in reads])
-            add("age_max_s", subjects, now, [read.age_most_s for read in reads])
-            add("messages_out_of_order", subjects, now, [read.out_of_order for read in reads])
-        for subject, read in zip(subjects, reads, strict=True):
-            for metric, (total, count) in read.samples.items():
+        add = recorder.add
+        subjects = tuple(agent_subject(self._addresses[number]) for number in self._reads)
+        all_reads = list(self._reads.values())
+        if subjects:
+            add("messages_read", subjects, now, [reads.count for reads in all_reads])
+            add("age_mean_s", subjects, now, [reads.age_sum_s / (reads.count or 1) for reads in all_reads])
+            add("age_max_s", subjects, now, [reads.age_max_s for reads in all_reads])
+            add("messages_out_of_order", subjects, now, [reads.out_of_order for reads in all_reads])
+        for subject, reads in zip(subjects, all_reads, strict=True):
+            for metric, (total, count) in reads.samples.items():
                 add(metric, (subject,), now, (total / count,))
                 add(f"{metric}_count", (subject,), now, (count,))
         for name, counts in (("lost", self.lost), ("late", self.late), ("late_by_host", self.late_by_host)):
             for number, count in counts.items():
                 add(f"messages_{name}", (agent_subject(self._addresses[number]),), now, (count,))
-
-
-def _metric(kind: type[Message]) -> str:
-    return TRACE + kind.__name__

@@ -1,53 +1,58 @@
-"""The control plane. The sender decides each message's fate: lost, or due at some time."""
+"""The control plane of one process. It routes the agents' messages, and applies the scenario's delay, jitter and loss.
+
+The sender's process decides whether each copy of a message is lost, and when it is due. The receiver's process only
+holds it until then. Agents are known by number, which is an index into the run's list of addresses.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
-from operator import add
 from random import Random
 
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.interface import Bus, Envelope
 from netloop.emulator.bus.messages import OUR_TYPES, Address, Message
 from netloop.emulator.clock.fidelity import LATE_PERIODS
-from netloop.emulator.clock.loop import EmulatedLoop
-from netloop.emulator.control.inbox import Inbox
+from netloop.emulator.clock.loop import Clock, EmulatedLoop
+from netloop.emulator.control.inbox import Inbox, MessageQueue
 from netloop.emulator.control.message_stats import MessageStats
 from netloop.emulator.records import Recorder
 from netloop.topologies.network import ControlRoutes, Frontier
 from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
-_MOST_PLANS, _MOST_SEARCHES = 100_000, 64
+_MAX_CACHED_ROUTES = 100_000
+_MAX_CACHED_SEARCHES = 64
+
+# The routes from a sender to some addresses: each receiver's number; the delay of its route, which is infinite if it
+# cannot be reached; and whether that is so for any. It is a plain tuple because those unpack fastest.
+_Routes = tuple[list[int], list[float], bool]
 
 
 @dataclass
 class MessageCounts:
-    """A message to several agents counts once for each. One that is on its way at the end is only `sent`."""
+    """How many control messages have been sent, delivered and dropped.
+
+    A message to several agents counts once for each. One that is still on its way at the end counts only as sent.
+    """
 
     sent: int = 0
     delivered: int = 0
     dropped: int = 0
 
     def __add__(self, other: "MessageCounts") -> "MessageCounts":
-        return MessageCounts(*map(add, astuple(self), astuple(other)))
-
-
-def _as_received(message: Message) -> Message:
-    """As it would come over a broker, so that a user's slip, or a shared list, is alike in all runtimes."""
-    kind = type(message)
-    if not isinstance(message, Message):
-        raise TypeError(f"only a netloop.Message can be sent, not a {kind.__name__}")
-    if len(payload := codec.pack(message)) > codec.MOST_BYTES:
-        raise ValueError(f"a {kind.__name__} message is larger than the limit of 1 MB. Send less in each")
-    try:
-        return codec.unpack(payload, kind)
-    except codec.DecodeError as error:
-        raise TypeError(f"this {kind.__name__} does not fit its annotations ({error}). Correct one of them") from None
+        return MessageCounts(self.sent + other.sent, self.delivered + other.delivered, self.dropped + other.dropped)
 
 
 class ControlPlane:
+    """Carries messages between agents: directly within this process, and over `bus` to other processes.
+
+    Attributes:
+        counts: This process's totals since the start.
+        stats: The statistics of each agent, and the trace.
+    """
+
     def __init__(
         self,
         scenario: Scenario,
@@ -63,57 +68,91 @@ class ControlPlane:
         self._numbers = {address: number for number, address in enumerate(addresses)}
         self._bus = bus
         self._end_s = scenario.duration_s
-        self._late_s = LATE_PERIODS * scenario.protocol.period_s
-        self.inboxes: dict[int, Inbox] = {}  # of this process's agents
+        self._late_limit_s = LATE_PERIODS * scenario.protocol.period_s
+        self._queues: dict[int, MessageQueue] = {}  # of the agents that are running in this process
         self.counts = MessageCounts()
         self.stats = MessageStats(addresses, recorder)
         self.reroute()
 
+    def open_inbox(self, agent: int, clock: Clock) -> Inbox:
+        """Returns an empty inbox for an agent that starts in this process, and delivers its messages there."""
+        queue = self._queues[agent] = MessageQueue(self._loop)
+        return Inbox(queue, self._loop, clock, self.stats.reads_of(agent))
+
+    def close_inbox(self, agent: int) -> None:
+        """Stops delivering to an agent, and discards the messages that were on their way to it."""
+        del self._queues[agent]
+
     def reroute(self) -> None:
-        routes = ControlRoutes(self._network_state.control_links())
+        """Forgets all routes, so that later messages follow the network as it is now."""
+        control_routes = ControlRoutes(self._network_state.control_links())
 
-        @lru_cache(_MOST_SEARCHES)
-        def search(node: str) -> tuple[Frontier, Iterator[Frontier]]:
-            """What has been found from there so far, and the rest."""
-            return {}, routes.outwards(node)
+        @lru_cache(_MAX_CACHED_SEARCHES)
+        def search_from(node: str) -> tuple[Frontier, Iterator[Frontier]]:
+            """Returns the routes found so far from `node`, and an iterator that finds more."""
+            return {}, control_routes.outwards(node)
 
-        self._search = search
-        self._plans: dict[tuple[int, Sequence[Address]], tuple[list[int], list[float], bool]] = {}
+        self._search_from = search_from
+        self._routes: dict[tuple[int, Sequence[Address]], _Routes] = {}  # by sender and addresses
 
-    def send(self, sender: int, message: Message, to: Sequence[Address], faults: Random, born_s: float) -> None:
+    def send(self, sender: int, message: Message, to: Sequence[Address], random: Random, born_s: float) -> None:
+        """Sends a copy of a message to each address. `Node.send` lists the errors that it raises.
+
+        `random` is the sender's generator for loss and jitter, and `born_s` is when the information was fresh.
+        """
         if type(message) not in OUR_TYPES:
-            message = _as_received(message)
-        now, asynchrony, plan = self._loop.now, self._network_state.asynchrony, self._plans.get((sender, to))
-        receivers, routes_s, cut_off = plan or self._plan(sender, to)
+            message = _round_trip(message)
+        now, asynchrony = self._loop.now, self._network_state.asynchrony
+        receivers, delays_s, any_unreachable = self._routes.get((sender, to)) or self._find_routes(sender, to)
         lost: Sequence[int] = ()
-        if cut_off or asynchrony.loss or asynchrony.jitter_s or asynchrony.delay_s:
-            receivers, due_s, lost = self._fates(receivers, routes_s, faults)
+        if any_unreachable or asynchrony.loss or asynchrony.jitter_s or asynchrony.delay_s:
+            receivers, due_s, lost = self._apply_faults(receivers, delays_s, random)
+        elif len(to) == 1:  # the usual case, which is faster without a comprehension
+            due_s = [now + delays_s[0]]
         else:
-            due_s = [now + routes_s[0]] if len(to) == 1 else [now + route_s for route_s in routes_s]
+            due_s = [now + delay_s for delay_s in delays_s]
         self.counts.sent += len(to)
         envelope = Envelope(sender, now, receivers, due_s, message, born_s)
         if self.stats.trace_room > 0:
             self.stats.trace(envelope, lost)
-        if self._bus and (nodes := {self._addresses[number].node for number in receivers}) - {
-            self._addresses[sender].node
-        }:
-            self._bus.send_envelope(envelope, nodes)
-        else:
-            self.deliver(envelope)
+        if self._bus:
+            nodes = {self._addresses[number].node for number in receivers}
+            if nodes - {self._addresses[sender].node}:  # only a message within one node bypasses the bus
+                self._bus.send_envelope(envelope, nodes)
+                return
+        self._deliver(envelope)
 
-    def _fates(
-        self, asked: Sequence[int], routes_s: Sequence[float], faults: Random
+    def receive(self, envelope: Envelope, arrived_s: float) -> list[float]:
+        """Delivers an envelope from the bus. Returns how long after its due time each copy for this process came.
+
+        The result is negative for a copy that came in time.
+        """
+        self._deliver(envelope)
+        lateness_s = {
+            number: arrived_s - due_s
+            for number, due_s in zip(envelope.receivers, envelope.due_s, strict=False)
+            if number in self._queues and due_s <= self._end_s
+        }
+        for number, late_s in lateness_s.items():
+            if late_s > self._late_limit_s:
+                self.stats.late_by_host[number] += 1
+        return list(lateness_s.values())
+
+    def _apply_faults(
+        self, addressed: Sequence[int], delays_s: Sequence[float], random: Random
     ) -> tuple[list[int], list[float], list[int]]:
-        """Who gets it, when each does, and who does not."""
-        asynchrony, stats, receivers, due_s, lost = self._network_state.asynchrony, self.stats, [], [], []
+        """Draws each copy's loss and jitter. Returns the agents that get one, their due times, and the other agents."""
+        asynchrony, stats = self._network_state.asynchrony, self.stats
+        receivers, due_s, lost = [], [], []
         leaves_s = self._loop.now + asynchrony.delay_s
-        for number, route_s in zip(asked, routes_s, strict=True):
-            # Both are drawn, so that runs with other settings share their random numbers.
-            survives, extra_s = faults.random() >= asynchrony.loss, faults.random() * asynchrony.jitter_s
-            if survives and route_s < math.inf:
+        for number, delay_s in zip(addressed, delays_s, strict=True):
+            # Both are always drawn, so that runs with other settings share their random numbers.
+            survives = random.random() >= asynchrony.loss
+            jitter_s = random.random() * asynchrony.jitter_s
+            if survives and delay_s < math.inf:
                 receivers.append(number)
-                due_s.append(leaves_s + route_s + extra_s)
-                if asynchrony.delay_s + extra_s > self._late_s:
+                due_s.append(leaves_s + delay_s + jitter_s)
+                if asynchrony.delay_s + jitter_s > self._late_limit_s:
                     stats.late[number] += 1
             else:
                 lost.append(number)
@@ -121,38 +160,47 @@ class ControlPlane:
         self.counts.dropped += len(lost)
         return receivers, due_s, lost
 
-    def deliver(self, envelope: Envelope) -> None:
-        sender, inboxes, dues_s, place = self._addresses[envelope.sender], self.inboxes, envelope.due_s, 0
-        for number in envelope.receivers:  # zip would cost as much as the rest, for one receiver
-            if (due_s := dues_s[place]) <= self._end_s and number in inboxes:
-                inboxes[number]._hold(due_s, sender, envelope)
+    def _deliver(self, envelope: Envelope) -> None:
+        """Queues the message for each receiver that is running in this process, if it is due by the end of the run."""
+        sender = self._addresses[envelope.sender]
+        queues, due_times_s = self._queues, envelope.due_s
+        index = 0
+        for number in envelope.receivers:  # for one receiver, `zip` would cost as much as the rest of the loop
+            due_s = due_times_s[index]
+            if due_s <= self._end_s and number in queues:
+                queues[number].put(due_s, sender, envelope)
                 self.counts.delivered += 1
-            place += 1  # noqa: SIM113
+            index += 1  # noqa: SIM113
 
-    def arrive(self, envelope: Envelope, arrived_s: float) -> list[float]:
-        """Delivers a letter from the bus. Gives how late each copy for this process was."""
-        self.deliver(envelope)
-        copies = zip(envelope.receivers, envelope.due_s, strict=False)
-        lates_s = {
-            number: arrived_s - due_s for number, due_s in copies if number in self.inboxes and due_s <= self._end_s
-        }
-        for number, late_s in lates_s.items():
-            if late_s > self._late_s:
-                self.stats.late_by_host[number] += 1
-        return list(lates_s.values())
-
-    def _plan(self, sender: int, to: Sequence[Address]) -> tuple[list[int], list[float], bool]:
-        """Each receiver's number; its route's delay, which is infinite if it is out of reach; and whether any is."""
-        node, crashed = self._addresses[sender].node, self._network_state.crashed
+    def _find_routes(self, sender: int, to: Sequence[Address]) -> _Routes:
+        """Returns and caches the routes from a sender. The search goes no further than the furthest address."""
         for address in to:
             if address not in self._numbers:
                 raise LookupError(f"no agent has the address {address!r}")
-        found, frontiers = self._search(node)
-        for address in to:
-            while address[0] not in found and (frontier := next(frontiers, None)):
+        found, frontiers = self._search_from(self._addresses[sender].node)
+        for node, _ in to:
+            while node not in found and (frontier := next(frontiers, None)):
                 found.update(frontier)
-        if len(self._plans) > _MOST_PLANS:
-            self._plans.clear()
-        routes_s = [found[end][0] if end in found and end not in crashed else math.inf for end, _ in to]
-        plan = self._plans[sender, to] = [self._numbers[address] for address in to], routes_s, math.inf in routes_s
-        return plan
+        crashed = self._network_state.crashed
+        delays_s = [found[node][0] if node in found and node not in crashed else math.inf for node, _ in to]
+        if len(self._routes) > _MAX_CACHED_ROUTES:
+            self._routes.clear()
+        routes = self._routes[sender, to] = [self._numbers[address] for address in to], delays_s, math.inf in delays_s
+        return routes
+
+
+def _round_trip(message: Message) -> Message:
+    """Returns a user's message after encoding and decoding it, as a broker would deliver it.
+
+    So a field of the wrong type, or a list that the sender goes on changing, behaves alike in every runtime.
+    """
+    kind = type(message)
+    if not isinstance(message, Message):
+        raise TypeError(f"only a netloop.Message can be sent, not a {kind.__name__}")
+    payload = codec.pack(message)
+    if len(payload) > codec.MOST_BYTES:
+        raise ValueError(f"a {kind.__name__} message is larger than the limit of 1 MB. Send less in each")
+    try:
+        return codec.unpack(payload, kind)
+    except codec.DecodeError as error:
+        raise TypeError(f"this {kind.__name__} does not fit its annotations ({error}). Correct one of them") from None
