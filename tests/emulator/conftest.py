@@ -7,7 +7,7 @@ from netloop.emulator.world import World
 
 @pytest.fixture(scope="session")
 def emulate(read, diamond):
-    """Runs agents, given by node name, on the diamond. Gives the world after its end."""
+    """Runs coroutine functions, given by node name, as agents on the diamond. Returns the world after the run."""
 
     def run(settings=None, **programs):
         scenario = read(diamond, settings)

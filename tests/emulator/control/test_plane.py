@@ -14,7 +14,7 @@ class Ping(Message, frozen=True):
 
 @pytest.fixture
 def ping(emulate):
-    """Sends from a at the given times. Gives each arrival's delay by number, in order of arrival, and the counts."""
+    """Sends from a at these times. Returns each message's delay by number, in order of arrival, and the counts."""
 
     def run(times_s, settings=None, to="d"):
         delays_s = {}
@@ -34,11 +34,11 @@ def ping(emulate):
     return run
 
 
-def down(at_s, *ends):
+def link_down(at_s, *ends):
     return {"at": at_s, "for": 10, "kind": "link", "link": list(ends), "up": False}
 
 
-MANY = [n / 100 for n in range(4000)]
+MANY_TIMES_S = [n / 100 for n in range(4000)]
 
 
 def test_a_message_takes_its_routes_delay_plus_the_added_delay(ping):
@@ -47,32 +47,32 @@ def test_a_message_takes_its_routes_delay_plus_the_added_delay(ping):
 
 
 def test_messages_go_round_a_failed_link_until_it_is_back(ping):
-    delays_s, _ = ping([5, 15, 25], {"events": [down(10, "a", "b")]}, to="b")
+    delays_s, _ = ping([5, 15, 25], {"events": [link_down(10, "a", "b")]}, to="b")
     assert delays_s == pytest.approx({0: 0.005, 1: 0.015, 2: 0.005})
 
 
 def test_messages_to_a_node_that_is_cut_off_are_dropped_and_counted(ping):
-    delays_s, counts = ping([5, 15, 25], {"events": [down(10, "b", "d"), down(10, "c", "d")]})
+    delays_s, counts = ping([5, 15, 25], {"events": [link_down(10, "b", "d"), link_down(10, "c", "d")]})
     assert list(delays_s) == [0, 2]
     assert (counts.sent, counts.delivered, counts.dropped) == (3, 2, 1)
 
 
 def test_the_share_of_messages_lost_is_the_loss_setting(ping):
-    delays_s, counts = ping(MANY, {"asynchrony.loss": 0.2})
+    delays_s, counts = ping(MANY_TIMES_S, {"asynchrony.loss": 0.2})
     assert counts.dropped == pytest.approx(800, abs=4 * math.sqrt(4000 * 0.2 * 0.8))  # four binomial deviations
     assert len(delays_s) == counts.delivered == 4000 - counts.dropped
 
 
 def test_jitter_is_uniform_on_top_of_the_route_and_reorders_messages(ping):
-    delays_s, _ = ping(MANY, {"asynchrony.jitter": "300ms"})
+    delays_s, _ = ping(MANY_TIMES_S, {"asynchrony.jitter": "300ms"})
     assert min(delays_s.values()) >= 0.01
     assert stats.kstest(list(delays_s.values()), stats.uniform(0.01, 0.3).cdf).pvalue > 1e-4
     assert list(delays_s) != sorted(delays_s)
 
 
 def test_raising_the_loss_leaves_the_surviving_messages_as_they_were(ping):
-    mild, _ = ping(MANY[:200], {"asynchrony.jitter": "300ms", "asynchrony.loss": 0.1})
-    harsh, _ = ping(MANY[:200], {"asynchrony.jitter": "300ms", "asynchrony.loss": 0.5})
+    mild, _ = ping(MANY_TIMES_S[:200], {"asynchrony.jitter": "300ms", "asynchrony.loss": 0.1})
+    harsh, _ = ping(MANY_TIMES_S[:200], {"asynchrony.jitter": "300ms", "asynchrony.loss": 0.5})
     assert set() < set(harsh.items()) < set(mild.items())
 
 
@@ -81,7 +81,7 @@ def test_an_asynchrony_event_holds_only_for_its_time(ping):
     assert list(delays_s) == [0, 2]
 
 
-def test_a_message_crosses_the_wire_unchanged():
+def test_a_message_is_unchanged_by_packing_and_unpacking():
     assert codec.unpack(codec.pack(Ping(2**40, 0.1)), Ping) == Ping(2**40, 0.1)
 
 
@@ -90,12 +90,12 @@ def test_a_message_crosses_the_wire_unchanged():
     [b"", b"\xc1", codec.pack(Ping(1, 0.1))[:-1], codec.pack({"number": "one", "sent_s": 0.1}), b"\x91" * 5000],
     ids=["empty", "not msgpack", "cut short", "wrong type", "deeply nested"],
 )
-def test_a_malformed_payload_is_junk(payload):
+def test_a_malformed_payload_is_a_decode_error(payload):
     with pytest.raises(codec.DecodeError):
         codec.unpack(payload, Ping)
 
 
-def test_a_payload_over_1_mb_is_junk():
+def test_a_payload_over_1_mb_is_a_decode_error():
     with pytest.raises(codec.DecodeError, match="too large"):
         codec.unpack(codec.pack(bytes(2**20)), bytes)
 

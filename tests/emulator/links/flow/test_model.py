@@ -1,4 +1,7 @@
-"""The diamond's links serve 5,000 packets a second, and `shortest` keeps all traffic on a→b→d."""
+"""The flow model against queueing formulas.
+
+The diamond's links serve 5,000 packets a second, and `shortest` keeps all traffic on a→b→d.
+"""
 
 import asyncio
 from itertools import pairwise
@@ -8,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netloop.emulator.links.flow.mm1k import loss_ratio
+from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.links.flow.model import FlowLinks, PassRatio, Rates
 
 CHAIN = """
 duration = "40s"
@@ -21,13 +25,8 @@ demands = [{ from = "a", to = "d", rate = "6000pps" }]
 
 @pytest.fixture
 def unsteered(virtual, diamond):
+    """Runs the diamond with a protocol that leaves the traffic on its first path."""
     return lambda settings: virtual(diamond, {"protocol.name": "shortest", **settings})
-
-
-@pytest.mark.parametrize("buffer", [1, 10, 250])
-@pytest.mark.parametrize("load", [0, 1e-6, 0.5, 0.95, 1 - 1e-12, 1, 1 + 1e-12, 1.05, 1e6])
-def test_the_loss_ratio_equals_the_direct_sum_over_queue_states(mm1k_loss, load, buffer):
-    assert loss_ratio(load, buffer) == pytest.approx(mm1k_loss(load, buffer), rel=1e-9, abs=1e-300)
 
 
 @pytest.mark.parametrize(("load", "buffer"), [(0.5, 1), (0.9, 10), (1, 20), (1.2, 100), (50, 100)])
@@ -86,9 +85,9 @@ def test_an_event_with_for_changes_the_load_and_is_then_undone(unsteered, event,
     assert loads_pps == pytest.approx([2000, during_pps, 2000], rel=0.025)
 
 
-def test_control_faults_do_not_touch_the_traffic(unsteered):
-    calm, faulty = unsteered({}), unsteered({"asynchrony.loss": 1, "asynchrony.jitter": "1s"})
-    assert faulty.summary.metrics["drops"] == calm.summary.metrics["drops"] > 0
+def test_control_faults_do_not_affect_the_traffic(unsteered):
+    faultless, faulty = unsteered({}), unsteered({"asynchrony.loss": 1, "asynchrony.jitter": "1s"})
+    assert faulty.summary.metrics["drops"] == faultless.summary.metrics["drops"] > 0
 
 
 def test_links_of_100_gbit_count_every_packet_with_no_more_messages_than_slow_ones(virtual, diamond):
@@ -125,3 +124,17 @@ def test_counters_only_grow_and_never_drop_more_than_was_offered(emulate, capaci
         for (_, before), (now, after) in pairwise(readings):
             assert 0 <= after.dropped - before.dropped <= after.offered - before.offered
             assert after.servable == pytest.approx(capacity_pps * now)
+
+
+def test_a_message_is_late_by_how_far_the_link_had_been_advanced_past_its_arrival(read, diamond):
+    loop = EmulatedLoop()
+    links = FlowLinks(read(diamond), {"b"}, loop, bus=None)
+    a_to_b, b_to_d = 0, 2
+    loop.now = 3.0
+    links.counters(b_to_d)
+    # A change at a reaches the link from b after the 5 ms of the link between them.
+    assert links.receive(Rates("a→d", 1.0, (100.0, 0.0))) == pytest.approx(3 - 1.005)
+    assert links.receive(PassRatio(a_to_b, 2.0, 0.5)) == pytest.approx(3 - 2.005)
+    assert links.receive(Rates("a→d", 0.5, (200.0, 0.0))) == 0  # overtaken, and so ignored
+    assert links.receive(Rates("a→d", 3.0, (200.0, 0.0))) == 0
+    loop.close()

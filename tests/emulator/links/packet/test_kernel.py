@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from numba import TypingError, njit
+
+from netloop.emulator.links.packet import kernel as k
+from netloop.emulator.links.packet.state import Queues, advanced, copied
+
+
+@pytest.fixture
+def overloaded(read, diamond):
+    """The diamond's state, with 20,000 packets a second on both paths. Its buffers are larger than a new ring."""
+    network = read(diamond).network
+    queues = Queues(network, range(len(network.links)), seed=1, fixed_service=False)
+    sources = [queues.open("a→d", path, steered=True, paced=False) for path in network.paths["a→d"]]
+    queues.wire()
+    for source in sources:
+        k.set_rate(queues.state.timers, queues.rows[source], 20_000.0, 0.0)
+    return queues.state
+
+
+def test_advancing_in_many_steps_gives_the_same_counts_as_in_one(overloaded):
+    at_once = advanced(copied(overloaded), 1.0)
+    in_steps = overloaded
+    for to_s in np.linspace(0, 1, 1000):
+        in_steps = advanced(in_steps, to_s)
+    assert at_once.counts[:, k.DROPPED].sum() > 0
+    assert np.array_equal(in_steps.counts, at_once.counts)
+
+
+def test_numba_still_compiles_a_kernel_without_reference_counting():
+    """If this fails, numba has changed its private option `_nrt`, on which the speed of `netloop tune` depends."""
+
+    def create_array():
+        return np.zeros(1)[0]
+
+    assert njit(create_array)() == 0
+    with pytest.raises(TypingError, match="zeros"):  # an array cannot be created without reference counting
+        k.kernel(create_array)()
