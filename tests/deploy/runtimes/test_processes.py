@@ -1,4 +1,4 @@
-"""Real processes over a real broker. The host may be busy, so no test here asks for a faithful run."""
+"""Real processes over a real broker. The host may be busy, so only a very slow run is required to be faithful."""
 
 import queue
 import re
@@ -212,6 +212,19 @@ def test_a_closed_port_exits_1_with_the_address_and_leaves_no_folder(launch, sma
     assert url in error
     assert "leave out --broker" in error
     assert not run.folder.exists()
+
+
+def test_a_slow_run_is_faithful(launch, small):
+    # At this speed, the limit of a tenth of a period is a whole second of wall time, which any working host keeps.
+    run = launch(small, "--duration=1.2s", "--speed=0.1")
+    summary = run.finish()
+    fidelity = summary["fidelity"]
+    assert (summary["status"], fidelity["faithful"], fidelity["reasons"]) == ("completed", True, [])
+    assert "--speed" not in run.stderr
+    # The verdict means little unless there were messages to be late, and the run did not get ahead of the clock.
+    assert summary["messages"]["delivered"] > 0
+    assert fidelity["lateness_p99_s"] > 0
+    assert summary["wall_s"] > 1.2 / 0.1
 
 
 def test_a_node_held_for_half_a_second_makes_the_run_unfaithful(launch, small):
