@@ -95,6 +95,12 @@ class Launch:
         return json.loads((self.home / "stdout").read_text())
 
 
+@pytest.fixture(autouse=True)
+def _private_tmpdir(tmp_path_factory, monkeypatch):
+    """Gives subprocesses a TMPDIR that pytest removes. Some tests kill a job, which then cannot remove its folder."""
+    monkeypatch.setenv("TMPDIR", str(tmp_path_factory.mktemp("tmp")))
+
+
 @pytest.fixture
 def launch(tmp_path_factory):
     launches = []
