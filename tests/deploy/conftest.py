@@ -1,22 +1,28 @@
+"""Fixtures for tests that start real launchers and brokers."""
+
 import json
 import os
+import queue
 import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import paho.mqtt.client as paho
 import psutil
 import pytest
 
 from netloop.analysis.store import read_records
+from netloop.deploy.broker.local import free_port
 from netloop.topologies.errors import InputError
 
 
 def wait_for(condition, what, patience_s=60):
+    """Polls `condition` until it returns something true, and returns that."""
     deadline_s = time.monotonic() + patience_s
     while not (found := condition()):
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
@@ -25,18 +31,20 @@ def wait_for(condition, what, patience_s=60):
 
 
 class Launch:
-    """`netloop run` in the background, with a home of its own for its working and temporary folders.
+    """`netloop run` in the background, with its working folder and its TMPDIR inside `root`.
 
-    Whatever it starts works inside that home, which is how its processes are known even once they are orphans.
+    Every process that it starts has its working folder inside `root`. That identifies them, even once they are orphans.
     """
 
-    def __init__(self, home, arguments):
-        self.home, self.folder, self.temporary = home.resolve(), home / "out", home / "tmp"
+    def __init__(self, root, arguments):
+        self.root = root.resolve()
+        self.folder = root / "out"
+        self.temporary = root / "tmp"
         self.temporary.mkdir()
-        with (home / "stdout").open("w") as stdout, (home / "stderr").open("w") as stderr:
+        with (root / "stdout").open("w") as stdout, (root / "stderr").open("w") as stderr:
             self.launcher = subprocess.Popen(
                 [sys.executable, "-m", "netloop", "run", *map(str, arguments), "--out", self.folder, "--json"],
-                cwd=home,
+                cwd=root,
                 env=os.environ | {"TMPDIR": str(self.temporary)},
                 stdout=stdout,
                 stderr=stderr,
@@ -45,13 +53,15 @@ class Launch:
 
     @property
     def stderr(self):
-        return (self.home / "stderr").read_text(encoding="utf-8")
+        return (self.root / "stderr").read_text(encoding="utf-8")
 
     def processes(self):
+        """Returns the launcher, and every process that it has started."""
         every = psutil.process_iter(["cwd"])
-        return [found for found in every if found.info["cwd"] and Path(found.info["cwd"]).is_relative_to(self.home)]
+        return [found for found in every if found.info["cwd"] and Path(found.info["cwd"]).is_relative_to(self.root)]
 
     def nodes(self):
+        """Returns the workers' processes."""
         found = []
         for process in self.processes():
             with suppress(psutil.Error):
@@ -60,19 +70,22 @@ class Launch:
         return found
 
     def wait_for(self, condition, what):
-        def look():
+        """Waits for a condition, and fails at once if the run ends first."""
+
+        def check():
             ended = self.launcher.poll() is not None
             found = condition()
             assert found or not ended, f"the run ended before {what}: {self.stderr}"
             return found
 
-        return wait_for(look, what)
+        return wait_for(check, what)
 
     def wait_to_say(self, pattern):
+        """Waits until the launcher's standard error matches `pattern`, and returns the match."""
         return self.wait_for(lambda: re.search(pattern, self.stderr), pattern)
 
     def wait_for_records(self):
-        """Until the diamond's eight links have all been recorded."""
+        """Waits until the diamond's eight links have all been recorded."""
 
         def recorded():
             with suppress(InputError):
@@ -88,11 +101,11 @@ class Launch:
         assert not list(self.temporary.iterdir())
 
     def finish(self, code=0):
-        """Gives the summary. Every ending must leave nothing behind, so that is checked here."""
+        """Waits for the run to exit with `code`, checks that it left no process or file, and returns its summary."""
         assert self.launcher.wait(120) == code, self.stderr
         assert "Traceback" not in self.stderr
         self.assert_nothing_is_left()
-        return json.loads((self.home / "stdout").read_text())
+        return json.loads((self.root / "stdout").read_text())
 
 
 @pytest.fixture(autouse=True)
@@ -103,6 +116,7 @@ def _private_tmpdir(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def launch(tmp_path_factory):
+    """Starts `netloop run` with the given arguments, and returns its Launch. What a test leaves running is killed."""
     launches = []
 
     def start(*arguments):
@@ -119,7 +133,7 @@ def launch(tmp_path_factory):
 
 @pytest.fixture
 def detached(cli, tmp_path):
-    """Starts runs with --detach, and gives what that prints. Whatever a test leaves is stopped and cleaned."""
+    """Starts runs with --detach, and returns what that prints. Whatever a test leaves is stopped and cleaned."""
     names = []
 
     def start(*arguments, **options):
@@ -137,6 +151,7 @@ def detached(cli, tmp_path):
 
 @pytest.fixture(scope="session")
 def until():
+    """`wait_for`, as a fixture, because test modules cannot import this file."""
     return wait_for
 
 
@@ -148,16 +163,65 @@ def until_past(cli):
 
 @pytest.fixture
 def mosquitto():
+    """The path of Mosquitto. The test is skipped if there is none."""
     return shutil.which("mosquitto") or pytest.skip("Mosquitto is not on the PATH")
 
 
 @pytest.fixture(params=["mosquitto", "embedded"])
 def broker(request):
+    """Each kind of broker that a run can start."""
     if request.param == "mosquitto":
         request.getfixturevalue("mosquitto")
     return request.param
 
 
 @pytest.fixture
-def small(write_scenario, diamond):
+def users_broker(mosquitto, tmp_path):
+    """The port of a Mosquitto that netloop did not start."""
+    port = free_port()
+    config = tmp_path / "mosquitto.conf"
+    config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\nlog_dest stderr\n")
+    with subprocess.Popen([mosquitto, "-c", config], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any(line.strip().endswith("running") for line in process.stderr)
+            yield port
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="session")
+def stock_client():
+    """A plain paho client that subscribes to `netloop/#`. It yields whether it was accepted, and what it has heard."""
+
+    @contextmanager
+    def connect(port, user=None, password=None):
+        accepted = queue.Queue()
+        heard = []
+
+        def on_connect(client, data, flags, code, properties):
+            if code.is_failure:
+                accepted.put(False)
+            else:
+                client.subscribe("netloop/#")
+
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client.username_pw_set(user, password)
+        client.on_connect = on_connect
+        client.on_subscribe = lambda *_: accepted.put(True)
+        client.on_disconnect = lambda *_: accepted.put(False)
+        client.on_message = lambda client, data, message: heard.append(message)
+        client.connect("127.0.0.1", port)
+        client.loop_start()
+        try:
+            yield accepted.get(timeout=30), heard
+        finally:
+            client.disconnect()
+            client.loop_stop()
+
+    return connect
+
+
+@pytest.fixture
+def diamond_file(write_scenario, diamond):
+    """The diamond scenario, as a file."""
     return write_scenario(diamond)

@@ -1,4 +1,4 @@
-"""A long run under kills and injections. NETLOOP_SOAK_S is its wall time."""
+"""A long run in which nodes are killed and events are injected. NETLOOP_SOAK_S is its wall time in seconds."""
 
 import os
 import time
@@ -11,8 +11,9 @@ import pytest
 
 from netloop.analysis.store import read_records
 
-WALL_S, SPEED = float(os.environ.get("NETLOOP_SOAK_S", 1200)), 3
-KILLED = ("3", "6", "12")
+WALL_S = float(os.environ.get("NETLOOP_SOAK_S", 1200))
+SPEED = 3
+NODES_TO_KILL = ("3", "6", "12")
 EVENTS = (
     "cross link=3,12 rate=18Mbps for=20s",
     "link link=3,12 up=false for=10s",
@@ -22,19 +23,27 @@ EVENTS = (
 )
 
 
+def resident_mb(process):
+    return process.memory_info().rss / 2**20
+
+
 @pytest.mark.soak
 @pytest.mark.timeout(WALL_S + 300)
 def test_memory_stays_flat_and_no_record_is_lost(detached, cli):
-    run, random = detached("mci", "--duration=24h", f"--speed={SPEED}", "--set=events=[]"), Random(1)
-    launcher, sizes_mb, kills, until_s = psutil.Process(run["pid"]), [], 0, time.monotonic() + WALL_S
+    run = detached("mci", "--duration=24h", f"--speed={SPEED}", "--set=events=[]")
+    launcher = psutil.Process(run["pid"])
+    random = Random(1)
+    sizes_mb = []
+    kills = 0
+    until_s = time.monotonic() + WALL_S
     while time.monotonic() < until_s:
         time.sleep(10)
-        family = [launcher, *(p for p in launcher.children(recursive=True) if p.status() != "zombie")]
-        sizes_mb.append([launcher.memory_info().rss / 2**20, max(p.memory_info().rss for p in family[1:]) / 2**20])
+        children = [child for child in launcher.children(recursive=True) if child.status() != "zombie"]
+        sizes_mb.append([resident_mb(launcher), max(map(resident_mb, children))])
         assert cli("inject", *random.choice(EVENTS).split()).code == 0
         if len(sizes_mb) % 3 == 0:
-            title = f"netloop node {KILLED[kills % len(KILLED)]} "
-            next(p for p in family if " ".join(p.cmdline()).startswith(title)).kill()
+            title = f"netloop node {NODES_TO_KILL[kills % len(NODES_TO_KILL)]} "
+            next(child for child in children if " ".join(child.cmdline()).startswith(title)).kill()
             kills += 1
     time.sleep(5)
     summary = cli("stop", "--json").json

@@ -1,4 +1,4 @@
-"""Real containers. Without an engine and a base image these are skipped, unless NETLOOP_TEST_DOCKER insists."""
+"""Real containers. Without an engine and a base image these are skipped, or fail if NETLOOP_TEST_DOCKER is set."""
 
 import json
 import os
@@ -17,7 +17,7 @@ from netloop.topologies.errors import RunError
 pytestmark = [pytest.mark.timeout(900), pytest.mark.xdist_group("docker")]
 
 DOCKER = "--runtime=docker"
-EVEN = """
+FIXED_SPLIT = """
 from netloop.agents.routing.protocol import RoutingProtocol
 from helper import WEIGHTS
 
@@ -32,13 +32,17 @@ def client():
     try:
         ensure_image(engine.connect(), print)
     except RunError as error:
-        (pytest.fail if os.environ.get("NETLOOP_TEST_DOCKER") else pytest.skip)(f"no Docker: {error}")
+        if os.environ.get("NETLOOP_TEST_DOCKER"):
+            pytest.fail(f"no Docker: {error}")
+        pytest.skip(f"no Docker: {error}")
     return docker.from_env()
 
 
-def things_of(client, run):
-    ours = {"label": f"netloop.run={run['id']}"}
-    return client.containers.list(all=True, filters=ours, ignore_removed=True) + client.networks.list(filters=ours)
+def resources_of(client, run):
+    """Returns the run's containers, followed by its network."""
+    labelled = {"label": f"netloop.run={run['id']}"}
+    containers = client.containers.list(all=True, filters=labelled, ignore_removed=True)
+    return containers + client.networks.list(filters=labelled)
 
 
 def container(client, run, role):
@@ -51,9 +55,9 @@ def test_without_an_engine_the_runtime_says_what_is_missing(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_mci_is_detached_disturbed_and_stopped_and_leaves_only_its_folder(client, detached, cli, until_past):
+def test_mci_is_detached_given_an_event_and_stopped_and_leaves_only_its_folder(client, detached, cli, until_past):
     run = detached("mci", DOCKER)
-    *containers, _ = things_of(client, run)
+    *containers, _ = resources_of(client, run)
     assert len(containers) == 20
     for found in containers:
         host = found.attrs["HostConfig"]
@@ -64,7 +68,7 @@ def test_mci_is_detached_disturbed_and_stopped_and_leaves_only_its_folder(client
     summary = cli("stop", "--json").json
     assert (summary["runtime"], summary["processes"], summary["incidents"]) == ("docker", 19, [])
     assert summary["details"]["stretches"][-1]["cost_optimum"] == pytest.approx(8.619, rel=0.005)
-    assert not things_of(client, run)
+    assert not resources_of(client, run)
 
 
 @pytest.mark.slow
@@ -80,24 +84,26 @@ def test_killed_and_vanished_containers_come_back_and_block_no_teardown(client, 
     container(client, run, "node-0").remove(force=True)
     summary = cli("stop", "--json").json
     assert [incident["kind"] for incident in summary["incidents"]][:3] == ["restart", "restart", "outage"]
-    assert not things_of(client, run)
+    assert not resources_of(client, run)
 
 
 @pytest.mark.slow
-def test_containers_end_with_their_launcher_and_clean_removes_only_what_it_left(client, detached, cli, until, small):
-    killed, living = (detached(small, DOCKER, "--workers=1", "--duration=1h") for _ in range(2))
+def test_containers_end_with_their_launcher_and_clean_removes_only_what_it_left(
+    client, detached, cli, until, diamond_file
+):
+    killed, living = (detached(diamond_file, DOCKER, "--workers=1", "--duration=1h") for _ in range(2))
     os.kill(killed["pid"], signal.SIGKILL)
-    until(lambda: all(found.status == "exited" for found in things_of(client, killed)[:-1]), "their end", 20)
+    until(lambda: all(found.status == "exited" for found in resources_of(client, killed)[:-1]), "their end", 20)
     assert cli("clean", "--json").json["containers"] == 2
-    assert (len(things_of(client, killed)), len(things_of(client, living))) == (0, 3)
+    assert (len(resources_of(client, killed)), len(resources_of(client, living))) == (0, 3)
     assert json.loads(Path(killed["out"], "summary.json").read_text())["duration_s"] > 0
 
 
-def test_compose_runs_a_users_protocol_to_a_finished_folder_with_no_launcher_here(client, cli, small, tmp_path):
-    (tmp_path / "fixed.py").write_text(EVEN)
+def test_compose_runs_a_users_protocol_to_a_finished_folder_with_no_launcher_here(client, cli, diamond_file, tmp_path):
+    (tmp_path / "fixed.py").write_text(FIXED_SPLIT)
     (tmp_path / "helper.py").write_text("WEIGHTS = [1, 3]")
     options = "--set=protocol.name=fixed.py:Fixed", "--duration=10s", "--workers=2", "--out=out $HOME"
-    (tmp_path / "compose.yaml").write_text(cli("compose", small, *options, cwd=tmp_path).stdout)
+    (tmp_path / "compose.yaml").write_text(cli("compose", diamond_file, *options, cwd=tmp_path).stdout)
     compose = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
     compose += ["-p", f"netloop-test-{os.getpid()}", "-f", tmp_path / "compose.yaml"]
     try:

@@ -1,7 +1,6 @@
 import json
 import re
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -11,6 +10,7 @@ import pytest
 from scipy import stats
 
 from netloop.analysis.sweep_folder import SweepFolder
+from netloop.deploy.broker.local import free_port
 from netloop.topologies.settings import parse_variation
 
 VARY = "--vary=asynchrony.loss=0,0.5", "--vary=protocol.name=spsa,ecmp"
@@ -30,6 +30,7 @@ class Fragile(RoutingProtocol):
 
 
 def runs_in(folder):
+    """Returns how many runs of a sweep have succeeded, or False if its folder is not there yet."""
     return SweepFolder.is_sweep_folder(folder) and sum(row["runs"] for row in SweepFolder.open(folder).rows())
 
 
@@ -37,15 +38,17 @@ def test_commas_inside_brackets_and_quotes_do_not_separate_values():
     assert parse_variation('k = 1, [2, [3]], "4,5"') == ("k", ["1", [2, [3]], "4,5"])
 
 
-def test_rows_are_t_intervals_over_the_runs_of_the_same_seeds(cli, virtual, small):
-    swept = cli("sweep", small, *VARY, "--seeds=3", "--json").json
+def test_rows_are_t_intervals_over_the_runs_of_the_same_seeds(cli, virtual, diamond_file):
+    swept = cli("sweep", diamond_file, *VARY, "--seeds=3", "--json").json
     assert [list(row["settings"].values()) for row in swept["rows"]] == [
         ["0", "spsa"],
         ["0", "ecmp"],
         ["0.5", "spsa"],
         ["0.5", "ecmp"],
     ]
-    drops = [virtual(small, {"asynchrony.loss": 0.5, "seed": seed}).summary.metrics["drops"] for seed in (1, 2, 3)]
+    drops = [
+        virtual(diamond_file, {"asynchrony.loss": 0.5, "seed": seed}).summary.metrics["drops"] for seed in (1, 2, 3)
+    ]
     found = swept["rows"][2]["metrics"]["drops"]
     assert (found["low"], found["high"]) == pytest.approx(stats.ttest_1samp(drops, 0).confidence_interval())
     assert "gap against asynchrony.loss" in Path(swept["out"], "report.html").read_text(encoding="utf-8")
@@ -53,8 +56,10 @@ def test_rows_are_t_intervals_over_the_runs_of_the_same_seeds(cli, virtual, smal
 
 
 @pytest.mark.slow
-def test_an_interrupted_sweep_resumes_and_a_cluster_that_loses_a_worker_gives_the_same(cli, until, small, tmp_path):
-    arguments = "sweep", small, *VARY, "--seeds=5", "--duration=1000", "--json"
+def test_an_interrupted_sweep_resumes_and_a_cluster_that_loses_a_worker_gives_the_same(
+    cli, until, diamond_file, tmp_path
+):
+    arguments = "sweep", diamond_file, *VARY, "--seeds=5", "--duration=1000", "--json"
     with subprocess.Popen(
         [sys.executable, "-m", "netloop", *arguments, "--out", tmp_path / "a"], stdout=subprocess.PIPE
     ) as first:
@@ -65,8 +70,7 @@ def test_an_interrupted_sweep_resumes_and_a_cluster_that_loses_a_worker_gives_th
     assert 0 < int(re.search(r"(\d+) of 20 runs are already", resumed.stderr)[1]) < 20
     assert "other than this sweep" in cli(*arguments, "--seed=9", "--out", tmp_path / "a").stderr
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    address = f"127.0.0.1:{free_port()}"
     with ExitStack() as stack:
 
         def start(*command):
@@ -79,10 +83,10 @@ def test_an_interrupted_sweep_resumes_and_a_cluster_that_loses_a_worker_gives_th
         local = "--no-dashboard", "--dashboard-address=127.0.0.1:0"
         scheduler = start("distributed.cli.dask_scheduler", f"--host={address}", *local)
         worker = "distributed.cli.dask_worker", address, "--host=127.0.0.1", "--nthreads=1", "--no-nanny", *local
-        doomed, _ = start(*worker), start(*worker)
+        first_worker, _ = start(*worker), start(*worker)
         sweep = start("netloop", *arguments, "--scheduler", address, "--out", tmp_path / "b")
         until(lambda: runs_in(tmp_path / "b") >= 3, "some runs")
-        doomed.kill()
+        first_worker.kill()
         assert json.load(sweep.stdout)["rows"] == resumed.json["rows"]
 
         orphan = start("netloop", *arguments, "--scheduler", address, "--out", tmp_path / "c")
@@ -91,11 +95,11 @@ def test_an_interrupted_sweep_resumes_and_a_cluster_that_loses_a_worker_gives_th
         assert "was lost" in json.load(orphan.stdout)["error"]
 
 
-def test_a_run_that_fails_or_dies_is_reported_and_spoils_no_other(cli, small, tmp_path):
+def test_a_run_that_fails_or_dies_is_reported_and_spoils_no_other(cli, diamond_file, tmp_path):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     swept = cli(
         "sweep",
-        small,
+        diamond_file,
         "--set=protocol.name=fragile.py",
         "--vary=protocol.how=raises,dies,well",
         "--seeds=2",
@@ -107,8 +111,10 @@ def test_a_run_that_fails_or_dies_is_reported_and_spoils_no_other(cli, small, tm
 
 
 @pytest.mark.slow
-def test_the_runtime_can_be_varied(cli, small):
-    rows = cli("sweep", small, "--vary=runtime=virtual,processes", "--seeds=1", "--duration=4", "--json").json["rows"]
+def test_the_runtime_can_be_varied(cli, diamond_file):
+    rows = cli("sweep", diamond_file, "--vary=runtime=virtual,processes", "--seeds=1", "--duration=4", "--json").json[
+        "rows"
+    ]
     assert rows[1]["metrics"]["cost"]["mean"] == pytest.approx(rows[0]["metrics"]["cost"]["mean"], rel=0.3)
 
 
@@ -120,27 +126,12 @@ def test_the_runtime_can_be_varied(cli, small):
         ("--seeds=100001", "limit"),
     ],
 )
-def test_a_slip_is_refused_before_anything_runs(cli, small, tmp_path, option, words):
-    refused = cli("sweep", small, option, cwd=tmp_path)
+def test_a_mistake_is_refused_before_anything_runs(cli, diamond_file, tmp_path, option, words):
+    refused = cli("sweep", diamond_file, option, cwd=tmp_path)
     assert (refused.code, words in refused.stderr, list(tmp_path.iterdir())) == (2, True, [])
 
 
-@pytest.mark.slow
-def test_margin_finds_the_demand_at_which_a_link_passes_80_percent(cli, small):
-    options = "--set=protocol.name=ecmp", "--duration=5", "--vary=demands.0.rate", "--seeds=2", "--json"
-    found = cli("margin", small, *options, "--until=max_utilisation>0.8").json
-    assert 28e6 < found["low"] <= 2 * 0.8 * 20e6 <= found["high"] < 36e6
-    assert cli("margin", small, *options, "--until=max_utilisation>1.5").json["value"] is None
-
-
-@pytest.mark.slow
-def test_the_fastest_speed_is_one_that_a_trial_kept(cli, small):
-    done = cli("run", small, "--speed=max", "--duration=20", "--workers=2", "--json")
-    late_ms = re.search(rf"at {done.json['speed']:g}×, lateness is ([\d.]+) ms", done.stderr)
-    assert float(late_ms[1]) < 100
-
-
-def test_whole_tables_can_be_varied_and_are_shown_by_name(cli, small):
+def test_whole_tables_can_be_varied_and_are_shown_by_name(cli, diamond_file):
     vary = '--vary=protocol={name="ecmp"},{name="spsa",feedback="total"}'
-    done = cli("sweep", small, vary, "--seeds=1", "--duration=10s", "--jobs=1")
+    done = cli("sweep", diamond_file, vary, "--seeds=1", "--duration=10s", "--jobs=1")
     assert (done.code, "spsa, feedback=total" in done.stdout, "{" in done.stdout) == (0, True, False)

@@ -1,4 +1,4 @@
-"""Runs that are detached, listed, disturbed and stopped by name."""
+"""Runs that are detached, listed, given events and stopped by name."""
 
 import tomllib
 from pathlib import Path
@@ -25,9 +25,11 @@ def events_of(run):
 
 @pytest.mark.parametrize("model", ["flow", "packet"])
 def test_every_kind_of_event_can_be_injected_and_the_run_repeats_from_its_file(
-    detached, cli, virtual, until_past, small, model
+    detached, cli, virtual, until_past, diamond_file, model
 ):
-    run = detached(small, "--duration=1h", "--speed=5", "--set=protocol.name=ecmp", f"--set=traffic.model={model}")
+    run = detached(
+        diamond_file, "--duration=1h", "--speed=5", "--set=protocol.name=ecmp", f"--set=traffic.model={model}"
+    )
     # A late batch of packets counts in the next sample, so the stretch before the events must span several.
     until_past(5)
     times_s = [cli("inject", *event.split(), "--json").json["at_s"] for event in EVENTS]
@@ -37,15 +39,15 @@ def test_every_kind_of_event_can_be_injected_and_the_run_repeats_from_its_file(
     summary = cli("stop", "--json").json
     assert (summary["status"], cli("ps", "--json").json["runs"]) == ("stopped", [])
     live = read_records(Path(run["out"], "run.sqlite"))["offered_pps"]["c→d"]
-    again = virtual(Path(run["out"]), {"duration": summary["duration_s"]})
+    replay = virtual(Path(run["out"]), {"duration": summary["duration_s"]})
     for start_s, end_s in ((0, times_s[0]), (times_s[1] + 1, summary["duration_s"])):
         inside = (live.times_s > start_s) & (live.times_s <= end_s)
-        assert live.values[inside].mean() == pytest.approx(again.mean("offered_pps", "c→d", start_s, end_s), rel=0.1)
+        assert live.values[inside].mean() == pytest.approx(replay.mean("offered_pps", "c→d", start_s, end_s), rel=0.1)
     assert live.values[-5:].mean() == pytest.approx(500 + 2000, rel=0.05)
 
 
-def test_a_bad_event_is_refused_and_changes_nothing(detached, cli, small):
-    run = detached(small, "--duration=1h")
+def test_a_bad_event_is_refused_and_changes_nothing(detached, cli, diamond_file):
+    run = detached(diamond_file, "--duration=1h")
     for event, words in [
         ("cross link=a,d rate=1Mbps", "no link from"),
         ("cross link=a,b rate=18", "has no unit"),
@@ -59,10 +61,10 @@ def test_a_bad_event_is_refused_and_changes_nothing(detached, cli, small):
     assert events_of(run) == []
 
 
-def test_several_runs_are_told_apart_by_name_and_stop_without_their_file(detached, cli, small):
-    first, second = detached(small, "--duration=1h", "--name=a/b <c>"), detached(small, "--duration=1h")
-    assert cli("run", small, "--name=a/b <c>", "--detach").code == 2
-    small.unlink()
+def test_several_runs_are_told_apart_by_name_and_stop_without_their_file(detached, cli, diamond_file):
+    first, second = detached(diamond_file, "--duration=1h", "--name=a/b <c>"), detached(diamond_file, "--duration=1h")
+    assert cli("run", diamond_file, "--name=a/b <c>", "--detach").code == 2
+    diamond_file.unlink()
     assert "--run NAME" in cli("inject", "crash", "node=a").stderr
     assert cli("inject", "crash", "node=a", "--run=a/b <c>").code == 0
     assert (len(events_of(first)), len(events_of(second))) == (1, 0)
@@ -83,10 +85,14 @@ def test_a_detached_run_that_cannot_start_says_why(cli):
 
 
 @pytest.mark.slow
-def test_starting_and_stopping_leaves_no_process(detached, cli, until, small):
+def test_starting_and_stopping_leaves_no_process(detached, cli, until, diamond_file):
     for _ in range(3):
-        launcher = psutil.Process(detached(small, "--duration=1h")["pid"])
-        family = [launcher, *launcher.children(recursive=True)]
-        assert len(family) >= 6
+        launcher = psutil.Process(detached(diamond_file, "--duration=1h")["pid"])
+        processes = [launcher, *launcher.children(recursive=True)]
+        assert len(processes) >= 6
         assert cli("stop").code == 0
-        until(lambda family=family: all(not p.is_running() or p.status() == "zombie" for p in family), "their end", 5)
+        until(
+            lambda processes=processes: all(not p.is_running() or p.status() == "zombie" for p in processes),
+            "their end",
+            5,
+        )

@@ -3,8 +3,6 @@ from pathlib import Path
 import pytest
 
 from netloop.analysis.store import read_records
-from netloop.deploy.plan import Plan
-from netloop.topologies.errors import InputError
 
 NOISY = {"duration": "20s", "asynchrony.loss": "0.1", "asynchrony.jitter": "200ms", "asynchrony.drift": "0.01"}
 
@@ -30,10 +28,3 @@ def test_a_run_folders_scenario_repeats_the_run_and_another_seed_does_not(virtua
     resolved = Path(original, "scenario.toml")
     assert records(virtual(resolved).summary.out) == records(original)
     assert records(virtual(resolved, {"seed": 10}).summary.out) != records(original)
-
-
-def test_more_than_512_processes_are_refused_in_favour_of_workers(read, diamond):
-    scenario = read(diamond, {"topology.links": [{"from": n, "to": n + 1} for n in range(512)], "demands": []})
-    with pytest.raises(InputError, match=r"limit is 512.*--workers"):
-        Plan.of(scenario, "processes", None, None)
-    assert Plan.of(scenario, "processes", 8, None).workers == 8

@@ -1,0 +1,33 @@
+"""A run survives the loss of a worker or of its broker, and its summary says so."""
+
+import pytest
+
+from netloop.analysis.store import read_records
+
+
+@pytest.mark.slow
+def test_a_killed_node_is_restarted_and_the_summary_says_so(launch, diamond_file):
+    run = launch(diamond_file, "--duration=80s", "--speed=10")
+    run.wait_for_records()
+    next(node for node in run.nodes() if " ".join(node.cmdline()).startswith("netloop node b ")).kill()
+    summary = run.finish()
+    assert summary["status"] == "completed"
+    assert [(incident["kind"], incident["nodes"]) for incident in summary["incidents"]] == [("restart", ["b"])]
+    assert "--speed" not in run.stderr
+    offered = read_records(run.folder / "run.sqlite")["offered_pps"]
+    restart = summary["incidents"][0]
+    assert set(offered["b→d"].times_s) >= {s for s in range(1, 81) if not restart["at_s"] <= s <= restart["until_s"]}
+    assert offered["b→d"].values[-5:].mean() == pytest.approx(offered["a→b"].values[-5:].mean(), rel=0.05)
+    assert summary["metrics"]["gap"] < 0.05
+
+
+@pytest.mark.slow
+def test_the_run_outlives_a_restart_of_its_broker_and_reports_the_outage(launch, diamond_file, broker):
+    run = launch(diamond_file, "--duration=80s", "--speed=10", "--broker", broker)
+    run.wait_for_records()
+    listening = (found for found in run.processes() if any(c.status == "LISTEN" for c in found.net_connections()))
+    next(found for found in listening if found.pid != run.launcher.pid).kill()
+    summary = run.finish()
+    assert (summary["status"], [incident["kind"] for incident in summary["incidents"]]) == ("completed", ["outage"])
+    assert read_records(run.folder / "run.sqlite")["offered_pps"]["a→b"].times_s.tolist() == list(range(1, 81))
+    assert summary["metrics"]["gap"] < 0.05
