@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import Callable, Collection
 
-import aiomqtt
 import msgspec
 
 from netloop.analysis.summary import RunStatus
@@ -21,6 +20,7 @@ from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
+from netloop.emulator.bus.session import BrokerError
 from netloop.topologies.errors import RunError
 
 _POLL_WALL_S = 0.025
@@ -67,7 +67,7 @@ class Coordinator:
             await asyncio.wait([task], timeout=0.01)
             if task.done():
                 error = task.exception()
-                if isinstance(error, aiomqtt.MqttError):
+                if isinstance(error, BrokerError):
                     raise unreachable_error(self._broker, error, "; or leave out --broker, and netloop starts one")
                 task.result()
         return task

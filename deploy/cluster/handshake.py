@@ -8,8 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-import aiomqtt
-
 from netloop.agents.registry import agents_of
 from netloop.deploy.cluster import clock_sync
 from netloop.deploy.cluster.digest import scenario_digest
@@ -17,6 +15,7 @@ from netloop.deploy.cluster.messages import Hello, JoinReply, decode, hello_topi
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
+from netloop.emulator.bus.session import BrokerError
 from netloop.emulator.node import Agent
 from netloop.emulator.world import World
 from netloop.topologies.errors import InputError, RunError, quoted
@@ -109,7 +108,7 @@ class Handshake:
                         "Check --run, and that its launcher is running."
                     )
                 if time.monotonic() > deadline_s + _RECONNECT_GRACE_WALL_S:
-                    raise aiomqtt.MqttError("it stopped answering")
+                    raise BrokerError("it stopped answering")
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_REPLY_TIMEOUT_WALL_S):
                         await connection.up.wait()
@@ -118,7 +117,7 @@ class Handshake:
                     round_trips += 1
                     if reply.refusal:
                         raise InputError(f"the run refused this node: {reply.refusal}")
-        except aiomqtt.MqttError as error:
+        except BrokerError as error:
             raise unreachable_error(broker, error) from None
         finally:
             connection_task.cancel()

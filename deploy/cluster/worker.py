@@ -128,9 +128,7 @@ class _Worker:
                 for task in tasks:
                     task.cancel()
         finally:
-            # Closing runs the agents' tasks. From Python 3.14 they cannot run inside this task, so a callback does it.
-            asyncio.get_running_loop().call_soon(self._world.close)
-            await asyncio.sleep(0)
+            self._world.close()
         return reason
 
     def _leave(self, reason: str) -> None:
