@@ -111,14 +111,18 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _unsigned = np.uint64
 
 
+# netloop uses numba's private options only here. `_nrt=False` turns off reference counting, which costs more than a
+# slow link's packets: with it, `netloop tune abr-single` takes at least twice as long. The public way to avoid the
+# counts, views made with `numba.carray`, runs nearly as fast but makes the first compilation two thirds longer.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+
+
 def kernel(function: _Function) -> _Function:
     """Compiles a function with numba, and caches it on disk. It releases the GIL, and compiled callers inline it.
 
-    The function must create no array, because numba's private option `_nrt=False` turns off reference counting. The
-    counts cost more than a slow link's packets: with them, `netloop tune abr-single` takes several times as long.
+    The function must create no array, because reference counting is turned off.
     """
-    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(_Function, njit(function, **options))
+    return cast(_Function, njit(function, cache=True, nogil=True, **_OPTIONS))
 
 
 def _inlined(function: _Function) -> _Function:
@@ -126,7 +130,12 @@ def _inlined(function: _Function) -> _Function:
     return cast(_Function, njit(inline="always")(function))
 
 
-@njit(inline="always")
+def _compiled_once(function: _Function) -> _Function:
+    """Marks a step that is inlined after it has been compiled. For a long or much-used one, that compiles faster."""
+    return cast(_Function, njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+@_compiled_once
 def uniform(seed: np.uint64) -> tuple[np.uint64, float]:
     """Returns the next seed and a uniform number in (0, 1), by SplitMix64 (Steele, Lea and Flood)."""
     seed += np.uint64(0x9E3779B97F4A7C15)
@@ -221,7 +230,7 @@ def _poll_inputs(state: State, link: int, to_s: float, quiet_until_s: float) -> 
     return max(until_s, links[link, AT])
 
 
-@_inlined
+@_compiled_once
 def _advance_link(state: State, link: int, until_s: float) -> int:
     """Admits or drops each packet that reaches the link by `until_s`. Returns NONE, or a ring that is full."""
     # The link's state is held in local variables until the end, or each use of it would be a load from memory.
@@ -368,7 +377,7 @@ def _queue_of(state: State, link: int) -> _Queue:
     return _Queue(ring, state.rings[ring, OFFSET], state.rings[ring, MASK])
 
 
-@_inlined
+@_compiled_once
 def _queue_slot(queue: _Queue, position: int | np.int64) -> np.uint64:
     return _unsigned(queue.offset + (position & queue.mask))
 
@@ -391,7 +400,7 @@ def _length_matters(
 # Rings between links
 
 
-@_inlined
+@_compiled_once
 def _slot(state: State, ring: int | np.uint64, position: int) -> np.uint64:
     """Returns the index in the pool of a position in a ring."""
     return _unsigned(state.rings[ring, OFFSET] + (position & state.rings[ring, MASK]))

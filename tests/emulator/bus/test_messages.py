@@ -4,7 +4,7 @@ import pkgutil
 import pytest
 
 import netloop.agents
-from netloop.agents.routing.overlay import Poll
+from netloop.agents.routing.polling import Poll
 from netloop.emulator.bus.messages import Message, message_type, type_name
 
 
