@@ -31,9 +31,9 @@ from netloop.loader import dotted_settings, event_table, load_scenario, to_file_
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import Event
+from netloop.topologies.imported.trace_file import with_trace_loaded
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
-from netloop.topologies.trace_file import with_trace_loaded
 from netloop.topologies.units import Seconds
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Ends, Path, label
-from netloop.topologies.patterns import RateChain
+from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.schema import Between, Key, Tagged
 from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, Ratio, Seconds
 

@@ -15,6 +15,7 @@ from netloop.topologies import schema
 from netloop.topologies.assumed_defaults import assumed_defaults
 from netloop.topologies.demand_scaling import scale_to_load
 from netloop.topologies.errors import InputError
+from netloop.topologies.imported.trace_file import with_trace_loaded
 from netloop.topologies.likely_mistakes import likely_mistakes
 from netloop.topologies.scenario import ProtocolOptions, Scenario
 from netloop.topologies.scenario_parser import drop_replaced_protocols_options, parse_scenario
@@ -22,7 +23,6 @@ from netloop.topologies.scenario_source import OpenedSource, is_graph, open_sour
 from netloop.topologies.settings import apply_setting, split_key
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.toml_writer import to_toml
-from netloop.topologies.trace_file import with_trace_loaded
 from netloop.topologies.validation import validate, validate_links
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
-from netloop.agents.routing.overlay import LinksBySource, Reporter
+from netloop.agents.routing.measurement import LinksBySource, Reporter
 from netloop.agents.routing.polling import LinkOwner, Monitor, Standby
 from netloop.agents.routing.sources import sources_by_link
 from netloop.emulator.bus.messages import Address

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
-from netloop.agents.routing.overlay import SILENT_PERIODS, Measurement, Reporter
+from netloop.agents.routing.measurement import SILENT_PERIODS, Measurement, Reporter
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.links.interface import Counters

@@ -15,7 +15,7 @@ from netloop.agents.protocol import Protocol
 from netloop.agents.routing import cost_functions
 from netloop.agents.routing.cost_functions import CostFunction
 from netloop.agents.routing.link_costs import MIN_CONVEX_CAPACITY_PPS, LinkCosts
-from netloop.agents.routing.overlay import Measurement
+from netloop.agents.routing.measurement import Measurement
 from netloop.agents.routing.placement import overlay_agents
 from netloop.agents.routing.relay import RelayReporter, measurement_rounds
 from netloop.agents.routing.sources import source_address

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
 
-from netloop.agents.routing.overlay import LinksBySource, Measurement
+from netloop.agents.routing.measurement import LinksBySource, Measurement
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow

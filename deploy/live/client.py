@@ -9,7 +9,7 @@ from typing import Any
 
 from netloop.deploy.run_index import Entry, entries
 from netloop.topologies.errors import InputError, RunError, quoted, suggestion
-from netloop.topologies.trace_file import with_trace_loaded
+from netloop.topologies.imported.trace_file import with_trace_loaded
 
 _ANSWER_WALL_S = 20.0
 

@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING
 # program. tests/netloop/test_init.py fails if the two lists differ. `import X as X` marks a name as exported.
 if TYPE_CHECKING:
     from netloop.agents.protocol import Protocol as Protocol
-    from netloop.agents.routing.overlay import Measurement as Measurement
+    from netloop.agents.routing.measurement import Measurement as Measurement
     from netloop.agents.routing.protocol import RoutingProtocol as RoutingProtocol
     from netloop.agents.routing.simplex import project as project
     from netloop.agents.scoring.evaluator import Solution as Solution
@@ -55,7 +55,7 @@ if TYPE_CHECKING:
 
 _MODULE_OF = {
     "Protocol": "netloop.agents.protocol",
-    "Measurement": "netloop.agents.routing.overlay",
+    "Measurement": "netloop.agents.routing.measurement",
     "RoutingProtocol": "netloop.agents.routing.protocol",
     "project": "netloop.agents.routing.simplex",
     "Solution": "netloop.agents.scoring.evaluator",

@@ -9,7 +9,7 @@ from netloop.agents.rate.scoring.bottlenecks import active_limits_pps
 from netloop.agents.rate.scoring.markov_chain import SingleSwitch, Stationary, best_policy, stationary
 from netloop.agents.rate.switches import Switch
 from netloop.topologies.network_state import NetworkState, stretches
-from netloop.topologies.patterns import RateChain
+from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.scenario import Asynchrony, Scenario
 
 _NEGLIGIBLE_DELAY_PERIODS = 1e-3

@@ -22,7 +22,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Network
 from netloop.topologies.network_state import stretches
-from netloop.topologies.patterns import RateChain
+from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.scenario import Scenario
 
 Ints = np.typing.NDArray[np.int64]

@@ -6,7 +6,7 @@ module uses only netloop's public names, so it is also an example of a user's co
 
 from collections.abc import Mapping
 
-from netloop.agents.routing.overlay import Measurement
+from netloop.agents.routing.measurement import Measurement
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node

@@ -12,8 +12,8 @@ from operator import sub
 
 import numpy as np
 
+from netloop.agents.routing.measurement import SILENT_PERIODS, LinksBySource, Measurement
 from netloop.agents.routing.overlap import record_overlap
-from netloop.agents.routing.overlay import SILENT_PERIODS, LinksBySource, Measurement
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.sources import usable_paths
 from netloop.agents.routing.spsa.link_descent import Descent

@@ -12,7 +12,7 @@ Each fit returns two numbers:
 import math
 from collections.abc import Callable
 
-from netloop.agents.routing.overlay import Measurement
+from netloop.agents.routing.measurement import Measurement
 
 SlopeAndStiffness = tuple[float, float]
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from operator import add
 
+from netloop.agents.routing.measurement import SILENT_PERIODS, LinksBySource, Measurement
 from netloop.agents.routing.overlap import record_overlap
-from netloop.agents.routing.overlay import SILENT_PERIODS, LinksBySource, Measurement
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.sources import usable_paths
 from netloop.agents.routing.spsa.total_descent import Gains, descend, gradient, visible_displacement

@@ -13,7 +13,7 @@ from netloop.emulator.records import Floats
 from netloop.loader import load_scenario
 from netloop.reproduce.abr_cases import Case, read_cases
 from netloop.reproduce.findings import Finding, Findings, compare_number
-from netloop.reproduce.lab import Lab
+from netloop.reproduce.runner import Lab
 from netloop.topologies.network import label
 
 _BATCHES = 10  # each case is one run, so its interval comes from the means of this many consecutive parts

@@ -12,7 +12,7 @@ import numpy as np
 from netloop.agents.scoring.figures import CurveChart
 from netloop.emulator.records import Floats, Series
 from netloop.reproduce.findings import Finding, Findings, check_claim, compare_number
-from netloop.reproduce.lab import Experiment, Lab, Settings, Trial, metric_values
+from netloop.reproduce.runner import Experiment, Lab, Settings, Trial, metric_values
 
 _PREFACE = 'The column "exact" comes from the paper\'s own analysis, which is an approximation.'
 _PUBLISHED_INDICES = ((3, "t1", 28), (4, "t2", 29), (5, "t3", 1), (6, "t4", 1))  # figure, instant, mean index

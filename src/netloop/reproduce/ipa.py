@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from netloop.agents.buffer.scoring.fluid import FluidModel
+from netloop.agents.buffer.scoring.fluid_model import FluidModel
 from netloop.reproduce.findings import Finding, Findings, check_claim
-from netloop.reproduce.lab import Experiment, Lab, Trial, metric_values
+from netloop.reproduce.runner import Experiment, Lab, Trial, metric_values
 
 _FLUID_MODELS = {
     "case C1": FluidModel(feedback=False, delay_s=0.1, delay_slope=0.0, duration_s=2000),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from netloop.reproduce.findings import Finding, Findings, check_claim
-from netloop.reproduce.lab import Experiment, Lab, Trial, metric_values
+from netloop.reproduce.runner import Experiment, Lab, Trial, metric_values
 
 _FIGURES = (  # the figure's number, its scenario, and its algorithm
     (2, "pricing-onoff", "batch"),

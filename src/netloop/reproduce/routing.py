@@ -10,7 +10,7 @@ from statistics import median
 
 from netloop.agents.scoring.figures import Figure
 from netloop.reproduce.findings import Finding, Findings, check_claim, compare_number
-from netloop.reproduce.lab import Experiment, Lab, Trial
+from netloop.reproduce.runner import Experiment, Lab, Trial
 
 _FIGURES_BY_OFFSET = {"50ms": "Figures 2 and 3", "200ms": "Figure 4", "500ms": "Figure 5"}
 _CONSTANT_STEPS = (0.15, 0.225)  # of Figure 9

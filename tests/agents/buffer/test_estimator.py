@@ -2,7 +2,7 @@
 
 import pytest
 
-from netloop.agents.buffer.scoring.fluid import FluidModel
+from netloop.agents.buffer.scoring.fluid_model import FluidModel
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from netloop.cli.tables import table_text
 from netloop.deploy.experiments.executors import local_executor
 from netloop.reproduce import PAPERS
 from netloop.reproduce.findings import RULE, Findings
-from netloop.reproduce.lab import Lab
+from netloop.reproduce.runner import Lab
 
 # How long the papers take in proportion to each other, for the progress bar.
 _RELATIVE_TIME = {"routing": 2, "abr": 10, "binary": 2, "ipa": 1, "pricing": 3}
