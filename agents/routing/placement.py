@@ -9,7 +9,8 @@ from netloop.agents.routing.polling import LinkOwner, Monitor, Standby
 from netloop.agents.routing.sources import sources_by_link
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent
-from netloop.topologies.network import ControlRoutes, Network, Route
+from netloop.topologies.control_routes import ControlRoutes, Route
+from netloop.topologies.network import Network
 
 _DEFAULT_MAX_MONITORS = 8  # a large network gets more: a third of the square root of its number of nodes
 

@@ -18,7 +18,7 @@ from netloop.emulator.clock.loop import Clock, EmulatedLoop
 from netloop.emulator.control.inbox import Inbox, MessageQueue
 from netloop.emulator.control.message_stats import MessageStats
 from netloop.emulator.records import Recorder
-from netloop.topologies.network import ControlRoutes, Frontier
+from netloop.topologies.control_routes import ControlRoutes, Frontier
 from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
@@ -90,7 +90,7 @@ class ControlPlane:
         @lru_cache(_MAX_CACHED_SEARCHES)
         def search_from(node: str) -> tuple[Frontier, Iterator[Frontier]]:
             """Returns the routes found so far from `node`, and an iterator that finds more."""
-            return {}, control_routes.outwards(node)
+            return {}, control_routes.search_frontiers(node)
 
         self._search_from = search_from
         self._routes: dict[tuple[int, Sequence[Address]], _Routes] = {}  # by sender and addresses

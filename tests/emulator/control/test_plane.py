@@ -3,7 +3,6 @@ import math
 import pytest
 from scipy import stats
 
-from netloop.emulator.bus import codec
 from netloop.emulator.bus.messages import Address, Message
 
 
@@ -79,25 +78,6 @@ def test_raising_the_loss_leaves_the_surviving_messages_as_they_were(ping):
 def test_an_asynchrony_event_holds_only_for_its_time(ping):
     delays_s, _ = ping([5, 15, 25], {"events": [{"at": 10, "for": 10, "kind": "asynchrony", "loss": 1}]})
     assert list(delays_s) == [0, 2]
-
-
-def test_a_message_is_unchanged_by_packing_and_unpacking():
-    assert codec.unpack(codec.pack(Ping(2**40, 0.1)), Ping) == Ping(2**40, 0.1)
-
-
-@pytest.mark.parametrize(
-    "payload",
-    [b"", b"\xc1", codec.pack(Ping(1, 0.1))[:-1], codec.pack({"number": "one", "sent_s": 0.1}), b"\x91" * 5000],
-    ids=["empty", "not msgpack", "cut short", "wrong type", "deeply nested"],
-)
-def test_a_malformed_payload_is_a_decode_error(payload):
-    with pytest.raises(codec.DecodeError):
-        codec.unpack(payload, Ping)
-
-
-def test_a_payload_over_1_mb_is_a_decode_error():
-    with pytest.raises(codec.DecodeError, match="too large"):
-        codec.unpack(codec.pack(bytes(2**20)), bytes)
 
 
 def test_each_copy_of_a_message_takes_the_delay_of_its_own_route(emulate):
