@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self, dataclass_transform
 
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.agents.tuning import Tuned, TuningRequest
+from netloop.agents.tuning import TuningRequest, TuningResult
 from netloop.emulator.node import Agent
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
@@ -88,7 +88,7 @@ class Protocol(ProtocolOptions, ABC):
         """
         return self, {}
 
-    def tune(self, scenario: Scenario, request: TuningRequest) -> Tuned:
+    def tune(self, scenario: Scenario, request: TuningRequest) -> TuningResult:
         """Tunes the protocol's policy off line, for `netloop tune`. Raises InputError if it has no such policy."""
         problem = f"{self.name} has no policy to tune. Pick one that has, as with --set protocol.name=structured."
         raise InputError(problem, "protocol.name")

@@ -32,7 +32,7 @@ class TuningRequest:
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TuningResult:
     """The result of tuning: the protocol with its tuned options, and a report in the form of an `Evaluation`."""
 
     protocol: ProtocolOptions

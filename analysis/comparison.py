@@ -24,7 +24,7 @@ def comparison_page(runs: Sequence[StoredRun]) -> Page:
     parts: list[Notice | Table | Figure] = []
     for name, run, summary in zip(names, runs, summaries, strict=True):
         parts.append(_verdict_notice(name, run, summary))
-    for virtual, real in pairs(runs, summaries):
+    for virtual, real in virtual_real_pairs(runs, summaries):
         parts.append(_host_effect_table(names[real], summaries[virtual], summaries[real]))
     parts.append(_metrics_table(names, summaries))
     parts.extend(_combined_charts(names, runs))
@@ -34,7 +34,7 @@ def comparison_page(runs: Sequence[StoredRun]) -> Page:
     return Page(f"{len(runs)} runs compared", parts, runs[0].scenario if same_events else None)
 
 
-def pairs(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Iterator[tuple[int, int]]:
+def virtual_real_pairs(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Iterator[tuple[int, int]]:
     """Pairs each real-time run with a virtual run of the same scenario, if there is one.
 
     Yields the indices of the virtual run and the real-time run. A virtual run with the same seed is preferred.

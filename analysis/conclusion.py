@@ -1,18 +1,18 @@
 """The last step of a run, which writes its summary and its report into its folder."""
 
-from netloop.analysis.folder import write_whole
+from netloop.analysis.folder import write_atomically
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, to_json
 
 
 def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
     """Writes `summary.json`, and `report.html` unless `report` is false."""
-    write_whole(stored_run.folder.summary, to_json(summary) + "\n")
+    write_atomically(stored_run.folder.summary, to_json(summary) + "\n")
     if report:
         from netloop.analysis.report import run_page  # importing matplotlib sooner would delay every run's start
 
         try:
-            write_whole(stored_run.folder.report, run_page(stored_run, summary).html())
+            write_atomically(stored_run.folder.report, run_page(stored_run, summary).html())
         except OSError:
             # If the run failed too, the cause is taken to be the same full disk, which the summary already reports.
             if not summary.error:

@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 
 
-def of_run(series: Records, metrics: Sequence[str]) -> Columns:
+def run_columns(series: Records, metrics: Sequence[str]) -> Columns:
     """Returns a row for each sample of a run, with the columns time_s, metric, subject and value."""
     _refuse_unknown_metrics(metrics, series)
     table: Columns = {"time_s": [], "metric": [], "subject": [], "value": []}
@@ -36,14 +36,14 @@ def of_run(series: Records, metrics: Sequence[str]) -> Columns:
     return table
 
 
-def of_sweep(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
+def sweep_columns(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
     """Returns a row for each run of a sweep and each metric: the varied settings, then seed, metric and value."""
     table: Columns = {name: [] for name in (*folder.design.vary, "seed", "metric", "value")}
     cells_by_key = {key: _setting_cells(values) for key, values in folder.design.vary.items()}
     known_metrics: set[str] = set()
     for combination, settings in enumerate(folder.design.combinations()):
         setting_cells = [cells_by_key[key][setting_text(value)] for key, value in settings.items()]
-        for seed, run in folder.outcomes(combination).items():
+        for seed, run in folder.runs_by_seed(combination).items():
             known_metrics.update(run.metrics)
             for metric, value in run.metrics.items():
                 if not metrics or metric in metrics:
@@ -53,7 +53,7 @@ def of_sweep(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
     return table
 
 
-def of_intervals(rows: Sequence[SweepRow], metrics: Sequence[str]) -> Columns:
+def interval_columns(rows: Sequence[SweepRow], metrics: Sequence[str]) -> Columns:
     """Returns a row for each combination of a sweep and each metric: the settings, then metric, mean, low, high and n.
 
     A mean or a bound that does not exist is NaN.

@@ -91,7 +91,7 @@ def slug(name: str) -> str:
     return re.sub(r"[^0-9A-Za-z_]+", "-", name).strip("-")[:60] or "run"
 
 
-def write_whole(file: Path, content: str | bytes) -> None:
+def write_atomically(file: Path, content: str | bytes) -> None:
     """Replaces a file atomically: a reader sees the old content or the new, never a part. Text is written as UTF-8."""
     temporary = file.with_name(f".{file.name}.part")
     try:

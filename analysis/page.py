@@ -9,7 +9,7 @@ from pathlib import Path
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.analysis.drawing import draw
-from netloop.analysis.folder import write_whole
+from netloop.analysis.folder import write_atomically
 from netloop.topologies.scenario import Scenario
 
 _MAX_PLAIN_ROWS = 16  # a longer table can be collapsed, and starts so unless it is a headline table
@@ -52,7 +52,7 @@ class Page:
         for number, figure in enumerate(figures, start=1):
             stem = re.sub(r"[^0-9a-z]+", "-", figure.title.lower()).strip("-")[:60]
             file = folder / f"{number:02}-{stem}.{file_format}"
-            write_whole(file, draw(figure, self.scenario, file_format))
+            write_atomically(file, draw(figure, self.scenario, file_format))
             files.append(file)
         return files
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from netloop.emulator.control.message_stats import TRACE
+from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import Chunk, Records, Series
 
 # A block is the data of all the chunks that share a metric and a list of subjects, joined end to end. Its key is the
@@ -23,7 +23,7 @@ def records_from_chunks(chunks: Iterable[Chunk]) -> Records:
     """Returns the series in these chunks, without the message trace."""
     blocks: Blocks = defaultdict(bytearray)
     for chunk in chunks:
-        if not chunk.metric.startswith(TRACE):
+        if not chunk.metric.startswith(TRACE_PREFIX):
             blocks[chunk.metric, subjects_json(chunk)] += chunk.data
     return records_from_blocks(blocks)
 

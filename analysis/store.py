@@ -24,7 +24,7 @@ import msgspec
 
 from netloop.analysis.series import Blocks, records_from_blocks, subjects_json
 from netloop.analysis.summary import RunStatus
-from netloop.emulator.control.message_stats import TRACE
+from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import Chunk, Records
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer_format
@@ -155,6 +155,6 @@ def read_records(file: Path) -> Records:
     query = "SELECT metric, subjects, data FROM chunks CROSS JOIN series ON series = id WHERE metric NOT GLOB ?"
     with _open_read_only(file) as database:
         blocks: Blocks = defaultdict(bytearray)
-        for metric, subjects, data in database.execute(query, (f"{TRACE}*",)):
+        for metric, subjects, data in database.execute(query, (f"{TRACE_PREFIX}*",)):
             blocks[metric, subjects] += data
         return records_from_blocks(blocks)

@@ -27,7 +27,7 @@ class StoredRun(EvaluatedRun):
     folder: RunFolder
 
     @classmethod
-    def of(cls, folder: RunFolder, scenario: Scenario | None = None, evaluator: Evaluator | None = None) -> Self:
+    def read(cls, folder: RunFolder, scenario: Scenario | None = None, evaluator: Evaluator | None = None) -> Self:
         """Reads and scores a run folder. A caller that already has the scenario or its evaluator can pass them."""
         scenario = scenario or load_scenario(folder.scenario).scenario
         run = evaluate_run(scenario, read_records(folder.records), evaluator or registry.evaluator_of(scenario))
@@ -35,7 +35,7 @@ class StoredRun(EvaluatedRun):
 
     def make_summary(self, run_status: RunStatus, wall_s: float) -> Summary:
         """Builds the summary from this evaluation, the run's final status, and the wall time that the run took."""
-        warnings = [incident.sentence() for incident in run_status.incidents]
+        warnings = [incident.describe() for incident in run_status.incidents]
         if run_status.ignored:
             warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
         return Summary(

@@ -32,7 +32,7 @@ class Incident(msgspec.Struct, frozen=True):
     until_s: float
     nodes: tuple[str, ...] = ()  # those of the worker that was restarted
 
-    def sentence(self) -> str:
+    def describe(self) -> str:
         """Describes the incident for the log and for the summary's warnings."""
         if self.kind == "outage":
             return f"the broker was out of reach from {self.at_s:.1f} s to {self.until_s:.1f} s"

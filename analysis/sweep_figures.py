@@ -74,7 +74,7 @@ def _charts_over_time(folder: SweepFolder, rows: Sequence[SweepRow]) -> Iterator
     """Yields a chart for each kind of `Curve` that the runs stored, with a band for each combination."""
     charts: dict[tuple[str, str], dict[str, Band]] = {}  # by title and y axis, then by the band's name
     for combination, row in enumerate(rows):
-        curves = [run.curve for run in folder.outcomes(combination).values() if run.curve]
+        curves = [run.curve for run in folder.runs_by_seed(combination).values() if run.curve]
         if not curves:
             continue
         band = _mean_curve(curves)

@@ -103,13 +103,13 @@ class SweepFolder:
         except (OSError, msgspec.MsgspecError) as error:
             raise InputError(f"cannot be read ({error}). Sweep again into another folder.", str(file)) from None
 
-    def keep(self, combination: int, seed: int, run: SweepRun) -> None:
+    def store_run(self, combination: int, seed: int, run: SweepRun) -> None:
         """Stores a run's result, in place of any earlier result for the same combination and seed."""
         text = msgspec.json.encode(run).decode()
         with self._transaction() as database:
             database.execute("REPLACE INTO runs VALUES (?, ?, ?)", (combination, seed, text))
 
-    def outcomes(self, combination: int) -> dict[int, SweepRun]:
+    def runs_by_seed(self, combination: int) -> dict[int, SweepRun]:
         """Returns a combination's stored results by seed, in rising order.
 
         Seeds beyond the design's are left out. The folder has some if it once held the same sweep with more seeds.
@@ -122,7 +122,7 @@ class SweepFolder:
     def rows(self) -> Iterator[SweepRow]:
         """Yields a row for every combination in the design's order, even for one that has no results yet."""
         for combination, settings in enumerate(self.design.combinations()):
-            runs_by_seed = self.outcomes(combination)
+            runs_by_seed = self.runs_by_seed(combination)
             completed = [run for run in runs_by_seed.values() if not run.error]
             errors = [f"seed {seed}: {run.error}" for seed, run in runs_by_seed.items() if run.error]
             metric_names = dict.fromkeys(name for run in completed for name in run.metrics)

@@ -14,7 +14,7 @@ from netloop.agents.registry import agents_of
 from netloop.agents.scoring.figures import Arrow, Timeline
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_chunks, read_run_status
-from netloop.emulator.control.message_stats import TRACE, TRACED_IN_VIRTUAL_TIME
+from netloop.emulator.control.message_stats import TRACE_PREFIX, TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.records import Chunk
 from netloop.emulator.world import World
 from netloop.topologies.errors import RunError
@@ -30,12 +30,12 @@ def agent_nodes(scenario: Scenario) -> list[str]:
     return [agent.address.node for agent in agents_of(scenario)]
 
 
-def arrows_in(chunks: Iterable[Chunk], nodes: Sequence[str], from_s: float, until_s: float) -> Iterator[Arrow]:
+def arrows_from_chunks(chunks: Iterable[Chunk], nodes: Sequence[str], from_s: float, until_s: float) -> Iterator[Arrow]:
     """Yields the messages in these chunks that were sent in the window. `nodes` is the result of `agent_nodes`."""
     for chunk in chunks:
-        if not chunk.metric.startswith(TRACE):
+        if not chunk.metric.startswith(TRACE_PREFIX):
             continue
-        kind = chunk.metric.removeprefix(TRACE)
+        kind = chunk.metric.removeprefix(TRACE_PREFIX)
         times_s = chunk.rows[:, 0]
         for sent_s, sender, receiver, due_s in chunk.rows[(times_s >= from_s) & (times_s < until_s)].tolist():
             yield Arrow(kind, nodes[int(sender)], nodes[int(receiver)], sent_s, due_s)
@@ -43,7 +43,7 @@ def arrows_in(chunks: Iterable[Chunk], nodes: Sequence[str], from_s: float, unti
 
 def stored_arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float) -> list[Arrow]:
     """Returns those messages of the window that the run folder holds, in the order of sending."""
-    stored = arrows_in(_trace_chunks(folder), agent_nodes(scenario), from_s, until_s)
+    stored = arrows_from_chunks(_trace_chunks(folder), agent_nodes(scenario), from_s, until_s)
     return sorted(stored, key=lambda arrow: arrow.sent_s)
 
 
@@ -58,7 +58,7 @@ def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float)
 
 
 def _trace_chunks(folder: RunFolder) -> Iterator[Chunk]:
-    return (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE}*"))
+    return (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE_PREFIX}*"))
 
 
 def _trace_was_cut_off(folder: RunFolder, until_s: float) -> bool:
@@ -88,7 +88,7 @@ def _replayed_arrows(scenario: Scenario, from_s: float, until_s: float) -> list[
         for step in range(1, math.ceil(until_s / step_s) + 1):
             with suppress(RunError):  # the original run failed at the same point
                 world.loop.run_until(min(step * step_s, until_s))
-            replayed += arrows_in(world.recorder.take(), nodes, from_s, until_s)
+            replayed += arrows_from_chunks(world.recorder.take(), nodes, from_s, until_s)
     return sorted(replayed, key=lambda arrow: arrow.sent_s)
 
 

@@ -12,7 +12,7 @@ from netloop.topologies.events import AnyEvent, Event
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.validation import ScenarioChecker
 
-MOST_EVENT_BYTES = 200_000
+MAX_EVENT_BYTES = 200_000
 
 
 @dataclass
@@ -56,7 +56,7 @@ class EventLog:
 
     def propose(self, table: object) -> Injection:
         """Queues the event in a table. Raises InputError, and changes nothing, if it does not fit the scenario."""
-        if len(str(table)) > MOST_EVENT_BYTES:
+        if len(str(table)) > MAX_EVENT_BYTES:
             raise InputError("the limit for a live event is 200 kB. Put it in the scenario file.")
         injection = Injection(checked_event(self.scenario, table))
         self._proposed.put(injection)

@@ -65,10 +65,12 @@ class Plan:
         speed = scenario.speed or _default_speed(scenario)
         _check_instant_loops(scenario, speed)
         scenario = _sampled_often_enough_to_watch(scenario, speed)
-        return cls(scenario, runtime, workers, speed, _parse_broker(broker, runtime), external and run_id(external))
+        return cls(
+            scenario, runtime, workers, speed, _parse_broker(broker, runtime), external and checked_run_id(external)
+        )
 
 
-def run_id(text: str) -> str:
+def checked_run_id(text: str) -> str:
     """Returns `text` if it can be a run's id, which becomes part of every MQTT topic. Raises InputError if not."""
     if not re.fullmatch(r"[0-9A-Za-z_-]{1,64}", text):
         raise InputError(f"{quoted(text)} cannot be a run's id. Use up to 64 letters, digits, - and _.")

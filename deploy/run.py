@@ -63,7 +63,7 @@ class Run:
                 began_s = time.monotonic()
                 run_status = self._emulate(log)
                 wall_s = time.monotonic() - began_s
-                stored_run = StoredRun.of(self.folder, self.event_log.scenario, self.evaluator)
+                stored_run = StoredRun.read(self.folder, self.event_log.scenario, self.evaluator)
                 summary = stored_run.make_summary(run_status, wall_s)
                 outcome = summary.error or stored_run.evaluation.verdict
                 log.info("%s at %g s. %s", summary.status, stored_run.end_s, outcome)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from netloop.agents.registry import portable
-from netloop.analysis.folder import write_whole
+from netloop.analysis.folder import write_atomically
 from netloop.topologies.errors import InputError
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
@@ -19,7 +19,7 @@ def write_scenario(scenario: Scenario, file: Path) -> None:
         copy = file.parent / name
         copy.parent.mkdir(parents=True, exist_ok=True)
         if not copy.exists():
-            write_whole(copy, source)
+            write_atomically(copy, source)
         elif copy.read_bytes() != source:
             raise InputError("differs from the protocol's file of this name. Choose another folder.", str(copy))
-    write_whole(file, scenario_toml(scenario))
+    write_atomically(file, scenario_toml(scenario))

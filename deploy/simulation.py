@@ -24,7 +24,7 @@ from netloop.analysis.summary import RunStatus, finite_metrics
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.deploy.injection import checked_event, timed_event
 from netloop.deploy.scenario_file import write_scenario
-from netloop.emulator.control.message_stats import TRACE, TRACED_IN_VIRTUAL_TIME
+from netloop.emulator.control.message_stats import TRACE_PREFIX, TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.records import BOOKKEEPING, Chunk, Recorder
 from netloop.emulator.world import World
 from netloop.loader import dotted_settings, event_table, load_scenario, to_file_value
@@ -63,7 +63,7 @@ class Simulation:
         agents = agents_of(scenario)
         self._agent_count = len(agents)
         self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
-        self._world.control.stats.trace_room = TRACED_IN_VIRTUAL_TIME
+        self._world.control.stats.trace_budget = TRACED_IN_VIRTUAL_TIME
         self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
         self._started = False
         self._now = 0.0
@@ -120,7 +120,11 @@ class Simulation:
         `record_every`, which is usually the protocol's period, so there is none before that time.
         """
         latest = self._world.recorder.latest()
-        return {name: values for name, values in latest.items() if not (name in BOOKKEEPING or name.startswith(TRACE))}
+        return {
+            name: values
+            for name, values in latest.items()
+            if not (name in BOOKKEEPING or name.startswith(TRACE_PREFIX))
+        }
 
     def metrics(self) -> dict[str, float | None]:
         """Returns the `metrics` of a run's summary, from the start to the last sample. An unknown value is None.
@@ -140,7 +144,7 @@ class Simulation:
             write_scenario(self._scenario, run_folder.scenario)
             with RecordWriter(run_folder.records) as writer:
                 writer.write(self._chunks(), self.run_status)
-            stored_run = StoredRun.of(run_folder, self._scenario, self._current_evaluator())
+            stored_run = StoredRun.read(run_folder, self._scenario, self._current_evaluator())
             write_summary_and_report(stored_run, stored_run.make_summary(self.run_status, self._wall_s))
         except OSError as error:
             raise RunError(f"{error.filename or run_folder.path}: {error.strerror}. Save it elsewhere.") from None
@@ -191,7 +195,7 @@ class Simulation:
 
     def disable_trace(self) -> None:
         """Stops recording each control message, which saves time in a run that is only scored."""
-        self._world.control.stats.trace_room = 0
+        self._world.control.stats.trace_budget = 0
 
     @property
     def run_status(self) -> RunStatus:

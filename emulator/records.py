@@ -55,11 +55,11 @@ BUILT_IN |= {"drops", "max_utilisation", "messages"}  # not series, but names th
 
 
 class Recorder:
-    """Collects rows of values until they are taken. `waiting` is the number of values that it holds, times included."""
+    """Collects rows of values until they are taken. `pending_values` counts the values and times that it holds."""
 
     def __init__(self) -> None:
         self._rows: dict[tuple[str, tuple[str, ...]], array[float]] = {}
-        self.waiting = 0
+        self.pending_values = 0
 
     def add(self, metric: str, subjects: tuple[str, ...], time_s: float, values: Iterable[float]) -> None:
         """Adds one row, with a value for each subject."""
@@ -74,13 +74,13 @@ class Recorder:
             rows.fromlist(whole_rows)
         else:
             self._rows[metric, subjects] = array("d", whole_rows)
-        self.waiting += len(whole_rows)
+        self.pending_values += len(whole_rows)
 
     def take(self) -> Iterator[Chunk]:
         """Returns the rows collected so far, and forgets them."""
         taken = self._rows
         self._rows = {}
-        self.waiting = 0
+        self.pending_values = 0
         return _chunks(taken)
 
     def peek(self) -> Iterator[Chunk]:

@@ -19,7 +19,7 @@ from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, R
 Buffer = Annotated[int, Between(1)]
 """The number of packets that a link can hold, counting the one in service."""
 
-Drift = Annotated[float, Ratio(most=0.5)]
+Drift = Annotated[float, Ratio(maximum=0.5)]
 """The largest fraction by which an agent's clock runs fast or slow."""
 
 _MAX_STATES = 64

@@ -179,7 +179,7 @@ class Traffic:
     interval_s: Duration | None = None
     gravity: Annotated[int, Between(1, limits.DEMANDS.maximum)] | None = None
     seed: Annotated[int, Between(0, 2**63 - 1)] | None = None
-    load: Annotated[float, Ratio(positive=True, most=10)] | None = None
+    load: Annotated[float, Ratio(positive=True, maximum=10)] | None = None
 
     def __post_init__(self) -> None:
         if self.file and self.gravity:

@@ -85,7 +85,7 @@ def _read_document(file: Path, place: str) -> Document:
     if suffix == ".toml":
         return parse_toml(read_text(file), place)
     if suffix not in _NETWORK_SUFFIXES:
-        text = read_text(file, legacy_too=True)
+        text = read_text(file, allow_cp1252=True)
         if _TOPOLOGY_KEY.search(text):
             return parse_toml(text, place)
     return {"topology": {"file": file.name}}

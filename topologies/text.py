@@ -18,10 +18,10 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(file: Path, *, legacy_too: bool = False) -> str:
+def read_text(file: Path, *, allow_cp1252: bool = False) -> str:
     """Returns the text of a file in UTF-8, or in UTF-16 or UTF-32 with a byte order mark. Lines end in a line feed.
 
-    With `legacy_too`, a file that is in none of those is read as Windows-1252, which spreadsheets write and which GML
+    With `allow_cp1252`, a file that is in none of those is read as Windows-1252, which spreadsheets write and which GML
     and XML files often use. Raises InputError if the file cannot be read, is too large, or is not text.
     """
     try:
@@ -37,7 +37,7 @@ def read_text(file: Path, *, legacy_too: bool = False) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if not legacy_too or encoding != "utf-8-sig":
+        if not allow_cp1252 or encoding != "utf-8-sig":
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError("is not UTF-8 text. Save the file as UTF-8.", f"{file}, line {line}") from None
         text = data.decode("cp1252", "replace")

@@ -179,9 +179,9 @@ class Size(Unit):
 
 @dataclass(frozen=True)
 class Ratio(Unit):
-    """A quantity without a unit, typed as a plain number or a percentage. It may not be above `most`."""
+    """A quantity without a unit, typed as a plain number or a percentage. It may not be above `maximum`."""
 
-    most: float = MAX_QUANTITY
+    maximum: float = MAX_QUANTITY
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the ratio: 0.2 for "20%", and 2 for "2x"."""
@@ -189,10 +189,10 @@ class Ratio(Unit):
         if unit not in ("", "%", "x", "×"):
             raise InputError(f"{quoted(value)} takes no unit. Write {number}.")
         ratio = number / 100 if unit == "%" else number
-        if float(ratio) > self.most:
-            may_be_percentage = self.most <= 1 and not unit and number <= 100
+        if float(ratio) > self.maximum:
+            may_be_percentage = self.maximum <= 1 and not unit and number <= 100
             fix = f' For a percentage, write "{number}%".' if may_be_percentage else ""
-            raise InputError(f"{quoted(value)} is above the limit of {self.most:g}.{fix}")
+            raise InputError(f"{quoted(value)} is above the limit of {self.maximum:g}.{fix}")
         return _in_range(ratio, value, positive=self.positive)
 
 
@@ -243,7 +243,7 @@ seconds or milliseconds. An option `hold_s: Delay` has the key `hold`.
 Bytes = Annotated[float, Size(positive=True)]
 """A size above zero, in bytes. A scenario gives it as in "257B", "1.5kB", "1KiB" or 500."""
 
-Fraction = Annotated[float, Ratio(most=1)]
+Fraction = Annotated[float, Ratio(maximum=1)]
 """A float from 0 to 1, such as a share or a probability. A scenario gives it as in 0.2 or "20%"."""
 
 Factor = Annotated[float, Ratio(positive=True)]

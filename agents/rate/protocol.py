@@ -20,7 +20,7 @@ from netloop.agents.rate.policy import LevelPolicy, banded_thresholds
 from netloop.agents.rate.signalling import find_routes, switch_addresses
 from netloop.agents.rate.switches import Packets, Switch
 from netloop.agents.scoring.evaluator import Evaluator
-from netloop.agents.tuning import Tuned, TuningRequest
+from netloop.agents.tuning import TuningRequest, TuningResult
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
@@ -81,7 +81,7 @@ class TunableProtocol(ExplicitRateProtocol, PolicyOptions):
         """Returns an allocator that follows the switch's policy."""
         return LevelAllocator(self.policy(switch).rate_pps, self.shares_like_erica)
 
-    def tune(self, scenario: Scenario, request: TuningRequest) -> Tuned:
+    def tune(self, scenario: Scenario, request: TuningRequest) -> TuningResult:
         """Searches, on a fast surrogate of the run, for the levels that keep the queues nearest to their targets."""
         from netloop.agents.rate.tuning.tuner import tune  # numba is slow to import
 

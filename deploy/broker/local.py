@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Self
 
 from netloop.emulator.bus.broker_address import BrokerAddress
-from netloop.emulator.bus.codec import MOST_BYTES
+from netloop.emulator.bus.codec import MAX_BYTES
 from netloop.topologies.errors import InputError, RunError
 
 BROKER_KINDS = ("mosquitto", "embedded")  # in order of preference
@@ -70,7 +70,7 @@ def _configure_embedded(address: BrokerAddress, folder: Path) -> list[str]:
         "id = 0\n"
         "max_connections = 2000\n"
         "max_outgoing_packet_count = 200\n"
-        f"max_segment_size = {MOST_BYTES // 4}\n"
+        f"max_segment_size = {MAX_BYTES // 4}\n"
         "max_segment_count = 16\n"
         "[v4.1]\n"
         'name = "v4"\n'
@@ -80,7 +80,7 @@ def _configure_embedded(address: BrokerAddress, folder: Path) -> list[str]:
         "connection_timeout_ms = 10000\n"
         "max_inflight_count = 100\n"
         "dynamic_filters = true\n"
-        f"max_payload_size = {2 * MOST_BYTES}\n"
+        f"max_payload_size = {2 * MAX_BYTES}\n"
         f'auth = {{ {address.user} = "{address.password}" }}\n'
     )
     return [sys.executable, "-P", "-m", "netloop.deploy.broker.embedded_main", "rumqttd.toml"]

@@ -41,4 +41,4 @@ class IncidentLog:
 
     def _add(self, incident: Incident) -> None:
         self.incidents.append(incident)
-        self._note(incident.sentence())
+        self._note(incident.describe())

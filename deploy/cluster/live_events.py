@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from netloop.deploy.cluster.clock_sync import RunClock
 from netloop.deploy.cluster.digest import scenario_digest
 from netloop.deploy.cluster.membership import Membership
-from netloop.deploy.injection import MOST_EVENT_BYTES, Injection
+from netloop.deploy.injection import MAX_EVENT_BYTES, Injection
 from netloop.deploy.run_context import RunContext
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 
 _LEAD_WALL_S = 0.1  # an event takes effect this much later, so that it reaches every worker first
 _CONFIRM_WITHIN_WALL_S = 3.0
-_FULL_MESSAGE_BYTES = 2 * MOST_EVENT_BYTES  # a desired state that holds this much takes no further event
+_FULL_MESSAGE_BYTES = 2 * MAX_EVENT_BYTES  # a desired state that holds this much takes no further event
 
 
 class _Unconfirmed(NamedTuple):

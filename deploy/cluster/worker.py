@@ -45,17 +45,17 @@ def yield_to_broker() -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-async def run_worker(config: WorkerConfig, slot: int | None, patience_s: float, *, tethered: bool) -> str:
+async def run_worker(config: WorkerConfig, slot: int | None, patience_s: float, *, parent_watched: bool) -> str:
     """Joins the run, emulates this worker's nodes until it ends, and returns the reason for leaving.
 
     `slot` is the worker's number, or None to take any vacant one. `patience_s` is how long to wait for the run.
-    Set `tethered` if a liveness pipe tells this process of the launcher's death. The worker then does not leave when
-    the launcher is merely silent, so it outlasts a launcher that is suspended.
+    Set `parent_watched` if a liveness pipe tells this process of the launcher's death. The worker then does not leave
+    when the launcher is merely silent, so it outlasts a launcher that is suspended.
     """
     handshake = Handshake(config, slot)
     with rare_collections():
         reply = await handshake.join(patience_s)
-        return await _Worker(config, handshake, reply, parent_watched=tethered).run()
+        return await _Worker(config, handshake, reply, parent_watched=parent_watched).run()
 
 
 class _OrphanTimer:

@@ -103,7 +103,7 @@ class Margin:
     jobs: int | None = None  # how many local processes to use
     scheduler: str | None = None  # the address of a Dask scheduler, to use in their place
     stop: threading.Event = field(default_factory=threading.Event)
-    on_run: Callable[[str], None] = lambda line: None  # is given a line about each trial
+    on_trial: Callable[[str], None] = lambda line: None  # is given a line about each trial
 
     def execute(self) -> dict[str, Any]:
         """Searches with all seeds in parallel, and returns what `netloop margin --json` prints.
@@ -129,7 +129,7 @@ class Margin:
                 broken = self.until.is_met(outcome.metrics)
                 measured = outcome.metrics[self.until.metric]
                 trials.append({"seed": seed, "value": value, "metric": measured, "broken": broken})
-                self.on_run(f"seed {seed}, {self.key}={setting}: {self.until.metric} {readable(measured)}")
+                self.on_trial(f"seed {seed}, {self.key}={setting}: {self.until.metric} {readable(measured)}")
                 return broken
 
             try:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netloop.agents import registry
-from netloop.analysis.folder import slug, write_whole
+from netloop.analysis.folder import slug, write_atomically
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text, sweep_summary
 from netloop.deploy.cluster.digest import scenario_digest
@@ -72,7 +72,7 @@ class Sweep:
                 self.warn(f"{done:,} of {design.runs:,} runs are already in {folder.path}")
             self.on_progress(done, design.runs)
             for task, outcome in self._run_remaining(folder):
-                folder.keep(task.combination, task.seed, outcome)
+                folder.store_run(task.combination, task.seed, outcome)
                 done += 1
                 self.on_progress(done, design.runs)
             rows = list(folder.rows())
@@ -148,14 +148,14 @@ class Sweep:
             is_virtual = combination.get("runtime", self.runtime) == "virtual"
             if self.stop.is_set() or is_virtual != virtual:
                 continue
-            succeeded = {seed for seed, outcome in folder.outcomes(number).items() if not outcome.error}
+            succeeded = {seed for seed, outcome in folder.runs_by_seed(number).items() if not outcome.error}
             for seed in seeds:
                 if seed in succeeded or self.stop.is_set():
                     continue
                 try:
                     yield _Task(number, seed, self._plan(combination | {"seed": seed}))
                 except InputError as error:
-                    folder.keep(number, seed, SweepRun(error=str(error)))
+                    folder.store_run(number, seed, SweepRun(error=str(error)))
 
     def _run_in_parallel(self, tasks: Iterator[_Task], pool: Pool) -> Iterator[tuple[_Task, SweepRun]]:
         running: dict[Future[SweepRun], tuple[_Task, Job]] = {}
@@ -181,8 +181,8 @@ class Sweep:
 def _write_summary_and_report(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
     from netloop.analysis.sweep_report import sweep_page  # importing matplotlib earlier would delay the first run
 
-    write_whole(folder.path / "summary.json", to_json(sweep_summary(folder, rows)) + "\n")
-    write_whole(folder.path / "report.html", sweep_page(folder, rows).html())
+    write_atomically(folder.path / "summary.json", to_json(sweep_summary(folder, rows)) + "\n")
+    write_atomically(folder.path / "report.html", sweep_page(folder, rows).html())
 
 
 @contextmanager
@@ -199,7 +199,7 @@ def _claimed_folder(path: Path, design: SweepDesign) -> Iterator[SweepFolder]:
         ) from None
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        write_whole(path / "sweep.json", to_json(design) + "\n")
+        write_atomically(path / "sweep.json", to_json(design) + "\n")
         yield SweepFolder(path, design)
     except BlockingIOError:
         raise InputError("this sweep is already running. Wait for it, or choose another --out.", str(path)) from None

@@ -53,5 +53,5 @@ def _finish_folder(folder: RunFolder) -> None:
 
     checkpoint(folder.records)
     if not folder.report.exists():
-        stored_run = StoredRun.of(folder)
+        stored_run = StoredRun.read(folder)
         write_summary_and_report(stored_run, stored_run.summary())

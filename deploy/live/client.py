@@ -14,16 +14,16 @@ from netloop.topologies.imported.trace_file import with_trace_loaded
 _ANSWER_WALL_S = 20.0
 
 
-def find(name: str | None, option: str, *, dead_too: bool = False) -> Entry:
+def find(name: str | None, option: str, *, include_dead: bool = False) -> Entry:
     """Returns the live run that has this name or id or, with no name, the only live run. Raises InputError if none.
 
-    `option` shows the user how to name a run, in the error for when there are several. With `dead_too`, a run whose
+    `option` shows the user how to name a run, in the error for when there are several. With `include_dead`, a run whose
     launcher was killed is returned if no live run matches.
     """
     listed = entries()
     live = [entry for entry in listed if entry.alive()]
     matches = [entry for entry in live if name in (None, entry.name, entry.id)]
-    if dead_too and not matches:
+    if include_dead and not matches:
         matches = [entry for entry in listed if name in (None, entry.name, entry.id)]
     if len(matches) > 1 and not name:
         names = [entry.name for entry in matches]

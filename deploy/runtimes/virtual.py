@@ -36,7 +36,7 @@ def run_virtual(context: RunContext) -> RunStatus:
                 simulation.step_to(time_s)
                 if time_s == end_s or progress.stop.is_set():
                     break
-                if recorder.waiting > max_waiting:
+                if recorder.pending_values > max_waiting:
                     write(recorder.take())
                 for injection in context.event_log.take(time_s + period_s):
                     simulation.schedule(injection.event)

@@ -45,7 +45,7 @@ def main(scenario_file: str, broker_url: str, run_id: str, workers: str, *livene
     threading.Thread(target=_exit_with_launcher, args=(pipe,)).start()
 
     try:
-        uvloop.run(run_worker(config, slot, MAX_OUTAGE_WALL_S, tethered=True))
+        uvloop.run(run_worker(config, slot, MAX_OUTAGE_WALL_S, parent_watched=True))
     except Exception as error:
         cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
         os.write(sys.stderr.fileno(), f"worker {slot}: {type(cause).__name__}: {cause}\n".encode())

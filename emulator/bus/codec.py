@@ -7,7 +7,7 @@ import msgspec
 
 T = TypeVar("T")
 
-MOST_BYTES = 2**20
+MAX_BYTES = 2**20
 
 
 class DecodeError(ValueError):
@@ -29,7 +29,7 @@ def pack(value: object) -> bytes:
 
 def unpack(payload: bytes, kind: type[T]) -> T:
     """Returns the value in a payload, checked against `kind`. Raises DecodeError if it does not fit."""
-    if len(payload) > MOST_BYTES:
+    if len(payload) > MAX_BYTES:
         raise DecodeError("too large")
     try:
         return convert(msgpack.unpackb(payload, strict_map_key=False), kind)

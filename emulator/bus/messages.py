@@ -8,7 +8,7 @@ import msgspec
 Number = Annotated[int, msgspec.Meta(ge=0)]
 Amount = Annotated[float, msgspec.Meta(ge=0, le=1e18)]
 
-OUR_TYPES: set[type] = set()  # the built-in message types, which need no checking when they are sent
+BUILT_IN_TYPES: set[type] = set()  # the built-in message types, which need no checking when they are sent
 _TYPES_BY_NAME: dict[str, type["Message"]] = {}
 
 
@@ -57,7 +57,7 @@ def _register(kind: type[Message]) -> None:
         raise TypeError(f"{_full_name(kind)} and {_full_name(earlier)} would both be {name} on the bus. Rename one.")
     _TYPES_BY_NAME[name] = kind
     if _is_built_in(kind):
-        OUR_TYPES.add(kind)
+        BUILT_IN_TYPES.add(kind)
 
 
 def _is_built_in(kind: type[Message]) -> bool:

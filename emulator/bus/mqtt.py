@@ -126,7 +126,7 @@ class MqttBus:
         """Publishes the items as one batch, or as two halves if that would be too large."""
         self._serial += 1
         payload = codec.pack(Batch(self._run, self._origin, self._serial, kind, tuple(items)))
-        if len(payload) > codec.MOST_BYTES:
+        if len(payload) > codec.MAX_BYTES:
             if len(items) == 1:
                 self._fail(RunError(f"a {kind} message is larger than the limit of 1 MB. Send less in each."))
                 return

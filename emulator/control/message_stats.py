@@ -12,7 +12,7 @@ from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.records import Recorder
 
-TRACE = "trace:"  # a trace's metric is this prefix and the name of a message type
+TRACE_PREFIX = "trace:"  # a trace's metric is this prefix and the name of a message type
 TRACE_COLUMNS = ("sender", "receiver", "due_s")  # they follow the time of sending; a lost message is due at infinity
 TRACED_IN_VIRTUAL_TIME = 150_000  # how many messages a virtual run traces; running it again gives the later ones
 
@@ -50,7 +50,7 @@ class MessageStats:
         late: By receiver, the messages to which `[asynchrony]` added more than a tenth of a period of delay.
         late_by_host: By receiver, the messages that came from the bus over a tenth of a period after they were due.
         trace_from_s: Messages that are sent before this time are not traced.
-        trace_room: How many more messages may be traced. A message to several agents counts once for each.
+        trace_budget: How many more messages may be traced. A message to several agents counts once for each.
     """
 
     def __init__(self, addresses: Sequence[Address], recorder: Recorder) -> None:
@@ -61,7 +61,7 @@ class MessageStats:
         self.late: Counter[int] = Counter()
         self.late_by_host: Counter[int] = Counter()
         self.trace_from_s = 0.0
-        self.trace_room: float = math.inf
+        self.trace_budget: float = math.inf
 
     def reads_of(self, agent: int) -> ReadStats:
         """Returns the object in which an agent's reads are counted. It stays the same when the agent restarts."""
@@ -76,8 +76,8 @@ class MessageStats:
                 rows += (sent_s, sender, receiver, due_s)
             for receiver in lost:
                 rows += (sent_s, sender, receiver, math.inf)
-            self._recorder.extend(TRACE + type(envelope.message).__name__, TRACE_COLUMNS, rows)
-            self.trace_room -= len(rows) // 4
+            self._recorder.extend(TRACE_PREFIX + type(envelope.message).__name__, TRACE_COLUMNS, rows)
+            self.trace_budget -= len(rows) // 4
 
     def record(self, now: float) -> None:
         """Records the counts and resets them, so that they can be summed over time and over processes."""

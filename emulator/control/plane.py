@@ -12,7 +12,7 @@ from random import Random
 
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.interface import Bus, Envelope
-from netloop.emulator.bus.messages import OUR_TYPES, Address, Message
+from netloop.emulator.bus.messages import BUILT_IN_TYPES, Address, Message
 from netloop.emulator.clock.fidelity import LATE_PERIODS
 from netloop.emulator.clock.loop import Clock, EmulatedLoop
 from netloop.emulator.control.inbox import Inbox, MessageQueue
@@ -100,7 +100,7 @@ class ControlPlane:
 
         `random` is the sender's generator for loss and jitter, and `born_s` is when the information was fresh.
         """
-        if type(message) not in OUR_TYPES:
+        if type(message) not in BUILT_IN_TYPES:
             message = _round_trip(message)
         now, asynchrony = self._loop.now, self._network_state.asynchrony
         receivers, delays_s, any_unreachable = self._routes.get((sender, to)) or self._find_routes(sender, to)
@@ -113,7 +113,7 @@ class ControlPlane:
             due_s = [now + delay_s for delay_s in delays_s]
         self.counts.sent += len(to)
         envelope = Envelope(sender, now, receivers, due_s, message, born_s)
-        if self.stats.trace_room > 0:
+        if self.stats.trace_budget > 0:
             self.stats.trace(envelope, lost)
         if self._bus:
             nodes = {self._addresses[number].node for number in receivers}
@@ -198,7 +198,7 @@ def _round_trip(message: Message) -> Message:
     if not isinstance(message, Message):
         raise TypeError(f"only a netloop.Message can be sent, not a {kind.__name__}")
     payload = codec.pack(message)
-    if len(payload) > codec.MOST_BYTES:
+    if len(payload) > codec.MAX_BYTES:
         raise ValueError(f"a {kind.__name__} message is larger than the limit of 1 MB. Send less in each")
     try:
         return codec.unpack(payload, kind)

@@ -56,7 +56,7 @@ class Result:
         Raises:
             InputError: The run has no series of one of these names.
         """
-        return export.frame(export.of_run(self._stored_run.series, metrics))
+        return export.frame(export.run_columns(self._stored_run.series, metrics))
 
     def __repr__(self) -> str:
         return f"<{self.summary['status']} run in {self.out}: {self._stored_run.evaluation.verdict}>"
@@ -64,7 +64,7 @@ class Result:
 
 def read_result(folder: Path) -> Result:
     """Returns the result that a run folder holds. Raises InputError if it is not a run folder."""
-    stored_run = StoredRun.of(RunFolder.open(folder))
+    stored_run = StoredRun.read(RunFolder.open(folder))
     return Result(stored_run.summary(), stored_run)
 
 
@@ -101,7 +101,7 @@ class SweepResult:
         Raises:
             InputError: The sweep has no metric of one of these names.
         """
-        return export.frame(export.of_intervals(self.rows, metrics))
+        return export.frame(export.interval_columns(self.rows, metrics))
 
     def runs(self, *metrics: str) -> "pandas.DataFrame":
         """Returns the metrics of the single runs, as a table with one row for each run and metric.
@@ -115,7 +115,7 @@ class SweepResult:
         Raises:
             InputError: The sweep has no metric of one of these names.
         """
-        return export.frame(export.of_sweep(self._folder, metrics))
+        return export.frame(export.sweep_columns(self._folder, metrics))
 
     def __repr__(self) -> str:
         return f"<sweep of {sum(row['runs'] for row in self.rows)} runs in {self.out}>"

@@ -59,7 +59,7 @@ def test_a_quantity_is_read_exactly_in_its_base_unit(unit, typed, expected):
         (Time(), "5m", "unknown unit"),
         (Time(positive=True), "1e-400s", "too small"),
         (Size(), "500b", "bits or bytes"),
-        (Ratio(most=1), 20, '"20%"'),
+        (Ratio(maximum=1), 20, '"20%"'),
     ],
 )
 def test_an_ambiguous_or_impossible_quantity_is_refused_with_the_reason(unit, typed, words):

@@ -58,7 +58,7 @@ def with_node_names(demands: list[RawDemand], names: Mapping[str, str]) -> list[
 @contextmanager
 def _text_of(file: Path) -> Iterator[str]:
     """Yields the file's text, and adds the file's name to the place of any InputError that the block raises."""
-    text = read_text(file, legacy_too=True)
+    text = read_text(file, allow_cp1252=True)
     try:
         if not text.strip():
             raise InputError("is empty. Check that it was saved or fetched whole.")

@@ -48,12 +48,12 @@ class Binary(AbrProtocol):
     high: Packets | None = None
     slot_s: Duration | None = None
     gap_variation: Factor | None = None
-    overflow: Annotated[float, Ratio(positive=True, most=1)] = 0.001
+    overflow: Annotated[float, Ratio(positive=True, maximum=1)] = 0.001
     increase_pps: Pps | None = None
     decrease: Fraction = 1 / 16
     every: Annotated[int, Between(1, 100_000)] = 32
     indices: Annotated[int, Between(2, 1000)] = 64
-    gap_mean: Annotated[float, Ratio(most=1000)] = 2.0
+    gap_mean: Annotated[float, Ratio(maximum=1000)] = 2.0
 
     def agents(self, network: Network) -> Iterable[Agent]:
         """Yields a switch agent for each node on the connections' routes, and then a source for each demand."""

@@ -27,7 +27,7 @@ class Erica(ExplicitRateProtocol):
         averaging: The time over which cross traffic is averaged. The default is the time to send 100 packets.
     """
 
-    utilisation: Annotated[float, Ratio(positive=True, most=1)] = 0.95
+    utilisation: Annotated[float, Ratio(positive=True, maximum=1)] = 0.95
     averaging_s: Duration | None = None
 
     def allocator(self, switch: Switch, node: Node) -> Allocator:

@@ -21,7 +21,7 @@ from netloop.agents.rate.tuning.parameters import PERTURBATION, Parameters
 from netloop.agents.rate.tuning.surrogate import Surrogate
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.numbers import readable
-from netloop.agents.tuning import Tuned, TuningRequest
+from netloop.agents.tuning import TuningRequest, TuningResult
 from netloop.emulator.records import Floats, Series
 from netloop.emulator.rng import numpy_generator
 from netloop.topologies.scenario import Scenario
@@ -58,7 +58,7 @@ class _History:
     surrogate: Surrogate  # in the state that the last update left
 
 
-def tune(scenario: Scenario, options: PolicyOptions, request: TuningRequest) -> Tuned:
+def tune(scenario: Scenario, options: PolicyOptions, request: TuningRequest) -> TuningResult:
     """Returns the options with tuned policies, the costs before and after, and figures of the convergence."""
     surrogate = Surrogate(scenario, options)
     parameters = Parameters(options, surrogate, request)
@@ -80,7 +80,7 @@ def tune(scenario: Scenario, options: PolicyOptions, request: TuningRequest) -> 
         for switch, policy in tuned
     ]
     verdict = f"Tuning took the cost from {readable(start_cost)} to {readable(final.cost)} in {iterations:,} updates."
-    return Tuned(
+    return TuningResult(
         protocol=options.with_policies(tuned, len(options.switches_of(scenario.network))),
         metrics={"cost_start": start_cost, "cost": final.cost, "variation": final.variation, "iterations": iterations},
         details={"switches": switch_details},

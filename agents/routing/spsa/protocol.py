@@ -33,7 +33,7 @@ class Spsa(RoutingProtocol):
     """
 
     feedback: Literal["link", "total"] = "link"
-    perturbation: Annotated[float, Ratio(positive=True, most=1)] = 0.005
+    perturbation: Annotated[float, Ratio(positive=True, maximum=1)] = 0.005
     steps: Literal["decreasing", "constant"] = "decreasing"
     a: Factor = 15.0
     stability: Annotated[float, Ratio()] = 100.0

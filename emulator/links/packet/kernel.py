@@ -132,7 +132,8 @@ def _inlined(function: _Function) -> _Function:
 
 def _compiled_once(function: _Function) -> _Function:
     """Marks a step that is inlined after it has been compiled. For a long or much-used one, that compiles faster."""
-    return cast(_Function, njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # Python never calls it
+    return cast(_Function, njit(function, **options))
 
 
 @_compiled_once

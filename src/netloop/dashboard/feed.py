@@ -19,7 +19,7 @@ from netloop.analysis import trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
 from netloop.analysis.store import read_chunks, read_run_status
-from netloop.emulator.control.message_stats import TRACE
+from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import BOOKKEEPING, Chunk
 from netloop.emulator.sampler import path_subjects
 from netloop.loader import load_scenario
@@ -166,7 +166,9 @@ class Feed:
         self._evaluator = registry.evaluator_of(self._scenario)
 
     def _add_chunk(self, number: int, chunk: Chunk) -> None:
-        if chunk.metric.startswith(TRACE):  # only its place is kept, and `_flights` reads it again when it is shown
+        if chunk.metric.startswith(
+            TRACE_PREFIX
+        ):  # only its place is kept, and `_flights` reads it again when it is shown
             self._trace_chunks.append(_TraceChunk(number, chunk.rows[0, 0], chunk.rows[-1, 0]))
         elif chunk.metric not in BOOKKEEPING:
             for time_s, *values in chunk.rows.tolist():
@@ -241,9 +243,9 @@ class Feed:
         numbers = [chunk.number for chunk in self._trace_chunks if chunk.first_s < until_s and chunk.last_s >= from_s]
         if not numbers:
             return []
-        from_first = read_chunks(self._folder.records, numbers[0] - 1, f"{TRACE}*")
+        from_first = read_chunks(self._folder.records, numbers[0] - 1, f"{TRACE_PREFIX}*")
         chunks = (chunk for _, chunk in takewhile(lambda numbered: numbered[0] <= numbers[-1], from_first))
-        messages = trace.arrows_in(chunks, self._agent_nodes, from_s, until_s)
+        messages = trace.arrows_from_chunks(chunks, self._agent_nodes, from_s, until_s)
         between_nodes = [message for message in messages if message.sender != message.receiver]
         stride = len(between_nodes) // _MAX_FLIGHTS + 1
         flights = []

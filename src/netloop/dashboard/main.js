@@ -127,7 +127,7 @@ function showControls() {
   disableControls(!state.live);
   byId("selection").hidden = !state.live;
   byId("uncross").hidden = !state.crossed.includes(selection.link);
-  byId("cut").textContent = selectedLinkIsDown() ? "Mend" : "Cut";
+  byId("cut").textContent = selectedLinkIsDown() ? "Restore" : "Cut";
   byId("crash").textContent = selectedNodeIsCrashed() ? "Restart" : "Crash";
   for (const slider of SLIDERS) {
     if (slider === draggedSlider) continue;

@@ -26,7 +26,7 @@ import msgspec
 
 from netloop.analysis.folder import RunFolder
 from netloop.dashboard.feed import Feed
-from netloop.deploy.injection import MOST_EVENT_BYTES
+from netloop.deploy.injection import MAX_EVENT_BYTES
 from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import InputError, RunError
@@ -139,7 +139,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _inject(self) -> dict[str, Any]:
         """Passes the event in the request's body on to the run, and returns the run's reply."""
         size = int(self.headers.get("Content-Length", 0))
-        if not 0 <= size <= MOST_EVENT_BYTES:
+        if not 0 <= size <= MAX_EVENT_BYTES:
             raise InputError("the limit for a live event is 200 kB.")
         event = json.loads(self.rfile.read(size))
         if not self.server.entry:

@@ -13,7 +13,7 @@ from netloop.emulator.records import Floats
 from netloop.loader import load_scenario
 from netloop.reproduce.abr_cases import Case, read_cases
 from netloop.reproduce.findings import Finding, Findings, compare_number
-from netloop.reproduce.runner import Lab
+from netloop.reproduce.runner import ExperimentRunner
 from netloop.topologies.network import label
 
 _BATCHES = 10  # each case is one run, so its interval comes from the means of this many consecutive parts
@@ -26,10 +26,10 @@ _PREFACE = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(runner: ExperimentRunner) -> Findings:
     """Compares the cost or the variation in every row of the tables, or only in their first rows if `lab.quick`."""
-    jobs = [(table, case, lab.quick) for table, case in read_cases(first_rows_only=lab.quick)]
-    return Findings("Structured ABR feedback", _PREFACE, lab.run_jobs(_run_case, jobs))
+    jobs = [(table, case, runner.quick) for table, case in read_cases(first_rows_only=runner.quick)]
+    return Findings("Structured ABR feedback", _PREFACE, runner.run_jobs(_run_case, jobs))
 
 
 def _run_case(table: str, case: Case, quick: bool) -> Finding:

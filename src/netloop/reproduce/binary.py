@@ -12,7 +12,7 @@ import numpy as np
 from netloop.agents.scoring.figures import CurveChart
 from netloop.emulator.records import Floats, Series
 from netloop.reproduce.findings import Finding, Findings, check_claim, compare_number
-from netloop.reproduce.runner import Experiment, Lab, Settings, Trial, metric_values
+from netloop.reproduce.runner import Experiment, ExperimentRunner, Settings, Trial, metric_values
 
 _PREFACE = 'The column "exact" comes from the paper\'s own analysis, which is an approximation.'
 _PUBLISHED_INDICES = ((3, "t1", 28), (4, "t2", 29), (5, "t3", 1), (6, "t4", 1))  # figure, instant, mean index
@@ -65,13 +65,13 @@ _STUDIES = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(runner: ExperimentRunner) -> Findings:
     """Compares Figures 3 to 7, which are of the base scenario, and Figures 8 to 10 and 12, which vary a parameter."""
-    duration: Settings = {"duration": 150 if lab.quick else 400}
+    duration: Settings = {"duration": 150 if runner.quick else 400}
     experiments: list[Experiment] = [("binary", duration)]
     for study in _STUDIES:
         experiments += [(study.scenario, {**duration, **settings}) for settings in study.settings_by_value.values()]
-    results = iter(lab.run_trials(experiments, seeds=1 if lab.quick else 3))
+    results = iter(runner.run_trials(experiments, seeds=1 if runner.quick else 3))
 
     findings = Findings("Binary feedback", _PREFACE)
     base_trials = next(results)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from netloop.agents.buffer.scoring.fluid_model import FluidModel
 from netloop.reproduce.findings import Finding, Findings, check_claim
-from netloop.reproduce.runner import Experiment, Lab, Trial, metric_values
+from netloop.reproduce.runner import Experiment, ExperimentRunner, Trial, metric_values
 
 _FLUID_MODELS = {
     "case C1": FluidModel(feedback=False, delay_s=0.1, delay_slope=0.0, duration_s=2000),
@@ -26,9 +26,9 @@ _PREFACE = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(runner: ExperimentRunner) -> Findings:
     """Checks the estimator on the fluid model, and then the buffer sizing of Figure 3 on packets."""
-    seeds = 2 if lab.quick else 5
+    seeds = 2 if runner.quick else 5
     findings = Findings("Buffer sizing by IPA", _PREFACE)
     findings.rows.extend(_estimator_findings(seeds))
 
@@ -37,7 +37,7 @@ def reproduce(lab: Lab) -> Findings:
         ("buffer-ipa", _PAPER_SETTINGS | {"topology.buffer": buffer, "duration": _DURATIONS_S[when]})
         for buffer, when in cases
     ]
-    for (buffer, when), trials in zip(cases, lab.run_trials(experiments, seeds), strict=True):
+    for (buffer, when), trials in zip(cases, runner.run_trials(experiments, seeds), strict=True):
         item = f"Figure 3, from {buffer}, cost {when}"
         findings.rows.append(_cost_finding(item, trials))
         if when == "after ten":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from netloop.reproduce.findings import Finding, Findings, check_claim
-from netloop.reproduce.runner import Experiment, Lab, Trial, metric_values
+from netloop.reproduce.runner import Experiment, ExperimentRunner, Trial, metric_values
 
 _FIGURES = (  # the figure's number, its scenario, and its algorithm
     (2, "pricing-onoff", "batch"),
@@ -19,14 +19,14 @@ _PREFACE = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(runner: ExperimentRunner) -> Findings:
     """Checks that each algorithm finds the best prices if its marked state adapts, and fails to if that is fixed."""
     cases = [(*figure, adaptation) for figure in _FIGURES for adaptation in _ADAPTATIONS]
     experiments: list[Experiment] = [
         (scenario, {"protocol.algorithm": algorithm, "protocol.adaptation": adaptation})
         for _, scenario, algorithm, adaptation in cases
     ]
-    results = lab.run_trials(experiments, seeds=1 if lab.quick else 5)
+    results = runner.run_trials(experiments, seeds=1 if runner.quick else 5)
     findings = Findings("Congestion pricing", _PREFACE)
     for (figure, scenario, algorithm, adaptation), trials in zip(cases, results, strict=True):
         item = f"Figure {figure}, {scenario}, {algorithm}, {adaptation}"

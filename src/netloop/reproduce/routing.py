@@ -10,7 +10,7 @@ from statistics import median
 
 from netloop.agents.scoring.figures import Figure
 from netloop.reproduce.findings import Finding, Findings, check_claim, compare_number
-from netloop.reproduce.runner import Experiment, Lab, Trial
+from netloop.reproduce.runner import Experiment, ExperimentRunner, Trial
 
 _FIGURES_BY_OFFSET = {"50ms": "Figures 2 and 3", "200ms": "Figure 4", "500ms": "Figure 5"}
 _CONSTANT_STEPS = (0.15, 0.225)  # of Figure 9
@@ -23,9 +23,9 @@ _PREFACE = (
 )
 
 
-def reproduce(lab: Lab) -> Findings:
+def reproduce(runner: ExperimentRunner) -> Findings:
     """Checks how soon drops end and the cost converges, with several clock offsets and with constant step sizes."""
-    results = iter(lab.run_trials(_experiments(lab.quick), seeds=2 if lab.quick else 5))
+    results = iter(runner.run_trials(_experiments(runner.quick), seeds=2 if runner.quick else 5))
     by_offset = {offset: next(results) for offset in _FIGURES_BY_OFFSET}
     mci_trials = next(results)
     by_step = {step: next(results) for step in _CONSTANT_STEPS}

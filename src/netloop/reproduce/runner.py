@@ -27,7 +27,7 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lab:
+class ExperimentRunner:
     """Runs one paper's jobs on a pool of processes, and reports their progress."""
 
     quick: bool  # whether the paper's module should use fewer seeds, shorter runs and fewer rows

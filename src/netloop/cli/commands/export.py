@@ -45,8 +45,8 @@ def _default_format(out: Path | None) -> str:
 
 def _read_table(folder: Path, metrics: Sequence[str]) -> export.Columns:
     if SweepFolder.is_sweep_folder(folder):
-        return export.of_sweep(SweepFolder.open(folder), metrics)
-    return export.of_run(StoredRun.of(RunFolder.open(folder)).series, metrics)
+        return export.sweep_columns(SweepFolder.open(folder), metrics)
+    return export.run_columns(StoredRun.read(RunFolder.open(folder)).series, metrics)
 
 
 def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:

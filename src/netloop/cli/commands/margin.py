@@ -32,7 +32,7 @@ def main(options: Namespace) -> int:
         jobs=options.jobs,
         scheduler=options.scheduler,
         stop=stop,
-        on_run=print_status,
+        on_trial=print_status,
     )
     try:
         result = search.execute()

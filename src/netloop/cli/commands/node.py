@@ -11,7 +11,7 @@ import uvloop
 from netloop.cli import scenario_argument
 from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.worker import run_worker, yield_to_broker
-from netloop.deploy.plan import run_id
+from netloop.deploy.plan import checked_run_id
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError
@@ -26,10 +26,10 @@ def main(options: Namespace) -> int:
         raise InputError(f"{options.worker} is negative. Workers are numbered from 0.", "--worker")
     join_timeout_s = schema.read(Duration, options.wait, "--wait")
     scenario = scenario_argument.load(options, quiet=True).scenario  # the launcher prints the same warnings
-    config = WorkerConfig(scenario, BrokerAddress.parse(options.broker), run_id(options.run))
+    config = WorkerConfig(scenario, BrokerAddress.parse(options.broker), checked_run_id(options.run))
     config.prepare()
     yield_to_broker()
     with redirect_stdout(sys.stderr):  # what an agent prints must not mix with the result
-        reason = uvloop.run(run_worker(config, options.worker, join_timeout_s, tethered=False))
+        reason = uvloop.run(run_worker(config, options.worker, join_timeout_s, parent_watched=False))
     print(json.dumps({"left": reason}) if options.json else f"This node has left: {reason}.")
     return 0

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
-from netloop.analysis.comparison import comparison_page, host_effect, pairs
-from netloop.analysis.folder import RunFolder, write_whole
+from netloop.analysis.comparison import comparison_page, host_effect, virtual_real_pairs
+from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
 from netloop.analysis.report import run_page
 from netloop.analysis.stored_run import StoredRun
@@ -34,7 +34,7 @@ def main(options: Namespace) -> int:
 
     file = (options.out or default_file).expanduser().absolute()
     with writing(file):
-        write_whole(file, page.html())
+        write_atomically(file, page.html())
         figure_files = page.write_figures(_figure_folder(file), options.figures) if options.figures else []
 
     if options.json:
@@ -55,21 +55,21 @@ def _page_of(folder: Path) -> Page:
     if SweepFolder.is_sweep_folder(folder):
         sweep = SweepFolder.open(folder)
         return sweep_page(sweep, list(sweep.rows()))
-    stored_run = StoredRun.of(RunFolder.open(folder))
+    stored_run = StoredRun.read(RunFolder.open(folder))
     return run_page(stored_run, stored_run.summary())
 
 
 def _runs_to_compare(folders: Sequence[Path]) -> list[StoredRun]:
     if any(map(SweepFolder.is_sweep_folder, folders)):
         raise InputError("a sweep has a report of its own. Give it alone, or give only run folders.")
-    return [StoredRun.of(RunFolder.open(folder)) for folder in folders]
+    return [StoredRun.read(RunFolder.open(folder)) for folder in folders]
 
 
 def _host_effects(runs: Sequence[StoredRun]) -> list[dict[str, object]]:
     """Compares each real-time run with a virtual run of the same scenario, which shows what the host added."""
     summaries = [run.summary() for run in runs]
     effects: list[dict[str, object]] = []
-    for virtual_index, real_index in pairs(runs, summaries):
+    for virtual_index, real_index in virtual_real_pairs(runs, summaries):
         virtual, real = summaries[virtual_index], summaries[real_index]
         effects.append({"virtual": virtual.out, "real": real.out, "figures": host_effect(virtual, real)})
     return effects

@@ -11,7 +11,7 @@ from pathlib import Path
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import readable
-from netloop.analysis.folder import write_whole
+from netloop.analysis.folder import write_atomically
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.summary import to_json
 from netloop.cli.output import check_output_path, writing
@@ -20,7 +20,7 @@ from netloop.cli.tables import table_text
 from netloop.deploy.experiments.executors import local_executor
 from netloop.reproduce import PAPERS
 from netloop.reproduce.findings import RULE, Findings
-from netloop.reproduce.runner import Lab
+from netloop.reproduce.runner import ExperimentRunner
 
 # How long the papers take in proportion to each other, for the progress bar.
 _RELATIVE_TIME = {"routing": 2, "abr": 10, "binary": 2, "ipa": 1, "pricing": 3}
@@ -40,7 +40,7 @@ def main(options: Namespace) -> int:
 
     by_paper = _reproduce(papers, options.jobs, quick=options.quick)
     with writing(file):
-        write_whole(file, _page(by_paper, quick=options.quick).html())
+        write_atomically(file, _page(by_paper, quick=options.quick).html())
 
     if options.json:
         rows = [{"paper": paper} | asdict(row) for paper, findings in by_paper.items() for row in findings.rows]
@@ -64,8 +64,8 @@ def _reproduce(papers: Sequence[str], jobs: int | None, *, quick: bool) -> dict[
             update_bar((finished_time + done * _RELATIVE_TIME[paper]) / total_time, paper)
 
         for paper in papers:
-            lab = Lab(quick, get_executor(), partial(on_progress, paper))
-            by_paper[paper] = import_module(f"netloop.reproduce.{paper}").reproduce(lab)
+            runner = ExperimentRunner(quick, get_executor(), partial(on_progress, paper))
+            by_paper[paper] = import_module(f"netloop.reproduce.{paper}").reproduce(runner)
     return by_paper
 
 

@@ -11,7 +11,7 @@ from netloop.topologies.errors import RunError
 
 def main(options: Namespace) -> int:
     """Stops the run and waits until its folder is complete. With `--json`, it prints the run's summary."""
-    entry = client.find(options.name, "netloop stop NAME", dead_too=True)
+    entry = client.find(options.name, "netloop stop NAME", include_dead=True)
     client.stop(entry)
     # A launcher removes its entry from the run index as it ends. If the entry is still there, the launcher was killed.
     if entry.folder.exists():

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from netloop.analysis import trace
 from netloop.analysis.drawing import draw
-from netloop.analysis.folder import RunFolder, write_whole
+from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
 from netloop.cli.output import writing
 from netloop.loader import load_scenario
@@ -39,9 +39,9 @@ def main(options: Namespace) -> int:
             with file.open("w") as trace_file:
                 trace.write_perfetto(scenario, messages, trace_file)
         elif file_format == "html":
-            write_whole(file, Page(scenario.name, [figure]).html())
+            write_atomically(file, Page(scenario.name, [figure]).html())
         else:
-            write_whole(file, draw(figure, None, file_format))
+            write_atomically(file, draw(figure, None, file_format))
 
     if options.json:
         print(json.dumps({"out": str(file), "messages": len(messages)}))

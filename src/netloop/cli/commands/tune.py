@@ -7,8 +7,8 @@ from pathlib import Path
 from netloop.agents.rate.switches import Packets
 from netloop.agents.registry import protocol_of
 from netloop.agents.scoring.numbers import readable
-from netloop.agents.tuning import Tuned, TuningRequest
-from netloop.analysis.folder import write_whole
+from netloop.agents.tuning import TuningRequest, TuningResult
+from netloop.analysis.folder import write_atomically
 from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
 from netloop.cli.output import check_output_path, print_status
@@ -61,14 +61,14 @@ def _queue_range(text: str | None) -> tuple[int, int] | None:
     return low, high
 
 
-def _save(scenario: Scenario, tuned: Tuned, out: Path) -> None:
+def _save(scenario: Scenario, tuned: TuningResult, out: Path) -> None:
     """Writes the tuned scenario to `out` and the plots of its convergence beside it, and says where they are."""
     from netloop.analysis.page import Notice, Page  # matplotlib is slow to load
 
     page_file = Path(f"{out}.html")
     try:
         write_scenario(replace(scenario, protocol=tuned.protocol), out)
-        write_whole(page_file, Page(f"{scenario.name}: tuning", [Notice(tuned.verdict), *tuned.figures]).html())
+        write_atomically(page_file, Page(f"{scenario.name}: tuning", [Notice(tuned.verdict), *tuned.figures]).html())
     except OSError as error:
         raise RunError(f"{out}: cannot be written ({error.strerror}). Choose another --out.") from None
-    print_status(f"Tuned scenario: {out}\nConvergence: {page_file}")
+    print_status(f"TuningResult scenario: {out}\nConvergence: {page_file}")

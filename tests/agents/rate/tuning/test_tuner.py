@@ -1,4 +1,4 @@
-"""Offline tuning. Tuned levels are scored by their exact cost, and compared with the paper's."""
+"""Offline tuning. TuningResult levels are scored by their exact cost, and compared with the paper's."""
 
 import pytest
 
