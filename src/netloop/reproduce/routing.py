@@ -18,8 +18,7 @@ _FIRST_STRETCH = 0
 _AFTER_CROSS_TRAFFIC = 1  # the stretch that begins when the cross traffic of `mci-paper` starts
 _PREFACE = (
     "We had to reconstruct both networks, the cross traffic of the first network, and the unit of the gains. The "
-    "paper does not define convergence. Here it means that the cost comes within 5% of the optimum and stays there, "
-    "which the noise in a summed cost often prevents."
+    "paper does not define convergence. Here it means that the cost comes within 5% of the optimum and stays there."
 )
 
 
