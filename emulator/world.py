@@ -53,6 +53,7 @@ class World:
         self._totals_subject = (next(iter(contexts)),)  # a process's packet totals are recorded under its first node
         self._sampled_s = 0.0  # the time of the last sample
         self._started = False
+        self._agents_started = False  # they start when the loop first runs after `start`
         self._initial_events: list[Event] = []  # those added before the start
         for event in scenario.events:
             self.add_event(event)
@@ -100,6 +101,10 @@ class World:
 
     def receive(self, received: Received, arrived_s: float) -> list[float]:
         """Hands messages from the bus to their planes. Returns how late each one was, in emulated seconds."""
+        if not self._agents_started:
+            # Another process can send its first messages before this one has woken up and opened its inboxes.
+            self.loop.at(self.loop.now, self.receive, received, arrived_s)
+            return []
         lateness_s = []
         for envelope in received.control:
             lateness_s += self.control.receive(envelope, arrived_s)
@@ -146,6 +151,7 @@ class World:
         for sampler in self._samplers:
             sampler.reset()
         self._supervisor.start()
+        self._agents_started = True
 
     def _apply_transitions(self, at_s: float, transitions: Sequence[Transition]) -> None:
         """Applies the beginnings and ends of events that fall at one moment, to both planes and to the agents."""
