@@ -62,7 +62,8 @@ class Simulation:
         self._evaluator: Evaluator | None = None
         agents = agents_of(scenario)
         self._agent_count = len(agents)
-        self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
+        with rare_collections():  # packet links import numba here, and may compile their kernel
+            self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
         self._world.control.stats.trace_budget = TRACED_IN_VIRTUAL_TIME
         self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
         self._started = False

@@ -131,7 +131,7 @@ def _inlined(function: _Function) -> _Function:
 
 
 def _compiled_once(function: _Function) -> _Function:
-    """Marks a step that is inlined after it has been compiled. For a long or much-used one, that compiles faster."""
+    """Marks a step that is inlined after it has been compiled. For one with many callers, that compiles faster."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # Python never calls it
     return cast(_Function, njit(function, **options))
 
@@ -231,7 +231,7 @@ def _poll_inputs(state: State, link: int, to_s: float, quiet_until_s: float) -> 
     return max(until_s, links[link, AT])
 
 
-@_compiled_once
+@_inlined
 def _advance_link(state: State, link: int, until_s: float) -> int:
     """Admits or drops each packet that reaches the link by `until_s`. Returns NONE, or a ring that is full."""
     # The link's state is held in local variables until the end, or each use of it would be a load from memory.
