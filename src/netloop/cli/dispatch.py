@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from netloop.cli.arguments import parser
+from netloop.deploy.gc_tuning import rare_collections
 from netloop.topologies.errors import InputError, RunError
 
 
@@ -34,7 +35,8 @@ def _run_command(arguments: Sequence[str]) -> int:
     if not options.command:
         parser().print_help()
         return 0
-    exit_code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
+    with rare_collections():
+        exit_code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
     return exit_code
 
 
