@@ -21,7 +21,7 @@ class Timing(msgspec.Struct):
     """How one process has kept time so far."""
 
     lateness: dict[str, int] = {}  # a histogram in logarithmic bins, numbered in text for strict msgpack readers
-    stall_wall_s: float = 0.0  # the longest time by which the process overslept
+    stall_wall_s: float = 0.0  # the longest time from a planned wake-up to the end of its work
     busy_wall_s: float = 0.0  # the processor time that the run took
 
     def note(self, late_s: float) -> None:

@@ -33,7 +33,7 @@ class Epoch:
 class Pacer:
     """Steps the emulated loop whenever the wall clock reaches its next due time, and notes in `timing` how late it was.
 
-    It starts when it is made. It calls `finish` when the loop has reached `end_s`, or `fail` with what an agent raised.
+    It starts when it is made. It calls `finish` once nothing more is due by `end_s`, or `fail` with an agent's error.
     """
 
     def __init__(
@@ -54,16 +54,17 @@ class Pacer:
         self._io_loop = asyncio.get_running_loop()
         self._wakeup: asyncio.Handle = self._io_loop.call_soon(self._catch_up)
         self._start_wall_s = epoch.wall_time(loop.now)
+        # The first wake-up is at once. `nudge` compares with this time, so it must not lie in the future.
         self._wakeup_wall_s = min(time.monotonic(), self._start_wall_s)
 
     def nudge(self) -> None:
-        """Moves the next wake-up forward if need be. Call it after a message or an event has been added to the loop."""
+        """Wakes earlier than planned if something is now due earlier. Call it after adding a message or an event."""
         wall_s = self._epoch.wall_time(self._loop.next_due())
         if max(wall_s, time.monotonic()) < self._wakeup_wall_s and not self._wakeup.cancelled():
             self._wake_at(wall_s)
 
     def halt(self) -> None:
-        """Stops stepping the loop, for good."""
+        """Cancels the next wake-up, after which the loop is not stepped again. Do not call it from inside a step."""
         self._wakeup.cancel()
 
     def _wake_at(self, wall_s: float) -> None:
@@ -75,7 +76,7 @@ class Pacer:
     def _catch_up(self) -> None:
         """Runs what the wall clock has made due, and plans the next wake-up."""
         loop, epoch, timing = self._loop, self._epoch, self._timing
-        pause_wall_s = time.monotonic() + _MAX_BUSY_WALL_S
+        busy_until_wall_s = time.monotonic() + _MAX_BUSY_WALL_S
         try:
             with loop.running():
                 while True:
@@ -85,7 +86,7 @@ class Pacer:
                         break
                     timing.note(now - due_s)
                     loop.step(due_s)
-                    if time.monotonic() > pause_wall_s:
+                    if time.monotonic() > busy_until_wall_s:
                         break
         except RunError as error:
             self._fail(error)
@@ -94,6 +95,7 @@ class Pacer:
             self._fail(RunError(f"a callback failed: {error!r}"))
             return
         wall_s = time.monotonic()
+        # A stall runs from the planned wake-up, or the run's start, until now. It includes a step that took long.
         timing.stall_wall_s = max(timing.stall_wall_s, wall_s - max(self._wakeup_wall_s, self._start_wall_s))
         if due_s > self._end_s:
             self._finish()

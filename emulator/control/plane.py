@@ -25,8 +25,8 @@ from netloop.topologies.scenario import Scenario
 _MAX_CACHED_ROUTES = 100_000
 _MAX_CACHED_SEARCHES = 64
 
-# The routes from a sender to some addresses: each receiver's number; the delay of its route, which is infinite if it
-# cannot be reached; and whether that is so for any. It is a plain tuple because those unpack fastest.
+# The routes from a sender to some addresses: the receivers' numbers, their delays, and whether any receiver is
+# unreachable. An unreachable one has an infinite delay. It is a plain tuple because those unpack fastest.
 _Routes = tuple[list[int], list[float], bool]
 
 
@@ -34,7 +34,8 @@ _Routes = tuple[list[int], list[float], bool]
 class MessageCounts:
     """How many control messages have been sent, delivered and dropped.
 
-    A message to several agents counts once for each. One that is still on its way at the end counts only as sent.
+    A message to several agents counts once for each. A copy is delivered when it is put into an inbox, even if the
+    agent crashes before reading it. It counts only as sent if it is due after the end, or if its agent is not running.
     """
 
     sent: int = 0
@@ -46,7 +47,10 @@ class MessageCounts:
 
 
 class ControlPlane:
-    """Carries messages between agents: directly within this process, and over `bus` to other processes.
+    """Carries messages between agents.
+
+    In real time, every message between two nodes crosses `bus`, even if this process holds both. A message within one
+    node, and every message in virtual time, goes straight to its inbox.
 
     Attributes:
         counts: This process's totals since the start.
@@ -89,16 +93,20 @@ class ControlPlane:
 
         @lru_cache(_MAX_CACHED_SEARCHES)
         def search_from(node: str) -> tuple[Frontier, Iterator[Frontier]]:
-            """Returns the routes found so far from `node`, and an iterator that finds more."""
+            """Returns the routes found so far from `node`, and an iterator that finds more.
+
+            The cache returns the same dictionary each time, and `_find_routes` adds to it.
+            """
             return {}, control_routes.search_frontiers(node)
 
         self._search_from = search_from
-        self._routes: dict[tuple[int, Sequence[Address]], _Routes] = {}  # by sender and addresses
+        self._routes: dict[tuple[int, tuple[Address, ...]], _Routes] = {}  # by sender and addresses
 
-    def send(self, sender: int, message: Message, to: Sequence[Address], random: Random, born_s: float) -> None:
+    def send(self, sender: int, message: Message, to: tuple[Address, ...], random: Random, born_s: float) -> None:
         """Sends a copy of a message to each address. `Node.send` lists the errors that it raises.
 
-        `random` is the sender's generator for loss and jitter, and `born_s` is when the information was fresh.
+        `random` is the sender's generator for loss and jitter, and `born_s` is the time from which the message's age
+        counts: now, or the `born_s` of the message that it forwards.
         """
         if type(message) not in BUILT_IN_TYPES:
             message = _round_trip(message)
@@ -146,7 +154,7 @@ class ControlPlane:
         receivers, due_s, lost = [], [], []
         leaves_s = self._loop.now + asynchrony.delay_s
         for number, delay_s in zip(addressed, delays_s, strict=True):
-            # Both are always drawn, so that runs with other settings share their random numbers.
+            # Both are drawn even if one is not needed, so that runs with different faults share their random numbers.
             survives = random.random() >= asynchrony.loss
             jitter_s = random.random() * asynchrony.jitter_s
             if survives and delay_s < math.inf:
@@ -172,7 +180,7 @@ class ControlPlane:
                 self.counts.delivered += 1
             index += 1  # noqa: SIM113
 
-    def _find_routes(self, sender: int, to: Sequence[Address]) -> _Routes:
+    def _find_routes(self, sender: int, to: tuple[Address, ...]) -> _Routes:
         """Returns and caches the routes from a sender. The search goes no further than the furthest address."""
         for address in to:
             if address not in self._numbers:

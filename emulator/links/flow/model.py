@@ -24,7 +24,8 @@ from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
 
-_MIN_RATIO_CHANGE = 1e-3  # a smaller change of a pass ratio is not propagated
+_MIN_RATIO_CHANGE = 1e-3  # a smaller loss ratio, or a smaller relative change of a pass ratio, is not propagated
+_NEGLIGIBLE_DROPS_PPS = 1e-9
 _REVIEW_PERIODS = 0.1  # a lossy link recomputes its pass ratio this long after its load changes, and no more often
 
 
@@ -47,7 +48,7 @@ class PassRatio(DataMessage, frozen=True):
 @dataclass(slots=True, eq=False)
 class _Stream:
     links: tuple["_FlowLink", ...]
-    onward: float  # the share that goes on at each node
+    onward: float  # the share that stays on the path at each node; below 1 only for cross traffic that leaves early
     rate_pps: float = 0.0  # at its source
 
 
@@ -63,7 +64,7 @@ class _FlowLink:
     buffer: int = 0
     up: bool = True
     lossless_pps: float = 0.0  # up to this load, loss is too small to count
-    thinning_pps: float = 0.0  # up to this load, loss is too small to propagate
+    thins_above_pps: float = 0.0  # above this load, the loss is large enough to reduce the traffic downstream
 
     pass_ratio: float = 1.0  # as last propagated
     pass_ratio_at_s: float = 0.0
@@ -75,20 +76,21 @@ class _FlowLink:
     pending_steps: list[tuple[float, float]] = field(default_factory=list)  # changes of load: when, and by how much
     final_load_pps: float = 0.0  # the load after all of those
 
-    moments: CountMoments = field(default_factory=CountMoments)  # since the counters were last read
+    moments: CountMoments = field(default_factory=CountMoments)  # means and variances since the last reading
     offered: int = 0
     dropped: int = 0
-    servable: float = 0.0
+    servable: float = 0.0  # the packets that its capacity could have sent since the start, up or not
 
     def configure(self, link: Link, packet_bits: float) -> None:
         """Takes the link's settings, and computes the loads at which its loss begins to matter."""
         self.capacity_pps = link.capacity_bps / packet_bits
         self.delay_s, self.buffer, self.up = link.delay_s, link.buffer, link.up
         if link.up:
-            self.lossless_pps = self.capacity_pps * load_with_loss_under(1e-9 / (1 + self.capacity_pps), link.buffer)
-            self.thinning_pps = self.capacity_pps * load_with_loss_under(_MIN_RATIO_CHANGE, link.buffer)
+            negligible_loss = _NEGLIGIBLE_DROPS_PPS / (1 + self.capacity_pps)
+            self.lossless_pps = self.capacity_pps * load_with_loss_under(negligible_loss, link.buffer)
+            self.thins_above_pps = self.capacity_pps * load_with_loss_under(_MIN_RATIO_CHANGE, link.buffer)
         else:
-            self.lossless_pps = self.thinning_pps = 0.0
+            self.lossless_pps = self.thins_above_pps = 0.0
 
     def advance(self, to_s: float) -> None:
         """Applies the changes of load that are due by `to_s`, and adds the traffic until then to `moments`."""
@@ -142,7 +144,7 @@ class _FlowCounters(Counters):
         return (self.offered - self.dropped - earlier.offered + earlier.dropped) / servable if servable else 0.0
 
 
-_as_counters = partial(tuple.__new__, _FlowCounters)  # faster than _FlowCounters(...), like `as_counters`
+_as_counters = partial(tuple.__new__, _FlowCounters)  # takes all fields as a tuple; faster than _FlowCounters(...)
 
 
 class FlowLinks:
@@ -214,6 +216,7 @@ class FlowLinks:
             offered, dropped = link.moments.draw_and_reset(self._generators[number])
             link.offered += offered
             link.dropped += dropped
+        # The five zeros are the counts that only packet links keep, such as the queue.
         return _as_counters((link.offered, link.dropped, link.servable, link.up, link.buffer, 0, 0, 0.0, 0, 0))
 
     def resend_state(self) -> None:
@@ -277,7 +280,8 @@ class FlowLinks:
     def _propagate(self, links: Sequence[_FlowLink], step_pps: float, onward: float, at_s: float) -> float:
         """Carries a change of load down these links, the first of which it reaches at `at_s`.
 
-        Returns its lateness: the furthest that one of the links had been advanced past the change's arrival there.
+        Returns how late the change is. It is late if a link has already been advanced beyond the time at which the
+        change should have reached it, which happens when its message from another process is delayed.
         """
         late_s = 0.0
         for link in links:
@@ -286,7 +290,7 @@ class FlowLinks:
                 link.final_load_pps += step_pps
                 if at_s < link.at_s:
                     late_s = max(late_s, link.at_s - at_s)
-                if (link.final_load_pps > link.thinning_pps or link.pass_ratio < 1) and not link.review_scheduled:
+                if (link.final_load_pps > link.thins_above_pps or link.pass_ratio < 1) and not link.review_scheduled:
                     link.review_scheduled = True
                     self._loop.at(at_s + self._review_s, self._review, link)
             step_pps *= link.pass_ratio * onward

@@ -3,6 +3,9 @@
 Links are advanced only on demand, so nothing would notice that moment pass. Instead, a copy of the queues is run ahead
 on the same random numbers to forecast it. The forecast holds until a rate or a link changes, or until packets come from
 another process.
+
+A condition must stay true once it is true, because the forecast looks only at some moments: `highest > 10` works, but
+`queue > 10` can be missed. It is also called on forecast counters, so it must have no side effects.
 """
 
 import asyncio
@@ -48,7 +51,10 @@ class QueueTrigger:
         self._timer: Call | None = None
 
     def until(self, link: int, condition: Condition) -> asyncio.Future[Counters]:
-        """Returns a future that gets the link's counters once they meet the condition, or the error that it raises."""
+        """Returns a future that gets the link's counters once they meet the condition.
+
+        If the condition raises an exception, the future gets that instead.
+        """
         watch = _Watch(link, condition, self._loop.create_future())
         self._watches.append(watch)
         self.forecast_again()
@@ -80,7 +86,7 @@ class QueueTrigger:
             self._schedule_check(self._forecast_s(state, now))
 
     def _forecast_s(self, state: k.State, now: float) -> float:
-        """Returns when the first condition will come true, by bisection, or the horizon if none does before it."""
+        """Returns the time at which the first condition comes true, or the horizon if none holds by then."""
         service_s = 1 / max(state.links[watch.link, k.CAPACITY] for watch in self._watches)
         early_s, late_s = now, now + _HORIZON_SERVICES * service_s
         if self._any_holds(advanced(copied(state), late_s), late_s):
@@ -97,4 +103,4 @@ class QueueTrigger:
         try:
             return any(watch.condition(self._counters(state, watch.link, time_s)) for watch in self._watches)
         except Exception:
-            return True  # `_check` raises it to the agent when that time comes
+            return True  # `_check` calls the condition again at that time, and hands its error to the agent
