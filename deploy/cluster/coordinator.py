@@ -1,4 +1,9 @@
-"""The launcher's side of a real-time run: it admits the workers, and leads them through the phases in `states`."""
+"""The launcher's side of a real-time run: it admits the workers, and leads them through the phases in `states`.
+
+A run has a fixed number of slots, each with its share of the nodes. A field named `worker` holds a slot's number. An
+incarnation is one process that has filled a slot, so a restarted worker is a new incarnation in the same slot. A
+field named `life` holds an incarnation's id.
+"""
 
 import asyncio
 import time
@@ -85,7 +90,7 @@ class Coordinator:
                 await self._stop_and_tally(placement)
         finally:
             self._enter("leave")
-            self._live_events.confirm(run_ended=True)
+            self._live_events.complete_injections(run_ended=True)
             await asyncio.sleep(_LEAVE_WALL_S)
         return msgspec.structs.replace(self._collector.run_status(self._membership.lost_batches), error=error)
 
@@ -97,7 +102,7 @@ class Coordinator:
     async def _run(self, placement: Placement) -> str | None:
         """Starts all workers at the same instant, and waits for them to finish. Returns the error, if there is one."""
         self._clock.start_s = clock_sync.now_s() + _START_LEAD_WALL_S
-        self._enter(next_phase(self._phase))
+        self._enter(next_phase(self._phase))  # run
         self._context.progress.started = True
         try:
             await self._serve_until(self._phase_is_complete, placement)
@@ -109,14 +114,16 @@ class Coordinator:
         def survivors_are_done() -> bool:
             return self._phase_is_complete(without=placement.dead_workers())
 
-        self._enter(next_phase(self._phase))
+        self._enter(next_phase(self._phase))  # stop
         await self._drain_until(survivors_are_done)
-        self._enter(next_phase(self._phase))
+        self._enter(next_phase(self._phase))  # tally
         await self._drain_until(lambda: survivors_are_done() and not self._membership.lost_batches)
 
     def _phase_is_complete(self, without: Collection[int] = ()) -> bool:
-        holders = self._membership.current.values()
-        return is_complete(self._phase, (holder.status.state for holder in holders if holder.worker not in without))
+        incarnations = self._membership.current.values()
+        return is_complete(
+            self._phase, (incarnation.status.state for incarnation in incarnations if incarnation.worker not in without)
+        )
 
     def _stop_requested(self) -> bool:
         return self._context.progress.stop.is_set()
@@ -174,7 +181,7 @@ class Coordinator:
             phase=self._phase,
             start_s=self._clock.start_s,
             speed=self._clock.speed,
-            acknowledged={holder.id: holder.reports for holder in self._membership.current.values()},
+            acknowledged={incarnation.id: incarnation.reports for incarnation in self._membership.current.values()},
             rejoins=self._membership.rejoins,
             first_event=first_event,
             events=events,
@@ -182,10 +189,11 @@ class Coordinator:
         self._connection.publish(messages.desired_state_topic(self._context.run_id), codec.pack(desired))
 
     def _send_live_events(self) -> None:
+        """Announces newly injected events, and answers those who injected events that all workers now have."""
         if self._phase == "run" and self._live_events.take_proposed():
             self._announce()
             self._live_events.remember_scenario()
-        self._live_events.confirm()
+        self._live_events.complete_injections()
 
     # Messages from the workers.
 
@@ -204,11 +212,12 @@ class Coordinator:
         if self._membership.accept(report):
             self._collector.add(report.chunks)
             self._incident_log.close_restart(report)
-            self._live_events.confirm()
+            self._live_events.complete_injections()
 
     def _admit(self, hello: Hello) -> JoinReply:
         """Admits or refuses a worker, and returns the reply. One that replaces another after the start is a restart."""
-        event_count = self._live_events.count_in_scenario(hello.digest)
+        # A worker's scenario file holds the events that were injected before it was read. Its digest tells how many.
+        event_count = self._live_events.event_count_of_digest(hello.digest)
         if event_count is None:
             return self._refusal(
                 hello, "its scenario or its protocol differs. Give it a copy of the run's folder, and the same netloop."
@@ -225,7 +234,7 @@ class Coordinator:
             workers=self._membership.workers,
             last_serial=self._serial,
             events=event_count,
-            late=self._phase != "gather",
+            late=self._phase != "gather",  # it joins a run that has already started
         )
         if is_new and reply.late and admitted.predecessor:
             nodes = self._membership.nodes_of(admitted.worker)

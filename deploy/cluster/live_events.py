@@ -34,7 +34,7 @@ class LiveEvents:
         # Each injection rewrites the run's scenario file, so a worker that starts later may have read any version.
         self._event_count_by_digest = {scenario_digest(context.plan.scenario): 0}
 
-    def count_in_scenario(self, digest: str) -> int | None:
+    def event_count_of_digest(self, digest: str) -> int | None:
         """Returns how many live events the scenario with this digest holds, or None if it is not this run's."""
         return self._event_count_by_digest.get(digest)
 
@@ -60,7 +60,7 @@ class LiveEvents:
             tables.append(schema.write(event, AnyEvent))
         return first, tuple(tables)
 
-    def confirm(self, *, run_ended: bool = False) -> None:
+    def complete_injections(self, *, run_ended: bool = False) -> None:
         """Completes the injections that every worker has, or all of them if the run has ended.
 
         An injection is also completed after a few seconds, because a worker that is down gets it when it is back.

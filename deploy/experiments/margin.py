@@ -92,7 +92,7 @@ class _Bracket(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Margin:
-    """A search for the value of the setting `key` from which `until` is met."""
+    """A search for the value of the setting `key` at which the controller breaks, as `until` defines breaking."""
 
     source: Source
     settings: Mapping[str, object]
@@ -157,10 +157,11 @@ class Margin:
             raise InputError("seeds are not a setting to vary. Pick another key.", "vary")
         if len(self.bounds) not in (0, 2):
             raise InputError("give a key alone, or KEY=HOLDS,BREAKS with two values.", "vary")
+        # The unit comes from the setting as the scenario writes it, or else from the first bound.
         first_scenario = self._load(self.bounds[0]) if self.bounds else base
         first_setting = setting_value(schema.write(first_scenario), self.key)
         if first_setting is None and not self.bounds:
-            self._load("1s")  # if the key is misspelt, this raises the error that says so
+            self._load("1s")  # the key has no value: trying any value tells a misspelt key from one that is not set
         given = list(self.bounds) or [first_setting]
         unit = unit_of([given[0] if first_setting is None else first_setting])
         if not unit:
@@ -176,24 +177,28 @@ class Margin:
     def _add_growing_steps(self, axis: _Axis, base: Scenario) -> None:
         """Extends an axis that has only its first value with larger ones, as far as the scenario allows them."""
         is_time = isinstance(axis.unit, Time)
+        # A setting that starts at 0 cannot be multiplied, so it goes on from a small value of its kind.
         if axis.steps[0]:
-            second = axis.steps[0] * _STEP_FACTOR
+            next_value = axis.steps[0] * _STEP_FACTOR
         elif is_time:
-            second = base.protocol.period_s / 4
+            next_value = base.protocol.period_s / 4
         elif axis.is_integer:
-            second = 1
+            next_value = 1
         else:
-            second = 1 / 64
-        candidates = {second * _STEP_FACTOR**power for power in range(_MAX_STEPS)}
+            next_value = 1 / 64
+        candidates = {next_value * _STEP_FACTOR**power for power in range(_MAX_STEPS)}
         if isinstance(axis.unit, Ratio):
-            candidates |= {0.5, 1.0}
+            candidates |= {0.5, 1.0}  # a share such as a loss ends at 1, which the factor would jump over
         largest = base.duration_s if is_time else math.inf
         for value in sorted(candidates):
             if axis.steps[-1] < value <= largest and self._is_valid(axis.as_setting(value)):
                 axis.steps.append(value)
 
     def _result(self, axis: _Axis, brackets: Sequence[_Bracket]) -> dict[str, Any]:
-        """Returns the margin over all seeds and a verdict. There is no margin if most seeds are off one end."""
+        """Returns the margin over all seeds, and a verdict.
+
+        There is no margin if most seeds are broken at the first value, or still hold at the last.
+        """
         until, key, seeds = str(self.until), self.key, self.seeds
         already = sum(bracket.held is None for bracket in brackets)
         never = sum(bracket.broke is None for bracket in brackets)

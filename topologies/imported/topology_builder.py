@@ -36,13 +36,13 @@ def build_topology(
     names = _unique_names(raw.nodes, assumed)
     _check_ends(raw.edges, names)
     edges = _without_self_loops(raw, assumed)
-    if topology.uniform:
+    if topology.uniform:  # every link gets the default capacity, so the file's capacities are treated as missing
         edges = [replace(edge, capacity_bps=None, largest_module_bps=None) for edge in edges]
     topology, edges = _with_capacities(topology, edges, "capacity" in stated_keys, assumed)
     topology, edges = _with_delays(topology, edges, _coordinates(raw), "delay" in stated_keys, assumed)
     links = _link_entries(edges, names, topology.capacity_bps, assumed)
-    listed = tuple(NodeEntry(name=names[node.id], x=node.x, y=node.y) for node in raw.nodes)
-    return replace(topology, links=links + topology.links, listed=listed + topology.listed), names
+    node_entries = tuple(NodeEntry(name=names[node.id], x=node.x, y=node.y) for node in raw.nodes)
+    return replace(topology, links=links + topology.links, listed=node_entries + topology.listed), names
 
 
 def _unique_names(nodes: Sequence[RawNode], assumed: list[str]) -> dict[str, str]:
@@ -92,18 +92,19 @@ def _without_self_loops(raw: RawNetwork, assumed: list[str]) -> list[RawEdge]:
     if not edges and raw.demands:
         raise InputError("there are no links in it. Give the network's file, and this one as traffic.file.")
     if not edges:
-        raise InputError("there are no links in it. Check that it is a network's.")
+        raise InputError("there are no links in it. Check that the file describes a network.")
     if loops := len(raw.edges) - len(edges):
-        assumed.append(f"no use for the {loops} links from a node to itself")
+        assumed.append(f"that the {loops} links from a node to itself can be left out")
     return edges
 
 
 def _with_capacities(
     topology: Topology, edges: list[RawEdge], default_is_stated: bool, assumed: list[str]
 ) -> tuple[Topology, list[RawEdge]]:
-    """Provides for the edges that have no capacity, unless the user stated a default for them.
+    """Estimates the missing capacities, unless the user stated a default capacity.
 
-    Such an edge gets its largest SNDlib module. For the rest, the default becomes the median of the known capacities.
+    An edge that has SNDlib modules gets the largest of them. For edges that still have no capacity, the returned
+    topology's default is the median of the known capacities.
     """
     from_modules = sum(1 for edge in edges if edge.largest_module_bps and not edge.capacity_bps)
     if from_modules and not default_is_stated:
@@ -125,7 +126,10 @@ def _with_capacities(
 
 
 def _coordinates(raw: RawNetwork) -> dict[str, tuple[float, float]]:
-    """Returns the longitude and latitude of each node that has them. It is empty unless all positions are degrees."""
+    """Returns the longitude and latitude of each node that has them.
+
+    One position outside the range of degrees shows that they are drawing coordinates, and then none is returned.
+    """
     positions = {node.id: (node.x, node.y) for node in raw.nodes if node.x is not None and node.y is not None}
     if not raw.geographic or any(abs(x) > 360 or abs(y) > 90 for x, y in positions.values()):
         return {}
@@ -139,10 +143,10 @@ def _with_delays(
     default_is_stated: bool,
     assumed: list[str],
 ) -> tuple[Topology, list[RawEdge]]:
-    """Provides for the edges that have no delay, unless the user stated a default for them.
+    """Estimates the missing delays, unless the user stated a default delay. Rounds all delays to nanoseconds.
 
-    Such an edge gets the delay of a fibre of its length. For the rest, the default becomes the median of the known
-    delays. All delays are rounded to nanoseconds.
+    An edge with a length, or with coordinates at both ends, gets the delay of a fibre that long. For edges that still
+    have no delay, the returned topology's default is the median of the known delays.
     """
     if not default_is_stated:
         edges = _with_delays_from_distance(edges, coordinates, assumed)
@@ -176,7 +180,7 @@ def _with_delays_from_distance(
     if estimated:
         assumed.append(f"delays from distance, at {_FIBRE_KM_PER_S:,} km/s, for {estimated} links")
     if in_one_place:
-        assumed.append(f"{_SAME_PLACE_KM} km for the {in_one_place} links of no length")
+        assumed.append(f"{_SAME_PLACE_KM} km for the {in_one_place} links shorter than 1 km")
     return new_edges
 
 
