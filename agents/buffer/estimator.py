@@ -1,15 +1,22 @@
-"""The IPA estimator for a buffer whose source reacts to overflows (equations 19 to 30).
+"""Infinitesimal perturbation analysis (IPA) of a buffer whose source slows down when the buffer overflows.
 
-The paper has recursions for the derivatives of the event times. Here they are folded into one number, x′: how much
-higher the buffer's content would be now with one more unit of buffer. Equation 19 is the integral of x′ over time.
-Equation 30 prints the index of G one too low, so this code follows equation 23.
+IPA watches one run, and works out how the run would have differed with a slightly larger buffer. The estimator keeps
+one number, x′: how much more the buffer would hold now for each extra unit of size.
+
+- When the buffer is full, x′ is 1, since a larger buffer would be full too. When it is empty, x′ is 0.
+- A larger buffer would fill later, so the overflow signal and the source's reaction would come later too. Until then
+  the content would keep its old slope, which changes x′ when the reaction arrives.
+
+The integral of x′ over time is the derivative of the queue's area. Equation numbers are those of the buffer sizing
+paper (see docs/buffer-ipa.md), whose recursions for the event times, equations 19 to 30, are folded into x′ here.
+Where its equations 23 and 30 disagree on the index of the net inflow G, this code follows equation 23.
 """
 
 
 class Estimator:
     """Accumulates derivatives with respect to the buffer size. Tell it of each event, in time order.
 
-    An inflow is the paper's G: the arrival rate less the service rate.
+    Every `inflow` is a net inflow: the arrival rate less the service rate. Only the latest signal is followed.
 
     Attributes:
         area_derivative: The derivative of the content's integral over time. Call `advance` before reading it.
@@ -22,7 +29,7 @@ class Estimator:
         self._delay_slope = delay_slope  # c in equation 4: the signal's extra delay for each unit of buffer
         self._time_s = start_s
         self._content_derivative = 0.0  # x′
-        self._signal_time_derivative = 0.0  # η′, for the signal that is on its way to the source
+        self._signal_time_derivative = 0.0  # η′: how much later the latest signal acts, per unit of buffer
 
     def advance(self, time_s: float) -> None:
         """Brings `area_derivative` up to this time."""
@@ -40,8 +47,8 @@ class Estimator:
     def on_rate_change(self, time_s: float, slope_before: float, slope_after: float) -> None:
         """Notes that the source's reaction has reached the buffer, and has changed the slope of the content.
 
-        If that ends a full period, it is the paper's case C2 (equation 18). A full period that ends for another
-        reason is case C1, and needs no call.
+        The slopes are in content per second. If the buffer stops being full because of this, it is the paper's case
+        C2 (equation 18). If it stops being full for any other reason, which is case C1, x′ stays 1 and no call is due.
         """
         self.advance(time_s)
         self._content_derivative += (slope_before - slope_after) * self._signal_time_derivative
@@ -49,14 +56,14 @@ class Estimator:
     def on_rate_change_while_empty(self, time_s: float, inflow_before: float, inflow_after: float) -> None:
         """Notes that the source's reaction has reached an empty buffer.
 
-        The paper does not have this case. It shifts the start of the next buffering period, and changes the amount
-        served before then.
+        The paper does not have this case. A later reaction would change when the buffer next starts to fill, and how
+        much is served before then.
         """
         self.served_derivative += (min(inflow_before, 0.0) - min(inflow_after, 0.0)) * self._signal_time_derivative
         self.on_rate_change(time_s, 0.0, max(inflow_after, 0.0))
 
     def on_empty(self, time_s: float) -> None:
-        """Notes that the buffer has emptied, which ends a buffering period (equations 21 and 24)."""
+        """Notes that the buffer has emptied. A larger one would have served x′ more by then (equations 21 and 24)."""
         self.advance(time_s)
         self.served_derivative += self._content_derivative
         self._content_derivative = 0.0

@@ -1,4 +1,11 @@
-"""The source and switch agents of explicit-rate flow control. `signalling` describes their messages."""
+"""The source and switch agents of explicit-rate flow control.
+
+They exchange resource-management (RM) messages, which `signalling` describes. A forward RM message follows its
+connection's path to the destination, and a backward one returns along it. Its field `stop` is the index of the hop
+that it is at, with 0 for the source.
+
+A `Switch` is one controlled output link. One `SwitchAgent` serves all of those on its node.
+"""
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +25,8 @@ _NEVER_HEARD = (-1.0, 0.0)
 async def run_source(node: Node, demand: str, connection: int, first_hop: Address, feedback_s: float) -> None:
     """Sends an RM message in each feedback period, and limits the demand to the newest explicit rate that returns.
 
-    The source starts at its minimum rate. While it is idle or gets no replies, it halves its rate in each period.
+    The source starts at its minimum rate. It halves its rate in each feedback period while it is idle, or once it has
+    had no reply for `TIMEOUT_PERIODS` feedback periods.
     """
     flow = node.flows[demand]
     start_s = last_reply_s = node.now
@@ -122,7 +130,8 @@ class SwitchAgent:
         if link and rm.sent_s > link.heard.get(rm.connection, _NEVER_HEARD)[0]:
             link.heard[rm.connection] = rm.sent_s, node.now
             link.rates_pps[rm.connection] = rm.current_pps
-        # An RM message is lost on a failed link, as its connection's packets are. It must not be routed around it.
+        # A forward RM message is lost on a failed link, as its connection's packets are. If it were sent, the control
+        # plane would route it around the failure, and the source would never time out.
         if node.links[neighbour].up:
             onward = ForwardRm(rm.connection, rm.stop + 1, rm.sent_s, rm.current_pps, rm.peak_pps)
             node.send(onward, route[rm.stop + 1].address)
@@ -136,12 +145,13 @@ class SwitchAgent:
             silent = [connection for connection, (_, arrived_s) in link.heard.items() if arrived_s < expired_s]
             for connection in silent:
                 del link.heard[connection], link.rates_pps[connection]
-            if rm.connection not in link.rates_pps:
+            if rm.connection not in link.rates_pps:  # it has timed out here, or this switch has restarted since
                 return
             allowed_pps = link.allocator.explicit_pps(link.rates_pps[rm.connection], link.rates_pps.values())
             explicit_pps = min(explicit_pps, allowed_pps)
         onward = BackwardRm(rm.connection, rm.stop - 1, rm.sent_s, explicit_pps)
-        if explicit_pps == rm.explicit_pps:  # the rate was set further on, so its recorded age keeps counting
+        if explicit_pps == rm.explicit_pps:
+            # A hop nearer the destination chose this rate, so the message's recorded age counts from that choice.
             self._node.forward(delivery, onward, route[rm.stop - 1].address)
         else:
             self._node.send(onward, route[rm.stop - 1].address)

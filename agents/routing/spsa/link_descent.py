@@ -1,4 +1,11 @@
-"""A source's step when it knows each link's slope: scaled gradient projection, with a gain that adapts."""
+"""A source's step when it knows each link's slope: scaled gradient projection, with a gain that adapts.
+
+The source knows three numbers for each link:
+
+    slope        the cost of one more packet a second, which is the first derivative of the link's cost
+    curvature    the second derivative
+    stiffness    the curvature times the link's traffic: how far the slope would rise if that traffic doubled
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,11 +17,11 @@ from numpy.typing import NDArray
 
 from netloop.emulator.records import Floats
 
-# A gain of 1 is Newton's step, if all of a link's traffic moves as this source's does.
+# The gain is a fraction of Newton's step, which is the move that would make two paths equally long.
 _INITIAL_GAIN = 0.2
 _MIN_GAIN = 0.1
 _MAX_GAIN = 0.8
-_GAIN_INCREASE = 1.2  # after a move in the same direction as the one before
+_GAIN_INCREASE = 1.2  # after a move in the same direction as the last one that was made
 _GAIN_DECREASE = 0.75  # after a move in the opposite direction
 
 _MAX_MOVE = 0.04  # the largest fraction of the demand that leaves one path in one period
@@ -48,7 +55,7 @@ class Descent:
         Args:
             shares: The present split.
             demand_pps: The demand that is split.
-            usable: Which paths may receive traffic.
+            usable: Which paths may receive traffic. The caller has already emptied the others.
             table: A row for each link, with its slope, stiffness and curvature.
             age_periods: The age of the oldest report that arrived for this step.
             stale: A mask of the links whose reports have stopped, or None if there are none.
@@ -75,15 +82,16 @@ class Descent:
                 continue
             excess = lengths[path] - lengths[best] - uncertainty[path]
             if excess > 0:
-                # The stiffness assumes that a link's other traffic moves as this source's does. Where links carry less
-                # than this demand, the source's own move matters more, and curvature × demand measures that.
+                # If every source on a link moves the same share of its traffic, the slope changes by that share times
+                # the stiffness. If only this source moves, it changes by that share times curvature × demand. The
+                # larger is the safer guess. Where both are 0, the path gives up as much as one period allows.
                 _, stiffness, curvature = unshared_sums[path]
                 closing_rate = max(stiffness, curvature * demand_pps) or excess
                 moves[path] = -min(share, damping * min(self._gain * excess / closing_rate, _MAX_MOVE))
         moves[best] = -sum(moves)
 
         agreement = sum(map(mul, moves, self._last_moves))
-        if agreement:
+        if agreement:  # the gain grows more slowly when reports are old, but always shrinks at the full rate
             factor = _GAIN_INCREASE**damping if agreement > 0 else _GAIN_DECREASE
             self._gain = min(max(self._gain * factor, _MIN_GAIN), _MAX_GAIN)
         self._last_moves = moves
