@@ -85,7 +85,8 @@ class Simulation:
         """Runs everything that is due within the next `seconds`, which is a number or a text such as "200ms".
 
         `now` then has grown by exactly that much, except that it stops at the scenario's duration.
-        Raises RunError if an agent fails, and InputError if the simulation had already finished.
+        Raises RunError if an agent fails, and InputError if the simulation had already finished. After a failure or
+        Ctrl-C it cannot go on, but `observe`, `metrics` and `save` still work.
         """
         step_s: float = schema.read(Seconds, to_file_value(seconds), "seconds")
         duration_s = self._scenario.duration_s
@@ -93,8 +94,8 @@ class Simulation:
             raise InputError(f"the simulation ended at {duration_s:g} s. Give it a longer duration.", "seconds")
         # Decimal addition makes ten steps of 0.1 s end at 1 s, and not just before what is due then.
         until_s = float(Decimal(repr(self._now)) + Decimal(repr(step_s)))
-        with self.running():
-            self.step_to(min(until_s, duration_s))
+        with self._running():
+            self._step_to(min(until_s, duration_s))
 
     def inject(self, kind: str, **keys: Any) -> float:
         """Adds an event, and returns the emulated time at which it takes effect. That is now, unless you give `at`.
@@ -111,7 +112,7 @@ class Simulation:
         if self._started and at_s <= self._world.loop.now:
             # Agents have already acted at this instant. The next representable time keeps that order in a replay.
             event = replace(event, at_s=math.nextafter(self._world.loop.now, math.inf))
-        self.schedule(event)
+        self._schedule(event)
         return at_s
 
     def observe(self) -> dict[str, dict[str, float]]:
@@ -132,7 +133,7 @@ class Simulation:
 
         Each call scores the whole run so far. Use `observe` to look at every step.
         """
-        return finite_metrics(self.evaluate().evaluation.metrics)
+        return finite_metrics(self._evaluate().evaluation.metrics)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes the run so far into a new or empty folder, with its summary and report, and returns that folder.
@@ -144,9 +145,9 @@ class Simulation:
         try:
             write_scenario(self._scenario, run_folder.scenario)
             with RecordWriter(run_folder.records) as writer:
-                writer.write(self._chunks(), self.run_status)
+                writer.write(self._chunks(), self._run_status())
             stored_run = StoredRun.read(run_folder, self._scenario, self._current_evaluator())
-            write_summary_and_report(stored_run, stored_run.make_summary(self.run_status, self._wall_s))
+            write_summary_and_report(stored_run, stored_run.make_summary(self._run_status(), self._wall_s))
         except OSError as error:
             raise RunError(f"{error.filename or run_folder.path}: {error.strerror}. Save it elsewhere.") from None
         return run_folder.path
@@ -164,68 +165,53 @@ class Simulation:
     def __repr__(self) -> str:
         return f"<simulation of {self._scenario.name} at {self._now:g} s of {self._scenario.duration_s:g} s>"
 
-    # The members below serve netloop's own runtimes. They are not part of the public interface.
-
     @contextmanager
-    def running(self) -> Iterator[None]:
-        """Prepares for calls of `step_to`. Preparing costs as much as a short step, so a loop does it only once."""
+    def _running(self) -> Iterator[None]:
+        """Prepares for calls of `_step_to`. Preparing costs as much as a short step, so a loop does it only once."""
         self._check_usable()
-        if not self._started:  # until now, an injected event was treated like one of the scenario's own
+        if not self._started:
+            # The world starts this late so that events injected before the first step act as the scenario's own do.
             self._started = True
             self._world.start()
         began_s = time.monotonic()
         try:
             with self._world.loop.running(), rare_collections():
                 yield
-        except RunError as error:
-            self._error, self._now = str(error), self._world.loop.now
+        except BaseException as error:
+            # After Ctrl-C too, a callback was cut off halfway, so going on would give wrong results.
+            self._now = self._world.loop.now
+            self._error = str(error) if isinstance(error, RunError) else f"it was interrupted at {self._now:g} s"
             raise
         finally:
             self._wall_s += time.monotonic() - began_s
 
-    def step_to(self, time_s: float) -> None:
-        """Runs everything that is due up to and including this time. Call it inside `running`."""
+    def _step_to(self, time_s: float) -> None:
+        """Runs everything that is due up to and including this time. Call it inside `_running`."""
         self._world.loop.step(time_s)
         self._now = time_s
 
-    def schedule(self, event: Event) -> None:
+    def _schedule(self, event: Event) -> None:
         """Adds an event that has already been checked and given its time."""
         self._scenario = replace(self._scenario, events=(*self._scenario.events, event))
         self._evaluator = None
         self._world.add_event(event)
 
-    def disable_trace(self) -> None:
-        """Stops recording each control message, which saves time in a run that is only scored."""
-        self._world.control.stats.trace_budget = 0
-
-    @property
-    def run_status(self) -> RunStatus:
-        """The message counts so far, and the error that ended the run, if one did."""
+    def _run_status(self) -> RunStatus:
+        """Returns the message counts so far, and the error that ended the run, if one did."""
         return RunStatus(runtime="virtual", messages=self._world.control.counts, error=self._error)
 
-    @property
-    def agent_count(self) -> int:
-        """How many agents the protocol has."""
-        return self._agent_count
-
-    @property
-    def recorder(self) -> Recorder:
-        """The records so far. A runtime takes them away as it goes, and then scores its own copy."""
-        return self._world.recorder
-
-    def pending_message_stats(self) -> Iterator[Chunk]:
-        """Returns the message statistics that have built up since they were last added to `recorder`."""
+    def _pending_message_stats(self) -> Iterator[Chunk]:
+        """Returns the message statistics that have built up since the world last recorded them."""
         pending = Recorder()
         self._world.control.stats.write_to(pending, self._world.loop.now)
         return pending.take()
 
-    def evaluate(self) -> EvaluatedRun:
-        """Scores the run so far."""
-        return evaluate_run(self._scenario, records_from_chunks(self._chunks()), self._current_evaluator())
-
     def _chunks(self) -> Iterator[Chunk]:
-        yield from self.recorder.peek()
-        yield from self.pending_message_stats()
+        yield from self._world.recorder.peek()
+        yield from self._pending_message_stats()
+
+    def _evaluate(self) -> EvaluatedRun:
+        return evaluate_run(self._scenario, records_from_chunks(self._chunks()), self._current_evaluator())
 
     def _current_evaluator(self) -> Evaluator:
         """Returns the same evaluator until an event is added, because it keeps the optima that it has solved for."""
@@ -240,9 +226,32 @@ class Simulation:
             raise RunError("the simulation is closed. Step it inside its `with` block, or make a new one.")
 
 
+class StreamingSimulation(Simulation):
+    """The simulation of the `virtual` runtime, which takes the records away as it goes, and scores its own copy.
+
+    It opens up the unchecked steps that the public class keeps to itself.
+    """
+
+    running = Simulation._running
+    step_to = Simulation._step_to
+    schedule = Simulation._schedule
+    run_status = Simulation._run_status
+    pending_message_stats = Simulation._pending_message_stats
+
+    @property
+    def agent_count(self) -> int:
+        """How many agents the protocol has."""
+        return self._agent_count
+
+    @property
+    def recorder(self) -> Recorder:
+        """The records that have not been taken yet."""
+        return self._world.recorder
+
+
 def simulate(scenario: Scenario) -> tuple[EvaluatedRun, RunStatus]:
-    """Runs a whole scenario in memory and scores it. Raises RunError if an agent fails."""
+    """Runs a whole scenario in memory and scores it, as a sweep does. Raises RunError if an agent fails."""
     with Simulation(scenario) as simulation:
-        simulation.disable_trace()
+        simulation._world.control.stats.trace_budget = 0  # nothing will read the trace of each message
         simulation.advance(scenario.duration_s)
-        return simulation.evaluate(), simulation.run_status
+        return simulation._evaluate(), simulation._run_status()

@@ -6,7 +6,7 @@ from itertools import chain, count
 
 from netloop.analysis.summary import RunStatus
 from netloop.deploy.run_context import RunContext
-from netloop.deploy.simulation import Simulation
+from netloop.deploy.simulation import StreamingSimulation
 from netloop.emulator.records import Chunk
 from netloop.topologies.errors import RunError
 
@@ -19,12 +19,12 @@ def run_virtual(context: RunContext) -> RunStatus:
     """Runs to the end, or until it is stopped or fails. Between periods it writes records and takes live events."""
     scenario, progress = context.plan.scenario, context.progress
     period_s, end_s = scenario.protocol.period_s, scenario.duration_s
-    with Simulation(scenario) as simulation:
+    with StreamingSimulation(scenario) as simulation:
         max_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
         recorder = simulation.recorder
 
         def write(chunks: Iterable[Chunk]) -> RunStatus:
-            run_status = simulation.run_status
+            run_status = simulation.run_status()
             context.write_records(chunks, run_status)
             progress.time_s = simulation.now
             return run_status

@@ -141,3 +141,22 @@ def test_it_writes_no_file_and_ends_quietly_even_if_it_is_never_closed(tmp_path)
         [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert (done.stdout, done.stderr, list(tmp_path.iterdir())) == ("True\n", "", [])
+
+
+def test_after_ctrl_c_it_knows_its_time_and_refuses_to_go_on(file):
+    class Interrupted(Ticker):
+        async def tick(self, node):
+            await asyncio.sleep(3)
+            raise KeyboardInterrupt
+
+    with netloop.Simulation(file, protocol=Interrupted) as simulation:
+        with pytest.raises(KeyboardInterrupt):
+            simulation.advance(10)
+        assert simulation.now == 3
+        with pytest.raises(netloop.RunError, match="interrupted at 3 s"):
+            simulation.advance(1)
+
+
+def test_it_shows_only_its_documented_members():
+    shown = {name for name in dir(netloop.Simulation) if not name.startswith("_")}
+    assert shown == {"advance", "close", "finished", "inject", "metrics", "now", "observe", "save"}
