@@ -34,7 +34,7 @@ def checked_event(scenario: Scenario, table: object) -> Event:
 def timed_event(scenario: Scenario, event: Event, earliest_s: float, default_s: float) -> Event:
     """Gives `default_s` to an event that has no time. Raises InputError if its time is past, or after the end."""
     if 0 < event.at_s < earliest_s:
-        raise InputError(f"the run is already at {earliest_s:.1f} s. Leave it out, to mean now.", "event.at")
+        raise InputError(f"the run is already at {earliest_s:g} s. Leave it out, to mean now.", "event.at")
     event = replace(event, at_s=event.at_s or default_s)
     if event.at_s >= scenario.duration_s:
         raise InputError(f"the run ends at {scenario.duration_s:g} s, before this could happen.", "event.at")

@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
@@ -35,6 +35,8 @@ from netloop.topologies.imported.trace_file import with_trace_loaded
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.units import Seconds
+
+_MAX_STEP_DENOMINATOR = 10**6
 
 
 class Simulation:
@@ -68,6 +70,7 @@ class Simulation:
         self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
         self._started = False
         self._now = 0.0
+        self._sum_of_steps_s = Fraction(0)
         self._wall_s = 0.0
         self._error: str | None = None
 
@@ -92,15 +95,15 @@ class Simulation:
         duration_s = self._scenario.duration_s
         if self.finished and step_s > 0:
             raise InputError(f"the simulation ended at {duration_s:g} s. Give it a longer duration.", "seconds")
-        # Decimal addition makes ten steps of 0.1 s end at 1 s, and not just before what is due then.
-        until_s = float(Decimal(repr(self._now)) + Decimal(repr(step_s)))
+        self._sum_of_steps_s += _as_fraction(step_s)
         with self._running():
-            self._step_to(min(until_s, duration_s))
+            self._step_to(min(float(self._sum_of_steps_s), duration_s))
 
     def inject(self, kind: str, **keys: Any) -> float:
         """Adds an event, and returns the emulated time at which it takes effect. That is now, unless you give `at`.
 
         `kind` and the keys are those of a scenario's `[[events]]`. Write `for_` and `from_` for `for` and `from`.
+        An event that takes effect now comes after whatever the agents have already done at this instant.
         Raises InputError, and changes nothing, if the event does not fit the scenario.
         """
         self._check_usable()
@@ -247,6 +250,15 @@ class StreamingSimulation(Simulation):
     def recorder(self) -> Recorder:
         """The records that have not been taken yet."""
         return self._world.recorder
+
+
+def _as_fraction(seconds: float) -> Fraction:
+    """Returns the simple fraction that a step stands for, such as 1/10 or 1/3, or else its exact value.
+
+    Added as floats, ten steps of 0.1 s would end just before 1 s, and miss what is due then.
+    """
+    simple = Fraction(seconds).limit_denominator(_MAX_STEP_DENOMINATOR)
+    return simple if float(simple) == seconds else Fraction(seconds)
 
 
 def simulate(scenario: Scenario) -> tuple[EvaluatedRun, RunStatus]:

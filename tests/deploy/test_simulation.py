@@ -45,6 +45,9 @@ def test_now_is_the_sum_of_the_steps_even_when_nothing_is_due_then(file):
         for step in (0.1, "100ms", np.float64(0.1), 0, 0.1, 0.1):
             simulation.advance(step)
         assert (simulation.now, simulation.observe()["ticked_at"]) == (4, {"a": 4})
+        for _ in range(90):
+            simulation.advance(1 / 3)
+        assert (simulation.now, simulation.observe()["ticked_at"]) == (34, {"a": 34})
 
 
 def test_it_stops_at_the_duration_and_refuses_to_go_further(file):
