@@ -122,6 +122,7 @@ class AgentSupervisor:
         """Makes the loop raise RunError, unless the error comes from an incarnation that has been stopped."""
         if supervised.node is node:
             failure = RunError(_failure_message(supervised.agent, error, self._loop.now))
+            failure.__cause__ = error  # so that a test or a debugger shows the agent's own traceback
             # An empty context has no `on_failure`, so the loop lets the error out.
             self._loop.call_soon(_raise, failure, context=Context())
 

@@ -31,7 +31,10 @@ class Delivery(_DeliveryFields):
 
 def born_s(delivery: Delivery) -> float:
     """Returns the true time at which the information in a delivered message was fresh."""
-    return delivery._born_s
+    try:
+        return delivery._born_s
+    except AttributeError:
+        raise TypeError("`received` must be a whole delivery, as in `async for received in node.inbox`") from None
 
 
 _new_tuple = tuple.__new__  # makes a Delivery in a third of the time of Delivery(...)

@@ -108,8 +108,9 @@ def test_an_injected_failure_shows_in_the_next_sample_and_a_wrong_event_changes_
 
 def test_a_failed_agent_is_raised_and_the_run_so_far_can_be_saved(file, tmp_path):
     with netloop.Simulation(file, {"protocol.fails_at": 4}, protocol=Ticker) as simulation:
-        with pytest.raises(netloop.RunError, match=r"failed at 4\.000 s.*ZeroDivisionError"):
+        with pytest.raises(netloop.RunError, match=r"failed at 4\.000 s.*ZeroDivisionError") as failure:
             simulation.advance(10)
+        assert isinstance(failure.value.__cause__, ZeroDivisionError)
         assert simulation.now == 4
         with pytest.raises(netloop.RunError, match="cannot go on"):
             simulation.advance(1)
@@ -163,3 +164,35 @@ def test_after_ctrl_c_it_knows_its_time_and_refuses_to_go_on(file):
 def test_it_shows_only_its_documented_members():
     shown = {name for name in dir(netloop.Simulation) if not name.startswith("_")}
     assert shown == {"advance", "close", "finished", "inject", "metrics", "now", "observe", "save"}
+
+
+class Word(netloop.Message):
+    pass
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_forwarded_message_is_as_old_as_the_delivery_that_it_names(file, whole):
+    class Forwarder(netloop.Protocol):
+        def agents(self, network):
+            return [netloop.Agent(netloop.Address(node, "x"), getattr(self, node)) for node in "abd"]
+
+        async def a(self, node):
+            for _ in range(2):
+                node.send(Word(), netloop.Address("b", "x"))
+                await asyncio.sleep(2)
+
+        async def b(self, node):
+            first, _ = await node.inbox.get(), await node.inbox.get()
+            node.forward(first if whole else first.message, Word(), netloop.Address("d", "x"))
+
+        async def d(self, node):
+            await node.inbox.get()
+
+    with netloop.Simulation(file, protocol=Forwarder) as simulation:
+        if whole:
+            simulation.advance(5)
+            # b reads two messages that are one link old. The one that d reads dates from 0 s, and arrives at 2.01 s.
+            assert simulation.metrics()["age_mean_s"] == pytest.approx((0.005 + 0.005 + 2.010) / 3)
+        else:
+            with pytest.raises(netloop.RunError, match="must be a whole delivery"):
+                simulation.advance(5)
