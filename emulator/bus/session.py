@@ -41,6 +41,7 @@ class Session:
         self._loop = asyncio.get_running_loop()
         self._subscribed: asyncio.Future[None] = self._loop.create_future()
         self._ended: asyncio.Future[Exception] = self._loop.create_future()  # its result is the reason
+        self._receiver_error: Exception | None = None
         self._arrived: list[paho.MQTTMessage] = []
         self._socket: socket.socket | None = None
         self._waiting_to_write = False
@@ -72,7 +73,7 @@ class Session:
         outcomes: list[asyncio.Future[Any]] = [self._subscribed, self._ended]
         await asyncio.wait(outcomes, timeout=timeout_s, return_when=asyncio.FIRST_COMPLETED)
         if self._ended.done():
-            raise self._ended.result()
+            raise self._receiver_error or self._ended.result()
         if not self._subscribed.done():
             raise BrokerError(f"it did not answer within {timeout_s:g} s")
 
@@ -82,7 +83,7 @@ class Session:
             self._client.loop_misc()  # sends a ping when one is due, and notices when its answer is overdue
             self._write_when_possible()
             await asyncio.wait([self._ended], timeout=_KEEPALIVE_CHECK_WALL_S)
-        raise self._ended.result()
+        raise self._receiver_error or self._ended.result()
 
     def publish(self, topic: str, payload: bytes) -> None:
         """Writes a message to the socket at once, or queues it while the socket is full."""
@@ -116,6 +117,7 @@ class Session:
             for message in arrived:
                 self._receive(message.topic, bytes(message.payload))
         except Exception as error:
+            self._receiver_error = error  # kept apart, since the same read may already have ended the session
             self._end(error)
         self._write_when_possible()
         if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
