@@ -131,8 +131,8 @@ def _inlined(function: _Function) -> _Function:
 
 
 def _compiled_once(function: _Function) -> _Function:
-    """Marks a step that is inlined after it has been compiled. For one with many callers, that compiles faster."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # Python never calls it
+    """Marks a step that is inlined after it has been compiled. For a long one, that compiles faster."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_rewrites": True}  # both save compile time
     return cast(_Function, njit(function, **options))
 
 
@@ -231,7 +231,7 @@ def _poll_inputs(state: State, link: int, to_s: float, quiet_until_s: float) -> 
     return max(until_s, links[link, AT])
 
 
-@_inlined
+@_compiled_once
 def _advance_link(state: State, link: int, until_s: float) -> int:
     """Admits or drops each packet that reaches the link by `until_s`. Returns NONE, or a ring that is full."""
     # The link's state is held in local variables until the end, or each use of it would be a load from memory.
@@ -378,7 +378,7 @@ def _queue_of(state: State, link: int) -> _Queue:
     return _Queue(ring, state.rings[ring, OFFSET], state.rings[ring, MASK])
 
 
-@_compiled_once
+@_inlined
 def _queue_slot(queue: _Queue, position: int | np.int64) -> np.uint64:
     return _unsigned(queue.offset + (position & queue.mask))
 
@@ -401,7 +401,7 @@ def _length_matters(
 # Rings between links
 
 
-@_compiled_once
+@_inlined
 def _slot(state: State, ring: int | np.uint64, position: int) -> np.uint64:
     """Returns the index in the pool of a position in a ring."""
     return _unsigned(state.rings[ring, OFFSET] + (position & state.rings[ring, MASK]))
