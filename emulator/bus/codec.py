@@ -2,7 +2,6 @@
 
 from typing import Any, TypeVar
 
-import msgpack
 import msgspec
 
 T = TypeVar("T")
@@ -21,10 +20,12 @@ def encode_numpy(value: Any) -> object:
     raise TypeError(f"a message cannot hold a {type(value).__name__}")
 
 
+_encoder = msgspec.msgpack.Encoder(enc_hook=encode_numpy)
+
+
 def pack(value: object) -> bytes:
     """Returns the payload for a value. A struct becomes a map of its fields."""
-    payload: bytes = msgpack.packb(msgspec.to_builtins(value, builtin_types=(bytes,), enc_hook=encode_numpy))
-    return payload
+    return _encoder.encode(value)
 
 
 def unpack(payload: bytes, kind: type[T]) -> T:
@@ -32,8 +33,8 @@ def unpack(payload: bytes, kind: type[T]) -> T:
     if len(payload) > MAX_BYTES:
         raise DecodeError("too large")
     try:
-        return convert(msgpack.unpackb(payload, strict_map_key=False), kind)
-    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        return msgspec.msgpack.decode(payload, type=kind)
+    except (msgspec.DecodeError, ValueError, TypeError, RecursionError) as error:
         raise DecodeError(str(error)) from None
 
 

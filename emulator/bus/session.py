@@ -5,6 +5,7 @@ This is the only module that uses paho.
 """
 
 import asyncio
+import select
 import socket
 import ssl
 from collections.abc import Callable, Sequence
@@ -44,6 +45,7 @@ class Session:
         self._receiver_error: Exception | None = None
         self._arrived: list[paho.MQTTMessage] = []
         self._socket: socket.socket | None = None
+        self._readable = select.poll()
         self._waiting_to_write = False
         self._client = paho.Client(CallbackAPIVersion.VERSION2, identifier, reconnect_on_failure=False)
         if broker.user is not None:
@@ -68,6 +70,7 @@ class Session:
         client.on_subscribe = self._on_subscribe
         client.on_message = lambda _client, _userdata, message: self._arrived.append(message)
         client.on_socket_close = self._on_socket_close
+        self._readable.register(connected, select.POLLIN)
         self._loop.add_reader(connected.fileno(), self._read)
         self._write_when_possible()
         outcomes: list[asyncio.Future[Any]] = [self._subscribed, self._ended]
@@ -105,13 +108,12 @@ class Session:
                 still_open.close()
 
     def _read(self) -> None:
-        """Reads what has arrived. paho reads one packet in each call, so this calls it until no message comes."""
-        arrived = self._arrived
-        for count in range(_MAX_MESSAGES_PER_READ):
+        """Reads what has arrived. paho reads one packet in each call, so this calls it until the socket is empty."""
+        for _ in range(_MAX_MESSAGES_PER_READ):
             self._client.loop_read()
-            if len(arrived) == count:
+            if not (self._socket and self._readable.poll(0)):  # asking is cheaper than a read that finds nothing
                 break
-        self._arrived = []
+        arrived, self._arrived = self._arrived, []
         # Messages are handed over outside paho's callback, where a reply is written at once and a fault stays ours.
         try:
             for message in arrived:
