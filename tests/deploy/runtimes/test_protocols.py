@@ -8,16 +8,16 @@ moves its measure much less than that.
 
 import pytest
 
-from netloop import Simulation
 from netloop.analysis.series import records_from_chunks
 from netloop.analysis.store import read_records
+from netloop.deploy.simulation import StreamingSimulation
 
 pytestmark = pytest.mark.slow
 
 
 def virtual_records(scenario, settings):
     """Returns the records of a run in virtual time. The run is not scored, which would take longer than running it."""
-    with Simulation(scenario, settings) as simulation:
+    with StreamingSimulation(scenario, settings) as simulation:
         simulation.advance(settings["duration"])
         return records_from_chunks(simulation.recorder.peek())
 
