@@ -87,7 +87,7 @@ class Simulation:
     def advance(self, seconds: float | str) -> None:
         """Runs everything that is due within the next `seconds`, which is a number or a text such as "200ms".
 
-        `now` then has grown by exactly that much, except that it stops at the scenario's duration.
+        It adds exactly that much to `now`, but never goes beyond the scenario's duration.
         Raises RunError if an agent fails, and InputError if the simulation had already finished. After a failure or
         Ctrl-C it cannot go on, but `observe`, `metrics` and `save` still work.
         """
@@ -102,7 +102,9 @@ class Simulation:
     def inject(self, kind: str, **keys: Any) -> float:
         """Adds an event, and returns the emulated time at which it takes effect. That is now, unless you give `at`.
 
-        `kind` and the keys are those of a scenario's `[[events]]`. Write `for_` and `from_` for `for` and `from`.
+        `kind` and the keys are those of a scenario's `[[events]]`. Python reserves the words `for` and `from`, so
+        write those keys as `for_` and `from_`.
+
         An event that takes effect now comes after whatever the agents have already done at this instant.
         Raises InputError, and changes nothing, if the event does not fit the scenario.
         """
@@ -122,7 +124,7 @@ class Simulation:
         """Returns the last value of each series, by metric and then by subject, as in `["utilisation"]["a→b"]`.
 
         It holds what the agents have recorded, and the last sample of the links and demands. Samples are taken every
-        `record_every`, which is usually the protocol's period, so there is none before that time.
+        `record_every`, which is usually the protocol's period, so links and demands first appear after that time.
         """
         latest = self._world.recorder.latest()
         return {
@@ -141,7 +143,7 @@ class Simulation:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Writes the run so far into a new or empty folder, with its summary and report, and returns that folder.
 
-        It is an ordinary run folder, whose scenario includes the injected events. The simulation can go on afterwards.
+        The folder's scenario includes the injected events. The simulation can go on afterwards.
         Raises InputError if the folder is not empty, and RunError if it cannot be written.
         """
         run_folder = RunFolder.claim(Path(folder), self._scenario.name)
@@ -181,7 +183,7 @@ class Simulation:
             with self._world.loop.running(), rare_collections():
                 yield
         except BaseException as error:
-            # After Ctrl-C too, a callback was cut off halfway, so going on would give wrong results.
+            # Ctrl-C also ends the run: it cuts a callback off halfway, so going on would give wrong results.
             self._now = self._world.loop.now
             self._error = str(error) if isinstance(error, RunError) else f"it was interrupted at {self._now:g} s"
             raise
@@ -230,9 +232,10 @@ class Simulation:
 
 
 class StreamingSimulation(Simulation):
-    """The simulation of the `virtual` runtime, which takes the records away as it goes, and scores its own copy.
+    """A Simulation for the `virtual` runtime, which moves the records into the run folder as the run goes on.
 
-    It opens up the unchecked steps that the public class keeps to itself.
+    It gives that runtime the private methods below, which do not check their arguments. Once records have been taken
+    from `recorder`, `observe`, `metrics` and `save` no longer see them.
     """
 
     running = Simulation._running

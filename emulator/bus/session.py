@@ -114,7 +114,8 @@ class Session:
             if not (self._socket and self._readable.poll(0)):  # asking is cheaper than a read that finds nothing
                 break
         arrived, self._arrived = self._arrived, []
-        # Messages are handed over outside paho's callback, where a reply is written at once and a fault stays ours.
+        # `receive` is called here and not from paho's callback. Inside that callback, paho would only queue a reply,
+        # and an exception would interrupt its reading.
         try:
             for message in arrived:
                 self._receive(message.topic, bytes(message.payload))

@@ -131,7 +131,10 @@ def _inlined(function: _Function) -> _Function:
 
 
 def _compiled_once(function: _Function) -> _Function:
-    """Marks a step that is inlined after it has been compiled. For a long one, that compiles faster."""
+    """Marks a step that numba compiles by itself, and only then inlines into its callers.
+
+    A long step compiles faster this way than with `_inlined`.
+    """
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_rewrites": True}  # both save compile time
     return cast(_Function, njit(function, **options))
 
