@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from netloop.emulator.records import Floats, Series
+
+# The unit of a figure's values. The chart shows them in a multiple of it, such as Mbit/s or ms, and says which.
+Unit = Literal["bps", "s"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,8 +23,9 @@ class TimeChart(Figure):
     """Series that are drawn against time, with the scenario's events marked.
 
     Attributes:
-        axis: The label of the y axis: the quantity and its unit.
-        lines: The series, by their names in the legend.
+        axis: The label of the y axis: the quantity, and its unit unless `unit` gives that.
+        unit: The unit of the lines, the references and the band, if they are bit rates or times.
+        lines: The series, by their names in the legend. A value that is missing is NaN.
         references: Series that are drawn dashed, to show what the lines should reach.
         logarithmic: Whether the y axis is logarithmic.
         held: Whether the lines are drawn as steps, and not as straight segments between their points.
@@ -29,12 +34,31 @@ class TimeChart(Figure):
     """
 
     axis: str
+    unit: Unit | None = None
     lines: Mapping[str, Series]
     references: Mapping[str, Series] = field(default_factory=dict)
     logarithmic: bool = False
     held: bool = False
     band: tuple[float, float] | None = None
     clock: str = "time (s)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cdf(Figure):
+    """Cumulative distribution functions of one quantity.
+
+    Attributes:
+        x_axis: The quantity, for the label of the x axis.
+        unit: Its unit, if it is a bit rate or a time.
+        axis: The label of the y axis, such as "share of the time".
+        lines: The distributions, by their names in the legend. Each holds rising values of the quantity in `times_s`,
+            and in `values` the share that is at or below each.
+    """
+
+    x_axis: str
+    unit: Unit | None = None
+    axis: str
+    lines: Mapping[str, Series]
 
 
 @dataclass(frozen=True, kw_only=True)
