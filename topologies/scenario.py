@@ -17,7 +17,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.events import AnyEvent, Buffer, DemandEvent, Drift
 from netloop.topologies.network import Ends, Link, Network, Path, label
 from netloop.topologies.schema import Between, Key
-from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio
+from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio, Seconds
 
 FORMAT = 1
 """The version of the formats of scenario files and stored results that this netloop writes."""
@@ -287,6 +287,8 @@ class Scenario:
     """Emulated seconds for each real second, in the real-time runtimes. With None, netloop picks a speed."""
     record_every_s: Duration | None = None
     """The time between two samples of links and rates. With None, `sample_s` picks one."""
+    warmup_s: Seconds | None = None
+    """The time at the start that the scorecard leaves out. With None, it is the first tenth of the run."""
     topology: Topology
     """The `[topology]` table. `network` has the same links with their defaults filled in."""
     traffic: Traffic = Traffic()
@@ -310,6 +312,10 @@ class Scenario:
         series_count = len(self.topology.directed_links) + sum(len(demand.paths) for demand in self.demands)
         samples = min(_MAX_SAMPLES, max(_SAMPLE_BUDGET // (series_count or 1), _MIN_SAMPLES))
         return self.record_every_s or period_s * math.ceil(self.duration_s / period_s / samples)
+
+    def scored_from_s(self, end_s: float) -> float:
+        """Returns the time at which the warm-up ends, in a run that lasted until `end_s`."""
+        return end_s / 10 if self.warmup_s is None else self.warmup_s
 
     @cached_property
     def named_demands(self) -> Mapping[str, Demand]:

@@ -38,6 +38,9 @@ def validate(scenario: Scenario) -> None:
 
 
 def _validate_length(scenario: Scenario) -> None:
+    if scenario.scored_from_s(scenario.duration_s) >= scenario.duration_s:
+        problem = f"this leaves nothing to score in a run of {scenario.duration_s:g} s. Shorten it, or raise duration."
+        raise InputError(problem, "warmup")
     if scenario.duration_s / scenario.sample_s > _MAX_STEPS:
         raise InputError(f"this gives more than the limit of {_MAX_STEPS:,} samples. Raise it.", "record_every")
     if scenario.duration_s / scenario.protocol.period_s > _MAX_STEPS:
