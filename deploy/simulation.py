@@ -205,15 +205,15 @@ class Simulation:
         """Returns the message counts so far, and the error that ended the run, if one did."""
         return RunStatus(runtime="virtual", messages=self._world.control.counts, error=self._error)
 
-    def _pending_message_stats(self) -> Iterator[Chunk]:
-        """Returns the message statistics that have built up since the world last recorded them."""
+    def _pending_chunks(self) -> Iterator[Chunk]:
+        """Returns the statistics that have built up since the world last recorded them."""
         pending = Recorder()
-        self._world.control.stats.write_to(pending, self._world.loop.now)
+        self._world.write_pending(pending)
         return pending.take()
 
     def _chunks(self) -> Iterator[Chunk]:
         yield from self._world.recorder.peek()
-        yield from self._pending_message_stats()
+        yield from self._pending_chunks()
 
     def _evaluate(self) -> EvaluatedRun:
         return evaluate_run(self._scenario, records_from_chunks(self._chunks()), self._current_evaluator())
@@ -242,7 +242,7 @@ class StreamingSimulation(Simulation):
     step_to = Simulation._step_to
     schedule = Simulation._schedule
     run_status = Simulation._run_status
-    pending_message_stats = Simulation._pending_message_stats
+    pending_chunks = Simulation._pending_chunks
 
     @property
     def agent_count(self) -> int:

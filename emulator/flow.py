@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import sub
 
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.interface import GapDistribution, LinkModel, queue_model
@@ -18,6 +19,7 @@ class TrafficSource:
         rate_pps: What is being sent, which is the lower of those two.
         shares: The split among the paths that an agent has decided on, and on which the run is scored.
         sent_shares: The split that the traffic follows. It differs from `shares` only during a probe.
+        moved_pps: The sum of the rates that have been moved from one path to another, until the caller sets it to 0.
     """
 
     def __init__(self, name: str, scenario: Scenario, loop: EmulatedLoop, model: LinkModel) -> None:
@@ -27,6 +29,7 @@ class TrafficSource:
         self.limit_pps = math.inf
         self.rate_pps = 0.0
         self.shares = self.sent_shares = (1.0,) + (0.0,) * (len(self.paths) - 1)
+        self.moved_pps = 0.0
         self._loop = loop
         self._model = model
         self._packet_bits = scenario.network.packet_bits
@@ -125,6 +128,7 @@ class Flow:
         source.shares = self._normalised(weights)
         sent_shares = source.shares if probe is None else self._normalised(probe)
         if sent_shares != source.sent_shares:
+            source.moved_pps += source.rate_pps * sum(map(abs, map(sub, sent_shares, source.sent_shares))) / 2
             source.sent_shares = sent_shares
             source.update_rates()
 

@@ -11,6 +11,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from netloop.emulator import accounting
+
 Floats = NDArray[np.float64]
 
 _MAX_CHUNK_VALUES = 2**15  # keeps a chunk well under the size limit of a message
@@ -47,6 +49,7 @@ Records = dict[str, dict[str, Series]]  # by metric, then by subject
 PACKET_TOTALS = tuple(f"packets_{place}" for place in ("in", "out", "dropped", "queued", "in_flight"))
 BOOKKEEPING = {  # counts of packets and messages, which are about the run rather than about its links and demands
     *PACKET_TOTALS,
+    *accounting.NAMES,
     *(f"messages_{count}" for count in ("read", "lost", "late", "late_by_host", "out_of_order")),
     *("age_mean_s", "age_max_s", "overlap", "overlap_count"),
 }

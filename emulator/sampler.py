@@ -1,8 +1,9 @@
 """Records the series of links and demands that every run has, whatever its protocol."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import chain
 
+from netloop.emulator.accounting import path_subjects
 from netloop.emulator.flow import TrafficSource
 from netloop.emulator.links.interface import Counters
 from netloop.emulator.node import NodeContext
@@ -10,15 +11,6 @@ from netloop.emulator.records import Recorder
 from netloop.topologies.network import label
 
 _SUBJECTS_PER_GROUP = 200
-
-
-def path_subjects(demand: str, paths: Sequence[Sequence[str]]) -> tuple[str, ...]:
-    """Returns the subject under which each of a demand's paths is recorded.
-
-    It is the path, such as "a→b→d". If the demand has a name of its own, that comes first, as in "video: a→b→d".
-    """
-    has_default_name = demand == label((paths[0][0], paths[0][-1]))
-    return tuple(label(path) if has_default_name else f"{demand}: {label(path)}" for path in paths)
 
 
 class Sampler:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Self
 
+from netloop.emulator import accounting
 from netloop.emulator.bus.interface import Bus, Received
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.control.plane import ControlPlane
@@ -43,7 +44,7 @@ class World:
         self.recorder = Recorder()
         addresses = [agent.address for agent in agents]
         self.control = ControlPlane(scenario, self.loop, self._network_state, addresses, bus, self.recorder)
-        self.links = _link_model(scenario, nodes, self.loop, bus)
+        self.links = _link_model(scenario, nodes, self.loop, bus, self.recorder)
         self._cross_traffic = CrossTraffic(scenario, nodes, self.loop, self.links)
         self._load_slots = [LoadSlot(scenario.network.packet_bits) for _ in scenario.network.links]
         contexts = self._node_contexts(nodes)
@@ -112,9 +113,13 @@ class World:
             lateness_s.append(self.links.receive(message))
         return lateness_s
 
-    def record_message_stats(self) -> None:
-        """Records the message statistics. The world does so as it runs; call it once more when the run has ended."""
-        self.control.stats.record(self.loop.now)
+    def write_pending(self, recorder: Recorder) -> None:
+        """Adds to a recorder what the world records only now and then: message statistics, and histograms of delay.
+
+        The world keeps them too, so give its own recorder only when the run has ended.
+        """
+        self.control.stats.write_to(recorder, self.loop.now)
+        self.links.write_pending(recorder)
 
     def _node_contexts(self, nodes: Collection[str]) -> dict[str, NodeContext]:
         """Returns the context of each of these nodes, in the network's order, with its ports and flows."""
@@ -156,6 +161,7 @@ class World:
     def _apply_transitions(self, at_s: float, transitions: Sequence[Transition]) -> None:
         """Applies the beginnings and ends of events that fall at one moment, to both planes and to the agents."""
         self._sample()  # so that no sample straddles an event
+        self.links.end_stretch()
         changed = self._network_state.apply(transitions)
         self._update_data_plane(at_s, changed)
         if changed.links or changed.nodes or changed.partitions:
@@ -183,11 +189,11 @@ class World:
     def _periodic_sample(self, index: int) -> None:
         self._sample()
         if index % _SAMPLES_PER_MESSAGE_STATS == 0:
-            self.record_message_stats()
+            self.control.stats.record(self.loop.now)
         self._schedule_sample(index + 1)
 
     def _sample(self) -> None:
-        """Records the links, the demands and the packet totals, unless that has been done at this moment."""
+        """Records the links, the demands and the accounting, unless that has been done at this moment."""
         now = self.loop.now
         span_s = now - self._sampled_s
         if span_s > 1e-9:
@@ -196,11 +202,25 @@ class World:
                 sampler.record(now, span_s)
             for place, packets in self.links.totals().items():
                 self.recorder.add(f"packets_{place}", self._totals_subject, now, (packets,))
+            self._account(now, span_s)
+
+    def _account(self, now: float, span_s: float) -> None:
+        self.links.account(span_s)
+        moved_pps = 0.0
+        for source in self._sources.values():
+            moved_pps += source.moved_pps
+            source.moved_pps = 0.0
+        moved_bps = moved_pps * self._scenario.network.packet_bits
+        self.recorder.add(accounting.MOVED, self._totals_subject, now, (moved_bps,))
+        self.recorder.add(accounting.CONTROL, self._totals_subject, now, (self.control.sent_bytes,))
+        self.control.sent_bytes = 0
 
 
-def _link_model(scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None) -> LinkModel:
+def _link_model(
+    scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None, recorder: Recorder
+) -> LinkModel:
     if scenario.traffic.model == "flow":
-        return FlowLinks(scenario, nodes, loop, bus)
+        return FlowLinks(scenario, nodes, loop, bus, recorder)
     from netloop.emulator.links.packet.model import PacketLinks  # numba is heavy, so only packet runs import it
 
-    return PacketLinks(scenario, nodes, loop, bus)
+    return PacketLinks(scenario, nodes, loop, bus, recorder)

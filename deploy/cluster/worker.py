@@ -224,7 +224,7 @@ class _Worker:
             self._pacer.halt()
             self._timing.busy_wall_s = time.process_time() - self._cpu_at_start_s
         self._bus.flush()
-        self._world.record_message_stats()
+        self._world.write_pending(self._world.recorder)
         self._report()
 
     def _finish(self) -> None:

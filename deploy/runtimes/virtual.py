@@ -41,4 +41,4 @@ def run_virtual(context: RunContext) -> RunStatus:
                 for injection in context.event_log.take(time_s + period_s):
                     simulation.schedule(injection.event)
                     injection.done.set_result(injection.event.at_s)
-        return write(chain(recorder.take(), simulation.pending_message_stats()))
+        return write(chain(recorder.take(), simulation.pending_chunks()))

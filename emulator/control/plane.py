@@ -54,6 +54,7 @@ class ControlPlane:
 
     Attributes:
         counts: This process's totals since the start.
+        sent_bytes: The encoded size of all copies that have been sent, until the caller sets it to 0.
         stats: The statistics of each agent, and the trace.
     """
 
@@ -75,6 +76,7 @@ class ControlPlane:
         self._late_limit_s = LATE_PERIODS * scenario.protocol.period_s
         self._queues: dict[int, MessageQueue] = {}  # of the agents that are running in this process
         self.counts = MessageCounts()
+        self.sent_bytes = 0
         self.stats = MessageStats(addresses, recorder)
         self.reroute()
 
@@ -120,6 +122,7 @@ class ControlPlane:
         else:
             due_s = [now + delay_s for delay_s in delays_s]
         self.counts.sent += len(to)
+        self.sent_bytes += len(codec.pack(message)) * len(to)
         envelope = Envelope(sender, now, receivers, due_s, message, born_s)
         if self.stats.trace_budget > 0:
             self.stats.trace(envelope, lost)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, Protocol, cast
 
 from netloop.emulator.bus.messages import DataMessage
+from netloop.emulator.records import Recorder
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 
@@ -121,6 +122,15 @@ class LinkModel(Protocol):
 
         Summed over all processes, `in` = `out` + `dropped` + `queued` + `in_flight`.
         """
+
+    def account(self, span_s: float) -> None:
+        """Records the series of `accounting` for the last `span_s` seconds. Read every link's counters first."""
+
+    def end_stretch(self) -> None:
+        """Records whatever it holds for several samples, so that none of that straddles an event."""
+
+    def write_pending(self, recorder: Recorder) -> None:
+        """Adds to a recorder whatever it holds for several samples, and keeps that."""
 
     def resend_state(self) -> None:
         """Sends again the state that other processes rely on, because one of them may have missed it."""

@@ -8,7 +8,7 @@ import pytest
 
 from netloop.agents.registry import protocol_of
 from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.emulator.sampler import path_subjects
+from netloop.emulator.accounting import path_subjects
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
 

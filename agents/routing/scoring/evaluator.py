@@ -16,8 +16,8 @@ from netloop.agents.routing.scoring.history import History
 from netloop.agents.routing.scoring.optimum import MAX_LINKS, Optimum, optimum
 from netloop.agents.routing.scoring.path_matrix import PathMatrix
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.emulator.accounting import path_subjects
 from netloop.emulator.records import Floats, Records, Series
-from netloop.emulator.sampler import path_subjects
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches

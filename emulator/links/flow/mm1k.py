@@ -21,6 +21,23 @@ def loss_ratio(load: float, buffer: int) -> float:
     return math.exp(buffer * log_load) * math.expm1(log_load) / math.expm1((buffer + 1) * log_load)
 
 
+def mean_ahead(load: float, buffer: int) -> float:
+    """Returns the mean number of packets that an admitted arrival finds in the queue, with the one in service.
+
+    It finds n of them, from 0 to K − 1, with a probability that is proportional to ρ^n.
+    """
+    if load <= 0:
+        return 0.0
+    log_load = math.log(load)
+    if abs(buffer * log_load) < 1e-3:  # the closed form is 0 / 0 at ρ = 1
+        return (buffer - 1) / 2 + log_load * (buffer**2 - 1) / 12
+    # The distribution at ρ is the mirror image of that at 1 / ρ, so the exponents can be kept negative.
+    exponent = -abs(log_load)
+    mean = buffer * math.exp(buffer * exponent) / math.expm1(buffer * exponent)
+    mean -= math.exp(exponent) / math.expm1(exponent)
+    return mean if log_load < 0 else buffer - 1 - mean
+
+
 def load_with_loss_under(ratio: float, buffer: int) -> float:
     """Returns a load below which the loss ratio is under `ratio`. It uses the bound that loss never exceeds ρ^K."""
     return math.pow(ratio, 1 / buffer)

@@ -13,19 +13,25 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
+from typing import TypeVar
 
+from netloop.emulator import accounting
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.bus.messages import Amount, DataMessage, Number
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.flow.mm1k import CountMoments, load_with_loss_under, loss_ratio
+from netloop.emulator.links.flow.totals import DemandTotals
 from netloop.emulator.links.interface import NO_QUEUES, Counters
+from netloop.emulator.records import Recorder
 from netloop.emulator.rng import numpy_generator
 from netloop.topologies.events import CrossEvent
-from netloop.topologies.network import Link
+from netloop.topologies.network import Link, label
 from netloop.topologies.scenario import Scenario
 
 _MIN_RATIO_CHANGE = 1e-3  # a smaller loss ratio, or a smaller relative change of a pass ratio, is not propagated
 _NEGLIGIBLE_DROPS_PPS = 1e-9
+_IDLE = (0.0, 0.0, 0.0, 0.0)
+_LINK_TOTALS = (accounting.LINK_LOSS, accounting.LINK_AHEAD, accounting.LINK_LOWEST, accounting.LINK_HIGHEST)
 _REVIEW_PERIODS = 0.1  # a lossy link recomputes its pass ratio this long after its load changes, and no more often
 
 
@@ -49,7 +55,10 @@ class PassRatio(DataMessage, frozen=True):
 class _Stream:
     links: tuple["_FlowLink", ...]
     onward: float  # the share that stays on the path at each node; below 1 only for cross traffic that leaves early
+    is_demand: bool
     rate_pps: float = 0.0  # at its source
+    # The rate and this offset give the packets sent since the last sample, as rate × time + offset.
+    sent_offset: float = 0.0
 
 
 @dataclass(slots=True, eq=False)
@@ -73,10 +82,13 @@ class _FlowLink:
 
     at_s: float = 0.0  # the time to which it has been advanced
     load_pps: float = 0.0  # at that time
-    pending_steps: list[tuple[float, float]] = field(default_factory=list)  # changes of load: when, and by how much
+    demands_pps: float = 0.0  # the demands' part of that load
+    # Changes of load: when, by how much, and whether it is a demand's.
+    pending_steps: list[tuple[float, float, bool]] = field(default_factory=list)
     final_load_pps: float = 0.0  # the load after all of those
 
     moments: CountMoments = field(default_factory=CountMoments)  # means and variances since the last reading
+    totals: DemandTotals = field(default_factory=DemandTotals)  # since the last sample
     offered: int = 0
     dropped: int = 0
     servable: float = 0.0  # the packets that its capacity could have sent since the start, up or not
@@ -93,7 +105,7 @@ class _FlowLink:
             self.lossless_pps = self.thins_above_pps = 0.0
 
     def advance(self, to_s: float) -> None:
-        """Applies the changes of load that are due by `to_s`, and adds the traffic until then to `moments`."""
+        """Applies the changes of load that are due by `to_s`, and counts the traffic until then."""
         steps = self.pending_steps
         steps.sort()
         if steps and steps[-1][0] > to_s:
@@ -101,21 +113,48 @@ class _FlowLink:
             steps, self.pending_steps = steps[:due], steps[due:]
         else:
             self.pending_steps = []
-        steps.append((to_s, 0.0))  # closes the last interval
+        steps.append((to_s, 0.0, False))  # closes the last interval
         self.servable += self.capacity_pps * (to_s - self.at_s)
-        moments, at_s, load_pps = self.moments, self.at_s, self.load_pps
-        for step_s, step_pps in steps:
+        moments, at_s, load_pps, demands_pps = self.moments, self.at_s, self.load_pps, self.demands_pps
+        for step_s, step_pps, is_demand in steps:
             if step_s > at_s:
                 if load_pps > 0:
                     offered = load_pps * (step_s - at_s)
                     moments.offered += offered
-                    if not self.up:
-                        moments.dropped += offered
-                    elif load_pps > self.lossless_pps:
-                        moments.add_drops(offered, load_pps / self.capacity_pps, self.buffer)
+                    load = load_pps / self.capacity_pps
+                    packets = demands_pps * (step_s - at_s)
+                    if load_pps > self.lossless_pps:
+                        self._add_lossy(offered, packets, load)
+                    elif packets > 0:
+                        # This is `DemandTotals.add` for a queue that never fills. The call would cost more than it.
+                        totals = self.totals
+                        totals.arrived += packets
+                        totals.ahead += packets * load / (1 - load)
+                        if load < totals.lowest_load:
+                            totals.lowest_load = load
+                        if load > totals.highest_load:
+                            totals.highest_load = load
                 at_s = step_s
             load_pps += step_pps
-        self.at_s, self.load_pps = to_s, load_pps
+            if is_demand:
+                demands_pps += step_pps
+        self.at_s, self.load_pps, self.demands_pps = to_s, load_pps, demands_pps
+
+    def _add_lossy(self, offered: float, of_demands: float, load: float) -> None:
+        if self.up:
+            self.moments.add_drops(offered, load, self.buffer)
+        else:
+            self.moments.dropped += offered
+        if of_demands > 0:
+            self.totals.add(of_demands, load, self.buffer if self.up else 0)
+
+    def take_totals(self) -> tuple[float, float, float, float]:
+        """Returns `DemandTotals.take`. If no demand's packet has come, it describes one that would come now."""
+        if not self.totals.arrived:
+            if self.up and self.load_pps <= _NEGLIGIBLE_DROPS_PPS:
+                return _IDLE
+            self.totals.add(1.0, max(self.load_pps, 0.0) / self.capacity_pps, self.buffer if self.up else 0)
+        return self.totals.take()
 
     def current_pass_ratio(self) -> float:
         """Returns the pass ratio at the present load. It is exactly 1 if the loss is too small to propagate."""
@@ -147,13 +186,24 @@ class _FlowCounters(Counters):
 _as_counters = partial(tuple.__new__, _FlowCounters)  # takes all fields as a tuple; faster than _FlowCounters(...)
 
 
+_T = TypeVar("_T")
+_Row = tuple[tuple[str, ...], tuple[_T, ...]]  # the subjects of one row of records, and what each stands for
+
+
+def _in_rows(by_subject: Mapping[str, _T]) -> list[_Row[_T]]:
+    return list(zip(accounting.in_rows(list(by_subject)), accounting.in_rows(list(by_subject.values())), strict=True))
+
+
 class FlowLinks:
     """The flow links that start at `nodes`. It implements `LinkModel`."""
 
-    def __init__(self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None) -> None:
+    def __init__(
+        self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None, recorder: Recorder
+    ) -> None:
         self._network = network = scenario.network
         self._loop = loop
         self._bus = bus
+        self._recorder = recorder
         self._review_s = _REVIEW_PERIODS * scenario.protocol.period_s
         self._links = [
             _FlowLink(number, link.source, link.source in nodes) for number, link in enumerate(network.links)
@@ -165,9 +215,12 @@ class FlowLinks:
             for number, link in enumerate(network.links)
             if link.source in nodes
         }
-        self._demand_streams = {name: [self._open(path) for path in paths] for name, paths in network.paths.items()}
+        self._demand_streams = {
+            name: [self._open(path, is_demand=True) for path in paths] for name, paths in network.paths.items()
+        }
         self._rates_at_s = dict.fromkeys(network.paths, 0.0)  # the time of each demand's newest `Rates`
         self._cross_streams: list[_Stream] = []
+        self._accounted_paths, self._accounted_links = self._rows_to_account_for()
 
     def send(self, demand: str, rates_pps: Sequence[float]) -> None:
         """Sets the rate on each of the demand's paths, and tells the processes on the paths that changed."""
@@ -182,7 +235,7 @@ class FlowLinks:
 
     def open_cross(self, event: CrossEvent) -> int:
         """Adds a silent stream of cross traffic, and returns its number."""
-        stream = self._open(event.nodes, event.onward)
+        stream = self._open(event.nodes, is_demand=False, onward=event.onward)
         self._cross_streams.append(stream)
         for link in stream.links:
             if link.owned and link.pass_ratio < 1:  # the nodes of the new path may not have been told
@@ -196,6 +249,27 @@ class FlowLinks:
     def totals(self) -> Mapping[str, float]:
         """Returns no counts, because this model does not follow packets."""
         return {}
+
+    def account(self, span_s: float) -> None:
+        """Records the mean rate on each path, and what the demands' traffic met at each link."""
+        now, add = self._loop.now, self._recorder.add
+        for subjects, streams in self._accounted_paths:
+            rates_pps = []
+            for stream in streams:
+                until_now = stream.rate_pps * now
+                rates_pps.append((until_now + stream.sent_offset) / span_s)
+                stream.sent_offset = -until_now
+            add(accounting.PATH_SENT, subjects, now, rates_pps)
+        for subjects, links in self._accounted_links:
+            columns = zip(*map(_FlowLink.take_totals, links), strict=True)
+            for metric, values in zip(_LINK_TOTALS, columns, strict=True):
+                add(metric, subjects, now, values)
+
+    def end_stretch(self) -> None:
+        """Does nothing, because this model records everything with each sample."""
+
+    def write_pending(self, recorder: Recorder) -> None:
+        """Does nothing, because this model records everything with each sample."""
 
     def set_link(self, number: int, link: Link) -> None:
         """Changes a link's settings. Its owner propagates the new pass ratio at once."""
@@ -246,8 +320,21 @@ class FlowLinks:
             late_s = self._set_pass_ratio(self._links[message.link], message.ratio, message.at_s)
         return late_s
 
-    def _open(self, path: Sequence[str], onward: float = 1.0) -> _Stream:
-        stream = _Stream(tuple(self._links[number] for number in self._network.links_of(path)), onward)
+    def _rows_to_account_for(self) -> tuple[list[_Row[_Stream]], list[_Row[_FlowLink]]]:
+        """Returns the paths that start in this process, and its links that are on some demand's path."""
+        network = self._network
+        streams = {
+            subject: stream
+            for name, paths in network.paths.items()
+            if self._demand_streams[name][0].links[0].owned
+            for subject, stream in zip(accounting.path_subjects(name, paths), self._demand_streams[name], strict=True)
+        }
+        used = sorted({number for paths in network.path_links.values() for path in paths for number in path})
+        links = {label(network.links[number].ends): self._links[number] for number in used if self._links[number].owned}
+        return _in_rows(streams), _in_rows(links)
+
+    def _open(self, path: Sequence[str], *, is_demand: bool, onward: float = 1.0) -> _Stream:
+        stream = _Stream(tuple(self._links[number] for number in self._network.links_of(path)), onward, is_demand)
         for next_hop, link in enumerate(stream.links[:-1], start=1):
             link.next_hops[stream] = next_hop
         return stream
@@ -256,9 +343,10 @@ class FlowLinks:
         """Changes a stream's rate at its source from `at_s` on. Returns the lateness of the change."""
         if rate_pps == stream.rate_pps:
             return 0.0
-        late_s = self._propagate(stream.links, rate_pps - stream.rate_pps, stream.onward, at_s)
+        step_pps = rate_pps - stream.rate_pps
         stream.rate_pps = rate_pps
-        return late_s
+        stream.sent_offset -= step_pps * at_s
+        return self._propagate(stream, stream.links, step_pps, at_s)
 
     def _set_pass_ratio(self, link: _FlowLink, ratio: float, at_s: float) -> float:
         """Changes a link's pass ratio from `at_s` on, and so the loads downstream. Returns the change's lateness."""
@@ -272,21 +360,22 @@ class FlowLinks:
                 continue
             for upstream in stream.links[: next_hop - 1]:
                 onward_pps *= upstream.pass_ratio
-            late_s = self._propagate(stream.links[next_hop:], onward_pps * change, stream.onward, at_s + link.delay_s)
+            late_s = self._propagate(stream, stream.links[next_hop:], onward_pps * change, at_s + link.delay_s)
             if late_s > max_late_s:
                 max_late_s = late_s
         return max_late_s
 
-    def _propagate(self, links: Sequence[_FlowLink], step_pps: float, onward: float, at_s: float) -> float:
-        """Carries a change of load down these links, the first of which it reaches at `at_s`.
+    def _propagate(self, stream: _Stream, links: Sequence[_FlowLink], step_pps: float, at_s: float) -> float:
+        """Carries a change of a stream's load down these links, the first of which it reaches at `at_s`.
 
         Returns how late the change is. It is late if a link has already been advanced beyond the time at which the
         change should have reached it, which happens when its message from another process is delayed.
         """
         late_s = 0.0
+        onward, is_demand = stream.onward, stream.is_demand
         for link in links:
             if link.owned:
-                link.pending_steps.append((at_s, step_pps))
+                link.pending_steps.append((at_s, step_pps, is_demand))
                 link.final_load_pps += step_pps
                 if at_s < link.at_s:
                     late_s = max(late_s, link.at_s - at_s)

@@ -13,6 +13,7 @@ These words have one meaning throughout:
   its next hop needs no other address.
 - An *input* of a link is either the *source* of a stream that starts there, or a ring of packets from another link.
 - A *ring* is a ring buffer of packets. It holds either a link's queue or the packets on their way between two links.
+- A *sink* is a ring of the demands' packets on their way from their last link to their destination.
 
 All state is in the arrays of `State`. Most have a row for each link, input, hop or ring, and the columns named below.
 All compiled code and its constants stay in this one file, because numba renews its cache only when this file changes.
@@ -70,8 +71,19 @@ RATE = 1  # a source's rate, in packets a second
 GAP_LEFT = 2  # what was left of a source's gap when its rate last changed, as a multiple of the mean gap
 
 # The columns of `State.hops`.
-ONWARD_RING = 0  # the ring to the stream's next link, or NONE at its last
+ONWARD_RING = 0  # the ring to the stream's next link. At its last link, that link's sink or NONE.
 IS_STEERED = 1  # 1 for a demand, and 0 for cross traffic
+GOES_ON = 2  # 0 at the stream's last link, and otherwise 1
+SENT = 3  # the packets that have come from the stream's source, since the caller last set this to 0
+LOST = 4  # the stream's packets that this link has dropped, since then
+HOP_COLUMNS = 5
+
+# The columns of `State.stamps`, which hold a packet's times since it was sent.
+AGE = 0  # until it arrives at the end of its ring
+WAIT = 1  # the part of that in which it waited in queues behind other packets
+
+# The columns of the totals that `deliver` adds to. The first two are left for SENT and LOST.
+TOTAL_DELIVERED, TOTAL_AGE, TOTAL_WAIT = range(2, 5)
 
 # The columns of `State.rings`. HEAD and TAIL do not wrap: position p is at index OFFSET + (p & MASK) of the pool.
 OFFSET = 0  # where the ring starts in the pool
@@ -97,10 +109,12 @@ class State(NamedTuple):
     hops: NDArray[np.int64]  # a row for each hop
     onward_shares: NDArray[np.float64]  # for each hop, the share of its packets that go on to the next
     rings: NDArray[np.int64]  # a row for each ring
-    # These two are the pool, in which each ring has a slice and each packet an index. A packet in a queue has its
-    # departure time, and the tag 1 if it goes on. A packet between links has its arrival time and its next hop.
+    # These three are the pool, in which each ring has a slice and each packet an index. A packet in a queue has its
+    # departure time, and the tag 1 if it goes on. A packet between links has its arrival time, its stamps, and the
+    # hop after the one that it has left.
     times: NDArray[np.float64]
     tags: NDArray[np.int32]
+    stamps: NDArray[np.float32]
     gap_tables: NDArray[np.float64]  # a table for each distribution of gaps that an agent has set
     ready: NDArray[np.uint64]  # scratch space: the inputs of the current link that have a packet due
 
@@ -175,6 +189,7 @@ def advance(
     rings: NDArray[np.int64],
     times: NDArray[np.float64],
     tags: NDArray[np.int32],
+    stamps: NDArray[np.float32],
     gap_tables: NDArray[np.float64],
     ready: NDArray[np.uint64],
     to_s: float,
@@ -197,6 +212,7 @@ def advance(
         rings,
         times,
         tags,
+        stamps,
         gap_tables,
         ready,
     )
@@ -272,38 +288,46 @@ def _advance_link(state: State, link: int, until_s: float) -> int:
         input_ring = state.inputs[row, RING]
         hop = _hop_of_next_packet(state, row, input_ring)
         onward_ring = state.hops[hop, ONWARD_RING]
-        goes_on = onward_ring != NONE
+        is_passed_on = onward_ring != NONE
         if tail - head > queue.mask:
             full_ring = queue.ring
             break
-        if goes_on and _is_full(state, _unsigned(onward_ring)):
+        if is_passed_on and _is_full(state, _unsigned(onward_ring)):
             full_ring = onward_ring
             break
 
         if input_ring == NONE:
             state.timers[row, NEXT] = arrival_s + _draw_gap(state, row) / state.timers[row, RATE]
+            state.hops[hop, SENT] += 1
             entered += 1
+            age_s = wait_s = np.float32(0)
         else:
+            slot = _slot(state, _unsigned(input_ring), state.rings[_unsigned(input_ring), HEAD])
+            age_s, wait_s = state.stamps[slot, AGE], state.stamps[slot, WAIT]
             state.timers[row, NEXT] = _pop(state, _unsigned(input_ring))
         steered += state.hops[hop, IS_STEERED]
         if length >= buffer:
             dropped += 1
+            state.hops[hop, LOST] += 1
             continue
 
         # Admit the packet. Its departure is known at once, and so is its arrival at the next link.
-        departure_s = max(arrival_s, departure_s) + service_s
+        served_from_s = max(arrival_s, departure_s)
+        departure_s = served_from_s + service_s
         waited_s += departure_s - arrival_s
         highest = max(highest, length + 1)
         if not fixed_service:
             service_s = _draw_work(state, link) / capacity_pps
-        if state.onward_shares[hop] < 1 and goes_on:
-            goes_on = _draw_goes_on(state, link, hop)
+        if state.onward_shares[hop] < 1 and is_passed_on:
+            is_passed_on = _draw_goes_on(state, link, hop)
         slot = _queue_slot(queue, tail)
-        state.times[slot], state.tags[slot] = departure_s, goes_on
+        state.times[slot], state.tags[slot] = departure_s, is_passed_on & state.hops[hop, GOES_ON]
         tail += 1
-        if goes_on:
+        if is_passed_on:
             onward_s = max(departure_s + delay_s, onward_s)  # no packet overtakes, even after the delay has shrunk
-            _push(state, _unsigned(onward_ring), onward_s, np.int64(hop) + 1)
+            slot = _push(state, _unsigned(onward_ring), onward_s, np.int64(hop) + 1)
+            state.stamps[slot, AGE] = age_s + np.float32(onward_s - arrival_s)
+            state.stamps[slot, WAIT] = wait_s + np.float32(served_from_s - arrival_s)
 
     state.rings[queue.ring, HEAD], state.rings[queue.ring, TAIL] = head, tail
     links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED] = departure_s, onward_s, waited_s
@@ -326,6 +350,47 @@ def _first_arrival_anywhere_s(state: State) -> float:
         ring = state.inputs[row, RING]
         first_s = min(first_s, state.timers[row, NEXT] if ring == NONE else _oldest_time_s(state, ring))
     return first_s
+
+
+@kernel
+def deliver(
+    sinks: NDArray[np.int64],
+    rings: NDArray[np.int64],
+    times: NDArray[np.float64],
+    tags: NDArray[np.int32],
+    stamps: NDArray[np.float32],
+    stamp_bits: NDArray[np.int32],
+    hop_demands: NDArray[np.int64],
+    totals: NDArray[np.float64],
+    histograms: NDArray[np.int64],
+    until_s: float,
+    bin_shift: int,
+    first_bin: int,
+) -> None:
+    """Removes from the sinks each packet that arrives by `until_s`, and adds it to its demand's row of `totals`.
+
+    It also counts the packet in the histograms of all ages and of all waits, which are the rows AGE and WAIT, and in
+    that of its demand's ages, if there are more rows. `stamp_bits` is `stamps` as integers, which give the bins.
+    """
+    last_bin = histograms.shape[1] - 1
+    for sink in sinks:
+        head, tail, offset, mask = rings[sink, HEAD], rings[sink, TAIL], rings[sink, OFFSET], rings[sink, MASK]
+        while head < tail:
+            slot = _unsigned(offset + (head & mask))
+            if times[slot] > until_s:
+                break
+            head += 1
+            demand = hop_demands[_unsigned(tags[slot] - 1)]
+            totals[_unsigned(demand), TOTAL_DELIVERED] += 1
+            totals[_unsigned(demand), TOTAL_AGE] += stamps[slot, AGE]
+            totals[_unsigned(demand), TOTAL_WAIT] += stamps[slot, WAIT]
+            age_bin = _unsigned(min(max((stamp_bits[slot, AGE] >> bin_shift) - first_bin, 0), last_bin))
+            wait_bin = _unsigned(min(max((stamp_bits[slot, WAIT] >> bin_shift) - first_bin, 0), last_bin))
+            histograms[AGE, age_bin] += 1
+            histograms[WAIT, wait_bin] += 1
+            if histograms.shape[0] > 2:
+                histograms[_unsigned(2 + demand), age_bin] += 1
+        rings[sink, HEAD] = head
 
 
 # A link's inputs
@@ -431,10 +496,12 @@ def _pop(state: State, ring: np.uint64) -> float:
 
 
 @_inlined
-def _push(state: State, ring: np.uint64, arrival_s: float, hop: np.int64) -> None:
+def _push(state: State, ring: np.uint64, arrival_s: float, hop: np.int64) -> np.uint64:
+    """Appends a packet to the ring, and returns its index in the pool."""
     slot = _slot(state, ring, state.rings[ring, TAIL])
     state.times[slot], state.tags[slot] = arrival_s, hop
     state.rings[ring, TAIL] += 1
+    return slot
 
 
 # Random draws

@@ -18,14 +18,17 @@ from netloop.emulator.bus.messages import DataMessage
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.interface import Condition, Counters, GapDistribution, as_counters
 from netloop.emulator.links.packet import kernel as k
-from netloop.emulator.links.packet.state import Queues
+from netloop.emulator.links.packet.ledger import Ledger
+from netloop.emulator.links.packet.state import PacketArrays, Queues
 from netloop.emulator.links.packet.triggers import QueueTrigger
+from netloop.emulator.records import Recorder
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
 
 _MIN_BATCH_PERIODS = 0.04  # the shortest interval between batches; twice this is still within the limit for lateness
-_MAX_BATCH_PACKETS = 50_000
+_MAX_BATCH_PACKETS = 30_000
+_DELIVERY_PACKETS = 256  # the sinks are emptied after about this many packets, as a call for each few is slow
 _SLICE_PACKETS = 4096  # one call of the kernel handles about this many on a link, so that rings stay small
 _SHIFT_RECOVERY = 0.01  # a shift shrinks by this share of the time that passes
 
@@ -36,17 +39,20 @@ class Packets(DataMessage, frozen=True):
     link: int  # the link that they left
     arrivals_s: bytes  # when each reaches the far end, as little-endian doubles
     hops: bytes  # the number of each one's next hop, as little-endian 32-bit integers
+    stamps: bytes  # each one's delay and its wait in queues up to the far end, as little-endian 32-bit floats
 
 
 class PacketLinks:
     """The packet links that start at `nodes`. It implements `LinkModel` and `QueueModel`."""
 
-    def __init__(self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None) -> None:
+    def __init__(
+        self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None, recorder: Recorder
+    ) -> None:
         self._network = network = scenario.network
         self._loop = loop
         self._links = list(network.links)
         owned = {number for number, link in enumerate(network.links) if link.source in nodes}
-        self._queues = queues = Queues(network, owned, scenario.seed, scenario.traffic.service == "fixed")
+        self._queues = queues = Queues(network, owned, scenario.seed, scenario.traffic.service == "fixed", sinks=True)
         self._trigger = QueueTrigger(loop, self._current_state, self._counters_in)
         self._at_s = 0.0  # the time to which the links have been advanced
         self._slice_s = _SLICE_PACKETS * network.packet_bits / max(link.capacity_bps for link in network.links)
@@ -60,6 +66,8 @@ class PacketLinks:
             for name, paths in network.paths.items()
         }
         queues.wire()
+        self._ledger = Ledger(scenario, queues, recorder)
+        self._undelivered = 0.0  # about how many packets have come in since the sinks were last emptied
         self._cross_sources: list[int | None] = []
         self._rates_pps: dict[int, float] = {}  # by source
         self._total_pps = 0.0
@@ -70,8 +78,9 @@ class PacketLinks:
         # For each link that another process sends packets over, their shift and the last shifted arrival time.
         self._shifts: dict[int, tuple[float, float]] = {}
 
-        # These two calls compile the kernel, or load it from the cache, before the clock runs.
+        # These calls compile the kernel, or load it from the cache, before the clock runs.
         queues.advance(0.0)
+        self._ledger.deliver(0.0)
         k.set_rate(np.zeros((1, 3)), 0, 0.0, 0.0)
         if bus:
             loop.at(0.0, self._send_batches, bus)
@@ -142,6 +151,18 @@ class PacketLinks:
             "in_flight": forwarded - (offered - entered),
         }
 
+    def account(self, span_s: float) -> None:
+        """Records each demand's packets that were sent, lost and delivered, and their delays."""
+        self._ledger.record(self._at_s)
+
+    def end_stretch(self) -> None:
+        """Records the histograms of delay."""
+        self._ledger.end_interval()
+
+    def write_pending(self, recorder: Recorder) -> None:
+        """Adds to a recorder the histograms of delay that have not been recorded yet."""
+        self._ledger.write_pending(recorder)
+
     def resend_state(self) -> None:
         """Does nothing, because no batch depends on an earlier one."""
 
@@ -152,27 +173,33 @@ class PacketLinks:
         """
         if not isinstance(message, Packets):
             raise LookupError("not a message of this link model")
-        arrivals_s, hops, rings = self._unpack(message)
+        packets, rings = self._unpack(message)
+        arrivals_s = packets.arrivals_s
         shift_s, last_s = self._shifts.get(message.link, (0.0, 0.0))
         recovered_s = _SHIFT_RECOVERY * (arrivals_s[-1] + shift_s - last_s)
         shift_s = max(shift_s - recovered_s, self._at_s - arrivals_s[0], 0.0)
         arrivals_s = np.maximum(arrivals_s + shift_s, max(last_s, self._at_s))
         self._shifts[message.link] = shift_s, arrivals_s[-1]
+        shifted = packets._replace(arrivals_s=arrivals_s)  # the host's lateness is no part of the stamps
         for ring in set(rings.tolist()):
-            self._queues.put(ring, arrivals_s[rings == ring], hops[rings == ring])
+            self._queues.put(ring, shifted.only(rings == ring))
+        self._undelivered += len(rings)
         self._trigger.forecast_again()
         return float(shift_s)
 
-    def _unpack(self, batch: Packets) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]:
-        """Returns each packet's arrival time, next hop and input ring. Raises LookupError if any is not valid."""
+    def _unpack(self, batch: Packets) -> tuple[PacketArrays, NDArray[np.int64]]:
+        """Returns the packets, and the input ring of each. Raises LookupError if any is not valid."""
         try:
             arrivals_s, hops = np.frombuffer(batch.arrivals_s, "<f8"), np.frombuffer(batch.hops, "<i4")
             rings = np.array(self._queues.input_rings)[hops]
             if len(hops) != len(arrivals_s) or min(hops.min(), rings.min()) < 0 or not np.isfinite(arrivals_s).all():
                 raise ValueError
+            stamps = np.frombuffer(batch.stamps, "<f4").reshape(len(hops), 2)
+            if not np.isfinite(stamps).all():
+                raise ValueError
         except ValueError:
             raise LookupError("not packets for this process") from None
-        return arrivals_s, hops, rings
+        return PacketArrays(arrivals_s, hops, stamps), rings
 
     def _current_state(self) -> k.State:
         self._advance()
@@ -207,11 +234,16 @@ class PacketLinks:
         """Advances all links to the present, in slices if there are many packets to handle."""
         now = self._loop.now
         while self._at_s < now:
-            if (now - self._at_s) * self._total_pps < _SLICE_PACKETS:
+            packets = (now - self._at_s) * self._total_pps
+            if packets < _SLICE_PACKETS:
                 self._at_s = now
             else:
                 self._at_s = min(now, self._at_s + max(self._slice_s, _SLICE_PACKETS / self._total_pps))
             self._queues.advance(self._at_s)
+            self._undelivered += packets
+            if self._undelivered > _DELIVERY_PACKETS:
+                self._undelivered = 0.0
+                self._ledger.deliver(self._at_s)
 
     def _send_batches(self, bus: Bus) -> None:
         """Sends to other processes the packets that depart before the next call or soon after, and schedules it."""
@@ -226,9 +258,15 @@ class PacketLinks:
         rings = self._queues.state.rings.tolist()
         for link, ring in export_rings.items():
             if rings[ring][k.HEAD] < rings[ring][k.TAIL]:
-                arrivals_s, hops = self._queues.take(ring, self._sent_until_s + self._links[link].delay_s)
-                for start in range(0, len(hops), _MAX_BATCH_PACKETS):
-                    part = slice(start, start + _MAX_BATCH_PACKETS)
-                    batch = Packets(link, arrivals_s[part].astype("<f8").tobytes(), hops[part].astype("<i4").tobytes())
-                    bus.send_data(batch, [self._links[link].target])
+                packets = self._queues.take(ring, self._sent_until_s + self._links[link].delay_s)
+                for start in range(0, len(packets.hops), _MAX_BATCH_PACKETS):
+                    part = packets.only(slice(start, start + _MAX_BATCH_PACKETS))
+                    bus.send_data(_batch(link, part), [self._links[link].target])
         self._loop.at(self._loop.now + interval_s, self._send_batches, bus)
+
+
+def _batch(link: int, packets: PacketArrays) -> Packets:
+    arrivals_s, hops, stamps = packets
+    return Packets(
+        link, arrivals_s.astype("<f8").tobytes(), hops.astype("<i4").tobytes(), stamps.astype("<f4").tobytes()
+    )

@@ -18,6 +18,7 @@ from netloop.topologies.network import Link, Network
 _INITIAL_RING_SIZE = 64
 _RING_GROWTH = 4  # a full ring becomes this many times as large
 _GAP_TABLE_SIZE = 256
+_SINK = -2  # stands for the destination, in place of the link that a ring leads to
 
 
 class _Input(NamedTuple):
@@ -30,29 +31,46 @@ class _Input(NamedTuple):
     arrivals: int = k.POISSON
 
 
+class PacketArrays(NamedTuple):
+    """Packets between two links, with an entry in each array for each packet."""
+
+    arrivals_s: NDArray[np.float64]
+    hops: NDArray[np.int32]  # the next hop
+    stamps: NDArray[np.float32]
+
+    def only(self, chosen: slice | NDArray[np.bool]) -> "PacketArrays":
+        """Returns some of the packets."""
+        return PacketArrays(self.arrivals_s[chosen], self.hops[chosen], self.stamps[chosen])
+
+
 class Queues:
     """The kernel's state for the links of one process, which are those in `owned`.
 
     Call `open` for each stream, and then `wire`. Processes that open the same streams in the same order give their
-    hops the same numbers, so they can exchange packets.
+    hops the same numbers, so they can exchange packets. With `sinks`, the demands' packets go on from their last link
+    into a sink, which the caller must empty with `kernel.deliver`.
 
     Attributes:
+        owned: The numbers of this process's links.
         state: The kernel's arrays. It is replaced whenever one of them grows.
         rows: For each input, in the order of creation, its present row in `state.inputs` and `state.timers`.
         input_rings: For each hop, the ring by which packets reach its link, or NONE if this process has no such ring.
         export_rings: For each link whose packets go on to another process, the ring in which they wait to be sent.
     """
 
-    def __init__(self, network: Network, owned: Collection[int], seed: int, fixed_service: bool) -> None:
+    def __init__(
+        self, network: Network, owned: Collection[int], seed: int, fixed_service: bool, *, sinks: bool = False
+    ) -> None:
         self._network = network
-        self._owned = owned
+        self.owned = owned
+        self._has_sinks = sinks
         self._seed = seed
         self._fixed_service = fixed_service
         # Ring numbers, by (from link, to link). A queue has its link at both ends, and an export ring leads to NONE.
         self._rings: dict[tuple[int, int], int] = {}
         self._inputs: list[_Input] = []
         self._input_starts: list[tuple[float, int]] = []  # each input's first gap and its seed
-        self._hops: list[tuple[int, int]] = []
+        self._hops: list[tuple[int, int, int, int, int]] = []  # the rows of `State.hops`, when they are new
         self._onward_shares: list[float] = []
         self._arrival_codes: dict[GapDistribution, int] = {}  # for the column ARRIVALS
         self._depths: dict[int, int] = {}  # for each link in use, the most links that come before it on any path
@@ -62,6 +80,11 @@ class Queues:
         self.state = _empty_state(len(network.links))
         for number, link in enumerate(network.links):
             self.configure(number, link)
+
+    @property
+    def sink_rings(self) -> list[int]:
+        """The sinks, of which there is one for each link of this process at which a demand's path ends."""
+        return [ring for (_, to_link), ring in self._rings.items() if to_link == _SINK]
 
     def configure(self, number: int, link: Link) -> None:
         """Sets a link's capacity, delay and buffer for the packets that arrive from now on."""
@@ -89,12 +112,17 @@ class Queues:
             slots = slots[state.times[slots] > start_s]
             before_s = state.times[slots]
             state.times[slots] = start_s + (before_s - start_s) * factor
+            added_s = state.times[slots] - before_s
             if is_queue:
-                link_row[k.WAITED] += (state.times[slots] - before_s).sum()
+                link_row[k.WAITED] += added_s.sum()
+            else:
+                state.stamps[slots] = np.maximum(state.stamps[slots] + added_s[:, None], 0)
             if stretch is None:
                 state.rings[ring, k.TAIL] -= len(slots)
                 if is_queue:
                     state.counts[number, k.DROPPED] += len(slots)
+                else:
+                    np.add.at(state.hops[:, k.LOST], state.tags[slots] - 1, 1)
         for column, start_s in ((k.LAST_DEPARTURE, since_s), (k.LAST_ONWARD, since_s + delay_s)):
             link_row[column] -= max(link_row[column] - start_s, 0.0) * (1 - factor)
 
@@ -108,11 +136,11 @@ class Queues:
         first_hop = len(self._hops)
         self._add_hops(links, steered, onward)
         for depth, link in enumerate(links):
-            if link in self._owned:
+            if link in self.owned:
                 if link not in self._depths:
                     self._add_queue(link)
                 self._depths[link] = max(depth, self._depths.get(link, 0))
-        if links[0] not in self._owned:
+        if links[0] not in self.owned:
             return None
         random = numpy_generator(self._seed, "source", name, *path)
         first_gap = random.random() if paced else random.exponential()
@@ -124,9 +152,10 @@ class Queues:
         """Adds to `state` the streams that were opened since the last call. Packets and timers are kept."""
         self._wire_inputs()
         self._wire_rings()
+        new_hops = np.array(self._hops[len(self.state.hops) :], np.int64).reshape(-1, k.HOP_COLUMNS)
         self.state = self.state._replace(
             order=np.array(sorted(self._depths, key=self._depths.__getitem__), np.int64),
-            hops=np.array(self._hops, np.int64).reshape(-1, 2),
+            hops=np.vstack([self.state.hops, new_hops]),
             onward_shares=np.array(self._onward_shares, float),
         )
 
@@ -143,29 +172,33 @@ class Queues:
         """Advances every link to that time."""
         self.state = advanced(self.state, to_s)
 
-    def take(self, ring: int, until_s: float) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-        """Removes the packets of an export ring that arrive by `until_s`. Returns their arrival times and next hops."""
+    def take(self, ring: int, until_s: float) -> PacketArrays:
+        """Removes and returns the packets of an export ring that arrive by `until_s`."""
         slots = _occupied_slots(self.state, ring)
         slots = slots[self.state.times[slots] <= until_s]
         self.state.rings[ring, k.HEAD] += len(slots)
-        return self.state.times[slots], self.state.tags[slots]
+        return PacketArrays(self.state.times[slots], self.state.tags[slots], self.state.stamps[slots])
 
-    def put(self, ring: int, times_s: NDArray[np.float64], hops: NDArray[np.int32]) -> None:
-        """Appends packets from another process to an input ring, given their arrival times and next hops."""
+    def put(self, ring: int, packets: PacketArrays) -> None:
+        """Appends packets from another process to an input ring."""
+        count = len(packets.hops)
         head, tail = self.state.rings[ring, [k.HEAD, k.TAIL]]
-        while tail + len(hops) - head > self.state.rings[ring, k.MASK]:
+        while tail + count - head > self.state.rings[ring, k.MASK]:
             self.state = enlarged(self.state, ring)
-        slots = _slots(self.state, ring, tail, tail + len(hops))
-        self.state.times[slots], self.state.tags[slots] = times_s, hops
-        self.state.rings[ring, k.TAIL] += len(hops)
+        slots = _slots(self.state, ring, tail, tail + count)
+        self.state.times[slots], self.state.tags[slots], self.state.stamps[slots] = packets
+        self.state.rings[ring, k.TAIL] += count
 
     def _add_hops(self, links: Sequence[int], steered: bool, onward: float) -> None:
         self.input_rings.append(k.NONE)  # the first hop is fed by a source
         for from_link, to_link in pairwise(links):
             ring = self._ring_between(from_link, to_link)
-            self._hops.append((ring if from_link in self._owned else k.NONE, steered))
-            self.input_rings.append(ring if to_link in self._owned else k.NONE)
-        self._hops.append((k.NONE, steered))
+            self._hops.append((ring if from_link in self.owned else k.NONE, steered, 1, 0, 0))
+            self.input_rings.append(ring if to_link in self.owned else k.NONE)
+        sink = k.NONE
+        if steered and self._has_sinks and links[-1] in self.owned:
+            sink = self._rings.setdefault((links[-1], _SINK), len(self._rings))
+        self._hops.append((sink, steered, 0, 0, 0))
         self._onward_shares += [onward] * len(links)
 
     def _add_queue(self, link: int) -> None:
@@ -178,13 +211,13 @@ class Queues:
 
     def _ring_between(self, from_link: int, to_link: int) -> int:
         """Returns the ring for packets between two links, which it adds if need be, or NONE if neither is owned."""
-        if to_link not in self._owned:
-            if from_link in self._owned:
+        if to_link not in self.owned:
+            if from_link in self.owned:
                 self.export_rings[from_link] = self._rings.setdefault((from_link, k.NONE), len(self._rings))
             return self.export_rings.get(from_link, k.NONE)
         if (from_link, to_link) not in self._rings:
             ring = self._rings[from_link, to_link] = len(self._rings)
-            self._inputs.append(_Input(to_link, ring, upstream=from_link if from_link in self._owned else k.NONE))
+            self._inputs.append(_Input(to_link, ring, upstream=from_link if from_link in self.owned else k.NONE))
             self._input_starts.append((0.0, 0))
         return self._rings[from_link, to_link]
 
@@ -219,6 +252,7 @@ class Queues:
             rings=np.vstack([state.rings, rings]),
             times=np.append(state.times, np.zeros(added * _INITIAL_RING_SIZE)),
             tags=np.append(state.tags, np.zeros(added * _INITIAL_RING_SIZE, np.int32)),
+            stamps=np.vstack([state.stamps, np.zeros((added * _INITIAL_RING_SIZE, 2), np.float32)]),
         )
 
 
@@ -239,11 +273,12 @@ def copied(state: k.State) -> k.State:
         state.inputs,
         state.timers.copy(),
         state.input_seeds.copy(),
-        state.hops,
+        state.hops.copy(),
         state.onward_shares,
         state.rings.copy(),
         state.times.copy(),
         state.tags.copy(),
+        state.stamps.copy(),
         state.gap_tables,
         state.ready.copy(),
     )
@@ -258,9 +293,11 @@ def enlarged(state: k.State, ring: int) -> k.State:
     state.rings[ring, k.MASK] = size + added - 1
     padding = np.zeros(added, np.int32)
     times, tags = np.insert(state.times, offset, padding), np.insert(state.tags, offset, padding)
+    stamps = np.insert(state.stamps, offset, np.zeros((added, 2), np.float32), axis=0)
     new_slots = _occupied_slots(state, ring)
     times[new_slots], tags[new_slots] = state.times[old_slots], state.tags[old_slots]
-    return state._replace(times=times, tags=tags)
+    stamps[new_slots] = state.stamps[old_slots]
+    return state._replace(times=times, tags=tags, stamps=stamps)
 
 
 def _empty_state(link_count: int) -> k.State:
@@ -272,11 +309,12 @@ def _empty_state(link_count: int) -> k.State:
         inputs=np.zeros((0, 4), np.int64),
         timers=np.zeros((0, 3)),
         input_seeds=np.zeros(0, np.uint64),
-        hops=np.zeros((0, 2), np.int64),
+        hops=np.zeros((0, k.HOP_COLUMNS), np.int64),
         onward_shares=np.zeros(0),
         rings=np.zeros((0, 4), np.int64),
         times=np.zeros(0),
         tags=np.zeros(0, np.int32),
+        stamps=np.zeros((0, 2), np.float32),
         gap_tables=np.zeros((0, 2, _GAP_TABLE_SIZE)),
         ready=np.zeros(0, np.uint64),
     )

@@ -19,9 +19,9 @@ from netloop.analysis import trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
 from netloop.analysis.store import read_chunks, read_run_status
+from netloop.emulator.accounting import path_subjects
 from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import BOOKKEEPING, Chunk
-from netloop.emulator.sampler import path_subjects
 from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.flow.model import FlowLinks, PassRatio, Rates
+from netloop.emulator.records import Recorder
 
 CHAIN = """
 duration = "40s"
@@ -128,7 +129,7 @@ def test_counters_only_grow_and_never_drop_more_than_was_offered(emulate, capaci
 
 def test_a_message_is_late_by_how_far_the_link_had_been_advanced_past_its_arrival(read, diamond):
     loop = EmulatedLoop()
-    links = FlowLinks(read(diamond), {"b"}, loop, bus=None)
+    links = FlowLinks(read(diamond), {"b"}, loop, None, Recorder())
     a_to_b, b_to_d = 0, 2
     loop.now = 3.0
     links.counters(b_to_d)

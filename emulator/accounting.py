@@ -1,0 +1,63 @@
+"""The series in which the emulator accounts for each demand's traffic. A run's scorecard is computed from them.
+
+Each value covers the time since the sample before it. The names have a prefix, so that they stay apart from any series
+that a user's controller records.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+from netloop.topologies.network import label
+
+T = TypeVar("T")
+
+# Flow links record what each path was sent, and what the demands' traffic met at each link by the queue model.
+PATH_SENT = "accounting:path_sent_pps"
+LINK_LOSS = "accounting:link_loss"  # the share of the demands' packets that the link dropped
+LINK_AHEAD = "accounting:link_ahead"  # the mean number of packets that an admitted one found ahead of it
+LINK_LOWEST = "accounting:link_load_lowest"  # the range of the link's load while it carried them
+LINK_HIGHEST = "accounting:link_load_highest"
+
+# Packet links count the packets of each demand. Every process on its paths records its own part, and the parts add up.
+SENT = "accounting:sent"
+LOST = "accounting:lost"
+DELIVERED = "accounting:delivered"
+DELAY_SUM = "accounting:delay_sum_s"  # over the delivered packets
+WAIT_SUM = "accounting:wait_sum_s"  # the part of the delay that they spent waiting in queues
+
+# They also record histograms, less often than samples. A row is one bin that is not empty, counted since `from_s`.
+DELAY_BINS = "accounting:delay_bins"
+BIN_COLUMNS = ("from_s", "histogram", "bin", "packets")
+ALL_DELAYS, ALL_WAITS, FIRST_DEMAND = range(3)  # the histograms. Each demand's delays follow those of all demands.
+MAX_DEMANDS_WITH_PERCENTILES = 200
+
+# Both link models have these two, which each process records under its first node.
+MOVED = "accounting:moved_bps"  # the sum of the rates that sources moved from one path to another
+CONTROL = "accounting:control_bytes"
+
+NAMES = frozenset(
+    (PATH_SENT, LINK_LOSS, LINK_AHEAD, LINK_LOWEST, LINK_HIGHEST, SENT, LOST, DELIVERED, DELAY_SUM, WAIT_SUM)
+) | {DELAY_BINS, MOVED, CONTROL}
+
+# A delay's bin is the leading bits of its value as a 32-bit float. That gives 64 bins to each doubling, so a bin is at
+# most 1.6% wide. They run from 2^-30 s to 2^18 s, and the first also holds every shorter time.
+BIN_SHIFT = 17
+FIRST_BIN = (127 - 30) * 64
+BIN_COUNT = 48 * 64
+
+_SUBJECTS_PER_ROW = 1000
+
+
+def path_subjects(demand: str, paths: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """Returns the subject under which each of a demand's paths is recorded.
+
+    It is the path, such as "a→b→d". If the demand has a name of its own, that comes first, as in "video: a→b→d".
+    """
+    has_default_name = demand == label((paths[0][0], paths[0][-1]))
+    return tuple(label(path) if has_default_name else f"{demand}: {label(path)}" for path in paths)
+
+
+def in_rows(items: Sequence[T]) -> Iterator[tuple[T, ...]]:
+    """Cuts a list of subjects, or of what they stand for, into parts whose row of values fits in one message."""
+    for start in range(0, len(items), _SUBJECTS_PER_ROW):
+        yield tuple(items[start : start + _SUBJECTS_PER_ROW])
