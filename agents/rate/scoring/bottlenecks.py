@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netloop.agents.rate.options import AbrOptions
-from netloop.agents.rate.scoring.fairness import max_min
 from netloop.agents.rate.switches import Switch
+from netloop.agents.scoring.fairness import max_min
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network
 from netloop.topologies.network_state import NetworkState, stretches

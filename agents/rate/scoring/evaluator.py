@@ -10,10 +10,10 @@ from netloop.agents.rate.options import AbrOptions, PolicyOptions
 from netloop.agents.rate.scoring import presentation
 from netloop.agents.rate.scoring.bottlenecks import FairStretch, fair_stretches, scored_switches
 from netloop.agents.rate.scoring.exact_model import ExactModel, NoExactModelError, exact_model
-from netloop.agents.rate.scoring.fairness import jain_index
 from netloop.agents.rate.scoring.queue_statistics import combined_statistics, queue_statistics
 from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.agents.scoring.fairness import jain_index
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import readable
 from netloop.emulator.records import Floats, Records, Series

@@ -7,7 +7,7 @@ import numpy as np
 
 from netloop.agents.routing.link_costs import LinkCosts
 from netloop.agents.routing.scoring.optimum import Optimum, optimum
-from netloop.agents.routing.scoring.path_matrix import PathMatrix
+from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network, Path
 from netloop.topologies.paths import PathBuilder

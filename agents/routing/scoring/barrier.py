@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netloop.agents.routing.link_costs import LinkCosts
-from netloop.agents.routing.scoring.path_matrix import Mask, PathMatrix
+from netloop.agents.scoring.path_matrix import Mask, PathMatrix
 from netloop.emulator.records import Floats
 
 _MAX_STEPS = 600

@@ -14,8 +14,8 @@ from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.history import History
 from netloop.agents.routing.scoring.optimum import MAX_LINKS, Optimum, optimum
-from netloop.agents.routing.scoring.path_matrix import PathMatrix
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.emulator.accounting import path_subjects
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.errors import InputError

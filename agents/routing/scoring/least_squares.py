@@ -5,7 +5,7 @@ That is the optimum of the paper's cost wherever drops are negligible, and a goo
 
 import numpy as np
 
-from netloop.agents.routing.scoring.path_matrix import PathMatrix
+from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.emulator.records import Floats
 
 _TOLERANCE = 1e-4  # it stops when a round changes no load by this fraction of the highest

@@ -6,7 +6,7 @@ import numpy as np
 
 from netloop.agents.routing.cost_functions import FORTZ_THORUP_BREAKPOINTS, FORTZ_THORUP_SLOPES, fortz_thorup
 from netloop.agents.routing.link_costs import LinkCosts
-from netloop.agents.routing.scoring.path_matrix import PathMatrix
+from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.emulator.records import Floats
 
 

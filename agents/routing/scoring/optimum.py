@@ -12,7 +12,7 @@ from netloop.agents.routing.link_costs import MIN_CONVEX_CAPACITY_PPS, LinkCosts
 from netloop.agents.routing.scoring.barrier import minimise_with_barrier
 from netloop.agents.routing.scoring.least_squares import least_squares
 from netloop.agents.routing.scoring.linear_programme import minimise_fortz_thorup
-from netloop.agents.routing.scoring.path_matrix import PathMatrix
+from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.emulator.records import Floats
 
 MAX_LINKS = 6000  # that carry steerable traffic. Each Newton step solves a dense system with a row for each.

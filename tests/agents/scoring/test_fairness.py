@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from netloop.agents.rate.scoring.fairness import max_min
+from netloop.agents.scoring.fairness import max_min
 
 
 def test_max_min_rates_respect_minimum_and_peak_rates():
