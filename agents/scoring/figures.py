@@ -12,10 +12,17 @@ Unit = Literal["bps", "s"]
 
 @dataclass(frozen=True, kw_only=True)
 class Figure:
-    """The base of all figures. The title also names the figure's file, when it is saved."""
+    """The base of all figures.
+
+    Attributes:
+        title: The heading in a report. It also names the figure's file, when it is saved.
+        caption: The explanation in a report. A saved figure lacks it.
+        note: What the figure leaves out, if anything. It is printed on the figure itself, so a saved one has it too.
+    """
 
     title: str
     caption: str
+    note: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +114,7 @@ class Band:
     mean: Floats
     low: Floats
     high: Floats
+    extremes: tuple[Floats, Floats] | None = None  # the lowest and the highest of the values behind each mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,8 +122,9 @@ class BandChart(Figure):
     """Means with their confidence intervals, against time or against a setting that a sweep varies.
 
     Attributes:
-        x_axis: The label of the x axis.
+        x_axis: The label of the x axis. Without ticks, x is a time in seconds, and the chart labels the axis itself.
         axis: The label of the y axis.
+        unit: The unit of the bands, if they are bit rates or times.
         bands: The bands, by their names in the legend.
         ticks: Labels by x. If there are any, they are the only ticks on the x axis, and each mean gets a marker.
         joined: Whether a line joins the means. It is false where x stands for categories, such as protocols.
@@ -123,9 +132,33 @@ class BandChart(Figure):
 
     x_axis: str
     axis: str
+    unit: Unit | None = None
     bands: Mapping[str, Band]
     ticks: Mapping[float, str] = field(default_factory=dict)
     joined: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeatMap(Figure):
+    """One quantity over the values of two settings, as a grid of coloured cells.
+
+    Attributes:
+        x_axis: The label of the x axis.
+        y_axis: The label of the y axis.
+        axis: The quantity, for the label of the colour scale.
+        unit: Its unit, if it is a bit rate or a time.
+        columns: The label of each column, from the left.
+        rows: The label of each row, from the bottom.
+        values: The value of each cell, by row and then by column. A value that is missing is NaN.
+    """
+
+    x_axis: str
+    y_axis: str
+    axis: str
+    unit: Unit | None = None
+    columns: Sequence[str]
+    rows: Sequence[str]
+    values: Floats
 
 
 @dataclass(frozen=True)
