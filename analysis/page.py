@@ -3,16 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
-from netloop.analysis.drawing import draw
+from netloop.analysis.drawing import Drawer, Width
 from netloop.analysis.folder import write_atomically
 from netloop.topologies.scenario import Scenario
 
 _MAX_PLAIN_ROWS = 16  # a longer table can be collapsed, and starts so unless it is a headline table
+_MAX_OPEN_ROWS = 40  # a longer headline table starts collapsed too, as it would push the figures off the screen
 _MAX_ROWS = 2000
 
 
@@ -44,7 +46,7 @@ class Page:
         ]
         return "\n".join([*head, *map(self._part_html, self.parts), "</body></html>\n"])
 
-    def write_figures(self, folder: Path, file_format: str) -> list[Path]:
+    def write_figures(self, folder: Path, file_format: str, width: Width = "screen") -> list[Path]:
         """Writes each figure to a file named after its number and title, such as `01-cost.png`. Returns the paths."""
         folder.mkdir(exist_ok=True)
         figures = [part for part in self.parts if isinstance(part, Figure)]
@@ -52,16 +54,20 @@ class Page:
         for number, figure in enumerate(figures, start=1):
             stem = re.sub(r"[^0-9a-z]+", "-", figure.title.lower()).strip("-")[:60]
             file = folder / f"{number:02}-{stem}.{file_format}"
-            write_atomically(file, draw(figure, self.scenario, file_format))
+            write_atomically(file, self._drawer.image(figure, file_format, width))
             files.append(file)
         return files
+
+    @cached_property
+    def _drawer(self) -> Drawer:
+        return Drawer(self.scenario)
 
     def _part_html(self, part: Notice | Table | Figure) -> str:
         if isinstance(part, Notice):
             return _notice_html(part)
         if isinstance(part, Table):
             return _table_html(part)
-        return _figure_html(part, self.scenario)
+        return _figure_html(part, self._drawer)
 
 
 def _notice_html(notice: Notice) -> str:
@@ -77,7 +83,7 @@ def _table_html(table: Table) -> str:
     count = len(table.rows)
     if count > _MAX_PLAIN_ROWS:
         label = f"{count:,} rows" if count <= _MAX_ROWS else f"The first {_MAX_ROWS:,} of {count:,} rows"
-        start_tag = "<details open>" if table.headline else "<details>"
+        start_tag = "<details open>" if table.headline and count <= _MAX_OPEN_ROWS else "<details>"
         html = f"{start_tag}<summary>{label}</summary>{html}</details>"
     return f"<h2>{escape(table.title)}</h2>{html}"
 
@@ -86,10 +92,10 @@ def _row_html(cell_tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f"<{cell_tag}>{escape(cell)}</{cell_tag}>" for cell in cells) + "</tr>"
 
 
-def _figure_html(figure: Figure, scenario: Scenario | None) -> str:
+def _figure_html(figure: Figure, drawer: Drawer) -> str:
     """Embeds the figure's SVG, without its XML prologue and metadata, and with a label for screen readers."""
     title = escape(figure.title)
-    svg_file = draw(figure, scenario, "svg").decode()
+    svg_file = drawer.image(figure, "svg").decode()
     after_tag_name = svg_file[svg_file.index("<svg ") :].removeprefix("<svg")
     before_metadata, _, rest = after_tag_name.partition("<metadata>")
     _, _, after_metadata = rest.partition("</metadata>")

@@ -97,19 +97,23 @@ def timeline(
 ) -> Timeline:
     """Returns a figure of the messages between `nodes`, or by default between the nodes that sent or received any.
 
-    Messages within one node are left out. The arrows and the default lanes are limited in number, and the caption
-    says so if messages are missing.
+    Messages within one node are left out. The arrows and the default lanes are limited in number, and the figure's
+    note says what is missing.
     """
-    lanes = list(nodes)
-    if not lanes:
-        active = {node for arrow in sent for node in (arrow.sender, arrow.receiver)}
-        lanes = [node for node in scenario.network.nodes if node in active][:_MAX_LANES]
+    active = {node for arrow in sent for node in (arrow.sender, arrow.receiver)}
+    lanes = list(nodes) or [node for node in scenario.network.nodes if node in active][:_MAX_LANES]
     between_nodes = [arrow for arrow in sent if arrow.sender != arrow.receiver]
     shown = [arrow for arrow in between_nodes if arrow.sender in lanes and arrow.receiver in lanes][:_MAX_ARROWS]
     caption = "Each lane is a node, and each arrow is a control message between nodes. A cross marks a lost message."
+    parts = []
     if len(shown) < len(between_nodes):
-        caption += f" The figure shows {len(shown):,} of {len(between_nodes):,} messages."
-    return Timeline(title="Messages", caption=caption, lanes=lanes, arrows=shown, from_s=from_s, until_s=until_s)
+        parts.append(f"{len(shown):,} of {len(between_nodes):,} messages")
+    if not active.issubset(lanes):
+        parts.append(f"{len(active.intersection(lanes)):,} of {len(active):,} active nodes")
+    note = f"The figure shows {', and '.join(parts)}." if parts else ""
+    return Timeline(
+        title="Messages", caption=caption, note=note, lanes=lanes, arrows=shown, from_s=from_s, until_s=until_s
+    )
 
 
 def write_perfetto(scenario: Scenario, sent: Iterable[Arrow], file: TextIO) -> None:

@@ -1,85 +1,93 @@
 """Draws a `BandChart`: means with their confidence intervals, against a setting or against time."""
 
-import math
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
 
 from netloop.agents.scoring.figures import Band, BandChart
-from netloop.analysis.charts.axes import COLOURS, NUMBER_FORMATTER, Canvas, add_legend, new_chart, shorten
-from netloop.analysis.charts.event_marks import mark_events
+from netloop.analysis.charts.canvas import Canvas
+from netloop.analysis.charts.event_marks import EventLabels, EventMarks
+from netloop.analysis.charts.frame import Frame
+from netloop.analysis.charts.legend import Entry, draw_legend
+from netloop.analysis.charts.pens import GREY, Pen, Shade, line_pens
+from netloop.analysis.charts.scales import Scale, finite, named_scale, spans_decades, time_scale, value_scale
 
-_MARKERS = "osD^vP"  # one for each colour
-_LINE_STYLES = ("-", "--", ":")  # the next style is taken when the colours run out
-_MAX_TICKS = 12
-_LOG_Y_RATIO = 30  # the y axis is logarithmic if the highest mean is more than this many times the lowest
 _LOG_X_RATIO = 10  # the x axis is logarithmic if the highest value is at least this many times the lowest
+_INTERVAL = Shade(GREY, 0.18)
+_RANGE = Pen(GREY, 0.8, ":")
 
 
-def draw_band_chart(chart: BandChart, event_labels: Mapping[float, str]) -> Canvas:
+def draw_band_chart(canvas: Canvas, chart: BandChart, event_labels: EventLabels) -> None:
     """Draws each band, and picks linear or logarithmic axes. A chart without ticks has time as its x axis."""
-    canvas, axes = new_chart()
-    means = np.concatenate([band.mean for band in chart.bands.values()])
-    lowest, highest = np.nanmin(means), np.nanmax(means)
-    logarithmic = lowest > 0 and highest > _LOG_Y_RATIO * lowest
-    log_bottom = lowest / 2 if logarithmic else None
-    artists: list[Artist] = []
-    for number, band in enumerate(chart.bands.values()):
-        artists += _draw_band(axes, chart, number, band, log_bottom)
-
-    if logarithmic:
-        axes.set(yscale="log", ylim=(log_bottom, highest * 2.5))
-        axes.yaxis.set_minor_formatter(NullFormatter())
-    elif lowest >= 0:
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
-    axes.yaxis.set_major_formatter(NUMBER_FORMATTER)
+    bands = list(chart.bands.values())
+    pens = line_pens(len(bands))
     if chart.ticks:
-        _set_x_scale_and_ticks(axes, chart)
+        pens = [replace(pen, marker=pen.marker or "o", dashes="-" if chart.joined else "") for pen in pens]
+        x_scale = _setting_scale(chart)
     else:
-        axes.margins(x=0)
-        mark_events(axes, event_labels, axes.get_xlim()[1])
-    axes.set(xlabel=chart.x_axis, ylabel=chart.axis)
-    add_legend(axes, artists, list(chart.bands))
-    return canvas
+        # Each x is the middle of a span of time, and the first span starts at 0.
+        end_s = max((float(band.x[-1] + band.x[0]) for band in bands if len(band.x)), default=0)
+        x_scale = time_scale(0, end_s or 1, canvas.width)
+    marks = EventMarks.until(x_scale.high, {} if chart.ticks else event_labels)
 
+    entries: list[Entry] = list(zip(chart.bands, pens, strict=True))
+    if chart.joined and finite(band.low for band in bands).size:
+        entries.append(("95% interval", _INTERVAL))
+    if any(band.extremes for band in bands):
+        entries.append(("lowest and highest", _RANGE))
+    draw_legend(canvas, entries + marks.legend)
+    frame = marks.draw_with_axes(Frame.fitted(canvas, x_scale, _y_scale(chart)))
 
-def _draw_band(axes: Axes, chart: BandChart, number: int, band: Band, log_bottom: float | None) -> list[Artist]:
-    """Draws a line with a shaded interval, or points with error bars, and returns what the legend is to show.
-
-    `log_bottom` is the lower end of the y axis if that is logarithmic, and otherwise None.
-    """
-    colour_cycle, colour_number = divmod(number, len(COLOURS))
-    colour = COLOURS[colour_number]
-    marker = _MARKERS[colour_number] if chart.ticks else ""
-    if chart.joined:
-        x = band.x
-        line_style = _LINE_STYLES[colour_cycle % len(_LINE_STYLES)]
-    else:
-        x = band.x + 0.3 * (number + 0.5) / len(chart.bands) - 0.15  # the bands' points stand side by side at a tick
-        line_style = ""
-    lines = axes.plot(x, band.mean, color=colour, linewidth=1, linestyle=line_style, marker=marker, markersize=4)
-    if chart.joined:
-        # A logarithmic axis cannot show 0 or less, so such an interval is drawn down to the bottom of the axis.
-        low = band.low if log_bottom is None else np.where(band.low <= 0, log_bottom, band.low)
-        axes.fill_between(x, low, band.high, color=colour, alpha=0.18, linewidth=0)
-    else:
-        axes.vlines(x, band.low, band.high, color=colour)
-    return list(lines)
-
-
-def _set_x_scale_and_ticks(axes: Axes, chart: BandChart) -> None:
-    values = list(chart.ticks)
     if not chart.joined:
-        axes.set_xlim(values[0] - 0.5, values[-1] + 0.5)
-    elif min(values) > 0 and max(values) >= _LOG_X_RATIO * min(values):
-        axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    elif len(values) > 2 and values[0] == 0 and values[-1] >= _LOG_X_RATIO * values[1]:
-        # The axis is linear from 0 to the next value, and logarithmic from there on.
-        axes.set_xscale("symlog", linthresh=values[1], linscale=0.5)
-        axes.set_xlim(-0.1 * values[1], 1.1 * values[-1])
-    labelled = values[:: math.ceil(len(values) / _MAX_TICKS)]
-    axes.set_xticks(labelled, [shorten(chart.ticks[value], 18) for value in labelled])
+        for number, (band, pen) in enumerate(zip(bands, pens, strict=True)):
+            x = band.x + 0.6 * ((number + 0.5) / len(bands) - 0.5)  # the bands' points stand side by side at a tick
+            canvas.strokes(frame.x(x), frame.y(band.low), frame.x(x), frame.y(band.high), Pen(pen.colour))
+            frame.dots(x, band.mean, pen)
+        return
+    for band, pen in zip(bands, pens, strict=True):
+        _draw_spread(frame, band, pen.colour)
+    for number, (band, pen) in enumerate(zip(bands, pens, strict=True)):
+        frame.plot(band.x, band.mean, pen)
+        if chart.ticks:
+            # Shading needs two neighbouring intervals, so one that stands alone would not show without a bar.
+            xs = frame.x(band.x)
+            canvas.strokes(xs, frame.y(band.low), xs, frame.y(band.high), Pen(pen.colour, 0.5))
+            frame.dots(band.x, band.mean, pen)
+        else:
+            frame.mark_line(band.x, band.mean, pen, number, len(bands))
+
+
+def _draw_spread(frame: Frame, band: Band, colour: str) -> None:
+    """Shades the confidence interval, and draws the extremes as dotted lines."""
+    frame.fill_between(band.x, band.low, band.high, replace(_INTERVAL, colour=colour))
+    for extreme in band.extremes or ():
+        frame.plot(band.x, extreme, replace(_RANGE, colour=colour))
+
+
+def _y_scale(chart: BandChart) -> Scale:
+    bands = chart.bands.values()
+    means = finite(band.mean for band in bands)
+    extremes = finite(extreme for band in bands for extreme in band.extremes or ())
+    bounds = finite(bound for band in bands for bound in (band.low, band.high))
+    logarithmic = spans_decades(means)
+    if logarithmic:
+        # An interval may reach down to 0 or below, and is then drawn to the bottom of the axis.
+        bounds = np.maximum(bounds, means.min() / 2)
+        extremes = np.maximum(extremes, means.min() / 10)
+    elif means.min(initial=0) >= 0:
+        bounds = np.maximum(bounds, 0)
+    return value_scale(chart.axis, finite([means, bounds, extremes]), chart.unit, logarithmic=logarithmic)
+
+
+def _setting_scale(chart: BandChart) -> Scale:
+    """Returns an axis whose only ticks are the values that the setting took."""
+    if not chart.joined:
+        return named_scale(chart.x_axis, list(chart.ticks.values()))
+    values = np.array(sorted(chart.ticks))
+    if len(values) > 2 and values[0] == 0 and values[-1] >= _LOG_X_RATIO * values[1]:
+        low, high = -0.1 * values[1], 1.15 * values[-1]
+        return Scale(chart.x_axis, low, high, chart.ticks, logarithmic=True, linear_below=values[1] / 2)
+    logarithmic = bool(values[0] > 0 and values[-1] >= _LOG_X_RATIO * values[0])
+    scale = value_scale(chart.x_axis, values, logarithmic=logarithmic)
+    low = scale.low if logarithmic else values[0] - (scale.high - values[-1])  # a marker at 0 needs room on its left
+    return replace(scale, low=low, ticks=chart.ticks)

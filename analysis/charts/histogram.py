@@ -3,42 +3,52 @@
 import math
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.ticker import MaxNLocator
 
 from netloop.agents.scoring.figures import Histogram
-from netloop.analysis.charts.axes import COLOURS, TARGET_BAND_STYLE, Canvas, add_legend, new_chart
+from netloop.analysis.charts.canvas import Box, Canvas
+from netloop.analysis.charts.frame import Frame
+from netloop.analysis.charts.legend import Entry, draw_legend
+from netloop.analysis.charts.pens import COLOURS, TARGET_BAND, Pen, Shade
+from netloop.analysis.charts.scales import finite, linear_scale, value_scale
 from netloop.emulator.records import Floats
 
 _MAX_BARS = 120  # when samples are counted, which is the default
 _MAX_BARS_OF_OTHER_COUNTS = 30
 _NEGLIGIBLE_SHARE = 1e-4  # the axis is not extended to show an exact share of this size or less
+_BARS = Shade(COLOURS[0])
+_EXACT = Pen(dashes="", marker="o", marker_pt=3)
 
 
-def draw_histogram(histogram: Histogram) -> Canvas:
+def draw_histogram(canvas: Canvas, histogram: Histogram) -> None:
     """Draws the distribution, with several values to a bar if there would otherwise be too many bars."""
-    canvas, axes = new_chart()
     first, stop = _shown_range(histogram)
     max_bars = _MAX_BARS if histogram.counted == Histogram.counted else _MAX_BARS_OF_OTHER_COUNTS
     bar_width = math.ceil((stop - first) / max_bars)
     bar_starts = np.arange(first, stop, bar_width)
     edges = np.append(bar_starts, bar_starts[-1] + bar_width) - 0.5
+    shares = np.add.reduceat(np.pad(histogram.shares, (0, stop - len(histogram.shares))), bar_starts)
 
-    shares = np.pad(histogram.shares, (0, stop - len(histogram.shares)))
-    bars = axes.stairs(np.add.reduceat(shares, bar_starts), edges, fill=True, color=COLOURS[0])
-    artists: dict[str, Artist] = {"measured": bars}
+    entries: list[Entry] = [("measured", _BARS)]
+    exact = np.zeros(0)
     if histogram.exact is not None:
         exact = _sum_by_bar(histogram.exact[first:], bar_width, len(bar_starts))
-        (dots,) = axes.plot(edges[:-1] + bar_width / 2, exact, "o", color="black", markersize=3)
-        artists[histogram.exact_name] = dots
+        entries.append((histogram.exact_name, _EXACT))
+    band = np.zeros(0)
     if histogram.band:
-        artists["target band"] = axes.axvspan(histogram.band[0] - 0.5, histogram.band[1] + 0.5, **TARGET_BAND_STYLE)
+        band = np.add(histogram.band, (-0.5, 0.5))
+        entries.append(("target band", TARGET_BAND))
+    draw_legend(canvas, entries)
 
-    axes.set(xlabel=histogram.axis, ylabel=f"share of {histogram.counted}")
-    axes.set_xlim(left=first - 0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_legend(axes, list(artists.values()), list(artists))
-    return canvas
+    x_values = finite([edges, band])
+    x_scale = linear_scale(histogram.axis, x_values.min(), x_values.max(), whole=True)
+    y_scale = value_scale(f"share of {histogram.counted}", finite([shares, exact]), from_zero=True)
+    frame = Frame.fitted(canvas, x_scale, y_scale).draw_axes()
+    frame.fill_between(np.repeat(edges, 2)[1:-1], np.zeros(2 * len(shares)), np.repeat(shares, 2), _BARS)
+    if band.size:
+        left, right = frame.x(band)
+        canvas.fill([Box(left, frame.box.top, right, frame.box.bottom).corners], TARGET_BAND)
+    if exact.size:
+        frame.dots(edges[:-1] + bar_width / 2, exact, _EXACT)
 
 
 def _shown_range(histogram: Histogram) -> tuple[int, int]:

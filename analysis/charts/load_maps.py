@@ -1,60 +1,91 @@
-"""Draws a `LoadMaps`: maps of the network side by side, with each link's load as its colour and width."""
-
-from collections.abc import Mapping
+"""Draws a `LoadMaps`: maps of the network, with each link's load as its colour and width."""
 
 import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 
 from netloop.agents.scoring.figures import LoadMaps
-from netloop.analysis.charts.axes import Canvas, shorten
-from netloop.analysis.layout import positions
+from netloop.analysis.charts.canvas import Box, Canvas
+from netloop.analysis.charts.colour_bar import draw_colour_bar
+from netloop.analysis.charts.node_labels import place_labels
+from netloop.analysis.charts.pens import Pen
+from netloop.analysis.charts.scales import linear_scale
+from netloop.analysis.charts.text import shorten, text_width
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network, label
-from netloop.topologies.scenario import Scenario
 
-_MAX_LABELLED_NODES = 60
+_MAX_LABELLED_NODES = 150  # a larger network has room for so few labels that the search is not worth its time
+_MIN_PANEL_WIDTH_PT = 200
+_PANEL_GAP_PT = 18
+_MAX_STRETCH = 1.5  # how far a map may be stretched in one direction, to make room for labels
+_MAX_HEIGHT_SHARE = 0.95  # of a panel's width
+_MAX_HEIGHT_PT = 320
+_NODE_SPACING_PT = 48  # a map with few nodes is no taller than a square grid of them with this spacing
+_MAX_LABEL_WIDTH = 8  # as a multiple of the font's size
+_LABEL_HEIGHT = 1.05  # likewise
 
 
-def draw_load_maps(maps: LoadMaps, scenario: Scenario) -> Canvas:
-    """Draws one panel for each set of loads, all on one colour scale. An overloaded link is red."""
-    network = scenario.network
-    node_positions = dict(zip(network.nodes, positions(scenario), strict=True))
-    segments = _link_segments(network, node_positions)
-    width_scale = min(1, 6 / len(node_positions) ** 0.5)  # a large network gets thinner lines
+def draw_load_maps(canvas: Canvas, maps: LoadMaps, network: Network, positions: Floats) -> None:
+    """Draws one panel for each set of loads, in as many rows as it takes, on one colour scale. Overload is red.
+
+    `positions` is the result of `layout.positions`. A node's label is at the same place in every panel.
+    """
+    columns = max(1, min(len(maps.loads), int(canvas.width // _MIN_PANEL_WIDTH_PT)))
+    font_pt = canvas.small_font_pt
+    names = [shorten(node, _MAX_LABEL_WIDTH * font_pt, font_pt) for node in network.nodes[:_MAX_LABELLED_NODES]]
+    sizes = np.array([(text_width(name, font_pt), _LABEL_HEIGHT * font_pt) for name in names])
+    panel_width = (canvas.width - _PANEL_GAP_PT * (columns - 1)) / columns
+    nodes, panel = _fit_in_panel(positions, panel_width, np.median(sizes, axis=0) * (0.6, 1) + 6)
+    links = _link_ends(network, nodes)
+
+    thickness = min(1, 5 / len(nodes) ** 0.5, panel_width / 300)  # a large network or a small map gets thinner lines
+    loads = np.array([[by_link[label(link.ends)] for link in network.links] for by_link in maps.loads.values()])
+    loads = np.nan_to_num(loads)
+    widths_pt = (1 + 2.6 * np.minimum(loads, 1.25)) * thickness
+    dot = Pen("#222222", dashes="", marker="o", marker_pt=5.5 * thickness)
+    labels = {}
+    if len(nodes) <= _MAX_LABELLED_NODES:
+        labels = place_labels(nodes, dot.marker_pt / 2, sizes, links, widths_pt.max(axis=0), panel)
+
     colour_map = matplotlib.colormaps["viridis_r"].with_extremes(over="#ff2a00")
-    canvas = Canvas(figsize=(9, 4))
-    panel_width = 0.9 / len(maps.loads)
-    for panel, (title, loads_by_link) in enumerate(maps.loads.items()):
-        axes = canvas.add_axes((panel * panel_width, 0.02, panel_width, 0.9))
-        loads = np.array([loads_by_link[label(link.ends)] for link in network.links])
-        widths = (1 + 4 * np.minimum(loads, 1.5)) * width_scale
-        lines = LineCollection(segments, array=loads, cmap=colour_map, norm=Normalize(0, 1), linewidths=widths)
-        axes.add_collection(lines)
-        if len(node_positions) <= _MAX_LABELLED_NODES:
-            _label_nodes(axes, node_positions)
-        axes.margins(0.07)
-        axes.autoscale_view()
-        axes.set_axis_off()
-        axes.set_title(title)
-    canvas.colorbar(lines, canvas.add_axes((0.915, 0.1, 0.015, 0.8)), extend="max", label="offered load / capacity")
-    return canvas
+    top = canvas.bottom
+    for number, title in enumerate(maps.loads):
+        row, column = divmod(number, columns)
+        x = canvas.left + column * (panel_width + _PANEL_GAP_PT)
+        y = top + row * (panel.height + 4) + (row + 1) * canvas.line_pt
+        canvas.text(x + panel_width / 2, y - canvas.line_pt / 2, shorten(title, panel_width, canvas.font_pt))
+        corner = np.array([x, y])
+        order = np.argsort(loads[number])  # the busiest links are drawn on top
+        canvas.coloured_strokes(links[order] + corner, colour_map(loads[number, order]), widths_pt[number, order])
+        canvas.line(x + nodes[:, 0], y + nodes[:, 1], dot)
+        for node, (label_x, label_y) in labels.items():
+            canvas.text(x + label_x, y + label_y, names[node], small=True)
+        canvas.bottom = y + panel.height
+
+    scale = linear_scale("offered load / capacity", 0, 1)
+    draw_colour_bar(canvas, scale, colour_map, (canvas.left + canvas.right) / 2, over=True)
+    if len(labels) < len(nodes):
+        canvas.note(f"There is no room to label {len(nodes) - len(labels):,} of the {len(nodes):,} nodes.")
 
 
-def _link_segments(network: Network, node_positions: Mapping[str, Floats]) -> list[list[Floats]]:
+def _fit_in_panel(positions: Floats, width_pt: float, margins_pt: Floats) -> tuple[Floats, Box]:
+    """Returns where the nodes lie in a panel of this width whose corner is at (0, 0), and the panel."""
+    extent = np.maximum(np.ptp(positions, axis=0), 1e-9)
+    height_pt = min(_MAX_HEIGHT_SHARE * width_pt, _MAX_HEIGHT_PT, _NODE_SPACING_PT * len(positions) ** 0.5)
+    room = np.array([width_pt, height_pt]) - 2 * margins_pt
+    factors = np.minimum(room / extent, _MAX_STRETCH * (room / extent).min())
+    width, height = extent * factors
+    x, y = ((positions - positions.min(axis=0)) * factors).T
+    nodes = np.column_stack([x + (width_pt - width) / 2, margins_pt[1] + height - y])
+    return nodes, Box(0, 0, width_pt, height + 2 * margins_pt[1])
+
+
+def _link_ends(network: Network, nodes: Floats) -> Floats:
     """Returns the two ends of each link's line. Each direction of a two-way link gets the half nearer its source."""
-    segments = []
+    position_of = dict(zip(network.nodes, nodes, strict=True))
+    ends = []
     for link in network.links:
-        start, end = node_positions[link.source], node_positions[link.target]
+        start, end = position_of[link.source], position_of[link.target]
         if (link.target, link.source) in network.link_numbers:
             end = (start + end) / 2
-        segments.append([start, end])
-    return segments
-
-
-def _label_nodes(axes: Axes, node_positions: Mapping[str, Floats]) -> None:
-    box = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": "#555555", "linewidth": 0.6}
-    for node, (x, y) in node_positions.items():
-        axes.text(x, y, shorten(node, 14), ha="center", va="center", fontsize=8, bbox=box)
+        ends.append((start, end))
+    return np.array(ends).reshape(-1, 2, 2)

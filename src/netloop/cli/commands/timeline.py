@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 
 from netloop.analysis import trace
-from netloop.analysis.drawing import draw
+from netloop.analysis.drawing import Drawer
 from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
 from netloop.cli.output import writing
@@ -41,7 +41,7 @@ def main(options: Namespace) -> int:
         elif file_format == "html":
             write_atomically(file, Page(scenario.name, [figure]).html())
         else:
-            write_atomically(file, draw(figure, None, file_format))
+            write_atomically(file, Drawer().image(figure, file_format))
 
     if options.json:
         print(json.dumps({"out": str(file), "messages": len(messages)}))
