@@ -1,34 +1,67 @@
-"""The figures of a sweep's report: each metric against a varied setting, and the runs' main series over time."""
+"""The figures of a sweep's report: each metric against the varied settings, and the runs' main series over time."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from netloop.agents.scoring.figures import Band, BandChart, Figure
-from netloop.analysis.intervals import Interval, interval
-from netloop.analysis.sweep_folder import Curve, SweepFolder, SweepRow, setting_label, setting_text
+from netloop.agents.scoring.figures import Band, BandChart, Figure, HeatMap, Unit
+from netloop.analysis.sweep_curve import Curve, band_of, comparable, mean_curve
+from netloop.analysis.sweep_folder import SweepFolder, SweepRow, setting_label, setting_text
 from netloop.topologies.units import unit_of
 
+_Vary = dict[str, list[Any]]  # the values of each key that is varied
+
 _MAX_BANDS = 12  # in one chart
-_CAPTION = "Means over seeds, with 95% intervals. Every combination of settings was run with the same seeds."
+_SAME_SEEDS = "Every combination of settings was run with the same seeds."
+_CAPTION = f"Means over seeds, with 95% intervals. {_SAME_SEEDS}"
+_EXTREMES = "Dotted lines are the lowest and highest value of any seed, and show swings that the mean hides."
 
 
 def sweep_figures(folder: SweepFolder, rows: Sequence[SweepRow], metrics: Sequence[str]) -> Iterator[Figure]:
-    """Yields a chart for each of these metrics, if the sweep varies anything, and then the charts over time."""
-    if folder.design.vary:
-        yield from _metric_charts(folder.design.vary, rows, metrics)
-    yield from _charts_over_time(folder, rows[:_MAX_BANDS])
+    """Yields the figures of those metrics that differ between combinations, and then the charts over time.
+
+    A metric gets a chart against one key, and also a heat map if two keys have several values.
+    """
+    vary = folder.design.vary
+    keys = [key for key, values in vary.items() if len(values) > 1]
+    for metric in metrics:
+        if not keys or _is_constant(rows, metric):
+            continue
+        x_key = next((key for key in keys if _as_quantities(vary[key])), keys[0])
+        yield _metric_chart(vary, rows, metric, x_key)
+        if len(keys) > 1:
+            yield _heat_map(vary, rows, metric, x_key, [key for key in keys if key != x_key])
+    yield from _charts_over_time(folder, rows)
 
 
-def _metric_charts(vary: dict[str, list[Any]], rows: Sequence[SweepRow], metrics: Sequence[str]) -> Iterator[Figure]:
-    """Yields a chart of each metric against one varied key, with a band for each combination of the other keys."""
-    x_key = _x_axis_key(vary)
+def _mean(row: SweepRow, metric: str) -> float | None:
+    return row["metrics"][metric]["mean"] if metric in row["metrics"] else None
+
+
+def _is_constant(rows: Sequence[SweepRow], metric: str) -> bool:
+    """Returns whether all the combinations that have results agree on the metric, or all lack it."""
+    means = [_mean(row, metric) for row in rows if row["runs"]]
+    present = [mean for mean in means if mean is not None]
+    return not present or (len(present) == len(means) and math.isclose(min(present), max(present)))
+
+
+def _axis_and_unit(metric: str) -> tuple[str, Unit | None]:
+    """Splits the unit off the name of a metric that is a bit rate or a time."""
+    units: tuple[Unit, ...] = ("bps", "s")
+    for unit in units:
+        if metric.endswith(f"_{unit}") and not metric.endswith(f"_per_{unit}"):
+            return metric.removesuffix(f"_{unit}"), unit
+    return metric, None
+
+
+def _metric_chart(vary: _Vary, rows: Sequence[SweepRow], metric: str, x_key: str) -> BandChart:
+    """Returns a chart of the metric against one varied key, with a band for each combination of the other keys."""
     x_values = vary[x_key]
     quantities = _as_quantities(x_values)
     positions = quantities or [float(number) for number in range(len(x_values))]
     position_by_text = dict(zip(map(setting_text, x_values), positions, strict=True))
-    ticks = dict(sorted(zip(positions, map(setting_label, x_values), strict=True)))
 
     def position_of(row: SweepRow) -> float:
         return position_by_text[setting_text(row["settings"][x_key])]
@@ -37,31 +70,54 @@ def _metric_charts(vary: dict[str, list[Any]], rows: Sequence[SweepRow], metrics
     for row in sorted(rows, key=position_of):
         other_settings = {key: value for key, value in row["settings"].items() if key != x_key}
         rows_by_band.setdefault(_band_name(other_settings), []).append(row)
+    bands: dict[str, Band] = {}
+    for name, band_rows in rows_by_band.items():
+        if len(bands) < _MAX_BANDS and any(_mean(row, metric) is not None for row in band_rows):
+            x = np.array([position_of(row) for row in band_rows])
+            bands[name] = band_of(x, [row["metrics"].get(metric) for row in band_rows])
 
-    for metric in metrics:
-        bands = {}
-        for name, band_rows in list(rows_by_band.items())[:_MAX_BANDS]:
-            band = _band([position_of(row) for row in band_rows], [row["metrics"].get(metric) for row in band_rows])
-            if np.isfinite(band.mean).any():
-                bands[name] = band
-        if bands:
-            yield BandChart(
-                title=f"{metric} against {x_key}",
-                caption=_CAPTION,
-                x_axis=x_key,
-                axis=f"{metric.removesuffix('_s')} (s)" if metric.endswith("_s") else metric,
-                bands=bands,
-                ticks=ticks,
-                joined=bool(quantities),
-            )
+    axis, unit = _axis_and_unit(metric)
+    other_keys = ", ".join(key for key in vary if key != x_key)
+    return BandChart(
+        title=f"{metric} against {x_key}",
+        caption=f"{_CAPTION} The legend gives {other_keys}." if other_keys else _CAPTION,
+        note=_left_out(len(bands), len(rows_by_band), f"settings of {other_keys}"),
+        x_axis=x_key,
+        axis=axis,
+        unit=unit,
+        bands=bands,
+        ticks=dict(sorted(zip(positions, map(setting_label, x_values), strict=True))),
+        joined=bool(quantities),
+    )
 
 
-def _x_axis_key(vary: dict[str, list[Any]]) -> str:
-    """Returns the first key whose values are quantities, or else the first key."""
-    for key, values in vary.items():
-        if _as_quantities(values):
-            return key
-    return next(iter(vary))
+def _heat_map(vary: _Vary, rows: Sequence[SweepRow], metric: str, x_key: str, other_keys: Sequence[str]) -> HeatMap:
+    """Returns a map of the metric over `x_key` and the first of the other keys.
+
+    Any further key is held at its first value, because a mean over its values would describe no run.
+    """
+    y_key, *held_keys = other_keys
+    x_values, y_values = _in_order(vary[x_key]), _in_order(vary[y_key])
+    means = {
+        (setting_text(row["settings"][x_key]), setting_text(row["settings"][y_key])): _mean(row, metric)
+        for row in rows
+        if all(row["settings"][key] == vary[key][0] for key in held_keys)
+    }
+    held = " and ".join(f"{key} = {setting_label(vary[key][0])}" for key in held_keys)
+    caption = f"Means over seeds. {_SAME_SEEDS}"
+    axis, unit = _axis_and_unit(metric)
+    return HeatMap(
+        title=f"{metric} by {x_key} and {y_key}",
+        caption=f"{caption} Any other varied key is held at its first value." if held else caption,
+        note=f"The figure shows only the runs with {held}." if held else "",
+        x_axis=x_key,
+        y_axis=y_key,
+        axis=axis,
+        unit=unit,
+        columns=[setting_label(value) for value in x_values],
+        rows=[setting_label(value) for value in y_values],
+        values=np.array([[means.get((setting_text(x), setting_text(y))) for x in x_values] for y in y_values], float),
+    )
 
 
 def _as_quantities(values: Sequence[Any]) -> list[float] | None:
@@ -70,37 +126,39 @@ def _as_quantities(values: Sequence[Any]) -> list[float] | None:
     return [unit.read(value, 1.0) for value in values] if unit else None
 
 
+def _in_order(values: Sequence[Any]) -> list[Any]:
+    """Returns quantities in rising order, and any other values as they are."""
+    quantities = _as_quantities(values)
+    return [values[index] for index in np.argsort(quantities)] if quantities else list(values)
+
+
 def _charts_over_time(folder: SweepFolder, rows: Sequence[SweepRow]) -> Iterator[Figure]:
-    """Yields a chart for each kind of `Curve` that the runs stored, with a band for each combination."""
-    charts: dict[tuple[str, str], dict[str, Band]] = {}  # by title and y axis, then by the band's name
-    for combination, row in enumerate(rows):
-        curves = [run.curve for run in folder.runs_by_seed(combination).values() if run.curve]
-        if not curves:
-            continue
-        band = _mean_curve(curves)
-        if np.isfinite(band.mean).any():
-            charts.setdefault((curves[0].title, curves[0].axis), {})[_band_name(row["settings"])] = band
-    for (title, axis), bands in charts.items():
-        yield BandChart(title=f"{title} over time", caption=_CAPTION, x_axis="time (s)", axis=axis, bands=bands)
+    """Yields a chart for each kind of `Curve` that the first runs stored, with a band for each combination."""
+    charts: dict[tuple[str, str, Unit | None], dict[str, list[Curve]]] = {}  # by kind, then by the band's name
+    for combination, row in enumerate(rows[:_MAX_BANDS]):
+        curves = comparable([run.curve for run in folder.runs_by_seed(combination).values() if run.curve])
+        if any(mean is not None for curve in curves for mean in curve.means):
+            first = curves[0]
+            charts.setdefault((first.title, first.axis, first.unit), {})[_band_name(row["settings"])] = curves
+    for (title, axis, unit), curves_by_band in charts.items():
+        bands = {name: mean_curve(curves) for name, curves in curves_by_band.items()}
+        notes = [_left_out(len(bands), len(rows), "combinations of settings")]
+        lines = max(curve.lines for curves in curves_by_band.values() for curve in curves)
+        if lines > 1:
+            notes.append(f"Only the first of each run's {lines} lines is shown.")
+        yield BandChart(
+            title=f"{title} over time",
+            caption=f"{_CAPTION} {_EXTREMES}" if any(band.extremes for band in bands.values()) else _CAPTION,
+            note=" ".join(filter(None, notes)),
+            x_axis="time (s)",
+            axis=axis,
+            unit=unit,
+            bands=bands,
+        )
 
 
-def _mean_curve(curves: Sequence[Curve]) -> Band:
-    """Averages, point by point, those curves that have the same title and length as the first."""
-    first = curves[0]
-    count = len(first.means)
-    comparable = [curve.means for curve in curves if curve.title == first.title and len(curve.means) == count]
-    midpoints_s = [(number + 0.5) * first.end_s / count for number in range(count)]
-    return _band(midpoints_s, [interval(values) for values in zip(*comparable, strict=True)])
-
-
-def _band(x: Sequence[float], estimates: Sequence[Interval | None]) -> Band:
-    """Returns the intervals as arrays, in which a missing value is NaN."""
-    rows = [
-        (estimate["mean"], estimate["low"], estimate["high"]) if estimate else (None, None, None)
-        for estimate in estimates
-    ]
-    means, lows, highs = np.array(rows, float).T
-    return Band(np.array(x), means, lows, highs)
+def _left_out(shown: int, total: int, things: str) -> str:
+    return f"The figure shows {shown} of {total:,} {things}." if shown < total else ""
 
 
 def _band_name(settings: dict[str, Any]) -> str:

@@ -17,6 +17,7 @@ import msgspec
 
 from netloop.analysis.intervals import Interval, interval
 from netloop.analysis.summary import Status
+from netloop.analysis.sweep_curve import Curve
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer_format
 
@@ -45,15 +46,6 @@ class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
         """Yields each combination as a value for every varied key. The last key changes fastest."""
         for values in itertools.product(*self.vary.values()):
             yield dict(zip(self.vary, values, strict=True))
-
-
-class Curve(msgspec.Struct, frozen=True):
-    """The first line of a run's first time chart, reduced to its means over equal spans from 0 to `end_s`."""
-
-    title: str
-    axis: str  # the label of the y axis
-    end_s: float
-    means: list[float | None]  # None for a span without samples
 
 
 class SweepRun(msgspec.Struct, frozen=True):

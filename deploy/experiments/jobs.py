@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from netloop.agents import registry
-from netloop.agents.scoring.figures import TimeChart
 from netloop.analysis.evaluated_run import EvaluatedRun
 from netloop.analysis.summary import RunStatus, finite_metrics
-from netloop.analysis.sweep_folder import Curve, SweepRun
+from netloop.analysis.sweep_curve import curve_of
+from netloop.analysis.sweep_folder import SweepRun
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
@@ -24,7 +22,6 @@ from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
 
-_MAX_CURVE_POINTS = 120
 _loading = threading.Lock()  # a Dask worker runs jobs in several threads
 
 
@@ -86,18 +83,4 @@ def _unpack(job: Job, folder: str) -> Scenario:
 def _outcome(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:
     metrics = finite_metrics(run.evaluation.metrics | {"messages": run_status.messages.sent})
     numbers = {name: None if value is None else float(value) for name, value in metrics.items()}
-    return SweepRun(numbers, None, run_status.fidelity.faithful, _curve(run))
-
-
-def _curve(run: EvaluatedRun) -> Curve | None:
-    """Returns the first line of the run's first time chart, averaged over equal bins of time."""
-    chart = next((figure for figure in run.evaluation.figures if isinstance(figure, TimeChart)), None)
-    if chart is None:
-        return None
-    line = next(iter(chart.lines.values()))
-    points = min(_MAX_CURVE_POINTS, len(line.values))
-    bins = np.clip(np.ceil(line.times_s / run.end_s * points).astype(int) - 1, 0, points - 1)
-    sums = np.bincount(bins, line.values, points)
-    counts = np.bincount(bins, minlength=points)
-    means = [float(total / count) if count else None for total, count in zip(sums, counts, strict=True)]
-    return Curve(chart.title, chart.axis, run.end_s, means)
+    return SweepRun(numbers, None, run_status.fidelity.faithful, curve_of(run.evaluation.figures, run.end_s))
