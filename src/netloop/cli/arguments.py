@@ -416,6 +416,12 @@ def _add_report(commands: _Commands) -> None:
         help="also write each figure as a file of this format, in a folder beside the report",
     )
     command.add_argument(
+        "--width",
+        choices=["column", "page"],
+        help="draw those files for a journal, in 8 pt type: `column` is 3.5 in wide, and `page` 7.16 in; "
+        "without --figures, they are written as PDF",
+    )
+    command.add_argument(
         "--out",
         type=Path,
         metavar="FILE",

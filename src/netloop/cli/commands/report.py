@@ -6,6 +6,7 @@ from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.analysis.comparison import comparison_page, host_effect, virtual_real_pairs
+from netloop.analysis.drawing import Width
 from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
 from netloop.analysis.report import run_page
@@ -33,9 +34,11 @@ def main(options: Namespace) -> int:
         default_file = folders[0] / "report.html"
 
     file = (options.out or default_file).expanduser().absolute()
+    file_format = options.figures or ("pdf" if options.width else None)  # a width is for a paper, which wants PDF
+    width: Width = options.width or "screen"
     with writing(file):
         write_atomically(file, page.html())
-        figure_files = page.write_figures(_figure_folder(file), options.figures) if options.figures else []
+        figure_files = page.write_figures(_figure_folder(file), file_format, width) if file_format else []
 
     if options.json:
         print(to_json({"report": str(file), "figures": list(map(str, figure_files))} | extra_json))
