@@ -25,9 +25,10 @@ DELIVERED = "accounting:delivered"
 DELAY_SUM = "accounting:delay_sum_s"  # over the delivered packets
 WAIT_SUM = "accounting:wait_sum_s"  # the part of the delay that they spent waiting in queues
 
-# They also record histograms, less often than samples. A row is one bin that is not empty, counted since `from_s`.
+# They also record histograms, less often than samples. A row is one bin that is not empty, counted since `from_s`,
+# with the mean of the times in it.
 DELAY_BINS = "accounting:delay_bins"
-BIN_COLUMNS = ("from_s", "histogram", "bin", "packets")
+BIN_COLUMNS = ("from_s", "histogram", "mean_s", "packets")
 ALL_DELAYS, ALL_WAITS, FIRST_DEMAND = range(3)  # the histograms. Each demand's delays follow those of all demands.
 MAX_DEMANDS_WITH_PERCENTILES = 200
 
@@ -38,12 +39,6 @@ CONTROL = "accounting:control_bytes"
 NAMES = frozenset(
     (PATH_SENT, LINK_LOSS, LINK_AHEAD, LINK_LOWEST, LINK_HIGHEST, SENT, LOST, DELIVERED, DELAY_SUM, WAIT_SUM)
 ) | {DELAY_BINS, MOVED, CONTROL}
-
-# A delay's bin is the leading bits of its value as a 32-bit float. That gives 64 bins to each doubling, so a bin is at
-# most 1.6% wide. They run from 2^-30 s to 2^18 s, and the first also holds every shorter time.
-BIN_SHIFT = 17
-FIRST_BIN = (127 - 30) * 64
-BIN_COUNT = 48 * 64
 
 _SUBJECTS_PER_ROW = 1000
 

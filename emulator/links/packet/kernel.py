@@ -85,6 +85,13 @@ WAIT = 1  # the part of that in which it waited in queues behind other packets
 # The columns of the totals that `deliver` adds to. The first two are left for SENT and LOST.
 TOTAL_DELIVERED, TOTAL_AGE, TOTAL_WAIT = range(2, 5)
 
+# A time's bin in a histogram is the leading bits of its value as a 32-bit float. That gives 64 bins to each doubling,
+# so a bin is at most 1.6% wide. They run from 2^-30 s to 2^18 s, and the outer ones also hold the times beyond them.
+_BIN_SHIFT = 17
+_FIRST_BIN = (127 - 30) * 64
+BIN_COUNT = 48 * 64
+PACKETS, SUM = range(2)  # the entries of a bin: how many times it holds, and their sum
+
 # The columns of `State.rings`. HEAD and TAIL do not wrap: position p is at index OFFSET + (p & MASK) of the pool.
 OFFSET = 0  # where the ring starts in the pool
 MASK = 1  # its size, which is a power of two, less one
@@ -362,17 +369,14 @@ def deliver(
     stamp_bits: NDArray[np.int32],
     hop_demands: NDArray[np.int64],
     totals: NDArray[np.float64],
-    histograms: NDArray[np.int64],
+    histograms: NDArray[np.float64],
     until_s: float,
-    bin_shift: int,
-    first_bin: int,
 ) -> None:
     """Removes from the sinks each packet that arrives by `until_s`, and adds it to its demand's row of `totals`.
 
     It also counts the packet in the histograms of all ages and of all waits, which are the rows AGE and WAIT, and in
     that of its demand's ages, if there are more rows. `stamp_bits` is `stamps` as integers, which give the bins.
     """
-    last_bin = histograms.shape[1] - 1
     for sink in sinks:
         head, tail, offset, mask = rings[sink, HEAD], rings[sink, TAIL], rings[sink, OFFSET], rings[sink, MASK]
         while head < tail:
@@ -380,16 +384,20 @@ def deliver(
             if times[slot] > until_s:
                 break
             head += 1
-            demand = hop_demands[_unsigned(tags[slot] - 1)]
-            totals[_unsigned(demand), TOTAL_DELIVERED] += 1
-            totals[_unsigned(demand), TOTAL_AGE] += stamps[slot, AGE]
-            totals[_unsigned(demand), TOTAL_WAIT] += stamps[slot, WAIT]
-            age_bin = _unsigned(min(max((stamp_bits[slot, AGE] >> bin_shift) - first_bin, 0), last_bin))
-            wait_bin = _unsigned(min(max((stamp_bits[slot, WAIT] >> bin_shift) - first_bin, 0), last_bin))
-            histograms[AGE, age_bin] += 1
-            histograms[WAIT, wait_bin] += 1
-            if histograms.shape[0] > 2:
-                histograms[_unsigned(2 + demand), age_bin] += 1
+            demand = _unsigned(hop_demands[_unsigned(tags[slot] - 1)])
+            age_s, wait_s = stamps[slot, AGE], stamps[slot, WAIT]
+            totals[demand, TOTAL_DELIVERED] += 1
+            totals[demand, TOTAL_AGE] += age_s
+            totals[demand, TOTAL_WAIT] += wait_s
+            age_bin = _unsigned(min(max((stamp_bits[slot, AGE] >> _BIN_SHIFT) - _FIRST_BIN, 0), BIN_COUNT - 1))
+            wait_bin = _unsigned(min(max((stamp_bits[slot, WAIT] >> _BIN_SHIFT) - _FIRST_BIN, 0), BIN_COUNT - 1))
+            histograms[AGE, age_bin, PACKETS] += 1
+            histograms[AGE, age_bin, SUM] += age_s
+            histograms[WAIT, wait_bin, PACKETS] += 1
+            histograms[WAIT, wait_bin, SUM] += wait_s
+            if len(histograms) > 2:
+                histograms[demand + _unsigned(2), age_bin, PACKETS] += 1
+                histograms[demand + _unsigned(2), age_bin, SUM] += age_s
         rings[sink, HEAD] = head
 
 

@@ -1,12 +1,11 @@
 """Records what becomes of each demand's packets on the packet links of one process."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from netloop.emulator import accounting
 from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.state import Queues
-from netloop.emulator.records import Recorder
+from netloop.emulator.records import Floats, Recorder
 from netloop.topologies.scenario import Scenario
 
 _COUNTS = (accounting.SENT, accounting.LOST, accounting.DELIVERED, accounting.DELAY_SUM, accounting.WAIT_SUM)
@@ -46,7 +45,7 @@ class Ledger:
         histograms = accounting.FIRST_DEMAND
         if len(names) <= accounting.MAX_DEMANDS_WITH_PERCENTILES:
             histograms += len(names)
-        self._histograms = np.zeros((histograms, accounting.BIN_COUNT), np.int64)
+        self._histograms = np.zeros((histograms, k.BIN_COUNT, 2))
         self._all_from_s = self._each_from_s = 0.0  # since when the histograms of all demands, and of each, count
         self._sampled_s = 0.0
 
@@ -64,8 +63,6 @@ class Ledger:
             self._totals,
             self._histograms,
             until_s,
-            accounting.BIN_SHIFT,
-            accounting.FIRST_BIN,
         )
 
     def record(self, now: float) -> None:
@@ -100,9 +97,10 @@ class Ledger:
         """Adds the histograms that have not been recorded yet to a recorder, and leaves them as they are."""
         self._record_histograms(recorder, self._histograms)
 
-    def _record_histograms(self, recorder: Recorder, histograms: NDArray[np.int64]) -> None:
-        numbers, bins = np.nonzero(histograms)
+    def _record_histograms(self, recorder: Recorder, histograms: Floats) -> None:
+        numbers, bins = np.nonzero(histograms[..., k.PACKETS])
         if len(bins):
             from_s = np.where(numbers < accounting.FIRST_DEMAND, self._all_from_s, self._each_from_s)
-            columns = np.full(len(bins), self._sampled_s), from_s, numbers, bins, histograms[numbers, bins]
+            packets, sums_s = histograms[numbers, bins].T
+            columns = np.full(len(bins), self._sampled_s), from_s, numbers, sums_s / packets, packets
             recorder.extend(accounting.DELAY_BINS, accounting.BIN_COLUMNS, np.column_stack(columns).ravel().tolist())
