@@ -38,9 +38,12 @@ def records_from_blocks(blocks: Blocks) -> Records:
         names = json.loads(subjects)
         # The first column holds the times, and each further column the values of one subject.
         columns = np.frombuffer(blocks.pop((metric, subjects)), "<f8").reshape(-1, 1 + len(names)).T.copy()
+        if (columns[0, 1:] < columns[0, :-1]).any():  # several processes have recorded these subjects
+            columns = columns[:, np.argsort(columns[0], kind="stable")]
         columns.flags.writeable = False
+        times_s, by_subject = columns[0], parts.setdefault(metric, {})
         for subject, values in zip(names, columns[1:], strict=True):
-            parts.setdefault(metric, {}).setdefault(subject, []).append(Series(columns[0], values))
+            by_subject.setdefault(subject, []).append(Series(times_s, values))
     return {
         metric: {subject: _merge(series_parts) for subject, series_parts in by_subject.items()}
         for metric, by_subject in parts.items()
@@ -49,7 +52,7 @@ def records_from_blocks(blocks: Blocks) -> Records:
 
 def _merge(parts: list[Series]) -> Series:
     """Merges the parts of one series into time order."""
-    if len(parts) == 1 and (parts[0].times_s[:-1] <= parts[0].times_s[1:]).all():
+    if len(parts) == 1:
         return parts[0]
     times_s = np.concatenate([part.times_s for part in parts])
     values = np.concatenate([part.values for part in parts])

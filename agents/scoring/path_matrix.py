@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,9 +15,17 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool]
 
 
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """Returns `counts[0]` consecutive numbers from `starts[0]`, followed by `counts[1]` from `starts[1]`, and so on."""
+    ends = np.cumsum(counts)
+    return np.asarray(np.repeat(starts - ends + counts, counts) + np.arange(counts.sum()))
+
+
 @dataclass(frozen=True)
 class PathMatrix:
     """Which links each path crosses. Paths are numbered consecutively through all demands, in order.
+
+    `on_links`, `along_paths` and `sum_by_demand` also take a table with several rows, such as one for each sample.
 
     Attributes:
         hop_paths: The path of each hop. A hop is one link of one path, and hops are sorted by path.
@@ -42,21 +51,45 @@ class PathMatrix:
         )
 
     @property
+    def path_count(self) -> int:
+        """The number of paths of all demands."""
+        return int(self.first_paths[-1])
+
+    @cached_property
+    def first_hops(self) -> Indices:
+        """The number of each path's first hop, followed by the total number of hops."""
+        return np.searchsorted(self.hop_paths, np.arange(self.path_count + 1))
+
+    @cached_property
+    def path_demands(self) -> Indices:
+        """The demand of each path. Indexing with it turns values by demand into values by path."""
+        return np.repeat(np.arange(len(self.paths_per_demand)), self.paths_per_demand)
+
+    @cached_property
+    def is_first_path(self) -> Mask:
+        """Which paths are the first of their demand."""
+        return self.on_first_paths(np.ones(len(self.paths_per_demand))) > 0
+
+    @cached_property
     def paths_per_demand(self) -> Indices:
-        """How many paths each demand has. `np.repeat` with it turns values by demand into values by path."""
+        """How many paths each demand has."""
         return np.diff(self.first_paths)
 
     def on_links(self, by_path: Floats) -> Floats:
         """Returns, for each link, the sum over the paths that cross it. So rates on paths become traffic on links."""
+        if by_path.ndim > 1:
+            return np.array([self.on_links(row) for row in by_path]).reshape(-1, self.link_count)
         return np.bincount(self.hop_links, by_path[self.hop_paths], self.link_count).astype(float)
 
     def along_paths(self, by_link: Floats) -> Floats:
         """Returns, for each path, the sum over its links. So slopes of links become lengths of paths."""
-        return np.bincount(self.hop_paths, by_link[self.hop_links], self.first_paths[-1]).astype(float)
+        if by_link.ndim > 1:
+            return np.array([self.along_paths(row) for row in by_link]).reshape(len(by_link), self.path_count)
+        return np.add.reduceat(by_link[self.hop_links], self.first_hops[:-1])
 
     def sum_by_demand(self, by_path: Floats) -> Floats:
         """Returns, for each demand, the sum over its paths."""
-        return np.add.reduceat(by_path, self.first_paths[:-1])
+        return np.add.reduceat(by_path, self.first_paths[:-1], axis=-1)
 
     def min_by_demand(self, by_path: Floats) -> Floats:
         """Returns, for each demand, the minimum over its paths."""
@@ -64,9 +97,15 @@ class PathMatrix:
 
     def on_first_paths(self, demands: Floats) -> Floats:
         """Returns the rate on each path when every demand is wholly on its first path."""
-        rates = np.zeros(self.first_paths[-1])
+        rates = np.zeros(self.path_count)
         rates[self.first_paths[:-1]] = demands
         return rates
+
+    def with_totals(self, weights: Floats, demands: Floats) -> Floats:
+        """Returns rates that split each demand as its paths' weights do. With no weight, it takes its first path."""
+        totals = self.sum_by_demand(weights)[self.path_demands]
+        shares = np.where(totals > 0, weights / np.where(totals > 0, totals, 1), self.is_first_path)
+        return np.asarray(shares * demands[self.path_demands])
 
     def free_paths(self, demands: Floats) -> Mask:
         """Returns which paths have a rate that can be chosen: those of a demand with traffic and with several paths."""
@@ -83,7 +122,7 @@ class PathMatrix:
         A block is the demand's paths, the links that some but not all of them cross, and a matrix with a row for each
         of those paths and a column for each of those links. The demand's split has no effect on any other link.
         """
-        first_hops = np.searchsorted(self.hop_paths, self.first_paths)
+        first_hops = self.first_hops[self.first_paths]
         for demand in np.flatnonzero(free[self.first_paths[:-1]]):
             paths = slice(*self.first_paths[demand : demand + 2])
             hops = slice(*first_hops[demand : demand + 2])

@@ -1,0 +1,136 @@
+"""A scenario's stretches as arrays. A stretch is the time from one event to the next, in which nothing changes."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
+from netloop.emulator.records import Floats
+from netloop.topologies.events import CrossEvent
+from netloop.topologies.network import Link, Network
+from netloop.topologies.network_state import stretches
+from netloop.topologies.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class LinkArrays:
+    """The values of all links, with one entry in each array for each link."""
+
+    capacity_pps: Floats
+    buffer: Floats
+    delay_s: Floats
+    up: Mask
+
+    @classmethod
+    def of(cls, links: Sequence[Link], packet_bits: float) -> Self:
+        """Returns the arrays of these links."""
+        rows = [(link.capacity_bps / packet_bits, link.buffer, link.delay_s, link.up) for link in links]
+        capacity_pps, buffer, delay_s, up = np.array(rows, float).T.copy()
+        return cls(capacity_pps, buffer, delay_s, up > 0)
+
+
+@dataclass(frozen=True)
+class CrossStream:
+    """One stream of cross traffic, whose rate takes one or more states.
+
+    Attributes:
+        links: The links of its path.
+        reach: For each of those, the share of the traffic that would get there if none were lost.
+        rates_pps: The rate in each state, lowest first.
+        shares: The share of the time in each state.
+        memory_s: About how long a random rate takes to forget its state. It is 0 for a steady rate and for a trace.
+    """
+
+    links: Indices
+    reach: Floats
+    rates_pps: Floats
+    shares: Floats
+    memory_s: float
+
+    @classmethod
+    def of(cls, event: CrossEvent, network: Network, start_s: float, end_s: float) -> Self:
+        """Returns the stream that an event gives between these two times."""
+        memory_s = 0.0
+        if event.trace:
+            rates_bps, until_s = np.array(list(event.trace_steps())).T
+            weights = np.diff(np.clip(until_s, start_s, end_s), prepend=start_s)
+        else:
+            chain = event.chain
+            rates_bps, weights = np.array(chain.rates_bps), np.array(chain.shares)
+            if len(weights) > 1:
+                # A state is left at this rate. For two states, the sum of the rates is the exact inverse of the memory.
+                leaving = (1 - np.diagonal(np.array(chain.transitions))) / np.array(chain.holds_s)
+                memory_s = 1 / (2 * float(leaving.mean())) if leaving.any() else np.inf
+        states_bps, state_numbers = np.unique(rates_bps[weights > 0], return_inverse=True)
+        shares = np.bincount(state_numbers, weights[weights > 0]) / weights.sum()
+        links = np.array(network.links_of(event.nodes), np.intp)
+        return cls(
+            links,
+            np.power(event.onward, np.arange(len(links)), dtype=float),
+            states_bps / network.packet_bits,
+            shares,
+            memory_s,
+        )
+
+    @property
+    def mean_pps(self) -> float:
+        """The mean rate at its source."""
+        return float(self.rates_pps @ self.shares)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The links and the traffic from one event to the next. `demands_pps` is in the order of the scenario's demands."""
+
+    start_s: float
+    end_s: float
+    links: LinkArrays
+    demands_pps: Floats
+    cross: tuple[CrossStream, ...]
+
+    @property
+    def cross_pps(self) -> Floats:
+        """Each link's mean cross traffic, if none of it is lost on the way."""
+        cross_pps = np.zeros(len(self.links.up))
+        for stream in self.cross:
+            cross_pps[stream.links] += stream.mean_pps * stream.reach
+        return cross_pps
+
+    @cached_property
+    def key(self) -> str:
+        """A name that stretches share if they have the same capacities, buffers, failures and traffic."""
+        arrays = [self.links.capacity_pps, self.links.buffer, self.links.up, self.demands_pps]
+        for stream in self.cross:
+            arrays += [stream.links, stream.reach, stream.rates_pps, stream.shares]
+        return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+    def live_paths(self, matrix: PathMatrix) -> Mask:
+        """Returns which paths cross no failed link."""
+        if self.links.up.all():
+            return np.ones(matrix.path_count, bool)
+        return np.asarray(matrix.along_paths((~self.links.up).astype(float)) == 0)
+
+    def cut_off(self, matrix: PathMatrix, paths: Mask) -> Mask:
+        """Returns which demands have something to send, and no live path among `paths`."""
+        live_counts = matrix.sum_by_demand((self.live_paths(matrix) & paths).astype(float))
+        return np.asarray((live_counts == 0) & (self.demands_pps > 0))
+
+
+def stretches_of(scenario: Scenario) -> list[Stretch]:
+    """Returns the stretches of a whole run, in order. Neighbours whose links are the same share those arrays."""
+    network = scenario.network
+    links = list(network.links)
+    arrays = LinkArrays.of(links, network.packet_bits)
+    found = []
+    for start_s, end_s, state in stretches(scenario, scenario.duration_s):
+        if state.links != links:
+            links = list(state.links)
+            arrays = LinkArrays.of(links, network.packet_bits)
+        demands_pps = np.array(list(state.demands_bps.values()), float) / network.packet_bits
+        cross = tuple(CrossStream.of(event, network, start_s, end_s) for event in state.cross.values())
+        found.append(Stretch(start_s, end_s, arrays, demands_pps, cross))
+    return found
