@@ -1,0 +1,133 @@
+"""A run's records as tables of its links and demands. The scorecard and every protocol's evaluator start from this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netloop.agents.scoring.deliveries import Deliveries
+from netloop.agents.scoring.flow_deliveries import flow_deliveries
+from netloop.agents.scoring.packet_deliveries import packet_deliveries
+from netloop.agents.scoring.path_matrix import Mask
+from netloop.agents.scoring.samples import Samples, Window
+from netloop.agents.scoring.stretches import Stretch
+from netloop.agents.scoring.subjects import Subjects
+from netloop.emulator import accounting
+from netloop.emulator.records import Floats, Records
+from netloop.topologies.scenario import Scenario
+
+_ROUNDING = 1e-7  # a source that sends less than its demand by under this share withholds nothing
+
+
+@dataclass(frozen=True)
+class MeasuredRun:
+    """What a run recorded up to `end_s`. Its tables have a row for each sample.
+
+    Attributes:
+        scenario: The scenario, with any events that were injected.
+        subjects: The order of the tables' columns.
+        planned: All the scenario's stretches, even those that the run did not reach.
+        records: The records, which may be empty.
+        end_s: The time that the run reached.
+        routes: Whether the protocol's job is to split demands among their paths.
+        own_traffic: If the agents model the demands' traffic themselves, the metric in which they record the bits that
+            each demand has been delivered.
+    """
+
+    scenario: Scenario
+    subjects: Subjects
+    planned: Sequence[Stretch]
+    records: Records
+    end_s: float
+    routes: bool
+    own_traffic: str | None
+
+    @cached_property
+    def samples(self) -> Samples:
+        """The times of the samples."""
+        return Samples(self.records, self.end_s)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """The stretches that the run reached, or else the first. The last one ends with the run."""
+        *earlier, last = [stretch for stretch in self.planned if stretch.start_s < self.end_s] or self.planned[:1]
+        return [*earlier, replace(last, end_s=self.end_s)]
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        """The whole of each stretch."""
+        return [self.samples.window(stretch.start_s, stretch.end_s) for stretch in self.stretches]
+
+    @cached_property
+    def scored(self) -> Window:
+        """The time from the end of the warm-up to the end of the run."""
+        return self.samples.window(self.scenario.scored_from_s(self.end_s), self.end_s)
+
+    @cached_property
+    def capacity_pps(self) -> Floats:
+        """Each link's capacity, which is infinite while it is down, so that it then has no load."""
+        links = [stretch.links for stretch in self.stretches]
+        return self.by_sample([np.where(values.up, values.capacity_pps, np.inf) for values in links])
+
+    @cached_property
+    def offered_pps(self) -> Floats:
+        """The traffic that arrived at each link."""
+        return self.samples.table("offered_pps", self.subjects.links)
+
+    @cached_property
+    def drops_pps(self) -> Floats:
+        """The packets that each link dropped, those of cross traffic included."""
+        return self.samples.table("drops_pps", self.subjects.links)
+
+    @cached_property
+    def loads(self) -> Floats:
+        """Each link's offered traffic over its capacity."""
+        return self.offered_pps / self.capacity_pps
+
+    @cached_property
+    def decided_pps(self) -> Floats:
+        """The rate on each path at the end of each sample, without any probe."""
+        return self.samples.table("rate_bps", self.subjects.paths, hold=True) / self.scenario.network.packet_bits
+
+    @cached_property
+    def demands_pps(self) -> Floats:
+        """What each demand had to send."""
+        return self.by_sample([stretch.demands_pps for stretch in self.stretches])
+
+    @cached_property
+    def sending_pps(self) -> Floats:
+        """The mean rate at which each source was set to send: its demand, or its limit if that was lower."""
+        if self.own_traffic and self.deliveries:
+            return self.deliveries.sent / self.samples.spans_s[:, None]
+        return self.samples.table("sent_bps", self.subjects.demands, hold=True) / self.scenario.network.packet_bits
+
+    @cached_property
+    def withheld_pps(self) -> Floats:
+        """What each demand had to send, and a limit held back."""
+        withheld_pps = self.demands_pps - self.sending_pps
+        return np.where(withheld_pps > _ROUNDING * self.demands_pps, withheld_pps, 0.0)
+
+    @cached_property
+    def paths(self) -> Mask:
+        """The paths that the protocol could use. One that does not route, and never did, has only the first ones."""
+        matrix = self.subjects.matrix
+        if self.routes or self.decided_pps[:, ~matrix.is_first_path].any():
+            return np.ones(matrix.path_count, bool)
+        return matrix.is_first_path
+
+    @cached_property
+    def deliveries(self) -> Deliveries | None:
+        """What became of each demand's traffic, or None if the run did not record that."""
+        if accounting.CONTROL not in self.records:
+            return None
+        if self.own_traffic:
+            packets = self.samples.counts(self.own_traffic, self.subjects.demands) / self.scenario.network.packet_bits
+            return Deliveries(sent=packets, delivered=packets, lost=np.zeros(packets.shape), delays=None)
+        if self.scenario.traffic.model == "packet":
+            return packet_deliveries(self.records, self.samples, self.subjects.demands)
+        return flow_deliveries(self.subjects, self.samples, self.stretches)
+
+    def by_sample(self, by_stretch: Sequence[Floats] | Sequence[float]) -> Floats:
+        """Repeats each stretch's value, or its row of values, for each of its samples."""
+        return np.repeat(np.array(by_stretch, float), [len(window.seconds) for window in self.windows], axis=0)
