@@ -1,0 +1,289 @@
+"""The scorecard: what the network delivered in a run, measured in the same way whatever the protocol.
+
+docs/scorecard.md defines each metric for users.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from netloop.agents.scoring import oscillation
+from netloop.agents.scoring.distribution import Distribution
+from netloop.agents.scoring.fairness import jain_index
+from netloop.agents.scoring.measured_run import MeasuredRun
+from netloop.agents.scoring.network_optima import fair_rates, least_mlus
+from netloop.agents.scoring.optima import Optima
+from netloop.agents.scoring.samples import Window
+from netloop.agents.scoring.stretches import Stretch
+from netloop.emulator import accounting
+from netloop.emulator.records import Floats
+
+Metrics = dict[str, float | None]
+
+KEYS = (
+    *("goodput_bps", "delivered_share", "loss_ratio"),
+    *("delay_mean_s", "delay_p50_s", "delay_p99_s", "queue_delay_mean_s", "queue_delay_p99_s"),
+    *("mlu_mean", "mlu_peak", "mlu_ratio_p50", "mlu_ratio_p95"),
+    *("fairness", "churn", "control_bps", "oscillation", "oscillation_period_s", "gap_measured"),
+)
+HEADLINE = ("delivered_share", "loss_ratio", "delay_mean_s", "delay_p99_s", "mlu_mean", "mlu_peak")
+
+_MIN_PACKETS_IN_SHORT_SAMPLE = 100
+
+
+class Scorecard:
+    """The scorecard of one run. Making it solves for the least MLU and the fair rates, unless `optima` has them.
+
+    Attributes:
+        run: The run.
+        least_mlus: For each stretch, the least MLU of the traffic that was sent, or None if it was not solved.
+        fair_pps: For each stretch, the max-min fair rates, or None.
+    """
+
+    def __init__(self, run: MeasuredRun, optima: Optima) -> None:
+        self.run = run
+        self._packet_bits = run.scenario.network.packet_bits
+        self.least_mlus: list[float | None] = [None] * len(run.stretches)
+        self.fair_pps: list[Floats | None] = [None] * len(run.stretches)
+        if not run.end_s:
+            return
+        sent = [self._as_sent(stretch, window) for stretch, window in zip(run.stretches, run.windows, strict=True)]
+        self.least_mlus = least_mlus(run.subjects.matrix, sent, run.paths, optima)
+        if run.deliveries and not run.own_traffic:
+            demands_fit = [
+                as_sent is stretch and least is not None and least <= 1
+                for stretch, as_sent, least in zip(run.stretches, sent, self.least_mlus, strict=True)
+            ]
+            self.fair_pps = fair_rates(run, demands_fit, optima)
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        """The metrics of the whole run after its warm-up."""
+        return self._metrics(self.run.scored, range(len(self.run.stretches)))
+
+    @cached_property
+    def stretches(self) -> list[Metrics]:
+        """The times and the metrics of each stretch. The one in which the warm-up ends is scored from then on."""
+        run, from_s = self.run, self.run.scored.start_s
+        found = []
+        for number, (stretch, window) in enumerate(zip(run.stretches, run.windows, strict=True)):
+            if stretch.start_s < from_s < stretch.end_s:
+                window = run.samples.window(from_s, stretch.end_s)
+            if len(run.stretches) == 1 and run.scored.length_s:
+                metrics = self.metrics
+            else:
+                metrics = self._metrics(window, range(number, number + 1))
+            times: Metrics = {"start_s": stretch.start_s, "end_s": stretch.end_s, "scored_from_s": window.start_s}
+            found.append(times | {"mlu_optimum": self.least_mlus[number]} | metrics)
+        return found
+
+    @cached_property
+    def demands(self) -> list[dict[str, Any]]:
+        """The entries of `details.demands`: each demand's mean rates and its delay, after the warm-up."""
+        run, window = self.run, self.run.scored
+        unknown = np.full(len(run.subjects.demands), np.nan)
+        names = "demand_bps sent_bps delivered_bps lost_bps delay_mean_s delay_p50_s delay_p99_s queue_delay_mean_s"
+        columns = dict.fromkeys(names.split(), unknown)
+        if not run.own_traffic:
+            columns["demand_bps"] = window.mean(run.demands_pps) * self._packet_bits
+            columns["sent_bps"] = window.mean(run.sending_pps) * self._packet_bits
+        if run.deliveries and window.length_s:
+            for name in ("sent", "delivered", "lost"):
+                packets = window.total(getattr(run.deliveries, name))
+                columns[f"{name}_bps"] = packets * self._packet_bits / window.length_s
+            columns |= self._demand_delays()
+        return [
+            {"name": name, "from": demand.source, "to": demand.target}
+            | {key: _number(values[number]) for key, values in columns.items()}
+            for number, (name, demand) in enumerate(run.scenario.named_demands.items())
+        ]
+
+    @cached_property
+    def mlu(self) -> Floats:
+        """The load of the busiest link in each sample.
+
+        An event can cut a sample so short that a packet or two would look like an overload. That sample has NaN.
+        """
+        run = self.run
+        if not len(run.loads):
+            return np.zeros(0)
+        rows, busiest = np.arange(len(run.loads)), run.loads.argmax(axis=1)
+        spans_s = run.samples.spans_s
+        is_short = spans_s < min(run.scenario.sample_s, spans_s.max()) / 2
+        has_few_packets = run.capacity_pps[rows, busiest] * spans_s < _MIN_PACKETS_IN_SHORT_SAMPLE
+        return np.where(is_short & has_few_packets, np.nan, run.loads[rows, busiest])
+
+    @cached_property
+    def mlu_ratio(self) -> Floats:
+        """`mlu` over the least MLU, or NaN where that is 0 or unknown."""
+        run, matrix = self.run, self.run.subjects.matrix
+        least = run.by_sample([np.nan if least is None else least for least in self.least_mlus])
+        if run.withheld_pps.any() and not run.own_traffic and (run.paths == matrix.is_first_path).all():
+            # With one path for each demand there is nothing to solve, so each sample has its own least MLU.
+            sent_pps = np.zeros(run.decided_pps.shape)
+            sent_pps[:, matrix.is_first_path] = run.sending_pps
+            sent_pps *= run.by_sample([stretch.live_paths(matrix).astype(float) for stretch in run.stretches])
+            cross_pps = run.by_sample([stretch.cross_pps for stretch in run.stretches])
+            least = ((matrix.on_links(sent_pps) + cross_pps) / run.capacity_pps).max(axis=1)
+        return self.mlu / np.where(least > 0, least, np.nan)
+
+    @cached_property
+    def delay_distribution(self) -> Distribution | None:
+        """The delays of all delivered packets after the warm-up."""
+        deliveries, window = self.run.deliveries, self.run.scored
+        if not (deliveries and deliveries.delays and window.length_s):
+            return None
+        return deliveries.delays.delays.between(window.start_s, window.end_s)
+
+    def mlu_ratio_distribution(self, window: Window) -> Distribution | None:
+        """Returns the distribution of `mlu_ratio` over the window's time."""
+        return Distribution.of(self.mlu_ratio[window.rows], window.seconds)
+
+    def _as_sent(self, stretch: Stretch, window: Window) -> Stretch:
+        """Returns the stretch with the mean rates that were sent, so that sending less does not beat the least MLU."""
+        if not (self.run.own_traffic or self.run.withheld_pps[window.rows].any()):
+            return stretch
+        return replace(stretch, demands_pps=window.mean(self.run.sending_pps))
+
+    def _metrics(self, window: Window, stretch_numbers: range) -> Metrics:
+        metrics: Metrics = dict.fromkeys(KEYS)
+        if window.length_s:
+            parts = self._parts(window, stretch_numbers)
+            metrics |= self._delivery_metrics(window) | self._delay_metrics(window) | self._load_metrics(window)
+            metrics |= self._oscillation_metrics(window, parts) | {"fairness": self._fairness(parts)}
+        return metrics
+
+    def _parts(self, window: Window, stretch_numbers: range) -> dict[int, Window]:
+        """Returns the part of the window that lies in each of these stretches, if any does."""
+        parts = {}
+        for number in stretch_numbers:
+            stretch = self.run.stretches[number]
+            part = self.run.samples.window(max(stretch.start_s, window.start_s), stretch.end_s)
+            if part.length_s:
+                parts[number] = part
+        return parts
+
+    @cached_property
+    def _moved_bps(self) -> Floats | None:
+        return self.run.samples.summed_counts(accounting.MOVED)
+
+    @cached_property
+    def _control_bytes(self) -> Floats | None:
+        return self.run.samples.summed_counts(accounting.CONTROL)
+
+    def _delivery_metrics(self, window: Window) -> Metrics:
+        run, deliveries = self.run, self.run.deliveries
+        if deliveries is None or self._moved_bps is None or self._control_bytes is None:
+            return {}
+        sent, delivered, lost = (
+            float(window.total(counts).sum()) for counts in (deliveries.sent, deliveries.delivered, deliveries.lost)
+        )
+        # A Poisson source has to send the packets that it draws, which are only near its rate times the time.
+        to_send = sent + float(window.mean(run.withheld_pps).sum()) * window.length_s
+        return {
+            "goodput_bps": delivered * self._packet_bits / window.length_s,
+            "delivered_share": None if run.own_traffic else _ratio(delivered, to_send),
+            "loss_ratio": _ratio(lost, sent),
+            "churn": _ratio(float(window.total(self._moved_bps)), sent * self._packet_bits),
+            "control_bps": 8 * float(window.total(self._control_bytes)) / window.length_s,
+        }
+
+    def _delay_metrics(self, window: Window) -> Metrics:
+        deliveries = self.run.deliveries
+        if not (deliveries and deliveries.delays):
+            return {}
+        delays, delivered = deliveries.delays, float(window.total(deliveries.delivered).sum())
+        if window is self.run.scored:
+            of_delays = self.delay_distribution
+        else:
+            of_delays = delays.delays.between(window.start_s, window.end_s)
+        return {
+            "delay_mean_s": _ratio(float(window.total(delays.delay_sums_s).sum()), delivered),
+            "delay_p50_s": _quantile(of_delays, 0.5),
+            "delay_p99_s": _quantile(of_delays, 0.99),
+            "queue_delay_mean_s": _ratio(float(window.total(delays.wait_sums_s).sum()), delivered),
+            "queue_delay_p99_s": _quantile(delays.waits.between(window.start_s, window.end_s), 0.99),
+        }
+
+    def _demand_delays(self) -> dict[str, Floats]:
+        deliveries, window = self.run.deliveries, self.run.scored
+        if not (deliveries and deliveries.delays):
+            return {}
+        delays, delivered = deliveries.delays, window.total(deliveries.delivered)
+        delivered = np.where(delivered > 0, delivered, np.nan)
+        columns = {
+            "delay_mean_s": window.total(delays.delay_sums_s) / delivered,
+            "queue_delay_mean_s": window.total(delays.wait_sums_s) / delivered,
+        }
+        if delays.by_demand:
+            distributions = [observed.between(window.start_s, window.end_s) for observed in delays.by_demand]
+            columns["delay_p50_s"] = np.array([_quantile(of_one, 0.5) for of_one in distributions], float)
+            columns["delay_p99_s"] = np.array([_quantile(of_one, 0.99) for of_one in distributions], float)
+        return columns
+
+    def _load_metrics(self, window: Window) -> Metrics:
+        mlu = self.mlu[window.rows]
+        counted = ~np.isnan(mlu)
+        if not counted.any():
+            return {}
+        ratios = self.mlu_ratio_distribution(window)
+        return {
+            "mlu_mean": float(np.average(mlu[counted], weights=window.seconds[counted])),
+            "mlu_peak": float(mlu[counted].max()),
+            "mlu_ratio_p50": _quantile(ratios, 0.5),
+            "mlu_ratio_p95": _quantile(ratios, 0.95),
+        }
+
+    def _oscillation_metrics(self, window: Window, parts: dict[int, Window]) -> Metrics:
+        """Measures the link whose load has the highest 95th percentile, about its mean in each stretch."""
+        run = self.run
+        counted = ~np.isnan(self.mlu[window.rows])
+        if counted.sum() < oscillation.MIN_SAMPLES:
+            return {}
+        link = int(np.percentile(run.loads[window.rows][counted], 95, axis=0).argmax())
+        loads = run.loads[:, link]
+        means = np.concatenate([np.full(len(part.seconds), part.mean(loads)) for part in parts.values()])
+        deviations = (loads[window.rows] - means)[counted]
+
+        servable = run.capacity_pps[window.rows, link] * run.samples.spans_s[window.rows]
+        poisson_loads = means
+        traffic = run.scenario.traffic
+        if traffic.model == "packet" and (traffic.arrivals, traffic.service) == ("paced", "fixed"):
+            cross_loads = [
+                np.full(len(part.seconds), run.stretches[number].cross_pps[link]) for number, part in parts.items()
+            ]
+            poisson_loads = np.concatenate(cross_loads) / run.capacity_pps[window.rows, link]
+        # Even a perfectly regular count is off by up to a packet for each source.
+        noise = np.sqrt(poisson_loads / servable + 1 / servable**2)[counted]
+
+        swing = oscillation.swing(deviations, noise)
+        period_s = oscillation.period_s(run.samples.times_s[window.rows][counted], deviations, swing)
+        return {"oscillation": swing, "oscillation_period_s": period_s}
+
+    def _fairness(self, parts: dict[int, Window]) -> float | None:
+        """Returns the mean of the stretches' indices, weighted by their times."""
+        indices, lengths_s = [], []
+        for number, part in parts.items():
+            fair_pps = self.fair_pps[number]
+            if self.run.deliveries is None or fair_pps is None:
+                continue
+            delivered_pps = part.total(self.run.deliveries.delivered) / part.length_s
+            index = jain_index(delivered_pps[fair_pps > 0] / fair_pps[fair_pps > 0])
+            if index is not None:
+                indices.append(index)
+                lengths_s.append(part.length_s)
+        return float(np.average(indices, weights=lengths_s)) if indices else None
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole > 0 else None
+
+
+def _quantile(distribution: Distribution | None, share: float) -> float | None:
+    return distribution.quantile(share) if distribution else None
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
