@@ -73,8 +73,7 @@ class Protocol(ProtocolOptions, ABC):
     def evaluator(self, scenario: Scenario) -> Evaluator:
         """Returns the object that scores runs of `scenario`.
 
-        The default one knows no optimum. It reports the drops, the busiest link, and the final value of each series
-        that the agents record.
+        The default one knows no optimum. It adds to the scorecard a summary of each series that the agents record.
         """
         from netloop.agents.scoring.default import DefaultEvaluator  # imported late, as node processes never score
 

@@ -1,12 +1,14 @@
-"""The last step of a run, which writes its summary and its report into its folder."""
+"""The last step of a run, which writes its optima, its summary and its report into its folder."""
 
 from netloop.analysis.folder import write_atomically
+from netloop.analysis.optima_file import write_optima
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, to_json
 
 
 def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
-    """Writes `summary.json`, and `report.html` unless `report` is false."""
+    """Writes `optima.json` and `summary.json`, and `report.html` unless `report` is false."""
+    write_optima(stored_run.folder, stored_run.evaluator.optima)
     write_atomically(stored_run.folder.summary, to_json(summary) + "\n")
     if report:
         from netloop.analysis.report import run_page  # importing matplotlib sooner would delay every run's start

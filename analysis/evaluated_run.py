@@ -1,51 +1,108 @@
 """A run's records together with their evaluation, wherever the records came from."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
+from netloop.agents.scoring import scorecard_figures, scorecard_text
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator
+from netloop.agents.scoring.measured_run import MeasuredRun
+from netloop.agents.scoring.scorecard import Metrics, Scorecard
 from netloop.analysis import asynchrony
+from netloop.analysis.summary import finite_metrics
 from netloop.emulator.records import PACKET_TOTALS, Records, Series
 from netloop.topologies.scenario import Scenario
+
+_NOT_NUMBERS = ("flows", "no_gap")  # among the details of a stretch
 
 
 @dataclass(frozen=True)
 class EvaluatedRun:
-    """What a run recorded up to `end_s`, and how its protocol's evaluator scored that.
+    """What a run recorded up to `end_s`, its scorecard, and the evaluation that joins that with the protocol's own.
 
     It lives in memory, and needs no run folder. Its subclass `StoredRun` is one that was read from a folder. How the
     run itself went (its runtime, timing and errors) is not here but in its `RunStatus`.
     """
 
-    scenario: Scenario
+    evaluator: Evaluator
     end_s: float
     records: Records
     evaluation: Evaluation
+    scorecard: Scorecard
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario that was run."""
+        return self.evaluator.scenario
+
+    @property
+    def stretch_metrics(self) -> list[Metrics]:
+        """The numbers among each stretch's details, with None for one that has no value."""
+        return [
+            finite_metrics({name: value for name, value in stretch.items() if name not in _NOT_NUMBERS})
+            for stretch in self.evaluation.details["stretches"]
+        ]
 
     @property
     def series(self) -> Records:
-        """The recorded series, together with those that the evaluator derived from them."""
+        """The recorded series, together with those that were derived from them.
+
+        If the agents have recorded a metric under one of the scorecard's names, the scorecard's gets "network_" before
+        its name.
+        """
         series = {metric: dict(subjects) for metric, subjects in self.records.items()}
         for metric, subjects in self.evaluation.series.items():
             series.setdefault(metric, {}).update(subjects)
+        details = self.evaluation.details
+        derived = scorecard_figures.series(self.scorecard, details["scorecard"], details["stretches"])
+        for metric, subjects in derived.items():
+            series.setdefault(f"network_{metric}" if metric in self.records else metric, subjects)
         return series
 
 
-def evaluate_run(scenario: Scenario, records: Records, evaluator: Evaluator) -> EvaluatedRun:
-    """Scores the records, and adds the results that every protocol has: message ages and packet totals.
+def evaluate_run(records: Records, evaluator: Evaluator) -> EvaluatedRun:
+    """Scores the records of a run of the evaluator's scenario: first by the scorecard, and then by the evaluator.
 
     A run that was cut short is scored up to the last moment for which the records of every link arrived.
     """
+    scenario = evaluator.scenario
     utilisations = records.get("utilisation", {})
     end_s = 0.0
     if len(utilisations) == len(scenario.network.links):
         end_s = min(float(series.times_s[-1]) for series in utilisations.values())
-    evaluation = evaluator.evaluate(records, end_s)
+    run = MeasuredRun(
+        scenario, evaluator.subjects, evaluator.stretches, records, end_s, evaluator.routes, evaluator.own_traffic
+    )
+    own = evaluator.evaluate(run)
+    scorecard = Scorecard(run, evaluator.optima)
+    evaluation = _joined(scorecard, own, evaluator)
+
     agents = asynchrony.agent_statistics(records)
     metrics = evaluation.metrics | {"age_mean_s": asynchrony.mean_age_s(agents)}
     details = evaluation.details | {"agents": agents}
     if totals := _packet_totals(records, end_s):
         details["packets"] = totals
-    return EvaluatedRun(scenario, end_s, records, replace(evaluation, metrics=metrics, details=details))
+    return EvaluatedRun(evaluator, end_s, records, replace(evaluation, metrics=metrics, details=details), scorecard)
+
+
+def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Evaluation:
+    """Puts the scorecard before the protocol's own results. A metric that both have keeps the protocol's meaning."""
+    card: Metrics = dict(scorecard.metrics)
+    if evaluator.routes:
+        card["gap_measured"] = own.metrics["gap_measured"]
+    own_stretches: list[dict[str, Any]] = own.details.get("stretches") or [{}] * len(scorecard.stretches)
+    stretches = [shared | its_own for shared, its_own in zip(scorecard.stretches, own_stretches, strict=True)]
+
+    caveats = scorecard_text.caveats(scorecard, interrupted=evaluator.optima.interrupted) + own.caveats
+    verdict = "\n".join(filter(None, [" ".join(caveats), scorecard_text.verdict(scorecard), own.verdict]))
+    return Evaluation(
+        metrics=card | own.metrics,
+        details=own.details | {"scorecard": card, "demands": scorecard.demands, "stretches": stretches},
+        verdict=verdict if scorecard.run.end_s else "The run ended before anything was measured.",
+        caveats=caveats,
+        series=own.series,
+        figures=[*own.figures, *scorecard_figures.figures(scorecard)],
+        tables=[*scorecard_text.tables(scorecard, card), *own.tables],
+    )
 
 
 def _packet_totals(records: Records, end_s: float) -> dict[str, int]:

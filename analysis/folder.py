@@ -32,6 +32,11 @@ class RunFolder:
         return self.path / "run.sqlite"
 
     @property
+    def optima(self) -> Path:
+        """The exact answers that the run was scored against, as JSON. It is written when the run ends."""
+        return self.path / "optima.json"
+
+    @property
     def report(self) -> Path:
         """The HTML report. It is written after the summary."""
         return self.path / "report.html"

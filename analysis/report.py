@@ -12,15 +12,17 @@ from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.scenario import Scenario
 
+_MAX_EVENTS = 1000
+
 
 def run_page(stored_run: StoredRun, summary: Summary) -> Page:
     """Returns the page that a run folder holds as `report.html`."""
     scenario = stored_run.scenario
     evaluation = stored_run.evaluation
     parts: list[Notice | Table | Figure] = [
-        Notice(evaluation.verdict),
+        *(Notice(text, warning=text == " ".join(evaluation.caveats)) for text in evaluation.verdict.splitlines()),
         Notice(timing_verdict(summary), warning=not summary.fidelity.faithful),
-        *(Notice(text, warning=True) for text in _warnings(summary, scenario)),
+        *(Notice(text, warning=True) for text in _warnings(summary, scenario, evaluation.verdict)),
         *(table for table in evaluation.tables if table.headline),
         *evaluation.figures,
     ]
@@ -32,17 +34,18 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
         *(table for table in evaluation.tables if not table.headline),
         _events_table(scenario, summary.duration_s),
         _run_table(summary, scenario),
+        Table("What the scenario left open", ("assumed",), [(assumption,) for assumption in summary.assumed]),
     ]
     return Page(f"{summary.scenario}: {summary.protocol}", parts, scenario)
 
 
-def _warnings(summary: Summary, scenario: Scenario) -> list[str]:
+def _warnings(summary: Summary, scenario: Scenario, verdict: str) -> list[str]:
     warnings = []
     if summary.status != "completed":
         warnings.append(f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(scenario.duration_s)}.")
     if summary.error:
         warnings.append(summary.error)
-    return [*warnings, *summary.warnings]
+    return [*warnings, *(warning for warning in summary.warnings if warning not in verdict)]
 
 
 def _early_messages(stored_run: StoredRun) -> Timeline:
@@ -60,14 +63,16 @@ def _settings_text(settings: dict[str, object]) -> str:
 
 def _events_table(scenario: Scenario, end_s: float) -> Table:
     rows: list[tuple[str, ...]] = []
-    for event in sorted(scenario.events, key=lambda event: event.at_s):
+    events = sorted(scenario.events, key=lambda event: event.at_s)
+    for event in events[:_MAX_EVENTS]:
         settings = schema.write(event, AnyEvent)
         at = settings.pop("at")
         kind = settings.pop("kind")
         if event.at_s >= end_s:
             at += " (not reached)"
         rows.append((at, kind, _settings_text(settings)))
-    return Table("Events", ("at", "kind", "settings"), rows)
+    title = "Events" if len(rows) == len(events) else f"The first {len(rows):,} of {len(events):,} events"
+    return Table(title, ("at", "kind", "settings"), rows)
 
 
 def _run_table(summary: Summary, scenario: Scenario) -> Table:

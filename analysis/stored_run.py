@@ -1,5 +1,6 @@
 """Reads a run back from its folder, evaluates it, and gives its summary."""
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -8,33 +9,41 @@ import msgspec
 
 from netloop.agents import registry
 from netloop.agents.scoring.evaluator import Evaluator
+from netloop.agents.scoring.optima import Optima
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.optima_file import read_optima
 from netloop.analysis.store import read_records, read_run_status
 from netloop.analysis.summary import RunStatus, Status, Summary
 from netloop.loader import load_scenario
-from netloop.topologies.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class StoredRun(EvaluatedRun):
     """An `EvaluatedRun` whose records were read from a run folder.
 
-    The evaluation is computed from the records each time, and is not read from the folder. Combined with the run's
-    `RunStatus`, it gives the run's `Summary`.
+    The evaluation is computed from the records each time, but the optima that it needs are read from the folder.
+    Combined with the run's `RunStatus`, it gives the run's `Summary`.
     """
 
     folder: RunFolder
 
     @classmethod
-    def read(cls, folder: RunFolder, scenario: Scenario | None = None, evaluator: Evaluator | None = None) -> Self:
-        """Reads and scores a run folder. A caller that already has the scenario or its evaluator can pass them."""
-        scenario = scenario or load_scenario(folder.scenario).scenario
-        run = evaluate_run(scenario, read_records(folder.records), evaluator or registry.evaluator_of(scenario))
-        return cls(scenario, run.end_s, run.records, run.evaluation, folder)
+    def read(cls, folder: RunFolder, on_progress: Callable[[str, int, int], None] = Optima.on_progress) -> Self:
+        """Reads and scores a run folder. `on_progress` hears of any optimum that the folder lacks, as it is solved."""
+        evaluator = registry.evaluator_of(load_scenario(folder.scenario).scenario)
+        evaluator.optima.answers.update(read_optima(folder))
+        evaluator.optima.on_progress = on_progress
+        return cls.scored_by(evaluator, folder)
 
-    def make_summary(self, run_status: RunStatus, wall_s: float) -> Summary:
-        """Builds the summary from this evaluation, the run's final status, and the wall time that the run took."""
+    @classmethod
+    def scored_by(cls, evaluator: Evaluator, folder: RunFolder) -> Self:
+        """Reads a run folder's records, and scores them with an evaluator of its scenario."""
+        run = evaluate_run(read_records(folder.records), evaluator)
+        return cls(run.evaluator, run.end_s, run.records, run.evaluation, run.scorecard, folder)
+
+    def make_summary(self, run_status: RunStatus, wall_s: float, assumed: Sequence[str] = ()) -> Summary:
+        """Builds the summary from this evaluation, the run's final status, its wall time and what it assumed."""
         warnings = [incident.describe() for incident in run_status.incidents]
         if run_status.ignored:
             warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
@@ -47,7 +56,8 @@ class StoredRun(EvaluatedRun):
             status=self._ending(run_status),
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
-            warnings=tuple(warnings),
+            warnings=(*warnings, *self.evaluation.caveats),
+            assumed=tuple(assumed),
             metrics=self.evaluation.metrics,
             details=self.evaluation.details,
         )

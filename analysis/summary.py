@@ -88,6 +88,7 @@ class Summary(RunStatus, frozen=True, kw_only=True):
     duration_s: float  # the emulated time that the run reached
     wall_s: float  # the wall time that it took, without the report
     warnings: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()  # what the scenario left open, as `netloop check` lists it
     metrics: dict[str, float | None]
     details: dict[str, Any]
 

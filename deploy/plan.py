@@ -34,6 +34,7 @@ class Plan:
     speed: float | None  # emulated seconds per second of wall time; None in virtual time
     broker: "BrokerAddress | str | None"  # the user's broker, or the kind to start, or None for the default kind
     external: str | None = None  # the run's id, if somebody else starts its workers
+    assumed: tuple[str, ...] = ()  # what the scenario's source left open
 
     @classmethod
     def of(

@@ -15,6 +15,7 @@ class Progress:
     time_s: float = 0.0  # the emulated time that every node has reached
     latest: dict[str, dict[str, float]] = field(default_factory=dict)  # the last values, by metric and then by subject
     lateness_p99_s: float | None = None  # None in virtual time, and until the workers report progress
+    scoring: str | None = None  # once the emulation has ended, what the launcher is working on
     notes: list[str] = field(default_factory=list)  # lines for the user; a view removes those that it has shown
     stop: threading.Event = field(default_factory=threading.Event)  # any thread may set it, to end the run early
 

@@ -22,9 +22,10 @@ from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.virtual import run_virtual
 from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies.errors import InputError, RunError
-from netloop.topologies.network_state import stretches
+from netloop.topologies.scenario import Scenario
 
 _MAX_SOLVE_AHEAD_WALL_S = 3.0
+_SOLVE_AFTER_STOP_WALL_S = 2.0  # a run that was stopped early still gets this long to solve for its optima
 
 
 class Run:
@@ -38,7 +39,7 @@ class Run:
         self.plan = plan
         self.progress = progress
         # One tuple, so that a thread never sees a scenario with another scenario's evaluator.
-        self._scenario_and_evaluator = plan.scenario, evaluator_of(plan.scenario)
+        self._scenario_and_evaluator = plan.scenario, self._evaluator_of(plan.scenario)
         self.folder = RunFolder.claim(out, name or plan.scenario.name)
         self.event_log = EventLog(plan.scenario, self.folder.scenario)
 
@@ -48,7 +49,7 @@ class Run:
         scenario = self.event_log.scenario
         evaluated_scenario, evaluator = self._scenario_and_evaluator
         if scenario is not evaluated_scenario:
-            evaluator = evaluator_of(scenario)
+            evaluator = self._evaluator_of(scenario)
             self._scenario_and_evaluator = scenario, evaluator
         return evaluator
 
@@ -63,8 +64,9 @@ class Run:
                 began_s = time.monotonic()
                 run_status = self._emulate(log)
                 wall_s = time.monotonic() - began_s
-                stored_run = StoredRun.read(self.folder, self.event_log.scenario, self.evaluator)
-                summary = stored_run.make_summary(run_status, wall_s)
+                stored_run = self._score()
+                summary = stored_run.make_summary(run_status, wall_s, self.plan.assumed)
+                self.progress.scoring = "writing the report"
                 outcome = summary.error or stored_run.evaluation.verdict
                 log.info("%s at %g s. %s", summary.status, stored_run.end_s, outcome)
                 write_summary_and_report(stored_run, summary, report=report)
@@ -78,6 +80,27 @@ class Run:
             explained = error if isinstance(error, InputError) else self._with_log_quoted(error)
             self._remove_folder()
             raise explained from None
+
+    def _evaluator_of(self, scenario: Scenario) -> Evaluator:
+        evaluator = evaluator_of(scenario)
+        evaluator.optima.should_stop = self.progress.stop.is_set
+        return evaluator
+
+    def _score(self) -> StoredRun:
+        """Scores the records. A request to stop ends the solving at once, unless it is what ended the run."""
+        evaluator, progress = self.evaluator, self.progress
+        progress.scoring = "scoring"
+        optima = evaluator.optima
+        if progress.stop.is_set():
+            deadline_s = time.monotonic() + _SOLVE_AFTER_STOP_WALL_S
+            optima.should_stop = lambda: time.monotonic() > deadline_s
+            optima.interrupted = False
+
+        def show(what: str, done: int, total: int) -> None:
+            progress.scoring = f"solving for {what}: {done:,} of {total:,} stretches"
+
+        optima.on_progress = show
+        return StoredRun.scored_by(evaluator, self.folder)
 
     def _emulate(self, log: logging.Logger) -> RunStatus:
         plan = self.plan
@@ -96,12 +119,11 @@ class Run:
 
     def _solve_ahead(self) -> None:
         """Solves for the optima before the run. A view that did so during the run would take CPU from the nodes."""
-        scenario = self.plan.scenario
         deadline_s = time.monotonic() + _MAX_SOLVE_AHEAD_WALL_S
-        for _, end_s, _ in stretches(scenario, scenario.duration_s):
+        for stretch in self.evaluator.stretches:
             if time.monotonic() > deadline_s or self.progress.stop.is_set():
                 break
-            self.evaluator.snapshot(end_s, {})
+            self.evaluator.snapshot(stretch.end_s, {})
 
     def _with_log_quoted(self, error: RunError) -> RunError:
         """Returns the error with the workers' last line in place of its pointer to the log, which will be removed."""

@@ -55,11 +55,12 @@ class Simulation:
     """
 
     def __init__(self, scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
+        self._assumed: tuple[str, ...] = ()
         if settings or keys or not isinstance(scenario, Scenario):
             loaded = load_scenario(scenario, dotted_settings(settings, keys))
             for warning in loaded.warnings:
                 warnings.warn(warning, stacklevel=2)
-            scenario = loaded.scenario
+            scenario, self._assumed = loaded.scenario, loaded.assumed
         self._scenario = scenario
         self._evaluator: Evaluator | None = None
         agents = agents_of(scenario)
@@ -151,8 +152,9 @@ class Simulation:
             write_scenario(self._scenario, run_folder.scenario)
             with RecordWriter(run_folder.records) as writer:
                 writer.write(self._chunks(), self._run_status())
-            stored_run = StoredRun.read(run_folder, self._scenario, self._current_evaluator())
-            write_summary_and_report(stored_run, stored_run.make_summary(self._run_status(), self._wall_s))
+            stored_run = StoredRun.scored_by(self._current_evaluator(), run_folder)
+            summary = stored_run.make_summary(self._run_status(), self._wall_s, self._assumed)
+            write_summary_and_report(stored_run, summary)
         except OSError as error:
             raise RunError(f"{error.filename or run_folder.path}: {error.strerror}. Save it elsewhere.") from None
         return run_folder.path
@@ -216,7 +218,7 @@ class Simulation:
         yield from self._pending_chunks()
 
     def _evaluate(self) -> EvaluatedRun:
-        return evaluate_run(self._scenario, records_from_chunks(self._chunks()), self._current_evaluator())
+        return evaluate_run(records_from_chunks(self._chunks()), self._current_evaluator())
 
     def _current_evaluator(self) -> Evaluator:
         """Returns the same evaluator until an event is added, because it keeps the optima that it has solved for."""

@@ -28,7 +28,7 @@ class TrafficSource:
         self.demand_pps = 0.0
         self.limit_pps = math.inf
         self.rate_pps = 0.0
-        self.shares = self.sent_shares = (1.0,) + (0.0,) * (len(self.paths) - 1)
+        self.shares = self.sent_shares = scenario.named_demands[name].starting_shares
         self.moved_pps = 0.0
         self._loop = loop
         self._model = model
@@ -67,7 +67,7 @@ class TrafficSource:
 
 
 class Flow:
-    """The traffic of a demand that starts at this node. At first, all of it takes the first path.
+    """The traffic of a demand that starts at this node. By default, all of it starts on the first path.
 
     Attributes:
         name: The demand's name.

@@ -165,6 +165,8 @@ class Traffic:
         gravity: The number of demands to draw from a gravity model.
         seed: The seed of the gravity model and of the "waxman" generator. The default is the scenario's seed.
         load: Scales the demands so that the busiest link has this load under the best routing.
+        start: How the demands are split at time 0: on their "first" paths, or at the "optimum". Either replaces the
+            demands' own `split`.
     """
 
     model: Literal["flow", "packet"] = "flow"
@@ -173,6 +175,7 @@ class Traffic:
     packet_size_bytes: Bytes = 500.0
     paths: Annotated[int, Between(1, 64)] = 3
     path_rule: Literal["overlay", "diverse", "shortest"] | None = None
+    start: Literal["first", "optimum"] | None = None
     # Importing and scaling turn the keys below into demands and events, and then set them to None.
     file: str | None = None
     unit: str | None = None
@@ -196,8 +199,8 @@ class Demand:
         rate_bps: The rate that the source wants to send.
         min_rate_bps: The minimum rate that a rate-control protocol leaves to this demand.
         name: The demand's name. The default is made from its ends, as in `a→b`.
-        paths: The paths that it may use, each as a list of nodes. Traffic starts on the first. If there are none,
-            the reader finds some.
+        paths: The paths that it may use, each as a list of nodes. If there are none, the reader finds some.
+        split: A weight for each path, by which the traffic is shared at time 0. By default, all takes the first path.
     """
 
     source: Annotated[str, Key("from")]
@@ -206,6 +209,13 @@ class Demand:
     min_rate_bps: Bps | None = None
     name: str | None = None
     paths: tuple[Path, ...] = ()
+    split: tuple[Annotated[float, Ratio()], ...] | None = None
+
+    @property
+    def starting_shares(self) -> tuple[float, ...]:
+        """Each path's share of the traffic at time 0."""
+        weights = self.split or (1.0,) + (0.0,) * (len(self.paths) - 1)
+        return tuple(weight / sum(weights) for weight in weights)
 
 
 @dataclass(frozen=True, kw_only=True)

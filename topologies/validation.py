@@ -1,5 +1,6 @@
 """Checks that a scenario's parts fit together: every node, link and demand that it names exists."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -104,6 +105,11 @@ class ScenarioChecker:
         self.node(demand.target, f"{place}.to")
         if demand.source == demand.target:
             raise InputError(f"this demand starts and ends at {quoted(demand.source)}. Change one end.", place)
+        if demand.split is not None and (
+            len(demand.split) != len(demand.paths) or not 0 < sum(demand.split) < math.inf
+        ):
+            problem = f"give a weight for each of the demand's listed paths, of which there are {len(demand.paths)}"
+            raise InputError(f"{problem}. Not all may be 0.", f"{place}.split")
         for number, path in enumerate(demand.paths):
             self.path(path, f"{place}.paths[{number}]")
             if (path[0], path[-1]) != (demand.source, demand.target):

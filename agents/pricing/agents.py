@@ -11,6 +11,8 @@ from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.links.processor_sharing import ProcessorSharing
 from netloop.emulator.node import Node
 
+CARRIED = "completed_bits"  # the metric of what each class's calls carried, counted when each call ends
+
 
 class Request(Message, frozen=True):
     """Asks the link to admit one call."""
@@ -93,6 +95,7 @@ class LinkAgent:
         self._rates_bps = [0.0] * len(classes)
         self._reported_until_s = node.now
         self._period_revenue = 0.0
+        self._period_bits = [0.0] * len(classes)
 
     async def run(self, period_s: float, demands: Sequence[str]) -> None:
         """Handles requests, and announces the prices in each period. `demands` name the classes in the records."""
@@ -115,14 +118,18 @@ class LinkAgent:
             await node.sleep_until(start_s + periods * period_s)
             node.record("takings", self._period_revenue / period_s)
             self._period_revenue = 0.0
+            for class_index, demand in enumerate(demands):
+                node.record(CARRIED, self._period_bits[class_index], demand)
+                self._period_bits[class_index] = 0.0
 
     def _on_request(self, request: Request) -> None:
         self._report_stay()
         class_index = request.kind
         self._rates_bps[class_index] = request.rate_bps
         self._answered_s[class_index] = max(self._answered_s[class_index], request.sent_s)
-        on_end = partial(self._on_call_end, class_index)
-        if self._classes[class_index].holding_s:
+        is_guaranteed = self._classes[class_index].holding_s
+        on_end = partial(self._on_call_end, class_index, request.amount * (request.rate_bps if is_guaranteed else 1))
+        if is_guaranteed:
             if not self._service.reserve(request.rate_bps, request.amount, on_end):
                 return
         else:
@@ -131,8 +138,9 @@ class LinkAgent:
         self._active[class_index] += 1
         self._tuner.on_transition(tuple(self._active), class_index)
 
-    def _on_call_end(self, class_index: int) -> None:
+    def _on_call_end(self, class_index: int, bits: float) -> None:
         self._report_stay()
+        self._period_bits[class_index] += bits
         self._active[class_index] -= 1
         self._tuner.on_transition(tuple(self._active), None)
         if self._classes[class_index].users:  # one more user is idle, which raises the call rate

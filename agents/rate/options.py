@@ -32,6 +32,7 @@ class AbrOptions(Protocol):
     switches: tuple[SwitchOptions, ...] = ()
 
     needs_packets: ClassVar[bool] = True
+    aims_at_target: ClassVar[bool] = True  # whether the protocol steers its queues towards `target`
 
     @property
     def feedback_s(self) -> float:

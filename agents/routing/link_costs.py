@@ -5,8 +5,7 @@ are those of an M/M/1/K queue. Sources use this model through `RoutingProtocol.l
 exact optimum.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from numpy.typing import NDArray
 
 from netloop.agents.routing.cost_functions import CostFunction
 from netloop.emulator.records import Floats
-from netloop.topologies.network import Link
 
 # The paper's cost is not convex on a link with less capacity: its utilisation levels off faster than its drops grow.
 MIN_CONVEX_CAPACITY_PPS = 2
@@ -26,8 +24,7 @@ _DIFFERENCE_STEP = 1e-5  # as a fraction of the capacity
 class LinkCosts:
     """The costs of a set of links. Each array has one entry for each link.
 
-    The methods take `steered_pps`, the traffic that routing puts on each link, and add the cross traffic to it. The
-    model has no thinning: a packet that one link drops still counts on the later links of its path.
+    The methods take `steered_pps`, the traffic that routing puts on each link, and add the cross traffic to it.
 
     Attributes:
         capacity_pps: The service rate.
@@ -35,6 +32,7 @@ class LinkCosts:
         up: False for a link that has failed, and so drops everything.
         cross_pps: The traffic that no source steers.
         function: A cost to use in place of the paper's.
+        drop_weight: What one drop a second adds to the paper's cost.
     """
 
     capacity_pps: Floats
@@ -42,23 +40,12 @@ class LinkCosts:
     up: NDArray[np.bool]
     cross_pps: Floats
     function: CostFunction | None = None
+    drop_weight: float = 1.0
 
-    @classmethod
-    def of(
-        cls,
-        links: Sequence[Link],
-        packet_bits: float,
-        cross_pps: Sequence[float] | None = None,
-        function: CostFunction | None = None,
-    ) -> Self:
-        """Returns the costs of a network's links, by default with no cross traffic."""
-        return cls(
-            capacity_pps=np.array([link.capacity_bps / packet_bits for link in links]),
-            buffer=np.array([float(link.buffer) for link in links]),
-            up=np.array([link.up for link in links]),
-            cross_pps=np.zeros(len(links)) if cross_pps is None else np.array(cross_pps),
-            function=function,
-        )
+    def of_links(self, links: NDArray[np.intp]) -> Self:
+        """Returns the costs of some of the links."""
+        capacity_pps, buffer, up = self.capacity_pps[links], self.buffer[links], self.up[links]
+        return replace(self, capacity_pps=capacity_pps, buffer=buffer, up=up, cross_pps=self.cross_pps[links])
 
     def load(self, steered_pps: Floats) -> Floats:
         """Returns each link's offered traffic over its capacity, which is above 1 if it is overloaded."""
@@ -67,18 +54,18 @@ class LinkCosts:
     def utilisation(self, steered_pps: Floats) -> Floats:
         """Returns each link's carried traffic over its capacity."""
         load = self.load(steered_pps)
-        return load * (1 - self._loss(load))
+        return load * (1 - self.loss(load))
 
     def drops_pps(self, steered_pps: Floats) -> Floats:
         """Returns each link's expected drop rate, cross traffic included."""
-        return (steered_pps + self.cross_pps) * self._loss(self.load(steered_pps))
+        return (steered_pps + self.cross_pps) * self.loss(self.load(steered_pps))
 
     def cost(self, steered_pps: Floats) -> Floats:
         """Returns each link's expected cost. `steered_pps` may have several rows, such as one for each sample."""
         load = self.load(steered_pps)
         if not self.function:
-            loss = self._loss(load)
-            return self.capacity_pps * load * loss + (load * (1 - loss)) ** 2
+            loss = self.loss(load)
+            return self.drop_weight * self.capacity_pps * load * loss + (load * (1 - loss)) ** 2
         capacity_pps = np.broadcast_to(self.capacity_pps, load.shape)
         cost = self.function(load, capacity_pps)
         if self.up.all():
@@ -91,7 +78,18 @@ class LinkCosts:
         if self.function:
             return self._central_differences(steered_pps)
         load = np.maximum(self.load(steered_pps), 1e-100)
-        loss = self._loss(load)
+        loss, drop_slope, drop_curvature = self.drop_derivatives(load)
+        utilisation = load * (1 - loss)
+        first = self.drop_weight * drop_slope + 2 * utilisation * (1 - drop_slope) / self.capacity_pps
+        second = (
+            self.drop_weight * drop_curvature / self.capacity_pps
+            + 2 * ((1 - drop_slope) ** 2 - utilisation * drop_curvature) / self.capacity_pps**2
+        )
+        return first, second
+
+    def drop_derivatives(self, load: Floats) -> tuple[Floats, Floats, Floats]:
+        """Returns the loss at a load above 0, and the first two derivatives of load × loss with respect to the load."""
+        loss = self.loss(load)
 
         # As a function of ln(load), ln(loss) has the queue's mean free space as its first derivative, and minus the
         # queue's variance as its second. Both closed forms break down at a load of 1, so a series is used near there.
@@ -106,16 +104,7 @@ class LinkCosts:
         free_space = np.where(near_one, self.buffer / 2 - log_load * variance_at_one, free_space) * self.up
         variance = np.where(near_one, variance_at_one, variance) * self.up
 
-        # The derivatives of load × loss with respect to the load, and from them those of drops + utilisation².
-        drop_slope = loss * (1 + free_space)
-        drop_curvature = loss * (free_space * (1 + free_space) - variance) / load
-        utilisation = load * (1 - loss)
-        first = drop_slope + 2 * utilisation * (1 - drop_slope) / self.capacity_pps
-        second = (
-            drop_curvature / self.capacity_pps
-            + 2 * ((1 - drop_slope) ** 2 - utilisation * drop_curvature) / self.capacity_pps**2
-        )
-        return first, second
+        return loss, loss * (1 + free_space), loss * (free_space * (1 + free_space) - variance) / load
 
     def _central_differences(self, steered_pps: Floats) -> tuple[Floats, Floats]:
         step_pps = _DIFFERENCE_STEP * self.capacity_pps
@@ -128,7 +117,7 @@ class LinkCosts:
         first = (above - below) / (2 * step_pps) + second * (steered_pps - centre_pps)
         return first, second
 
-    def _loss(self, load: Floats) -> Floats:
+    def loss(self, load: Floats) -> Floats:
         """Returns the blocking probability of an M/M/1/K queue, in a form that neither overflows nor divides by 0."""
         log_load = np.log(np.maximum(load, 1e-300))
         abs_log = np.maximum(np.abs(log_load), 1e-300)

@@ -67,7 +67,8 @@ class RoutingProtocol(Protocol):
 
         Args:
             node: The node at which the demand starts, with this agent's clock, inbox and random generator.
-            flow: The demand's traffic. At the start of the run, all of it is on the first path.
+            flow: The demand's traffic. At the start of the run, all of it is on the first path, unless the scenario
+                gives another split.
         """
 
     def measurements(self, node: Node, flow: Flow) -> AsyncIterator[Mapping[int, Measurement]]:

@@ -1,6 +1,6 @@
 """The interface by which a protocol scores its runs, and the values that it returns.
 
-An `Evaluator` answers three questions:
+Every run gets the scorecard, whatever its protocol. An `Evaluator` adds what is its protocol's own:
 
     solve()       What is the best that the scenario allows?    an Evaluation
     evaluate()    How well did a run do?                        an Evaluation
@@ -12,12 +12,23 @@ rest. A `Snapshot` is related to neither. It is a few values for a live display,
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from netloop.agents.scoring.figures import Figure
+from netloop.agents.scoring.optima import Optima
+from netloop.agents.scoring.stretches import Stretch, stretches_of
+from netloop.agents.scoring.subjects import Subjects
 from netloop.emulator.records import Records
+from netloop.topologies.scenario import Scenario
+
+if TYPE_CHECKING:  # node processes load this module, and they never score a run
+    from netloop.agents.scoring.measured_run import MeasuredRun
+
+MAX_HEADLINE_STRETCHES = 12  # with more, the table of all stretches goes among the details
 
 
 @dataclass(frozen=True)
@@ -59,13 +70,15 @@ class Evaluation(Solution):
     """The metrics and details of a run or of the exact answer, together with their presentation.
 
     Attributes:
-        verdict: A few sentences that sum up the result.
+        verdict: A few sentences that sum up the result. A run's has a line each for caveats, scorecard and protocol.
+        caveats: Sentences that a reader needs before any number. A run's verdict begins with them.
         series: Series that are derived from the records, such as the network's cost. They are exported with them.
         figures: The figures of the report, in order.
         tables: The tables of the report, in order.
     """
 
     verdict: str = ""
+    caveats: list[str] = field(default_factory=list)
     series: Records = field(default_factory=dict)
     figures: list[Figure] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
@@ -87,9 +100,40 @@ class Snapshot:
 
 
 class Evaluator(ABC):
-    """Scores the runs of one scenario. It sees the whole scenario and all records, so no agent may use it."""
+    """Scores the runs of one scenario. It sees the whole scenario and all records, so no agent may use it.
 
-    headline: ClassVar[tuple[str, ...]] = ()  # the metrics that a sweep shows first
+    Attributes:
+        scenario: The scenario.
+        optima: The exact answers that have been found. Anything that is slow to solve is kept there.
+        headline: The protocol's metrics by which runs are ranked. A sweep shows them after the scorecard's.
+        unranked: Metrics that measure the run against a goal which the protocol does not have. Comparisons omit them.
+        routes: Whether the protocol's job is to split demands among their paths.
+        own_traffic: If the agents model the demands' traffic themselves, the metric in which they record the bits that
+            each demand has been delivered since its last point.
+    """
+
+    headline: tuple[str, ...] = ()
+    unranked: tuple[str, ...] = ()
+    routes: ClassVar[bool] = False
+    own_traffic: ClassVar[str | None] = None
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.optima = Optima()
+
+    @cached_property
+    def subjects(self) -> Subjects:
+        """The network's links, paths and demands."""
+        return Subjects.of(self.scenario.network)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """The stretches of the whole scenario."""
+        return stretches_of(self.scenario)
+
+    def stretch_at(self, time_s: float) -> int:
+        """Returns the index of the stretch in which a sample that ends at this time lies."""
+        return max(bisect_left(self.stretches, time_s, key=lambda stretch: stretch.start_s) - 1, 0)
 
     @abstractmethod
     def solve(self) -> Evaluation:
@@ -100,5 +144,19 @@ class Evaluator(ABC):
         """Describes a live run at `time_s`. `latest` holds the last value of each series, by metric and subject."""
 
     @abstractmethod
-    def evaluate(self, records: Records, end_s: float) -> Evaluation:
-        """Scores a run that lasted until `end_s`. That may be before the scenario's end, and `records` may be empty."""
+    def evaluate(self, run: "MeasuredRun") -> Evaluation:
+        """Scores a run, which may have ended early or recorded nothing.
+
+        If `details` has "stretches", that is a dictionary for each of `run.stretches`.
+        """
+
+
+def shared_headline(evaluators: Sequence[Evaluator]) -> tuple[str, ...]:
+    """Returns the headline metrics by which runs of all these evaluators can be ranked against each other.
+
+    Protocols of different families have none, as a name such as "gap" means something else in each.
+    """
+    first, *others = evaluators
+    if not all(isinstance(other, type(first)) or isinstance(first, type(other)) for other in others):
+        return ()
+    return tuple(metric for metric in first.headline if all(metric in other.headline for other in others))

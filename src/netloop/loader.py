@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from netloop.agents import registry
+from netloop.agents.routing.starting_split import with_starting_splits
 from netloop.topologies.reader import LoadedScenario, Source, read_scenario
 
 
@@ -16,7 +17,8 @@ def load_scenario(source: Source, settings: Mapping[str, object] | None = None) 
 
     `settings` replace the source's values by dotted key. Raises InputError if the scenario is not valid.
     """
-    return read_scenario(source, settings or {}, registry.find_protocol)
+    loaded = read_scenario(source, settings or {}, registry.find_protocol)
+    return with_starting_splits(loaded, changed=bool(settings))
 
 
 def dotted_settings(settings: Mapping[str, Any] | None, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Scores buffer sizing against the simulated cost of every buffer size."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from netloop.agents.buffer.scoring.cost_curve import CostCurve, cost_curve
 from netloop.agents.buffer.settings import Ramp, SwitchSettings
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
+from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network import label
@@ -26,15 +26,16 @@ class IpaEvaluator(Evaluator):
     headline = ("gap", "buffer", "cost", "throughput_pps")
 
     def __init__(self, scenario: Scenario, link: int, ramp: Ramp, settings: SwitchSettings) -> None:
-        self._scenario = scenario
+        super().__init__(scenario)
         self._link = link
         self._ramp = ramp
         self._settings = settings
         self._name = label(scenario.network.links[link].ends)
 
-    @cached_property
+    @property
     def _curve(self) -> CostCurve | None:
-        return cost_curve(self._scenario, self._link, self._ramp, self._settings)
+        arguments = self.scenario, self._link, self._ramp, self._settings
+        return self.optima.get("the cost curve", CostCurve | None, lambda _: cost_curve(*arguments))
 
     def solve(self) -> Evaluation:
         """Returns the best buffer size and its cost, with the whole curve in `details`."""
@@ -59,16 +60,17 @@ class IpaEvaluator(Evaluator):
         )
         score = {"cost": self._curve.cost_at(buffer), "optimum": self._curve.best_cost} if self._curve else {}
         readings = {name: readable(value) for name, value in {"buffer": buffer, "queue": queue, **score}.items()}
-        network = self._scenario.network
+        network = self.scenario.network
         load = offered_pps * network.packet_bits / network.links[self._link].capacity_bps
         return Snapshot(readings, {self._name: load}, score)
 
-    def evaluate(self, records: Records, end_s: float) -> Evaluation:
+    def evaluate(self, run: MeasuredRun) -> Evaluation:
         """Scores the mean buffer size in the last tenth of the run. Without a curve, the cost is the measured one."""
+        records, end_s = run.records, run.end_s
         metrics = self._metrics(records, end_s)
         buffer = metrics["buffer"]
         if not (buffer and end_s):
-            return Evaluation(metrics, {}, "The run ended before anything was measured.")
+            return Evaluation(metrics, {}, "The buffer was never sized.")
         verdict = f"The buffer ended at {readable(buffer)} packets, which costs {readable(metrics['cost'])}. "
         if self._curve:
             best_size = readable(self._curve.best_size)

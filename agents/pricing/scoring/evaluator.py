@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from netloop.agents.pricing.agents import CARRIED
 from netloop.agents.pricing.call_class import CallClass
 from netloop.agents.pricing.scoring.markov_chain import MAX_STATES, CallChain, Optimum
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
+from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records, Series
 from netloop.topologies.network import label
@@ -26,8 +28,10 @@ class PricingEvaluator(Evaluator):
     """Compares prices with the best ones, on the Markov chain of the link as it is after the last event."""
 
     headline = ("gap", "revenue", "revenue_measured")
+    own_traffic = CARRIED
 
     def __init__(self, scenario: Scenario, classes: tuple[CallClass, ...]) -> None:
+        super().__init__(scenario)
         *_, (_, _, network_state) = stretches(scenario, scenario.duration_s)
         self._demands = list(scenario.network.paths)
         self._first_prices = [call_class.first_price for call_class in classes]
@@ -35,11 +39,17 @@ class PricingEvaluator(Evaluator):
         self._link_name = label(link.ends)
         capacity_bps = link.capacity_bps if link.up else 0.0
         self._chain = _shared_chain(classes, tuple(network_state.demands_bps.values()), capacity_bps)
-        self._revenue = cache(self._chain.revenue)  # takes the prices as a tuple
+        self._live_revenue = cache(self._chain.revenue)  # takes the prices as a tuple; a run folder does not keep these
 
     @property
     def _optimum(self) -> Optimum | None:
-        return self._chain.optimum if self._chain.solvable else None
+        if not self._chain.solvable:
+            return None
+        return self.optima.get("the best prices", Optimum, lambda _: self._chain.optimum)
+
+    def _revenue(self, prices: Sequence[float]) -> float | None:
+        name = f"the revenue at {[float(price) for price in prices]}"
+        return self.optima.get(name, float, lambda _: self._chain.revenue(prices))
 
     def solve(self) -> Evaluation:
         """Returns the best prices and their revenue, if the chain can be solved."""
@@ -58,14 +68,15 @@ class PricingEvaluator(Evaluator):
             for demand, first_price in zip(self._demands, self._first_prices, strict=True)
         )
         optimum = self._optimum
-        score = {"revenue": self._revenue(prices), "optimum": optimum.revenue} if optimum else {}
+        score = {"revenue": self._live_revenue(prices), "optimum": optimum.revenue} if optimum else {}
         readings = {"prices": ", ".join(map(readable, prices))}
         readings |= {name: readable(value) for name, value in score.items()}
         loads = {self._link_name: latest.get("utilisation", {}).get(self._link_name, 0.0)}
         return Snapshot(readings, loads, score)
 
-    def evaluate(self, records: Records, end_s: float) -> Evaluation:
+    def evaluate(self, run: MeasuredRun) -> Evaluation:
         """Scores the mean prices in the last tenth of the run. `revenue_measured` is what the whole run took in."""
+        records, end_s = run.records, run.end_s
         prices = records.get("price", {})
         final_prices = self._first_prices
         if prices:
@@ -75,7 +86,7 @@ class PricingEvaluator(Evaluator):
         metrics["revenue_measured"] = float(takings.values.mean()) if takings else None
         details = self._details(final_prices)
         if not (prices and end_s):
-            return Evaluation(metrics, details, "The run ended before anything was measured.")
+            return Evaluation(metrics, details, "No price was announced.")
         verdict = _NO_CHAIN
         if optimum := self._optimum:
             verdict = (
@@ -88,11 +99,11 @@ class PricingEvaluator(Evaluator):
     def _metrics(self, prices: Sequence[float]) -> dict[str, float | None]:
         metrics: dict[str, float | None] = dict.fromkeys(("revenue", "revenue_optimum", "gap", "revenue_start"))
         if optimum := self._optimum:
-            revenue = self._revenue(tuple(prices))
+            revenue = self._revenue(prices)
             metrics["revenue"] = revenue
             metrics["revenue_optimum"] = optimum.revenue
-            metrics["gap"] = 1 - revenue / optimum.revenue if optimum.revenue else None
-            metrics["revenue_start"] = self._revenue(tuple(self._first_prices))
+            metrics["gap"] = 1 - revenue / optimum.revenue if optimum.revenue and revenue is not None else None
+            metrics["revenue_start"] = self._revenue(self._first_prices)
         return metrics | {f"price_{number}": price for number, price in enumerate(prices, start=1)}
 
     def _details(self, prices: Sequence[float]) -> dict[str, Any]:
@@ -134,7 +145,7 @@ class PricingEvaluator(Evaluator):
     def _revenue_chart(self, prices: Mapping[str, Series], optimum: Optimum, end_s: float) -> TimeChart:
         times_s = np.linspace(0, end_s, _REVENUE_CHART_INTERVALS + 1)
         by_class = [np.interp(times_s, series.times_s, series.values) for series in prices.values()]
-        revenues = np.array([self._revenue(at_time) for at_time in zip(*by_class, strict=True)])
+        revenues = np.array([self._revenue(at_time) for at_time in zip(*by_class, strict=True)], float)
         return TimeChart(
             title="Revenue",
             caption="The exact long-run revenue that the prices of each moment would earn if they stayed fixed.",

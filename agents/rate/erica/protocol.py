@@ -20,7 +20,7 @@ class Erica(ExplicitRateProtocol):
     """ABR flow control: each switch measures the bandwidth left to it, and shares it out.
 
     A connection gets the larger of an equal share and its current rate divided by the link's load factor. The switch
-    does not look at its queue, so `target` and `band` affect only the score.
+    does not look at its queue, so `target` and `band` affect only the metrics that are measured against them.
 
     Options, besides those of `AbrOptions`:
         utilisation: The part of the measured bandwidth that is shared out.
@@ -29,6 +29,8 @@ class Erica(ExplicitRateProtocol):
 
     utilisation: Annotated[float, Ratio(positive=True, maximum=1)] = 0.95
     averaging_s: Duration | None = None
+
+    aims_at_target: ClassVar[bool] = False
 
     def allocator(self, switch: Switch, node: Node) -> Allocator:
         """Returns an ERICA allocator with a bandwidth meter of its own."""

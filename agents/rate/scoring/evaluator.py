@@ -1,4 +1,4 @@
-"""Scores an ABR run. Queue statistics are taken at the sampling instants, and leave out the first tenth of the run."""
+"""Scores an ABR run. Queue statistics are taken at the sampling instants, after the warm-up."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +15,7 @@ from netloop.agents.rate.switches import Switch
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
 from netloop.agents.scoring.fairness import jain_index
 from netloop.agents.scoring.figures import Figure
+from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import readable
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.network_state import stretches
@@ -31,23 +32,26 @@ class AbrEvaluator(Evaluator):
     Where the scenario has an exact model, it also compares the cost with that of the best policy.
     """
 
-    headline = ("cost", "variation", "utilisation", "fairness")
-
     def __init__(self, scenario: Scenario, options: AbrOptions) -> None:
-        self._scenario = scenario
+        super().__init__(scenario)
+        self.headline = ("variation", "utilisation", "fairness")
+        if options.aims_at_target:
+            self.headline = ("cost", *self.headline)
+        else:
+            self.unranked = ("cost", "cost_final", "cost_optimum", "gap", "in_band")
         self._options = options
-        self._stretches = fair_stretches(scenario)
-        self._switches = scored_switches(options, scenario.network, self._stretches)
+        self._fair_stretches = fair_stretches(scenario)
+        self._switches = scored_switches(options, scenario.network, self._fair_stretches)
         self._exact: ExactModel | None = None
         self._why_not_exact = "the queue takes too many different lengths to compute"
         try:
-            self._exact = exact_model(scenario, options)
+            self._exact = exact_model(scenario, options, self.optima)
         except NoExactModelError as error:
             self._why_not_exact = str(error)
 
     def solve(self) -> Evaluation:
         """Returns the fair rates. With an exact model, it adds the policy's queue statistics and the best policy."""
-        rates_pps = fair_pps = self._stretches[-1].fair_pps
+        rates_pps = fair_pps = self._fair_stretches[-1].fair_pps
         switches = [self._settings(switch) for switch in self._switches]
         if self._exact and self._exact.stationary:
             stationary = self._exact.stationary
@@ -58,53 +62,60 @@ class AbrEvaluator(Evaluator):
         details = {
             "flows": self._flows(rates_pps, fair_pps),
             "switches": switches,
-            "stretches": [self._fair_stretch_details(stretch) for stretch in self._stretches],
+            "stretches": [self._fair_stretch_details(stretch) for stretch in self._fair_stretches],
         }
         self._add_optimum(metrics, details)
         verdict = presentation.solution_verdict(metrics, details, self._why_not_exact)
-        return Evaluation(metrics, details, verdict, tables=presentation.tables(details))
+        return Evaluation(metrics, details, verdict, tables=presentation.tables(details, with_target=True))
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         """Returns the queues that have the largest targets, the drop rate, the busiest switches and the cost."""
         queues = latest.get("queue", {})
         shown = sorted(self._switches, key=lambda switch: -switch.target)[:_SNAPSHOT_QUEUES]
-        readings = {
-            f"queue {switch.name}": f"{queues.get(switch.name, 0):.0f} (target {switch.target})" for switch in shown
-        }
+        readings = {}
+        for switch in shown:
+            target = f" (target {switch.target})" if self._options.aims_at_target else ""
+            readings[f"queue {switch.name}"] = f"{queues.get(switch.name, 0):.0f}{target}"
         readings["drops/s"] = readable(sum(latest.get("drops_pps", {}).values()))
 
         offered_pps = latest.get("offered_pps", {})
         loads = {switch.name: offered_pps.get(switch.name, 0.0) / switch.capacity_pps for switch in self._switches}
         busiest = dict(sorted(loads.items(), key=lambda item: -item[1])[:_SNAPSHOT_LOADS])
 
+        if not self._options.aims_at_target:
+            return Snapshot(readings, busiest)
         distances = [abs(queues.get(switch.name, 0) - switch.target) for switch in self._switches]
         score = {"cost": sum(distances) / (len(distances) or 1)}
         if self._exact and self._exact.best_cost:
             score["optimum"] = self._exact.best_cost
         return Snapshot(readings, busiest, score)
 
-    def evaluate(self, records: Records, end_s: float) -> Evaluation:
-        """Scores the records up to `end_s`. The run's `fairness` and `flows` are those of its last stretch."""
-        histograms = {switch.name: _queue_histogram(records, switch, end_s) for switch in self._switches}
-        switches = [self._switch_details(records, switch, histograms[switch.name], end_s) for switch in self._switches]
-        reached = [stretch for stretch in self._stretches if stretch.start_s < end_s] or self._stretches[:1]
-        measured = [self._measured_stretch_details(records, stretch, end_s) for stretch in reached]
+    def evaluate(self, run: MeasuredRun) -> Evaluation:
+        """Scores the queues after the warm-up. The run's `flows` are those of its last stretch."""
+        histograms = {switch.name: _queue_histogram(run, switch) for switch in self._switches}
+        switches = [self._switch_details(run, switch, histograms[switch.name]) for switch in self._switches]
+        measured = [{"flows": self._measured_flows(run, number)} for number in range(len(run.stretches))]
 
         metrics = combined_statistics(switches)
-        metrics["fairness"] = measured[-1]["fairness"]
-        metrics["drops"] = round(sum(_integral(drops, 0, end_s) for drops in records.get("drops_pps", {}).values()))
+        metrics["drops"] = round(float(run.samples.spans_s @ run.drops_pps.sum(axis=1)))
+        if run.deliveries is None and not metrics["drops"]:
+            # A run of format 1 did not count deliveries. But with nothing lost, they are what was sent.
+            sent_pps = np.array([flow["rate_pps"] for flow in measured[-1]["flows"]])
+            metrics["fairness"] = _fairness(sent_pps, self._fair_stretches[len(measured) - 1].fair_pps)
         final_costs = [switch["cost_final"] for switch in switches]
         metrics["cost_final"] = sum(final_costs) / len(final_costs) if final_costs and None not in final_costs else None
         details = {"flows": measured[-1]["flows"], "switches": switches, "stretches": measured}
         self._add_optimum(metrics, details)
 
+        with_target = self._options.aims_at_target
         figures: list[Figure] = []
-        if end_s:
+        if run.end_s:
             # A switch that learns leaves the policy that the exact distribution is for.
-            exact = self._exact.stationary if self._exact and "level_pps" not in records else None
-            figures = presentation.figures(self._scenario, self._switches, records, histograms, reached, exact)
-        verdict = presentation.run_verdict(metrics)
-        return Evaluation(metrics, details, verdict, figures=figures, tables=presentation.tables(details))
+            exact = self._exact.stationary if self._exact and "level_pps" not in run.records else None
+            figures = presentation.figures(self._switches, run.records, histograms, exact, with_target=with_target)
+        verdict = presentation.run_verdict(metrics, with_target=with_target)
+        tables = presentation.tables(details, with_target=with_target)
+        return Evaluation(metrics, details, verdict, figures=figures, tables=tables)
 
     def _settings(self, switch: Switch) -> dict[str, Any]:
         """Returns the part of a switch's entry in `details` that does not depend on the run."""
@@ -113,11 +124,12 @@ class AbrEvaluator(Evaluator):
             settings["levels_pps"] = list(self._options.policy(switch).rates_pps)
         return settings
 
-    def _switch_details(self, records: Records, switch: Switch, histogram: Floats, end_s: float) -> dict[str, Any]:
+    def _switch_details(self, run: MeasuredRun, switch: Switch, histogram: Floats) -> dict[str, Any]:
         """Returns a switch's settings and measurements. Levels that it learned replace those that it started with."""
         details: dict[str, Any] = self._settings(switch) | queue_statistics(switch, histogram)
-        utilisation = _series(records, "utilisation", switch.name)
-        details["utilisation"] = _integral(utilisation, end_s / 10, end_s) / (0.9 * end_s) if end_s else None
+        records, end_s = run.records, run.end_s
+        utilisation = run.samples.table("utilisation", [switch.name])[:, 0]
+        details["utilisation"] = float(run.scored.mean(utilisation)) if run.scored.length_s else None
         last_samples = _queue_samples(records, switch, 0.9 * end_s, end_s)
         details["cost_final"] = float(np.abs(last_samples - switch.target).mean()) if len(last_samples) else None
         for level in range(len(details.get("levels_pps", ()))):
@@ -130,23 +142,20 @@ class AbrEvaluator(Evaluator):
         flows = self._flows(stretch.fair_pps, stretch.fair_pps)
         return {"start_s": stretch.start_s, "end_s": stretch.end_s, "flows": flows}
 
-    def _measured_stretch_details(self, records: Records, stretch: FairStretch, run_end_s: float) -> dict[str, Any]:
-        """Returns the connections' mean rates and their fairness, leaving out the first tenth of the stretch."""
-        network = self._scenario.network
-        end_s = min(stretch.end_s, run_end_s)
-        from_s = stretch.start_s + (end_s - stretch.start_s) / 10
-        bits = np.array([_integral(_series(records, "sent_bps", name), from_s, end_s) for name in network.paths])
-        rates_pps = bits / network.packet_bits / ((end_s - from_s) or 1)
-        return {
-            "start_s": stretch.start_s,
-            "end_s": end_s,
-            "fairness": _fairness(rates_pps, stretch.fair_pps),
-            "flows": self._flows(rates_pps, stretch.fair_pps),
-        }
+    def _measured_flows(self, run: MeasuredRun, number: int) -> list[dict[str, Any]]:
+        """Returns the connections' mean rates in a stretch, leaving out its first tenth."""
+        stretch = run.stretches[number]
+        window = run.samples.window(stretch.start_s + (stretch.end_s - stretch.start_s) / 10, stretch.end_s)
+        flows = self._flows(np.nan_to_num(window.mean(run.sending_pps)), self._fair_stretches[number].fair_pps)
+        delivered_bps: list[float | None] = [None] * len(flows)
+        if run.deliveries and window.length_s:
+            packet_bits = self.scenario.network.packet_bits
+            delivered_bps = (window.total(run.deliveries.delivered) * packet_bits / window.length_s).tolist()
+        return [flow | {"delivered_bps": rate_bps} for flow, rate_bps in zip(flows, delivered_bps, strict=True)]
 
     def _exact_rates_pps(self, exact: ExactModel, level_shares: Floats) -> Floats:
         """Returns each connection's mean rate when the levels are in force for these shares of the time."""
-        *_, (_, _, network_state) = stretches(self._scenario, self._scenario.duration_s)
+        *_, (_, _, network_state) = stretches(self.scenario, self.scenario.duration_s)
         sending = [rate_bps > 0 for rate_bps in network_state.demands_bps.values()]
         by_level_pps = np.array([exact.switch.source_rates_pps(level_pps) for level_pps in exact.policy.rates_pps])
         rates_pps = np.zeros(len(sending))
@@ -164,8 +173,8 @@ class AbrEvaluator(Evaluator):
 
     def _flows(self, rates_pps: Floats, fair_pps: Floats) -> list[dict[str, Any]]:
         """Returns the entries of `details["flows"]`: each connection's rate beside its fair rate."""
-        packet_bits = self._scenario.network.packet_bits
-        demands = self._scenario.named_demands.items()
+        packet_bits = self.scenario.network.packet_bits
+        demands = self.scenario.named_demands.items()
         return [
             {
                 "name": name,
@@ -189,15 +198,10 @@ def _queue_samples(records: Records, switch: Switch, start_s: float, end_s: floa
     return queue.values[(queue.times_s >= start_s) & (queue.times_s <= end_s)]
 
 
-def _queue_histogram(records: Records, switch: Switch, end_s: float) -> Floats:
-    """Returns the share of the samples at each queue length, after the first tenth of the run."""
-    samples = _queue_samples(records, switch, end_s / 10, end_s)
+def _queue_histogram(run: MeasuredRun, switch: Switch) -> Floats:
+    """Returns the share of the samples at each queue length, after the warm-up."""
+    samples = _queue_samples(run.records, switch, run.scored.start_s, run.end_s)
     return np.bincount(samples.astype(int)) / max(len(samples), 1)
-
-
-def _integral(series: Series, start_s: float, end_s: float) -> float:
-    """Integrates over time a series in which each value is the mean since the previous point."""
-    return float(np.diff(np.clip(series.times_s, start_s, end_s), prepend=start_s) @ series.values)
 
 
 def _fairness(rates_pps: Floats, fair_pps: Floats) -> float | None:

@@ -1,13 +1,13 @@
 """Turns a scenario into the Markov chain of `markov_chain`, if the scenario is simple enough to be one."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from netloop.agents.rate.options import AbrOptions, PolicyOptions
 from netloop.agents.rate.policy import LevelPolicy
 from netloop.agents.rate.scoring.bottlenecks import active_limits_pps
 from netloop.agents.rate.scoring.markov_chain import SingleSwitch, Stationary, best_policy, stationary
 from netloop.agents.rate.switches import Switch
+from netloop.agents.scoring.optima import Optima
 from netloop.topologies.network_state import NetworkState, stretches
 from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.scenario import Asynchrony, Scenario
@@ -25,27 +25,29 @@ class ExactModel:
 
     switch: SingleSwitch
     policy: LevelPolicy  # the one that the scenario gives
+    optima: Optima  # keeps the results
 
-    @cached_property
+    @property
     def stationary(self) -> Stationary | None:
         """The long-run behaviour under the scenario's policy."""
-        return stationary(self.switch, self.policy)
+        return self.optima.get("the policy's queue", Stationary | None, lambda _: stationary(self.switch, self.policy))
 
-    @cached_property
+    @property
     def best_policy(self) -> LevelPolicy | None:
         """The policy of least cost that has the same thresholds."""
-        return best_policy(self.switch, self.policy.thresholds)
+        thresholds = self.policy.thresholds
+        return self.optima.get("the best policy", LevelPolicy | None, lambda _: best_policy(self.switch, thresholds))
 
-    @cached_property
+    @property
     def best_cost(self) -> float | None:
         """The mean distance of the queue from its target under `best_policy`."""
-        if self.best_policy is None:
+        if (policy := self.best_policy) is None:
             return None
-        best = stationary(self.switch, self.best_policy)
+        best = self.optima.get("the best policy's queue", Stationary | None, lambda _: stationary(self.switch, policy))
         return best.cost(self.switch.target) if best else None
 
 
-def exact_model(scenario: Scenario, options: AbrOptions) -> ExactModel:
+def exact_model(scenario: Scenario, options: AbrOptions, optima: Optima) -> ExactModel:
     """Returns the exact model of the scenario. Raises NoExactModelError if it has none."""
     if not isinstance(options, PolicyOptions):
         raise NoExactModelError(f"{options.name} has no levels")
@@ -71,7 +73,7 @@ def exact_model(scenario: Scenario, options: AbrOptions) -> ExactModel:
         transitions=transitions,
         limits_pps=tuple(limits_pps.values()),
     )
-    return ExactModel(single_switch, options.policy(switch))
+    return ExactModel(single_switch, options.policy(switch), optima)
 
 
 def _has_delay_or_faults(scenario: Scenario, options: AbrOptions, switch: Switch, network_state: NetworkState) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 from netloop.agents.rate.policy import LevelPolicy
 from netloop.agents.rate.protocol import LevelProtocol, TunableProtocol
@@ -32,6 +32,8 @@ class OpenLoop(TunableProtocol):
     """
 
     rate_pps: Pps | None = None
+
+    aims_at_target: ClassVar[bool] = False
 
     def policy(self, switch: Switch) -> LevelPolicy:
         """Returns a single level: the rate in the switch's entry, or else the protocol's, or else the default."""

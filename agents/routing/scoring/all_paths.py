@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from netloop.agents.routing.link_costs import LinkCosts
-from netloop.agents.routing.scoring.optimum import Optimum, optimum
-from netloop.agents.scoring.path_matrix import PathMatrix
+from netloop.agents.routing.scoring.convex_optimum import bounding_optimum, convex_optimum, lower_bound
+from netloop.agents.routing.scoring.optimum import Best, Optimum, optimum
+from netloop.agents.routing.scoring.problem import Problem
+from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.path_matrix import PathMatrix, ranges
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network, Path
 from netloop.topologies.paths import PathBuilder
@@ -15,45 +17,41 @@ from netloop.topologies.paths import PathBuilder
 _TOLERANCE = 1e-5  # relative, in the cost
 _MAX_ROUNDS = 60
 
-# Work is the number of problems solved × their paths × their links. So a large network gets few rounds and a wider
-# bound, and few of its nodes are tried.
-_MAX_ROUNDS_WORK = 3e7
-_MAX_ADVICE_WORK = 1e7
+# A large network gets few rounds and a wider bound, and few of its nodes are tried.
+_MAX_WORK = 2 * 10**8
 
 _MAX_TUNNELS = 200_000  # limits the demands by which candidate nodes are ranked
 _MAX_NODES_TRIED = 6
 _MIN_SAVING = 1e-3  # a node is recommended only if it saves more than this fraction of the cost
 
 
-def cost_over_all_paths(network: Network, costs: LinkCosts, demands_pps: Floats, best: Optimum) -> tuple[float, float]:
+def best_over_all_paths(network: Network, problem: Problem, best: Optimum) -> Best:
     """Returns the least cost found when demands may take any path, and how much lower the true minimum could be.
 
     `best` is the optimum over the network's own paths. The method is column generation: each round gives every demand
     its shortest path by the links' present slopes, and solves again.
     """
     endpoints = {demand: (paths[0][0], paths[0][-1]) for demand, paths in network.paths.items()}
-    lower_bound = -np.inf
-    work = 0.0
+    work = Work()
+    found = bounding_optimum(problem, convex_optimum(problem, work, best.rates_pps), work)
+    lowest = -np.inf
     for _ in range(_MAX_ROUNDS):
-        builder = PathBuilder(network, best.slopes)
-        matrix = PathMatrix.of(network)
-
-        # A convex cost lies above its tangent, and the tangent is lowest with each demand on its shortest path.
-        on_present_paths = best.slopes @ matrix.on_links(best.rates_pps)
-        on_shortest_paths = demands_pps @ [builder.distance(*ends) for ends in endpoints.values()]
-        lower_bound = max(lower_bound, best.cost - float(on_present_paths - on_shortest_paths))
-        if best.cost - lower_bound <= _TOLERANCE * abs(best.cost) or work > _MAX_ROUNDS_WORK:
+        builder = PathBuilder(network, found.slopes)
+        shortest = np.array([builder.distance(*ends) for ends in endpoints.values()])
+        work.spend(10 * len(endpoints) * len(network.links))
+        lowest = max(lowest, lower_bound(problem, found, shortest))
+        on_present_paths = found.rates_pps @ problem.matrix.along_paths(found.slopes)
+        saving = on_present_paths - problem.stretch.demands_pps @ shortest
+        if saving <= _TOLERANCE * abs(found.cost) or work.spent > _MAX_WORK:
             break
-
-        work += len(best.rates_pps) * matrix.link_count
         network = _with_paths(network, {demand: builder.shortest(*ends) for demand, ends in endpoints.items()})
-        best = _solve(network, costs, demands_pps) or best
-    return best.cost, max(best.cost - lower_bound, 0.0)
+        problem, near_pps = _widened(problem, network, found.rates_pps)
+        found = bounding_optimum(problem, convex_optimum(problem, work, near_pps), work)
+    cost = min(best.cost, optimum(problem, work, found.rates_pps).cost)
+    return Best(cost, max(cost - lowest, 0.0))
 
 
-def overlay_advice(
-    network: Network, costs: LinkCosts, demands_pps: Floats, best: Optimum, listed: Collection[str]
-) -> dict[str, float]:
+def overlay_advice(network: Network, problem: Problem, best: Optimum, listed: Collection[str]) -> dict[str, float]:
     """Returns nodes worth adding to the overlay, best first, each with the optimum if demands could tunnel through it.
 
     `best` is the optimum over the network's own paths, and `listed` is the scenario's `topology.overlay`. Solving is
@@ -65,9 +63,10 @@ def overlay_advice(
         candidates = [node for node in network.nodes if node not in listed]
 
     builder = PathBuilder(network)
-    matrix = PathMatrix.of(network)
+    matrix, demands_pps, work = problem.matrix, problem.stretch.demands_pps, Work()
+    slopes = convex_optimum(problem, work, best.rates_pps).slopes
     demands = list(network.paths)
-    shortest_lengths = matrix.min_by_demand(matrix.along_paths(best.slopes))
+    shortest_lengths = matrix.min_by_demand(matrix.along_paths(slopes))
     largest_demands = sorted(np.argsort(-demands_pps)[: _MAX_TUNNELS // (5 * len(candidates) + 1)].tolist())
 
     def tunnel(demand: str, node: str) -> Path | None:
@@ -79,18 +78,20 @@ def overlay_advice(
         saving = 0.0
         for number in largest_demands:
             if path := tunnel(demands[number], node):
-                length = best.slopes[list(network.links_of(path))].sum()
+                length = slopes[list(network.links_of(path))].sum()
                 saving += demands_pps[number] * max(shortest_lengths[number] - length, 0.0)
         return saving
 
     ranked = sorted(candidates, key=estimated_saving, reverse=True)
-    affordable = int(_MAX_ADVICE_WORK / len(best.rates_pps) / matrix.link_count) + 1
     cost_by_node = {}
-    for node in ranked[: min(affordable, _MAX_NODES_TRIED)]:
+    for node in ranked[:_MAX_NODES_TRIED]:
         tunnels = {demand: tunnel(demand, node) for demand in demands}
-        better = _solve(_with_paths(network, tunnels), costs, demands_pps)
-        if better and better.cost < best.cost - _MIN_SAVING * abs(best.cost):
-            cost_by_node[node] = better.cost
+        widened, near_pps = _widened(problem, _with_paths(network, tunnels), best.rates_pps)
+        cost = optimum(widened, work, near_pps).cost
+        if cost < best.cost - _MIN_SAVING * abs(best.cost):
+            cost_by_node[node] = cost
+        if work.spent > _MAX_WORK:
+            break
     return dict(sorted(cost_by_node.items(), key=lambda item: item[1]))
 
 
@@ -103,5 +104,9 @@ def _with_paths(network: Network, added: Mapping[str, Path | None]) -> Network:
     return replace(network, paths=paths)
 
 
-def _solve(network: Network, costs: LinkCosts, demands_pps: Floats) -> Optimum | None:
-    return optimum(PathMatrix.of(network), costs, demands_pps, _TOLERANCE / 10)
+def _widened(problem: Problem, network: Network, rates_pps: Floats) -> tuple[Problem, Floats]:
+    """Returns the problem over the paths that `_with_paths` gave, and the same rates with the new paths empty."""
+    matrix = PathMatrix.of(network)
+    widened_pps = np.zeros(matrix.path_count)
+    widened_pps[ranges(matrix.first_paths[:-1], problem.matrix.paths_per_demand)] = rates_pps
+    return replace(problem, matrix=matrix), widened_pps

@@ -1,6 +1,6 @@
 """Quickly finds a routing that nearly minimises the sum of the squared link loads.
 
-That is the optimum of the paper's cost wherever drops are negligible, and a good starting point elsewhere.
+That is the optimum of the paper's cost wherever drops are negligible. `traffic.load` scales the demands by it.
 """
 
 import numpy as np

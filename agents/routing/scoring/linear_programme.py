@@ -5,42 +5,55 @@ from typing import Any
 import numpy as np
 
 from netloop.agents.routing.cost_functions import FORTZ_THORUP_BREAKPOINTS, FORTZ_THORUP_SLOPES, fortz_thorup
-from netloop.agents.routing.link_costs import LinkCosts
+from netloop.agents.routing.scoring.bursty_costs import BurstyCosts
+from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.emulator.records import Floats
 
+_WORK_PER_ENTRY = 2000
 
-def minimise_fortz_thorup(matrix: PathMatrix, costs: LinkCosts, demands_pps: Floats) -> tuple[Floats, Floats]:
+
+def minimise_fortz_thorup(
+    matrix: PathMatrix, costs: BurstyCosts, demands_pps: Floats, work: Work
+) -> tuple[Floats, Floats]:
     """Returns the best rate on each path, and the slope of each link's cost there.
 
-    There is one variable for each path's rate, and one for the traffic in each linear piece of each link's cost. As the
-    cost is convex, the pieces fill in order. The slopes are the dual values of the links' equations.
+    A *case* is a link, or a bursty link in one state of its cross traffic. There is one variable for each path's rate,
+    and one for the traffic in each linear piece of each case's cost. As the cost is convex, the pieces fill in order.
+    The slopes are the dual values of the cases' equations.
     """
     from scipy import optimize, sparse  # slow to import, and no other cost needs it
 
-    path_count = matrix.first_paths[-1]
-    link_count = matrix.link_count
-    unit_pps = costs.capacity_pps.mean()  # of the variables
+    links = costs.at_mean
+    steady = np.setdiff1d(np.arange(matrix.link_count), costs.bursty)
+    case_links = np.append(steady, np.tile(costs.bursty, len(costs.chances)))
+    case_chances = np.append(np.ones(len(steady)), np.repeat(costs.chances, len(costs.bursty)))
+    case_cross_pps = np.append(links.cross_pps[steady], costs.in_states.cross_pps)
+    path_count, case_count = matrix.path_count, len(case_links)
+    unit_pps = links.capacity_pps.mean()  # of the variables
 
-    # On each link, the paths' rates and the cross traffic add up to the pieces. Each demand's rates add up to it.
+    # In each case, the paths' rates and the cross traffic add up to the pieces. Each demand's rates add up to it.
     hops = np.ones(len(matrix.hop_links))
-    paths_on_links = sparse.coo_array((hops, (matrix.hop_links, matrix.hop_paths)), (link_count, path_count))
-    pieces_of_links = sparse.kron(sparse.eye_array(link_count), -np.ones((1, len(FORTZ_THORUP_SLOPES))))
-    demand_of_path = np.repeat(np.arange(len(demands_pps)), matrix.paths_per_demand)
-    paths_of_demands = sparse.coo_array((np.ones(path_count), (demand_of_path, np.arange(path_count))))
-    blocks: Any = [[paths_on_links, pieces_of_links], [paths_of_demands, None]]
+    paths_on_links: Any = sparse.csr_array(
+        (hops, (matrix.hop_links, matrix.hop_paths)), (matrix.link_count, path_count)
+    )
+    pieces_of_cases = sparse.kron(sparse.eye_array(case_count), -np.ones((1, len(FORTZ_THORUP_SLOPES))))
+    paths_of_demands = sparse.coo_array((np.ones(path_count), (matrix.path_demands, np.arange(path_count))))
+    blocks: Any = [[paths_on_links[case_links], pieces_of_cases], [paths_of_demands, None]]
     equations: Any = sparse.block_array(blocks)
 
     failed_link_slope = fortz_thorup(np.array(2.0), np.array(1.0))  # as in LinkCosts.cost
-    piece_slopes = np.where(costs.up[:, None], FORTZ_THORUP_SLOPES, failed_link_slope)
-    piece_widths = np.outer(costs.capacity_pps / unit_pps, np.diff(FORTZ_THORUP_BREAKPOINTS, append=np.inf))
-    upper_bounds = [np.inf] * path_count + piece_widths.ravel().tolist()
+    piece_slopes = case_chances[:, None] * np.where(links.up[case_links, None], FORTZ_THORUP_SLOPES, failed_link_slope)
+    widths = np.outer(links.capacity_pps[case_links] / unit_pps, np.diff(FORTZ_THORUP_BREAKPOINTS, append=np.inf))
+    upper_bounds = np.append(np.full(path_count, np.inf), widths)
 
+    work.spend(_WORK_PER_ENTRY * equations.nnz)
+    bounds: Any = np.column_stack([np.zeros(len(upper_bounds)), upper_bounds])
     solved: Any = optimize.linprog(
         np.append(np.zeros(path_count), piece_slopes),
         A_eq=equations,
-        b_eq=np.append(-costs.cross_pps, demands_pps) / unit_pps,
-        bounds=[(0.0, upper) for upper in upper_bounds],
+        b_eq=np.append(-case_cross_pps, demands_pps) / unit_pps,
+        bounds=bounds,
     )
     rates_pps = np.maximum(solved.x[:path_count], 0) * unit_pps
-    return rates_pps, -solved.eqlin.marginals[:link_count]
+    return rates_pps, np.bincount(case_links, -solved.eqlin.marginals[:case_count]).astype(float)

@@ -1,69 +1,74 @@
 """The routing of least cost over a scenario's paths, which is problem 3 of the routing paper.
 
-This module picks the solver: `linear_programme.py` for Fortz and Thorup's cost, and `barrier.py` for any other.
+Without thinning the cost is convex, so its minimum can be found and proved. Thinning makes it lower and not convex. So
+the convex problem is solved first, and gives a bound on how much less any routing can cost with thinning. Where that
+bound is not tight, a local search improves the routing, and the result is not called exact.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from netloop.agents.routing.cost_functions import fortz_thorup
-from netloop.agents.routing.link_costs import MIN_CONVEX_CAPACITY_PPS, LinkCosts
-from netloop.agents.routing.scoring.barrier import minimise_with_barrier
-from netloop.agents.routing.scoring.least_squares import least_squares
-from netloop.agents.routing.scoring.linear_programme import minimise_fortz_thorup
-from netloop.agents.scoring.path_matrix import PathMatrix
+from netloop.agents.routing.scoring.convex_optimum import bounding_optimum, convex_optimum, lower_bound
+from netloop.agents.routing.scoring.problem import Problem
+from netloop.agents.routing.scoring.projected_newton import Limits, minimise
+from netloop.agents.scoring.optima import Work
 from netloop.emulator.records import Floats
 
-MAX_LINKS = 6000  # that carry steerable traffic. Each Newton step solves a dense system with a row for each.
-
-_WARM_START_LINKS = 500  # with more links than this, Newton steps are so slow that it pays to start near the answer
+_EXACT_WITHIN = 1e-3
+_SEARCH = Limits(tolerance=1e-5, min_gain=1e-6, steps=40, work=10**7)
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """The best routing that a solver found.
+class Best:
+    """The least cost that was found, and a proved bound: no routing costs less than `cost` − `error`."""
 
-    Attributes:
-        rates_pps: The rate on each path.
-        cost: The sum of the links' costs at those rates.
-        error: A bound on the solver's error. No routing costs less than `cost` − `error`.
-        slopes: For each link, the cost of one more packet a second.
-    """
-
-    rates_pps: Floats
     cost: float
     error: float
-    slopes: Floats
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether no routing can cost less by more than 0.1%."""
+        return self.error <= _EXACT_WITHIN * abs(self.cost)
 
 
-def optimum(matrix: PathMatrix, costs: LinkCosts, demands_pps: Floats, tolerance: float = 1e-7) -> Optimum | None:
-    """Returns the best split of the demands over their paths, to within a relative `tolerance` of its cost.
+@dataclass(frozen=True)
+class Optimum(Best):
+    """The best routing that was found, with the rate on each path."""
 
-    Returns None if the barrier method is needed, and more than MAX_LINKS links carry traffic that can be steered.
-    """
+    rates_pps: Floats
 
-    def total_cost(rates_pps: Floats) -> float:
-        return float(costs.cost(matrix.on_links(rates_pps)).sum())
 
-    sizes = matrix.paths_per_demand
-    if costs.function is fortz_thorup and len(sizes):
-        rates_pps, slopes = minimise_fortz_thorup(matrix, costs, demands_pps)
-        return Optimum(rates_pps, total_cost(rates_pps), 0.0, slopes)
+def optimum(problem: Problem, work: Work, near_pps: Floats | None = None) -> Optimum:
+    """Returns the best split of the demands over their paths. The search begins with the splits of `near_pps`."""
+    matrix, demands_pps = problem.matrix, problem.stretch.demands_pps
+    if not matrix.free_paths(demands_pps).any():
+        rates_pps = matrix.on_first_paths(demands_pps)
+        cost = problem.cost(rates_pps, work)
+        return Optimum(cost, cost if problem.costs.sampled else 0.0, rates_pps)
 
-    rates_pps = np.repeat(demands_pps / sizes, sizes)  # even splits
-    free = matrix.free_paths(demands_pps)
-    if not free.any():
-        slopes, _ = costs.derivatives(matrix.on_links(rates_pps))
-        return Optimum(rates_pps, total_cost(rates_pps), 0.0, slopes)
-    if len(matrix.links_of(free)) > MAX_LINKS:
-        return None
-    if matrix.link_count > _WARM_START_LINKS:
-        # It stops just short of that routing, because the barrier needs some traffic on every path.
-        rates_pps += 0.9999 * (least_squares(matrix, costs.capacity_pps, demands_pps) - rates_pps)
+    convex = convex_optimum(problem, work, near_pps)
+    lowest = lower_bound(problem, bounding_optimum(problem, convex, work))
 
-    rates_pps, lower_bound, slopes = minimise_with_barrier(matrix, costs, demands_pps, rates_pps, tolerance)
-    cost = total_cost(rates_pps)
-    convex = costs.function or costs.capacity_pps.min() >= MIN_CONVEX_CAPACITY_PPS
-    error = max(cost - lower_bound, 0.0) if convex else cost
-    return Optimum(rates_pps, cost, error, slopes)
+    def result(rates_pps: Floats) -> Optimum:
+        cost = problem.cost(rates_pps, work)
+        return Optimum(cost, max(cost - lowest, 0.0), rates_pps)
+
+    found = result(convex.rates_pps)
+    if found.is_exact or problem.costs.at_mean.function:
+        return found
+    last_work = work.spent + _SEARCH.work
+    for start in sorted([found, *map(result, _simple_splits(problem))], key=lambda start: start.cost):
+        end = result(minimise(problem, start.rates_pps, _SEARCH, work))
+        found = min(found, end, key=lambda routing: routing.cost)
+        if work.spent > last_work:
+            break
+    return found
+
+
+def _simple_splits(problem: Problem) -> list[Floats]:
+    """Returns even splits, and the routings with every demand on its first path, its second, and its third."""
+    matrix = problem.matrix
+    positions = np.arange(matrix.path_count) - matrix.first_paths[matrix.path_demands]
+    all_weights = [np.ones(matrix.path_count), *(1.0 * (positions == position) for position in range(3))]
+    return [matrix.with_totals(weights, problem.stretch.demands_pps) for weights in all_weights]

@@ -3,88 +3,126 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from netloop.agents.routing.scoring.history import History
-from netloop.agents.scoring.evaluator import Table
+from netloop.agents.routing.scoring.optimum import Best
+from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, Table
 from netloop.agents.scoring.figures import Figure, LoadMaps, TimeChart
-from netloop.agents.scoring.numbers import bit_rate, percent, readable, seconds
-from netloop.emulator.records import Floats
+from netloop.agents.scoring.measured_run import MeasuredRun
+from netloop.agents.scoring.numbers import bit_rate, excess, interval, multiple, percent, readable, seconds
+from netloop.agents.scoring.samples import Window
 from netloop.topologies.network import label
 
-Metrics = Mapping[str, float | None]
+Metrics = Mapping[str, Any]
 
 
-def readings(cost: float, cost_optimum: float | None, drops_pps: float) -> dict[str, str]:
-    """Returns the values of a live run's status line, by label."""
-    gap = cost / cost_optimum - 1 if cost_optimum else None
+def readings(score: Mapping[str, float], measured: float, drops_pps: float, *, has_gap: bool) -> dict[str, str]:
+    """Returns the values of a live run's status line, by label. `score` has the cost, and any known optimum."""
+    optimum = score.get("optimum")
     return {
-        "cost": readable(cost),
-        "optimum": readable(cost_optimum),
-        "gap": percent(gap),
+        "cost": readable(score["cost"]),
+        "optimum": readable(optimum),
+        "gap": excess(score["cost"] / optimum - 1 if optimum and has_gap else None),
+        "measured": excess(measured / optimum - 1 if optimum and has_gap else None),
         "drops/s": readable(round(drops_pps)),
     }
 
 
 def optimum_verdict(metrics: Metrics) -> str:
     """Says what the optimum of the last stretch costs, and what it would cost if demands could take any path."""
+    best = Best(metrics["cost"], metrics["cost_error"])
+    routing = "best routing over these paths" if best.is_exact else "best routing that was found over these paths"
     verdict = (
-        f"At the end of the scenario, the best routing over these paths costs {readable(metrics['cost'])}, "
+        f"At the end of the scenario, the {routing} costs {readable(best.cost)}, "
         f"with the busiest link at {percent(metrics['max_utilisation'])}."
     )
-    cost = metrics.get("cost_all_paths")
-    if cost is None:
+    if not best.is_exact:
+        verdict += " It is not proved to be the optimum."
+    if "cost_all_paths" not in metrics:
         return verdict
-    error = metrics.get("cost_all_paths_error") or 0.0
-    if cost and error > 1e-3 * cost:
-        lowest = max(cost - error, 0)
-        return f"{verdict} Over all possible paths, it would cost between {readable(lowest)} and {readable(cost)}."
-    return f"{verdict} Over all possible paths, it would cost {readable(cost)}."
+    over_all = Best(metrics["cost_all_paths"], metrics["cost_all_paths_error"])
+    if over_all.is_exact:
+        return f"{verdict} Over all possible paths, it would cost {readable(over_all.cost)}."
+    lowest = readable(max(over_all.cost - over_all.error, 0))
+    return f"{verdict} Over all possible paths, it would cost between {lowest} and {readable(over_all.cost)}."
 
 
-def run_verdict(metrics: Metrics, last_event_s: float) -> str:
-    """Says how near the optimum a run ended, and when its drops stopped."""
-    if metrics["cost"] is None:
-        return "The run ended before anything was measured."
-    return f"{_cost_verdict(metrics)} {_drops_verdict(metrics, last_event_s)}"
-
-
-def _cost_verdict(metrics: Metrics) -> str:
-    cost, gap = readable(metrics["cost"]), metrics["gap"]
-    if gap is None:
-        return f"The cost ended at {cost}. The network is too large for the exact optimum."
-    verdict = (
-        f"The cost ended at {cost}, {percent(gap)} above the exact optimum of {readable(metrics['cost_optimum'])}."
+def no_gap_caveats(last: Metrics) -> list[str]:
+    """Returns a sentence on why the last stretch, and so the run, has no gap. The list is empty if it has one."""
+    costs = (
+        f"the links saw a cost of {readable(last['cost_measured'])} where the model expects {readable(last['cost'])}"
     )
-    if gap < 0.05 and (metrics["max_utilisation"] or 0) > 0.999:
+    reasons = {
+        "cut off": "no routing can deliver a demand that is cut off",
+        "withheld": "sources sent less than their demands, and the optimum carries all of them",
+        "links saw more": f"{costs}. Probes, or splits that swing between samples, can cause that",
+        "links saw less": f"{costs}. Queues that are not M/M/1/K, or long bursts of cross traffic, can cause that",
+    }
+    return [f"There is no gap, because {reasons[last['no_gap']]}."] if last["no_gap"] in reasons else []
+
+
+def run_verdict(last: Metrics, final: Window, drops: int) -> str:
+    """Says how near the optimum a run ended, and when its drops stopped. `last` is the entry of its last stretch."""
+    if last["cost"] is None:
+        return ""
+    return " ".join(
+        filter(None, [_cost_verdict(last, interval(final.start_s, final.end_s)), _drops_verdict(last, drops)])
+    )
+
+
+def _cost_verdict(last: Metrics, when: str) -> str:
+    gap, gap_measured = last["gap"], last["gap_measured"]
+    if gap is None and gap_measured is None:
+        return ""
+    is_exact = Best(last["cost_optimum"], last["cost_error"]).is_exact
+    optimum = f"{'the exact optimum' if is_exact else 'the best cost found'} of {readable(last['cost_optimum'])}"
+    if gap is None:
+        return f"Over {when}, the cost measured on the links was {_relative(gap_measured)} {optimum}."
+    verdict = f"Over {when}, the splits cost {readable(last['cost'])}, {_relative(gap)} {optimum}."
+    if gap_measured is not None:
+        verdict += f" Measured on the links, with probes and noise, the cost was {_relative(gap_measured)} it."
+    if gap < 0.05 and (last["max_utilisation"] or 0) > 0.999:
         verdict += " Even so, a link is full: the demands do not fit their paths."
     return verdict
 
 
-def _drops_verdict(metrics: Metrics, last_event_s: float) -> str:
-    if not metrics["drops"]:
+def _relative(gap: float) -> str:
+    if gap >= 1:
+        return f"{multiple(gap)} times"
+    return f"{percent(gap)} above" if round(gap, 4) >= 0 else f"{percent(-gap)} below"
+
+
+def _drops_verdict(last: Metrics, drops: int) -> str:
+    if not drops:
         return "No packet was dropped."
-    if metrics["drops_end_s"] is None:
+    if last["drops_end_s"] is None:
         return "At the end, drops were still above 1% of their peak."
-    since = f"the event at {seconds(last_event_s)}" if last_event_s else "the start"
-    return f"Drops fell under 1% of their peak {seconds(metrics['drops_end_s'])} after {since}."
+    since = f"the event at {seconds(last['start_s'])}" if last["start_s"] else "the start"
+    return f"Drops fell under 1% of their peak {seconds(last['drops_end_s'])} after {since}."
 
 
 def run_tables(details: Mapping[str, Any]) -> list[Table]:
-    """Returns a run's tables: the metrics of each stretch, and the final rate on each path."""
-    header = ("time", "cost", "optimum", "gap", "busiest link", "drops", "drops end", "settles")
+    """Returns a run's tables: the costs at the end of each stretch, and the final rate on each path."""
+    header = ("time", "cost", "optimum", "gap", "gap measured", "drops", "drops end", "settles")
     rows: list[tuple[str, ...]] = [
         (
-            _interval(stretch),
+            interval(stretch["start_s"], stretch["end_s"]),
             readable(stretch["cost"]),
-            readable(stretch["cost_optimum"]),
-            percent(stretch["gap"]),
-            percent(stretch["max_utilisation"]),
+            _optimum_cell(stretch),
+            stretch["no_gap"] or excess(stretch["gap"]),
+            excess(stretch["gap_measured"]),
             readable(stretch["drops"]),
             seconds(stretch["drops_end_s"]),
-            seconds(stretch["settle_s"]),
+            readable(None) if stretch["no_gap"] else seconds(stretch["settle_s"]),
         )
         for stretch in details["stretches"]
     ]
-    return [Table("Stretches between events", header, rows, headline=True), _rates_table("Final rates", details)]
+    every = Table(
+        "Routing at the end of each stretch between events", header, rows, len(rows) <= MAX_HEADLINE_STRETCHES
+    )
+    last = [] if every.headline else [Table("Routing at the end of the last stretch", header, rows[-1:], headline=True)]
+    return [*last, every, _rates_table("Final rates", details)]
 
 
 def optimum_tables(details: Mapping[str, Any]) -> list[Table]:
@@ -92,9 +130,9 @@ def optimum_tables(details: Mapping[str, Any]) -> list[Table]:
     advice: list[tuple[str, ...]] = [(entry["node"], readable(entry["cost"])) for entry in details["overlay_advice"]]
     stretches: list[tuple[str, ...]] = [
         (
-            _interval(stretch),
+            interval(stretch["start_s"], stretch["end_s"]),
             readable(stretch["cost_start"]),
-            readable(stretch["cost"]),
+            _optimum_cell(stretch),
             percent(stretch["max_utilisation"]),
         )
         for stretch in details["stretches"]
@@ -106,8 +144,10 @@ def optimum_tables(details: Mapping[str, Any]) -> list[Table]:
     ]
 
 
-def _interval(stretch: Mapping[str, Any]) -> str:
-    return f"{readable(stretch['start_s'])}–{readable(stretch['end_s'])} s"
+def _optimum_cell(stretch: Metrics) -> str:
+    """Returns the optimum, after "≤" if it is only the best cost that was found."""
+    cost = stretch["cost_optimum"]
+    return readable(cost) if cost is None or Best(cost, stretch["cost_error"]).is_exact else f"≤ {readable(cost)}"
 
 
 def _rates_table(title: str, details: Mapping[str, Any]) -> Table:
@@ -117,40 +157,30 @@ def _rates_table(title: str, details: Mapping[str, Any]) -> Table:
     return Table(title, ("path", "rate"), [(label(path["nodes"]), bit_rate(path["rate_bps"])) for path in used])
 
 
-def figures(history: History, loads: Mapping[str, Floats]) -> list[Figure]:
-    """Returns a run's figures. `loads` holds each link's offered load over capacity in each sample, by its label."""
-    if not len(history.times_s):
+def figures(run: MeasuredRun, history: History, final: Window, *, is_exact: bool) -> list[Figure]:
+    """Returns a run's figures. `final` is the time over which its costs are averaged."""
+    if not final.length_s:
         return []
-    final_weights = history.final_weights(0, float(history.times_s[-1]))
-    busiest = sorted(loads, key=lambda link: -loads[link].max())[:6]
+    loads = {"First sample": run.loads[0], f"Over {interval(final.start_s, final.end_s)}": final.mean(run.loads)}
     return [
         LoadMaps(
             title="Where the load is",
             caption="Each link is drawn in two halves. Each half shows the traffic that leaves the node at its end.",
-            loads={
-                "First period": {link: float(load[0]) for link, load in loads.items()},
-                "Last tenth of the run": {link: float(final_weights @ load) for link, load in loads.items()},
-            },
+            loads={title: dict(zip(run.subjects.links, row.tolist(), strict=True)) for title, row in loads.items()},
         ),
         TimeChart(
             title="Cost",
             caption="The expected cost of all links together, at the sources' rates without their perturbations.",
             axis="cost",
             lines={"cost": history.series(history.cost)},
-            references={"exact optimum": history.series(history.cost_optimum)},
+            references={"exact optimum" if is_exact else "best found": history.series(history.cost_optimum)},
             logarithmic=_needs_log_axis(history),
-        ),
-        TimeChart(
-            title="Link loads",
-            caption="The six links with the highest peak loads. Above 1, a link is offered more than it can carry.",
-            axis="offered load / capacity",
-            lines={link: history.series(loads[link]) for link in busiest},
         ),
         TimeChart(
             title="Drops",
             caption="The packets that all links together dropped, by the links' own counters.",
             axis="drops (packets/s)",
-            lines={"drops": history.series(history.drops / history.spans_s)},
+            lines={"drops": history.series(history.drops / np.diff(history.times_s, prepend=0.0))},
         ),
     ]
 

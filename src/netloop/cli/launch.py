@@ -7,6 +7,7 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import replace
 from functools import partial
 
 from netloop.agents.scoring.numbers import seconds
@@ -35,7 +36,8 @@ def launch(options: Namespace) -> int:
     settings, wants_max_speed = without_max_speed(scenario_argument.settings(options))
     if wants_max_speed and options.external:
         raise InputError("max takes trial runs, which other hosts cannot join. Give a number.", "speed")
-    scenario = scenario_argument.load(options, settings).scenario
+    loaded = scenario_argument.load(options, settings)
+    scenario = loaded.scenario
     make_plan = partial(
         Plan.of, runtime=options.runtime, workers=options.workers, broker=options.broker, external=options.external
     )
@@ -48,7 +50,7 @@ def launch(options: Namespace) -> int:
     signals = stop_on_signals(progress.stop.set)
     if wants_max_speed and not in_virtual_time:
         plan = find_max_speed(scenario, make_plan, progress.stop, print_status)
-    summary, stored_run = _execute(plan, progress, options)
+    summary, stored_run = _execute(replace(plan, assumed=loaded.assumed), progress, options)
 
     if options.json:
         print(to_json(summary))
@@ -56,7 +58,8 @@ def launch(options: Namespace) -> int:
         _print_result(summary, stored_run)
     sys.stdout.flush()  # so that the warnings come last where both outputs go to one file
     for warning in summary.warnings:
-        warn(warning)
+        if options.json or warning not in stored_run.evaluation.verdict:
+            warn(warning)
     if not summary.fidelity.faithful:
         warn(timing_verdict(summary))
     if summary.error:
@@ -91,7 +94,7 @@ def _print_result(summary: Summary, stored_run: StoredRun) -> None:
         print(f"The run failed at {ended_at}. Report: {stored_run.folder.report}")
         return
     if summary.duration_s:
-        tables = [table_text(table) for table in stored_run.evaluation.tables if table.headline]
+        tables = [table_text(table) for table in stored_run.evaluation.tables if table.headline and table.rows]
         print("\n\n".join(tables), end="\n\n")
     if summary.status != "completed":
         print(f"The run {summary.status} at {ended_at} of {seconds(stored_run.scenario.duration_s)}.")

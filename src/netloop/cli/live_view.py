@@ -16,6 +16,7 @@ _REFRESH_WALL_S = 0.25
 _LINES_PER_RUN = 30
 _MIN_LINE_INTERVAL_WALL_S = 1.0
 _MAX_LINE_INTERVAL_WALL_S = 5.0
+_SCORING_LINE_INTERVAL_WALL_S = 2.0
 
 _BAR_WIDTH = 30  # characters
 _HIGH_LOAD = 0.85
@@ -57,12 +58,16 @@ class _PlainLines:
         self._announced_start = False
         self._last_line_s = 0.0  # in emulated time; 0 until the first line
         self._last_line_wall_s = time.monotonic()
+        self._scoring_line_wall_s = 0.0
 
     def refresh(self) -> None:
         run = self._run
         if run.progress.started and run.plan.speed and not self._announced_start:
             self._announced_start = True
             _print_line("emulation started")
+        if run.progress.scoring:
+            self._refresh_scoring(run.progress.scoring)
+            return
         time_s = run.progress.time_s
         if _has_full_sample(run) and self._line_is_due(time_s):
             self._last_line_s = time_s
@@ -70,6 +75,13 @@ class _PlainLines:
             readings, loads = _readings_and_loads(run)
             busiest = ", ".join(f"{link} {load:.0%}" for link, load in list(loads.items())[:2])
             _print_line(f"{_clock_text(run)}  {readings}  busiest {busiest}")
+
+    def _refresh_scoring(self, activity: str) -> None:
+        now_s = time.monotonic()
+        self._scoring_line_wall_s = self._scoring_line_wall_s or now_s  # scoring that is quick gets no line
+        if now_s - self._scoring_line_wall_s >= _SCORING_LINE_INTERVAL_WALL_S:
+            self._scoring_line_wall_s = now_s
+            _print_line(activity)
 
     def _line_is_due(self, time_s: float) -> bool:
         if time_s <= self._last_line_s:
@@ -95,8 +107,8 @@ def _panel(run: Run) -> Iterator[Callable[[], None]]:
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
 
         def refresh() -> None:
-            if not _has_full_sample(run):
-                live.update(Text("starting…"), refresh=True)
+            if run.progress.scoring or not _has_full_sample(run):
+                live.update(Text(f"{run.progress.scoring or 'starting'}…"), refresh=True)
                 return
             readings, loads = _readings_and_loads(run)
             rows = Table.grid(padding=(0, 2))

@@ -18,6 +18,7 @@ from netloop.agents import registry
 from netloop.analysis import trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
+from netloop.analysis.optima_file import read_optima
 from netloop.analysis.store import read_chunks, read_run_status
 from netloop.emulator.accounting import path_subjects
 from netloop.emulator.control.message_stats import TRACE_PREFIX
@@ -164,6 +165,7 @@ class Feed:
         self._scenario_mtime_ns = file.stat().st_mtime_ns if file.exists() else 0
         self._scenario = load_scenario(file).scenario  # a missing file raises InputError here
         self._evaluator = registry.evaluator_of(self._scenario)
+        self._evaluator.optima.answers.update(read_optima(self._folder))
 
     def _add_chunk(self, number: int, chunk: Chunk) -> None:
         if chunk.metric.startswith(

@@ -15,6 +15,7 @@ from netloop.agents.rate.options import AbrOptions
 from netloop.agents.rate.scoring.evaluator import AbrEvaluator
 from netloop.agents.rate.switches import Switch, return_delay_s
 from netloop.agents.scoring.evaluator import Evaluation
+from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.emulator.records import Records
 from netloop.topologies.scenario import Asynchrony, Scenario
 
@@ -49,8 +50,6 @@ class BinaryEvaluator(AbrEvaluator):
     `sources` are by demand, and `thresholds` by link number. `solve` sizes the buffer for `overflow_chance`.
     """
 
-    headline = ("queue_max_mean", "cost", "variation", "utilisation")
-
     def __init__(
         self,
         scenario: Scenario,
@@ -62,6 +61,7 @@ class BinaryEvaluator(AbrEvaluator):
         overflow_chance: float,
     ) -> None:
         super().__init__(scenario, options)
+        self.headline = ("queue_max_mean", "cost", "variation", "utilisation")
         self._departures_per_bit = departures_per_bit
         self._overflow_chance = overflow_chance
         self._loop: _ControlLoop | None = None
@@ -89,9 +89,9 @@ class BinaryEvaluator(AbrEvaluator):
         tables = presentation.solution_tables(cycle, buffers)
         return Evaluation(metrics, details, presentation.swing_verdict(metrics), tables=tables)
 
-    def evaluate(self, records: Records, end_s: float) -> Evaluation:
+    def evaluate(self, run: MeasuredRun) -> Evaluation:
         """Returns the ABR scores and, if the run had enough cycles, their distributions beside the analysis."""
-        abr = super().evaluate(records, end_s)
+        abr, records = super().evaluate(run), run.records
         loop = self._loop
         measured = self._measured_cycle(loop, records) if loop else None
         metrics = abr.metrics | cycle_means(measured)
@@ -113,7 +113,7 @@ class BinaryEvaluator(AbrEvaluator):
         )
 
     def _measured_cycle(self, loop: _ControlLoop, records: Records) -> Cycle | None:
-        delay_s = sum(self._scenario.network.links[link].delay_s for link in loop.links_before_switch)
+        delay_s = sum(self.scenario.network.links[link].delay_s for link in loop.links_before_switch)
         return measure_cycle(records, loop.switch.name, loop.demand, delay_s, congestion_raises_index=loop.index_mode)
 
     @cached_property
@@ -133,13 +133,14 @@ class BinaryEvaluator(AbrEvaluator):
         delay_s = self._signalling_delay_s(loop)
         if not 0 < interval_slots <= _MAX_INTERVAL_SLOTS or delay_s > _MAX_DELAY_INTERVALS * interval_slots * slot_s:
             return None
-        return analyse(
-            CycleModel(loop.source.law, round(service_slots), interval_slots, round(delay_s / slot_s), loop.thresholds)
+        model = CycleModel(
+            loop.source.law, round(service_slots), interval_slots, round(delay_s / slot_s), loop.thresholds
         )
+        return self.optima.get("the control cycle", Cycle | None, lambda _: analyse(model))
 
     def _is_one_steady_loop(self) -> bool:
         """Returns whether there is one connection and one switch, with fixed service, fixed delays and no events."""
-        scenario = self._scenario
+        scenario = self.scenario
         fixed_delays = Asynchrony(delay_s=scenario.asynchrony.delay_s, offset_s=scenario.asynchrony.offset_s)
         return (
             len(scenario.network.paths) == len(self._options.switches_of(scenario.network)) == 1
@@ -150,7 +151,7 @@ class BinaryEvaluator(AbrEvaluator):
 
     def _signalling_delay_s(self, loop: _ControlLoop) -> float:
         """Returns τ: the time from when the switch gives a bit until the source's new rate reaches the switch."""
-        network = self._scenario.network
+        network = self.scenario.network
         if loop.index_mode:  # the bit goes straight to the source
             links = loop.links_before_switch
             messages = 1
@@ -158,4 +159,4 @@ class BinaryEvaluator(AbrEvaluator):
             links = loop.path
             messages = len(loop.path) - len(loop.links_before_switch) + 1
         round_trip_s = sum(network.links[link].delay_s + return_delay_s(network, link) for link in links)
-        return round_trip_s + messages * self._scenario.asynchrony.delay_s
+        return round_trip_s + messages * self.scenario.asynchrony.delay_s

@@ -1,0 +1,153 @@
+"""The sentences and tables in which a scorecard is shown."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, Table
+from netloop.agents.scoring.numbers import bit_rate, duration, excess, interval, readable, seconds, share
+from netloop.agents.scoring.optima import unsolved
+from netloop.agents.scoring.path_matrix import Mask
+from netloop.agents.scoring.scorecard import Scorecard
+from netloop.agents.scoring.stretches import Stretch
+from netloop.agents.scoring.subjects import Subjects
+
+Metrics = Mapping[str, float | None]
+
+_NOTABLE_SWING = 0.05
+_LOCK_STEP_LOSS = 1e-3
+_MAX_NAMED_DEMANDS = 3
+
+
+def _three_decimals(value: float | None) -> str:
+    return readable(None if value is None else round(value, 3))
+
+
+# For each metric of the scorecard, how to write its value.
+FORMATS: dict[str, Callable[[float | None], str]] = {
+    **dict.fromkeys(("goodput_bps", "control_bps"), bit_rate),
+    **dict.fromkeys(("delivered_share", "loss_ratio", "churn"), share),
+    **dict.fromkeys(("delay_mean_s", "delay_p50_s", "delay_p99_s"), duration),
+    **dict.fromkeys(("queue_delay_mean_s", "queue_delay_p99_s", "oscillation_period_s"), duration),
+    **dict.fromkeys(("mlu_mean", "mlu_peak", "mlu_ratio_p50", "mlu_ratio_p95"), _three_decimals),
+    **dict.fromkeys(("fairness", "oscillation"), _three_decimals),
+    "gap_measured": excess,
+}
+_COLUMNS = {
+    "delivered": "delivered_share",
+    "lost": "loss_ratio",
+    "delay": "delay_mean_s",
+    "delay p99": "delay_p99_s",
+    "MLU": "mlu_mean",
+    "MLU peak": "mlu_peak",
+    "over least": "mlu_ratio_p50",
+    "fairness": "fairness",
+}
+
+
+def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
+    """Returns what a reader must know before trusting the numbers."""
+    run = scorecard.run
+    if not run.end_s:
+        return []
+    found = [*cut_off_demands(run.subjects, run.stretches, run.paths), *_lock_step(scorecard)]
+    found += unsolved("the least MLU", scorecard.least_mlus, interrupted=interrupted)
+    if run.deliveries and not run.own_traffic:
+        found += unsolved("the fair rates", scorecard.fair_pps, interrupted=interrupted)
+    if not run.scored.length_s:
+        found.append(f"The run ended before its warm-up of {seconds(run.scored.start_s)} did, so it has no scorecard.")
+    elif run.deliveries is None:
+        found.append("This run is from a release that did not record deliveries or delays. Run it again to get them.")
+    return found
+
+
+def verdict(scorecard: Scorecard) -> str:
+    """Says what was delivered and lost, with what delay, and how loaded the busiest link was."""
+    metrics = scorecard.metrics
+    sentences = []
+    if metrics["goodput_bps"] is not None and scorecard.demands:
+        delivered = f"The network delivered {bit_rate(metrics['goodput_bps'])}"
+        if metrics["delivered_share"] is not None:
+            delivered += f", {share(metrics['delivered_share'])} of the demand"
+        if metrics["loss_ratio"] is not None:
+            delivered += f", and lost {share(metrics['loss_ratio'])} of the packets sent"
+        sentences.append(f"{delivered}.")
+    if metrics["delay_mean_s"] is not None:
+        delay = f"The delay was {duration(metrics['delay_mean_s'])} on average"
+        if metrics["delay_p99_s"] is not None:
+            delay += f", and {duration(metrics['delay_p99_s'])} at the 99th percentile"
+        sentences.append(f"{delay}.")
+    if metrics["mlu_mean"] is not None:
+        mean, peak = (f"{metrics[name]:,.0%}" for name in ("mlu_mean", "mlu_peak"))
+        sentences.append(f"The busiest link was offered {mean} of its capacity on average, and {peak} at the peak.")
+    if (swing := metrics["oscillation"] or 0) >= _NOTABLE_SWING:
+        period_s = metrics["oscillation_period_s"]
+        how_fast = f"about every {duration(period_s)}" if period_s else "with no regular period"
+        sentences.append(f"Its load swung by ±{swing:,.0%} of the capacity, {how_fast}.")
+    return " ".join(sentences)
+
+
+def tables(scorecard: Scorecard, metrics: Metrics) -> list[Table]:
+    """Returns the scorecard's tables. `metrics` is the whole scorecard, with what the protocol's evaluator adds."""
+    run = scorecard.run
+    if not run.scored.length_s:
+        return []
+    header = ("time", *_COLUMNS)
+    whole_run = _row(interval(run.scored.start_s, run.end_s), metrics)
+    stretches = [_row(interval(entry["scored_from_s"], entry["end_s"]), entry) for entry in scorecard.stretches]
+    found = []
+    if 1 < len(stretches) <= MAX_HEADLINE_STRETCHES:
+        rows = [*stretches, (f"all of {whole_run[0]}", *whole_run[1:])]
+        found.append(Table("What the network delivered", header, rows, headline=True))
+    else:
+        found.append(Table("What the network delivered", header, [whole_run], headline=True))
+    all_metrics: list[tuple[str, ...]] = [(name, FORMATS[name](value)) for name, value in metrics.items()]
+    found.append(Table(f"The scorecard, over {whole_run[0]}", ("metric", "value"), all_metrics))
+    found.append(_demands_table(scorecard.demands))
+    if len(stretches) > MAX_HEADLINE_STRETCHES:
+        found.append(Table("What the network delivered in each stretch", header, stretches))
+    return found
+
+
+def _row(time: str, metrics: Metrics) -> tuple[str, ...]:
+    return (time, *(FORMATS[name](metrics[name]) for name in _COLUMNS.values()))
+
+
+def _demands_table(demands: Sequence[Mapping[str, Any]]) -> Table:
+    rates = "demand_bps", "sent_bps", "delivered_bps", "lost_bps"
+    delays = "delay_mean_s", "delay_p99_s"
+    rows: list[tuple[str, ...]] = [
+        (demand["name"], *(bit_rate(demand[key]) for key in rates), *(duration(demand[key]) for key in delays))
+        for demand in demands
+    ]
+    return Table("Demands", ("demand", "had to send", "sent", "delivered", "lost", "delay", "delay p99"), rows)
+
+
+def cut_off_demands(subjects: Subjects, stretches: Sequence[Stretch], paths: Mask) -> list[str]:
+    """Returns a sentence if some demand has no live one among `paths`, in a list that is otherwise empty."""
+    masks = np.array([stretch.cut_off(subjects.matrix, paths) for stretch in stretches])
+    affected = np.flatnonzero(masks.any(axis=1))
+    if not len(affected):
+        return []
+    names = [subjects.demands[number] for number in np.flatnonzero(masks.any(axis=0))]
+    listed = ", ".join(names[:_MAX_NAMED_DEMANDS])
+    if len(names) > _MAX_NAMED_DEMANDS:
+        listed += f" and {len(names) - _MAX_NAMED_DEMANDS:,} more"
+    who = f"The demand {listed} has" if len(names) == 1 else f"The demands {listed} have"
+    start, end = seconds(stretches[affected[0]].start_s), seconds(stretches[affected[-1]].end_s)
+    if (masks[affected[0] : affected[-1] + 1] == masks[affected[0]]).all():
+        return [f"{who} no live path from {start} to {end}."]
+    return [f"{who} no live path at times between {start} and {end}."]
+
+
+def _lock_step(scorecard: Scorecard) -> list[str]:
+    traffic = scorecard.run.scenario.traffic
+    is_regular = traffic.model == "packet" and (traffic.arrivals, traffic.service) == ("paced", "fixed")
+    sending = sum(bool(demand["sent_bps"]) for demand in scorecard.demands)
+    if is_regular and sending > 1 and (scorecard.metrics["loss_ratio"] or 0) > _LOCK_STEP_LOSS:
+        return [
+            "Paced sources and fixed service times run in lock-step, so which demand loses packets at a full queue is "
+            'an artefact of their phases. traffic.arrivals = "poisson" breaks it.'
+        ]
+    return []
