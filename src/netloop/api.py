@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -10,6 +11,7 @@ from typing import Any
 
 from netloop.agents import registry
 from netloop.agents.scoring.evaluator import Solution
+from netloop.analysis.solution import solve_scenario
 from netloop.background import LauncherThread, call_in_thread
 from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
 from netloop.deploy.experiments.sweep import Sweep
@@ -17,7 +19,7 @@ from netloop.deploy.live import client
 from netloop.deploy.plan import Plan
 from netloop.handles import LiveRun, Result, SweepResult, read_result
 from netloop.loader import dotted_settings, load_scenario, to_file_value
-from netloop.topologies.reader import Source
+from netloop.topologies.reader import LoadedScenario, Source
 from netloop.topologies.scenario import Scenario
 
 Folder = str | os.PathLike[str] | None
@@ -44,10 +46,7 @@ def load(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: An
         scenario = netloop.load("mci", {"asynchrony.loss": 0.2}, duration="60s")
         print(scenario.network.nodes)
     """
-    loaded = load_scenario(scenario, dotted_settings(settings, keys))
-    for warning in loaded.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return loaded.scenario
+    return _loaded(scenario, dotted_settings(settings, keys)).scenario
 
 
 def solve(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> Solution:
@@ -67,7 +66,7 @@ def solve(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: A
     Example:
         print(netloop.solve("mci").metrics["cost_optimum"])
     """
-    evaluation = registry.evaluator_of(load(scenario, settings, **keys)).solve()
+    evaluation = solve_scenario(registry.evaluator_of(load(scenario, settings, **keys)))
     return Solution(evaluation.metrics, evaluation.details)
 
 
@@ -113,10 +112,11 @@ def start(
     """
     settings, wants_max_speed = without_max_speed(dotted_settings(settings, keys))
     make_plan = partial(Plan.of, runtime=runtime, workers=workers, broker=broker)
-    plan = make_plan(load(scenario, settings))
+    loaded = _loaded(scenario, settings)
+    plan = make_plan(loaded.scenario)
     if wants_max_speed and plan.speed:  # virtual time has no speed
         plan = call_in_thread(lambda stop: find_max_speed(plan.scenario, make_plan, stop, lambda note: None))
-    return LauncherThread(plan, _optional_path(out), name).wait_until_started()
+    return LauncherThread(replace(plan, assumed=loaded.assumed), _optional_path(out), name).wait_until_started()
 
 
 def run(
@@ -260,6 +260,14 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
         print(netloop.open_run("runs/first").metrics["gap"])
     """
     return read_result(Path(folder))
+
+
+def _loaded(scenario: Source, settings: Mapping[str, Any]) -> LoadedScenario:
+    """Loads a scenario, and gives its warnings to the caller of the public function."""
+    loaded = load_scenario(scenario, settings)
+    for warning in loaded.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return loaded
 
 
 def _values_to_try(values: object) -> list[Any]:

@@ -3,15 +3,19 @@
 from argparse import Namespace
 
 from netloop.agents.registry import evaluator_of
+from netloop.analysis.solution import solve_scenario
 from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
+from netloop.cli.solving_progress import solving_progress
 from netloop.cli.tables import table_text
 
 
 def main(options: Namespace) -> int:
     """Prints the optimum's tables and a sentence that sums it up. Raises InputError if the protocol has no optimum."""
     scenario = scenario_argument.load(options).scenario
-    solution = evaluator_of(scenario).solve()
+    evaluator = evaluator_of(scenario)
+    evaluator.optima.on_progress = solving_progress()
+    solution = solve_scenario(evaluator)
     if options.json:
         identity = {"scenario": scenario.name, "protocol": scenario.protocol.name}
         print(to_json(identity | {"metrics": solution.metrics, "details": solution.details}))

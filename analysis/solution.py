@@ -1,0 +1,45 @@
+"""A scenario's exact answer, as `netloop solve` gives it: the protocol's own optimum, and the least MLU."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Table
+from netloop.agents.scoring.network_optima import least_mlu
+from netloop.agents.scoring.numbers import interval, readable
+from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.path_programmes import LeastMlu
+from netloop.agents.scoring.scorecard_text import cut_off_demands
+
+
+def solve_scenario(evaluator: Evaluator) -> Evaluation:
+    """Solves every stretch, with no budget. Raises InputError if the protocol has no exact answer."""
+    own = evaluator.solve()
+    if evaluator.own_traffic:  # the demands' rates then do not say how much traffic there is
+        return replace(own, metrics=own.metrics | {"mlu_optimum": None})
+    matrix, stretches = evaluator.subjects.matrix, evaluator.stretches
+    paths = np.ones(matrix.path_count, bool) if evaluator.routes else matrix.is_first_path
+    solver = LeastMlu(matrix)
+    least = []
+    for number, stretch in enumerate(stretches):
+        evaluator.optima.on_progress("the least MLU", number, len(stretches))
+        least.append(least_mlu(solver, matrix, stretch, paths, Work()))
+
+    own_stretches = own.details.get("stretches") or [{}] * len(stretches)
+    entries = [
+        {"start_s": stretch.start_s, "end_s": stretch.end_s} | its_own | {"mlu_optimum": mlu}
+        for stretch, its_own, mlu in zip(stretches, own_stretches, least, strict=True)
+    ]
+    tables = list(own.tables)
+    if len(entries) > 1:
+        rows: list[tuple[str, ...]] = [
+            (interval(entry["start_s"], entry["end_s"]), readable(entry["mlu_optimum"])) for entry in entries
+        ]
+        tables.append(Table("The least load of the busiest link", ("time", "least MLU"), rows))
+    sentences = [
+        *cut_off_demands(evaluator.subjects, stretches, paths),
+        own.verdict,
+        f"The least that the whole demands can load the busiest link is {readable(least[-1])} of its capacity.",
+    ]
+    metrics, details = own.metrics | {"mlu_optimum": least[-1]}, own.details | {"stretches": entries}
+    return Evaluation(metrics, details, " ".join(sentences), tables=tables)
