@@ -1,12 +1,15 @@
 """The report that compares several runs: their verdicts, metrics, time charts and settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.figures import Figure, TimeChart
-from netloop.agents.scoring.numbers import readable
+import numpy as np
+
+from netloop.agents.scoring import scorecard, scorecard_figures, scorecard_text
+from netloop.agents.scoring.evaluator import Table, shared_headline
+from netloop.agents.scoring.figures import Cdf, Figure, TimeChart
+from netloop.agents.scoring.numbers import excess, readable
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict
@@ -24,10 +27,12 @@ def comparison_page(runs: Sequence[StoredRun]) -> Page:
     parts: list[Notice | Table | Figure] = []
     for name, run, summary in zip(names, runs, summaries, strict=True):
         parts.append(_verdict_notice(name, run, summary))
+    ranking = _scorecard_table(names, runs)
+    parts.append(ranking)
     for virtual, real in virtual_real_pairs(runs, summaries):
         parts.append(_host_effect_table(names[real], summaries[virtual], summaries[real]))
-    parts.append(_metrics_table(names, summaries))
     parts.extend(_combined_charts(names, runs))
+    parts.extend(_own_metrics_tables(names, runs, shown={row[0] for row in ranking.rows}))
     parts.append(_differences_table(names, runs, summaries))
     # Events are marked on the charts only if they apply to every run.
     same_events = all(run.scenario.events == runs[0].scenario.events for run in runs)
@@ -105,33 +110,73 @@ def _host_effect_table(real_name: str, virtual: Summary, real: Summary) -> Table
     return Table(title, header, rows, headline=True)
 
 
-def _metrics_table(names: Sequence[str], summaries: Sequence[Summary]) -> Table:
-    metrics = dict.fromkeys(metric for summary in summaries for metric in summary.metrics)
-    rows = [(metric, *(readable(summary.metrics.get(metric)) for summary in summaries)) for metric in metrics]
-    return Table("Metrics", ("metric", *names), rows, headline=True)
+def _scorecard_table(names: Sequence[str], runs: Sequence[StoredRun]) -> Table:
+    """Returns the one table by which the runs are ranked: the scorecard, and any headline that the protocols share.
+
+    A metric for which no run has a value is left out.
+    """
+    cards = [run.evaluation.details["scorecard"] for run in runs]
+    values = {metric: [card[metric] for card in cards] for metric in scorecard.KEYS if metric != "gap_measured"}
+    for metric in shared_headline([run.evaluator for run in runs]):
+        values[metric] = [run.evaluation.metrics[metric] for run in runs]
+    formats = scorecard_text.FORMATS | {"gap": excess}
+    rows = [
+        (metric, *map(formats.get(metric, readable), row))
+        for metric, row in values.items()
+        if any(value is not None for value in row)
+    ]
+    return Table("Scorecard", ("metric", *names), rows, headline=True)
+
+
+def _own_metrics_tables(names: Sequence[str], runs: Sequence[StoredRun], shown: Collection[str]) -> Iterator[Table]:
+    """Yields the other metrics, in a table for each group of runs that have the same ones."""
+    groups: dict[tuple[str, ...], dict[str, StoredRun]] = {}
+    for name, run in zip(names, runs, strict=True):
+        metrics, card = run.evaluation.metrics, run.evaluation.details["scorecard"]
+        own = [key for key in metrics if key not in shown or (key in card and metrics[key] != card[key])]
+        ranked = [key for key in own if key not in run.evaluator.unranked]
+        groups.setdefault(tuple(ranked), {})[name] = run
+    for keys, group in groups.items():
+        values = {key: [run.evaluation.metrics[key] for run in group.values()] for key in keys}
+        rows = [(key, *map(readable, row)) for key, row in values.items() if any(value is not None for value in row)]
+        protocols = ", ".join(dict.fromkeys(run.scenario.protocol.name for run in group.values()))
+        yield Table(f"Other metrics of {protocols}", ("metric", *group), rows)
 
 
 def _combined_charts(names: Sequence[str], runs: Sequence[StoredRun]) -> Iterator[Figure]:
-    """Merges the runs' single-line time charts by title, into charts that have one line for each run."""
-    charts_by_title: dict[str, dict[str, TimeChart]] = {}
+    """Merges the runs' charts that have a single line by title, into charts that have one line for each run."""
+    charts_by_title: dict[str, dict[str, TimeChart | Cdf]] = {}
     for name, run in zip(names, runs, strict=True):
-        for figure in run.evaluation.figures:
-            if isinstance(figure, TimeChart) and len(figure.lines) == 1:
+        own = [figure for figure in run.evaluation.figures if figure.title not in scorecard_figures.TITLES]
+        for figure in (*scorecard_figures.for_comparison(run.scorecard), *own):
+            if isinstance(figure, TimeChart | Cdf) and len(figure.lines) == 1:
                 charts_by_title.setdefault(figure.title, {})[name] = figure
-    for charts_by_run in charts_by_title.values():
-        first, *others = charts_by_run.values()
-        same_references = all(_reference_levels(other) == _reference_levels(first) for other in others)
-        yield replace(
-            first,
-            lines={name: line for name, chart in charts_by_run.items() for line in chart.lines.values()},
-            references=first.references if same_references else {},
-            logarithmic=any(chart.logarithmic for chart in charts_by_run.values()),
-        )
+    for charts in charts_by_title.values():
+        first = next(iter(charts.values()))
+        lines = {name: line for name, chart in charts.items() for line in chart.lines.values()}
+        notes = dict.fromkeys(chart.note for chart in charts.values() if chart.note)
+        if missing := [name for name in names if name not in charts]:
+            notes[f"There is no such line for {', '.join(missing)}."] = None
+        merged = replace(first, lines=lines, note=" ".join(notes))
+        if isinstance(merged, TimeChart):
+            over_time = [chart for chart in charts.values() if isinstance(chart, TimeChart)]
+            same_references = all(_reference_levels(chart) == _reference_levels(merged) for chart in over_time)
+            merged = replace(
+                merged,
+                references=merged.references if same_references else {},
+                band=merged.band if all(chart.band == merged.band for chart in over_time) else None,
+                logarithmic=any(chart.logarithmic for chart in over_time),
+            )
+        yield merged
 
 
 def _reference_levels(chart: TimeChart) -> set[float]:
     """Returns the values that a chart's reference lines take, to four significant digits."""
-    return {float(f"{value:.4g}") for line in chart.references.values() for value in set(line.values)}
+    return {
+        float(f"{value:.4g}")
+        for line in chart.references.values()
+        for value in np.unique(np.nan_to_num(line.values)).tolist()
+    }
 
 
 def _differences_table(names: Sequence[str], runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Table:

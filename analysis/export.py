@@ -7,10 +7,12 @@ unknown name raises InputError.
 import csv
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
-from netloop.analysis.sweep_folder import SweepFolder, SweepRow, setting_text
+import numpy as np
+
+from netloop.analysis.sweep_folder import SweepFolder, SweepRow, SweepRun, setting_text
 from netloop.emulator.records import Records
 from netloop.topologies.errors import InputError, quoted, suggestion
 
@@ -19,12 +21,15 @@ if TYPE_CHECKING:
 
 Columns = dict[str, list[Any]]  # a table, as each column's cells by the column's name
 
+_Row = tuple[tuple[object, ...], Mapping[str, float | None]]  # the cells that say what was measured, and its metrics
+
+_STRETCH_TIMES = ("start_s", "end_s")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 
 
 def run_columns(series: Records, metrics: Sequence[str]) -> Columns:
-    """Returns a row for each sample of a run, with the columns time_s, metric, subject and value."""
+    """Returns a row for each sample of a run, with the columns time_s, metric, subject and value. NaN becomes None."""
     _refuse_unknown_metrics(metrics, series)
     table: Columns = {"time_s": [], "metric": [], "subject": [], "value": []}
     for metric in dict.fromkeys(metrics or sorted(series)):
@@ -32,25 +37,28 @@ def run_columns(series: Records, metrics: Sequence[str]) -> Columns:
             table["time_s"] += samples.times_s.tolist()
             table["metric"] += [metric] * len(samples.values)
             table["subject"] += [subject] * len(samples.values)
-            table["value"] += samples.values.tolist()
+            values = samples.values.tolist()
+            if np.isnan(samples.values).any():
+                values = [None if math.isnan(value) else value for value in values]
+            table["value"] += values
     return table
+
+
+def stretch_columns(stretches: Sequence[Mapping[str, Any]], metrics: Sequence[str]) -> Columns:
+    """Returns a row for each of a run's stretches and metrics, with the columns start_s, end_s, metric and value."""
+    return _metric_columns(_STRETCH_TIMES, _stretch_rows(stretches, ()), metrics)
 
 
 def sweep_columns(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
     """Returns a row for each run of a sweep and each metric: the varied settings, then seed, metric and value."""
-    table: Columns = {name: [] for name in (*folder.design.vary, "seed", "metric", "value")}
-    cells_by_key = {key: _setting_cells(values) for key, values in folder.design.vary.items()}
-    known_metrics: set[str] = set()
-    for combination, settings in enumerate(folder.design.combinations()):
-        setting_cells = [cells_by_key[key][setting_text(value)] for key, value in settings.items()]
-        for seed, run in folder.runs_by_seed(combination).items():
-            known_metrics.update(run.metrics)
-            for metric, value in run.metrics.items():
-                if not metrics or metric in metrics:
-                    for column, cell in zip(table.values(), (*setting_cells, seed, metric, value), strict=True):
-                        column.append(cell)
-    _refuse_unknown_metrics(metrics, known_metrics)
-    return table
+    rows = ((cells, run.metrics) for cells, run in _sweep_runs(folder))
+    return _metric_columns((*folder.design.vary, "seed"), rows, metrics)
+
+
+def sweep_stretch_columns(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
+    """Returns `sweep_columns` for each stretch of each run, with the columns start_s and end_s after seed."""
+    rows = (row for cells, run in _sweep_runs(folder) for row in _stretch_rows(run.stretches, cells))
+    return _metric_columns((*folder.design.vary, "seed", *_STRETCH_TIMES), rows, metrics)
 
 
 def interval_columns(rows: Sequence[SweepRow], metrics: Sequence[str]) -> Columns:
@@ -87,6 +95,35 @@ def frame(table: Columns) -> "pandas.DataFrame":
     import pandas
 
     return pandas.DataFrame(table)
+
+
+def _sweep_runs(folder: SweepFolder) -> Iterator[tuple[tuple[object, ...], SweepRun]]:
+    """Yields each run of a sweep, after the cells of its settings and its seed."""
+    cells_by_key = {key: _setting_cells(values) for key, values in folder.design.vary.items()}
+    for combination, settings in enumerate(folder.design.combinations()):
+        setting_cells = [cells_by_key[key][setting_text(value)] for key, value in settings.items()]
+        for seed, run in folder.runs_by_seed(combination).items():
+            yield (*setting_cells, seed), run
+
+
+def _stretch_rows(stretches: Sequence[Mapping[str, Any]], cells: tuple[object, ...]) -> Iterator[_Row]:
+    for stretch in stretches:
+        metrics = {name: value for name, value in stretch.items() if name not in _STRETCH_TIMES}
+        yield (*cells, *(stretch[name] for name in _STRETCH_TIMES)), metrics
+
+
+def _metric_columns(names: Sequence[str], rows: Iterable[_Row], metrics: Sequence[str]) -> Columns:
+    """Returns the columns `names`, and then metric and value, with a line for each metric of each row."""
+    table: Columns = {name: [] for name in (*names, "metric", "value")}
+    known_metrics: set[str] = set()
+    for cells, values in rows:
+        known_metrics.update(values)
+        for metric, value in values.items():
+            if not metrics or metric in metrics:
+                for column, cell in zip(table.values(), (*cells, metric, value), strict=True):
+                    column.append(cell)
+    _refuse_unknown_metrics(metrics, known_metrics)
+    return table
 
 
 def _refuse_unknown_metrics(metrics: Sequence[str], known: Collection[str]) -> None:

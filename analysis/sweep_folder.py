@@ -35,7 +35,7 @@ class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
     runtime: str
     first_seed: int
     seeds: int  # how many seeds each combination gets, counting up from `first_seed`
-    headline: tuple[str, ...]  # the metrics that the protocol's evaluator wants shown first
+    headline: tuple[str, ...]  # the metrics by which all of the sweep's protocols can be ranked
 
     @property
     def runs(self) -> int:
@@ -49,7 +49,7 @@ class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class SweepRun(msgspec.Struct, frozen=True):
-    """All that a sweep keeps of one run: its metrics and one curve, or else the error with which it failed.
+    """All that a sweep keeps of one run: its metrics, its stretches' metrics and one curve, or else its error.
 
     It is extracted from the run's `EvaluatedRun` and `RunStatus`, which are then discarded. A sweep keeps no run
     folders, so there is no `StoredRun` or `Summary` to go back to.
@@ -59,6 +59,7 @@ class SweepRun(msgspec.Struct, frozen=True):
     error: str | None = None
     faithful: bool = True  # whether the run kept accurate time
     curve: Curve | None = None
+    stretches: list[dict[str, float | None]] = []  # each with its start_s and end_s; format 1 kept none
 
 
 class SweepRow(TypedDict):

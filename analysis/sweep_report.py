@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from netloop.agents.scoring import scorecard
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.analysis.intervals import interval_text
@@ -10,6 +11,7 @@ from netloop.analysis.sweep_figures import sweep_figures
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, setting_label
 
 _MAX_ERRORS_SHOWN = 10
+_VERDICT_METRICS = ("delivered_share", "loss_ratio", "delay_mean_s")
 
 
 def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
@@ -18,7 +20,7 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     headline_metrics = headline(design, rows)
     other_metrics = [name for name in _metric_names(rows) if name not in headline_metrics]
     parts: list[Notice | Table | Figure] = [
-        Notice(_verdict(rows, headline_metrics)),
+        Notice(_verdict(design, rows, headline_metrics)),
         _completion_notice(design, rows),
         *(Notice(warning, warning=True) for warning in sweep_warnings(rows)),
         sweep_table(design, rows, headline_metrics, "Means, with 95% intervals"),
@@ -29,17 +31,17 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
 
 
 def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
-    """Returns the metrics to show first: the protocol's choice and the message age, or else the first five."""
-    available = _metric_names(rows)
-    if not design.headline:
-        return available[:5]
-    wanted = list(design.headline)
-    for row in rows:
-        if design.headline[0] not in row["metrics"]:
-            # This row's protocol is of another family, so its own first metrics are shown as well.
-            wanted += list(row["metrics"])[:2]
-    wanted.append("age_mean_s")
-    return [name for name in dict.fromkeys(wanted) if name in available]
+    """Returns the metrics to show first: the scorecard's, those that the protocols share, and the message age.
+
+    A metric that no run has a value for is left out. If none is left, they are the first five that there are.
+    """
+    measured = {name for row in rows for name, estimate in row["metrics"].items() if estimate["mean"] is not None}
+    wanted = dict.fromkeys((*scorecard.HEADLINE, *design.headline))
+    # A time that never came, or a gap that would mislead, is a result too.
+    shown = [name for name in wanted if name in measured or (name in design.headline and name in _metric_names(rows))]
+    if not shown:
+        return _metric_names(rows)[:5]
+    return [*shown, "age_mean_s"] if "age_mean_s" in measured else shown
 
 
 def sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str], title: str) -> Table:
@@ -78,13 +80,17 @@ def _completion_notice(design: SweepDesign, rows: Sequence[SweepRow]) -> Notice:
     return Notice(text, warning=completed < design.runs)
 
 
-def _verdict(rows: Sequence[SweepRow], metrics: Sequence[str]) -> str:
-    """Returns the report's first sentence, which is about the first of these metrics that has a mean."""
-    for metric in metrics:
+def _verdict(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str]) -> str:
+    """Returns the report's first sentences: on delivery, loss and delay, and on the protocols' first metric."""
+    about = [*_VERDICT_METRICS, *design.headline[:1]]
+    if "gap" in about:
+        about.append("gap_measured")
+    sentences = []
+    for metric in [name for name in about if name in metrics] or metrics[:1]:
         measured = [row for row in rows if metric in row["metrics"] and row["metrics"][metric]["mean"] is not None]
         if measured:
-            return _lowest_and_highest(measured, metric)
-    return "No run gave a result."
+            sentences.append(_lowest_and_highest(measured, metric))
+    return " ".join(sentences) or "No run gave a result."
 
 
 def _lowest_and_highest(rows: Sequence[SweepRow], metric: str) -> str:

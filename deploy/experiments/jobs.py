@@ -83,4 +83,5 @@ def _unpack(job: Job, folder: str) -> Scenario:
 def _outcome(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:
     metrics = finite_metrics(run.evaluation.metrics | {"messages": run_status.messages.sent})
     numbers = {name: None if value is None else float(value) for name, value in metrics.items()}
-    return SweepRun(numbers, None, run_status.fidelity.faithful, curve_of(run.evaluation.figures, run.end_s))
+    curve = curve_of(run.evaluation.figures, run.end_s)
+    return SweepRun(numbers, None, run_status.fidelity.faithful, curve, run.stretch_metrics)

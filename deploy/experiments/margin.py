@@ -55,14 +55,19 @@ class Condition:
     def is_met(self, metrics: Mapping[str, float | None]) -> bool:
         """Returns whether a run with these metrics is broken. Raises InputError if the metric is missing.
 
-        A time that has no value, such as that of a convergence that never came, counts as infinite.
+        A time that has no value, such as that of a convergence that never came, counts as infinite. A gap that
+        has none because the links saw a far higher cost counts as `gap_measured`.
         """
         if self.metric not in metrics:
             raise InputError(f"there is no metric {quoted(self.metric)}. {suggestion(self.metric, metrics)}", "until")
         value = metrics[self.metric]
+        if value is None and self.metric == "gap":
+            value = metrics.get("gap_measured")
         if value is None:
             if not self.metric.endswith("_s"):
-                raise InputError(f"{self.metric} has no value in this scenario. Pick another metric.", "until")
+                raise InputError(
+                    f"{self.metric} has no value in this run. Pick another, such as delivered_share.", "until"
+                )
             value = math.inf
         return bool(_COMPARISONS[self.comparison](value, self.limit))
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netloop.agents import registry
+from netloop.agents.scoring.evaluator import shared_headline
 from netloop.analysis.folder import slug, write_atomically
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text, sweep_summary
@@ -70,6 +71,8 @@ class Sweep:
             done = sum(row["runs"] for row in folder.rows())
             if done:
                 self.warn(f"{done:,} of {design.runs:,} runs are already in {folder.path}")
+                if any("goodput_bps" not in row["metrics"] for row in folder.rows() if row["runs"]):
+                    self.warn("an earlier release stored them, with no scorecard. For that, sweep into another --out")
             self.on_progress(done, design.runs)
             for task, outcome in self._run_remaining(folder):
                 folder.store_run(task.combination, task.seed, outcome)
@@ -114,9 +117,13 @@ class Sweep:
         base = self._plan(first, warned)
         identity = version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario)
         digest = hashlib.sha256(str(identity).encode())
+        evaluators = [registry.evaluator_of(base.scenario)]
         for key, values in vary.items():
             for value in values[1:_MAX_CHECKED_VALUES]:
-                digest.update(scenario_digest(self._plan(first | {key: value}, warned).scenario).encode())
+                scenario = self._plan(first | {key: value}, warned).scenario
+                digest.update(scenario_digest(scenario).encode())
+                if type(scenario.protocol) is not type(base.scenario.protocol):
+                    evaluators.append(registry.evaluator_of(scenario))
         design = SweepDesign(
             scenario=base.scenario.name,
             digest=digest.hexdigest(),
@@ -125,7 +132,7 @@ class Sweep:
             runtime=self.runtime,
             first_seed=base.scenario.seed,
             seeds=self.seeds,
-            headline=registry.evaluator_of(base.scenario).headline,
+            headline=shared_headline(evaluators),
         )
         return design, base
 

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 from netloop.analysis import export
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun
-from netloop.analysis.summary import Summary, to_json
+from netloop.analysis.summary import Summary, finite_metrics, to_json
 from netloop.analysis.sweep_folder import SweepFolder, SweepRow
 from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry
 from netloop.loader import event_table
 from netloop.topologies.errors import RunError
+from netloop.topologies.scenario import FORMAT
 
 if TYPE_CHECKING:
     import pandas
@@ -25,9 +26,10 @@ class Result:
 
     Attributes:
         summary: The content of the run's summary.json, which is also what `netloop run --json` prints.
-        metrics: The protocol's scores by name, such as "gap" and "drops". A score that has no value is None.
-            This is `summary["metrics"]`.
-        details: The protocol's nested results, such as those of each path or agent. This is `summary["details"]`.
+        metrics: The scorecard and the protocol's own scores by name, such as "delivered_share" and "gap". A score that
+            has no value is None. This is `summary["metrics"]`, to which a run of an earlier release adds what it lacks.
+        details: The nested results, such as those of each demand, stretch or agent. This is `summary["details"]`, with
+            the same additions.
         out: The run folder, which also holds report.html.
 
     Example:
@@ -40,6 +42,9 @@ class Result:
         self.summary: dict[str, Any] = json.loads(to_json(summary))
         self.metrics: dict[str, float | None] = self.summary["metrics"]
         self.details: dict[str, Any] = self.summary["details"]
+        if summary.format < FORMAT:
+            self.metrics = finite_metrics(stored_run.evaluation.metrics) | self.metrics
+            self.details = json.loads(to_json(stored_run.evaluation.details)) | self.details
         self.out: Path = stored_run.folder.path
         self._stored_run = stored_run
 
@@ -59,7 +64,8 @@ class Result:
         return export.frame(export.run_columns(self._stored_run.series, metrics))
 
     def __repr__(self) -> str:
-        return f"<{self.summary['status']} run in {self.out}: {self._stored_run.evaluation.verdict}>"
+        verdict = self._stored_run.evaluation.verdict.replace("\n", " ")
+        return f"<{self.summary['status']} run in {self.out}: {verdict}>"
 
 
 def read_result(folder: Path) -> Result:
@@ -116,6 +122,20 @@ class SweepResult:
             InputError: The sweep has no metric of one of these names.
         """
         return export.frame(export.sweep_columns(self._folder, metrics))
+
+    def stretches(self, *metrics: str) -> "pandas.DataFrame":
+        """Returns the metrics of each stretch between events, with one row for each run, stretch and metric.
+
+        Args:
+            *metrics: The names of the metrics, such as "loss_ratio". With none, all metrics are returned.
+
+        Returns:
+            A table with a column for each varied key, and then seed, start_s, end_s, metric and value.
+
+        Raises:
+            InputError: The sweep's stretches have no metric of one of these names.
+        """
+        return export.frame(export.sweep_stretch_columns(self._folder, metrics))
 
     def __repr__(self) -> str:
         return f"<sweep of {sum(row['runs'] for row in self.rows)} runs in {self.out}>"

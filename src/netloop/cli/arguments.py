@@ -478,6 +478,11 @@ def _add_export(commands: _Commands) -> None:
         help="write only this metric; may be repeated (default: all metrics)",
     )
     command.add_argument(
+        "--stretches",
+        action="store_true",
+        help="write the metrics of each stretch between events, with the columns start_s and end_s",
+    )
+    command.add_argument(
         "--format",
         choices=["csv", "parquet", "perfetto"],
         help="`perfetto` writes no table, but a trace of the run's control messages (default: parquet if --out ends "

@@ -15,6 +15,7 @@ from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.cli.output import writing
+from netloop.cli.solving_progress import solving_progress
 from netloop.loader import load_scenario
 
 
@@ -25,9 +26,9 @@ def main(options: Namespace) -> int:
     if file_format == "perfetto":
         _write_text(_perfetto_writer(options.folder), out)
     else:
-        table = _read_table(options.folder, options.metric)
+        table = _read_table(options.folder, options.metric, stretches=options.stretches)
         if file_format == "parquet":
-            out = out or options.folder / "series.parquet"
+            out = out or options.folder / ("stretches.parquet" if options.stretches else "series.parquet")
             with writing(out):
                 export.frame(table).to_parquet(out, index=False)
         elif options.json and not out:
@@ -43,10 +44,14 @@ def _default_format(out: Path | None) -> str:
     return "parquet" if out and out.suffix == ".parquet" else "csv"
 
 
-def _read_table(folder: Path, metrics: Sequence[str]) -> export.Columns:
+def _read_table(folder: Path, metrics: Sequence[str], *, stretches: bool) -> export.Columns:
     if SweepFolder.is_sweep_folder(folder):
-        return export.sweep_columns(SweepFolder.open(folder), metrics)
-    return export.run_columns(StoredRun.read(RunFolder.open(folder)).series, metrics)
+        columns = export.sweep_stretch_columns if stretches else export.sweep_columns
+        return columns(SweepFolder.open(folder), metrics)
+    run = StoredRun.read(RunFolder.open(folder), solving_progress())
+    if stretches:
+        return export.stretch_columns(run.stretch_metrics, metrics)
+    return export.run_columns(run.series, metrics)
 
 
 def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:

@@ -15,6 +15,7 @@ from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.analysis.sweep_report import sweep_page
 from netloop.cli.output import writing
+from netloop.cli.solving_progress import solving_progress
 from netloop.cli.tables import table_text
 from netloop.topologies.errors import InputError
 
@@ -27,6 +28,7 @@ def main(options: Namespace) -> int:
     if is_comparison:
         runs = _runs_to_compare(folders)
         page = comparison_page(runs)
+        extra_json["runs"] = [{"out": str(run.folder.path), "metrics": run.evaluation.metrics} for run in runs]
         extra_json["host"] = _host_effects(runs)
         default_file = Path("comparison.html")
     else:
@@ -58,14 +60,14 @@ def _page_of(folder: Path) -> Page:
     if SweepFolder.is_sweep_folder(folder):
         sweep = SweepFolder.open(folder)
         return sweep_page(sweep, list(sweep.rows()))
-    stored_run = StoredRun.read(RunFolder.open(folder))
+    stored_run = StoredRun.read(RunFolder.open(folder), solving_progress())
     return run_page(stored_run, stored_run.summary())
 
 
 def _runs_to_compare(folders: Sequence[Path]) -> list[StoredRun]:
     if any(map(SweepFolder.is_sweep_folder, folders)):
         raise InputError("a sweep has a report of its own. Give it alone, or give only run folders.")
-    return [StoredRun.read(RunFolder.open(folder)) for folder in folders]
+    return [StoredRun.read(RunFolder.open(folder), solving_progress()) for folder in folders]
 
 
 def _host_effects(runs: Sequence[StoredRun]) -> list[dict[str, object]]:
