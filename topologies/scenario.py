@@ -19,7 +19,7 @@ from netloop.topologies.network import Ends, Link, Network, Path, label
 from netloop.topologies.schema import Between, Key
 from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio, Seconds
 
-FORMAT = 1
+FORMAT = 2
 """The version of the formats of scenario files and stored results that this netloop writes."""
 
 # Unless `record_every` is given, each series gets as many samples as the budget allows, within these bounds.

@@ -29,7 +29,8 @@ def parse_scenario(document: Document, find_protocol: FindProtocol) -> Scenario:
     packet_bits = 8 * schema.read(Traffic, traffic_table, "traffic").packet_size_bytes
     protocol_table = schema.as_table(document.get("protocol", {}), "protocol")
 
-    scenario = schema.read(Scenario, document | {"protocol": {}}, "", packet_bits)
+    # Later formats have only added keys, so a file in an earlier one is also a file in this one.
+    scenario = schema.read(Scenario, document | {"format": FORMAT, "protocol": {}}, "", packet_bits)
     limits.NODES.check(len(scenario.topology.nodes), "topology")
 
     protocol_class = _protocol_class(protocol_table.get("name", ProtocolOptions.name), find_protocol)

@@ -11,8 +11,9 @@ from netloop.topologies.scenario import Scenario
 def scenario_digest(scenario: Scenario) -> str:
     """Returns the SHA-256, in hex, of the scenario and of its protocol's source files if those are a user's.
 
-    The name and the speed are left out, because they do not change what is emulated.
+    The name and the speed are left out, because they do not change what is emulated. So is the format, or a sweep
+    that an earlier release began could not be resumed.
     """
     scenario, sources = portable(scenario)
-    text = scenario_toml(replace(scenario, name="-", speed=None))
+    text = scenario_toml(replace(scenario, format=1, name="-", speed=None))
     return hashlib.sha256(b"".join([text.encode(), *sources.values()])).hexdigest()
