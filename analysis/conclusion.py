@@ -1,5 +1,7 @@
 """The last step of a run, which writes its optima, its summary and its report into its folder."""
 
+from contextlib import suppress
+
 from netloop.analysis.folder import write_atomically
 from netloop.analysis.optima_file import write_optima
 from netloop.analysis.stored_run import StoredRun
@@ -8,8 +10,9 @@ from netloop.analysis.summary import Summary, to_json
 
 def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
     """Writes `optima.json` and `summary.json`, and `report.html` unless `report` is false."""
-    write_optima(stored_run.folder, stored_run.evaluator.optima)
     write_atomically(stored_run.folder.summary, to_json(summary) + "\n")
+    with suppress(OSError):  # on a full disk, the optima can be solved for again
+        write_optima(stored_run.folder, stored_run.evaluator.optima)
     if report:
         from netloop.analysis.report import run_page  # importing matplotlib sooner would delay every run's start
 

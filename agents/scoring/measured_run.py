@@ -46,7 +46,7 @@ class MeasuredRun:
     @cached_property
     def samples(self) -> Samples:
         """The times of the samples."""
-        return Samples(self.records, self.end_s)
+        return Samples(self.records, self.end_s, [stretch.start_s for stretch in self.stretches])
 
     @cached_property
     def stretches(self) -> list[Stretch]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from netloop.emulator.records import Floats, Records
 
+_SAME_MOMENT_S = 2e-9  # the emulator takes no second sample within a nanosecond of one
+
 
 class Window(NamedTuple):
     """An interval of a run, and the samples that lie wholly or partly in it.
@@ -42,24 +44,30 @@ class Window(NamedTuple):
 class Samples:
     """The times up to `end_s` at which some link was sampled. A sample stands for the time since the one before it.
 
-    No sample straddles an event.
+    No sample straddles one of `events_s`. The emulator samples at each event, and if that sample is missing because its
+    worker was down, an empty one takes its place.
     """
 
-    def __init__(self, records: Records, end_s: float) -> None:
+    def __init__(self, records: Records, end_s: float, events_s: Sequence[float]) -> None:
         self._records = records
         # Series that were recorded together share one array of times.
         grids = {id(series.times_s): series.times_s for series in records.get("utilisation", {}).values()}
         times_s = np.unique(np.concatenate([[], *grids.values()]))
         self.times_s: Floats = times_s[times_s <= end_s]
+        for event_s in events_s:
+            count, is_sampled = self._locate(event_s)
+            if not is_sampled:
+                self.times_s = np.insert(self.times_s, count, event_s)
         self.spans_s: Floats = np.diff(self.times_s, prepend=0.0)
 
     def window(self, start_s: float, end_s: float) -> Window:
         """Returns the samples between two times."""
-        first = int(np.searchsorted(self.times_s, start_s, side="right"))
-        stop = int(np.searchsorted(self.times_s, end_s)) + 1 if end_s > start_s else first
-        rows = slice(first, min(stop, len(self.times_s)))
+        first, _ = self._locate(start_s)
+        count, is_sampled = self._locate(end_s)
+        stop = min(count if is_sampled or end_s <= start_s else count + 1, len(self.times_s))
+        rows = slice(first, max(stop, first))
         seconds = np.diff(np.minimum(self.times_s[rows], end_s), prepend=start_s)
-        return Window(start_s, end_s, rows, seconds, seconds / self.spans_s[rows])
+        return Window(start_s, end_s, rows, seconds, np.minimum(seconds / self.spans_s[rows], 1))
 
     def table(self, metric: str, subjects: Sequence[str], *, hold: bool = False) -> Floats:
         """Returns a metric's values. Where a series has no point, it has its last value if `hold`, and otherwise 0."""
@@ -95,3 +103,9 @@ class Samples:
         if metric not in self._records:
             return None
         return np.asarray(self.counts(metric, list(self._records[metric])).sum(axis=1))
+
+    def _locate(self, time_s: float) -> tuple[int, bool]:
+        """Returns how many samples have ended by this time, and whether the last of them, or the start, is at it."""
+        count = int(np.searchsorted(self.times_s, time_s + _SAME_MOMENT_S, side="right"))
+        last_s = self.times_s[count - 1] if count else 0.0
+        return count, bool(time_s - last_s <= _SAME_MOMENT_S)
