@@ -13,7 +13,7 @@ from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.scoring.samples import Window
 from netloop.emulator.records import Floats
 
-_MAX_TIMES_EXPECTED = 4
+_MAX_TIMES_EXPECTED = 2
 _MIN_SHARE_OF_EXPECTED = 0.5
 _MIN_SHARE_OF_OPTIMUM = 0.97
 _STANDARD_DEVIATIONS = 4
@@ -45,13 +45,17 @@ def fit(
     ):
         return Fit()
     steered_pps = problem.matrix.on_links(rates_pps)
-    if (steered_pps + problem.costs.at_mean.cross_pps).max() * window.length_s < _MIN_PACKETS:
+    packets = (steered_pps + problem.costs.at_mean.cross_pps).max() * window.length_s  # on the link that has most
+    if packets < _MIN_PACKETS:
         return Fit(too_few_packets=True)
-    bias, variance = _counting_noise(problem, window, steered_pps)
-    variance += _burst_variance(problem, window, steered_pps)
+    bias, counting_variance = _counting_noise(problem, window, steered_pps)
+    burst_variance = _burst_variance(problem, window, steered_pps)
     drop_variance, largest_burst = _drop_noise(problem, window, steered_pps)
-    upward = bias + _STANDARD_DEVIATIONS * np.sqrt(variance + drop_variance + largest_burst**2)
-    downward = _STANDARD_DEVIATIONS * np.sqrt(variance + drop_variance * is_mm1k)
+    model_variance = counting_variance + drop_variance
+    upward = bias + _STANDARD_DEVIATIONS * np.sqrt(burst_variance + model_variance + largest_burst**2)
+    if not is_mm1k:  # the model's drops, and so their noise, may not be there. That of squared utilisations remains.
+        model_variance = (2 * measured) ** 2 / packets
+    downward = _STANDARD_DEVIATIONS * np.sqrt(burst_variance + model_variance)
     return Fit(
         far_above=bool(measured - upward > _MAX_TIMES_EXPECTED * expected),
         far_below=bool(measured + downward < _MIN_SHARE_OF_EXPECTED * expected),

@@ -82,6 +82,8 @@ def _cost_verdict(last: Metrics, when: str) -> str:
     verdict = f"Over {when}, the splits cost {readable(last['cost'])}, {_relative(gap)} {optimum}."
     if gap_measured is not None:
         verdict += f" Measured on the links, with probes and noise, the cost was {_relative(gap_measured)} it."
+        if gap_measured < -0.05:
+            verdict += " That is within chance for so short a time."
     if gap < 0.05 and (last["max_utilisation"] or 0) > 0.999:
         verdict += " Even so, a link is full: the demands do not fit their paths."
     return verdict
