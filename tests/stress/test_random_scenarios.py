@@ -49,6 +49,18 @@ def assert_traffic_is_conserved(scenario, summary, records):
         assert packets["in"] == packets["out"] + packets["dropped"]
 
 
+def assert_each_demand_is_accounted_for(stored_run):
+    deliveries = stored_run.scorecard.run.deliveries
+    sent, delivered, lost = (table.sum(axis=0) for table in (deliveries.sent, deliveries.delivered, deliveries.lost))
+    assert delivered + lost == pytest.approx(sent, abs=0, rel=1e-9)
+    assert min(delivered.min(initial=0), lost.min(initial=0)) >= 0
+
+
+def assert_no_routing_beats_its_optimum(summary):
+    for stretch in summary.details["stretches"]:
+        assert (stretch.get("gap") or 0) >= -1e-3  # the share within which an optimum is called exact
+
+
 @pytest.mark.timeout(60)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_scenario_keeps_the_invariants_and_repeats_exactly(seed, generator, virtual):
@@ -56,6 +68,8 @@ def test_a_random_scenario_keeps_the_invariants_and_repeats_exactly(seed, genera
     assert_every_value_is_finite(summary, stored_run.records)
     assert_rates_are_feasible(stored_run.scenario, stored_run.records)
     assert_traffic_is_conserved(stored_run.scenario, summary, stored_run.records)
+    assert_each_demand_is_accounted_for(stored_run)
+    assert_no_routing_beats_its_optimum(summary)
     _, again = virtual(stored_run.folder.scenario)
     assert again.folder.records.read_bytes() == stored_run.folder.records.read_bytes()
     for outcome in (stored_run, again):

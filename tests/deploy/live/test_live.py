@@ -76,6 +76,7 @@ def test_several_runs_are_told_apart_by_name_and_stop_without_their_file(detache
         "run.sqlite",
         "report.html",
         "run.log",
+        "optima.json",
     }
 
 

@@ -70,3 +70,21 @@ def test_nodes_load_numba_only_for_packet_links(launch, diamond_file, model, loa
     run = launch(diamond_file, "--duration=1h", f"--set=traffic.model={model}")
     run.wait_to_say("emulation started")
     assert any("llvmlite" in region.path for region in run.nodes()[0].memory_maps()) is loaded
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["flow", "packet"])
+def test_deliveries_and_delays_agree_with_virtual_time(launch, virtual, write_scenario, diamond, model):
+    """One path is overloaded, and a second demand joins it halfway. Each link is in a process of its own."""
+    joining = f'[[demands]]\nfrom = "b"\nto = "d"\nrate = "8Mbps"\n[traffic]\nmodel = "{model}"\n'
+    file = write_scenario(
+        diamond.replace("60s", "20s").replace("5ms", "200ms") + joining + '[protocol]\nname = "shortest"'
+    )
+    summary, expected = launch(file, "--speed=3").finish(), virtual(file).summary
+    names = "goodput_bps", "loss_ratio", "delay_mean_s", "delay_p99_s", "queue_delay_mean_s", "queue_delay_p99_s"
+    assert [summary["metrics"][name] for name in names] == pytest.approx(
+        [expected.metrics[name] for name in names], rel=0.03
+    )
+    for demand, in_virtual_time in zip(summary["details"]["demands"], expected.details["demands"], strict=True):
+        for name in ("sent_bps", "delivered_bps", "lost_bps", "delay_mean_s", "delay_p99_s"):
+            assert demand[name] == pytest.approx(in_virtual_time[name], rel=0.03), name
