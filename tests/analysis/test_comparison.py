@@ -4,6 +4,33 @@ import json
 
 import pytest
 
+from netloop.agents.scoring.evaluator import Table
+from netloop.analysis.comparison import comparison_page
+
+
+def headline_tables(page):
+    return [part for part in page.parts if isinstance(part, Table) and part.headline]
+
+
+def test_any_protocols_are_compared_in_one_table_with_no_empty_cell(virtual, diamond):
+    names = "spsa", "shortest", "erica", "structured", "binary"
+    runs = [
+        virtual(diamond, {"protocol.name": name, "protocol.period": "100ms", "duration": 5}).stored_run
+        for name in names
+    ]
+    (table,) = headline_tables(comparison_page(runs))
+    rows = {name: cells for name, *cells in table.rows}
+    assert {"delivered_share", "loss_ratio", "delay_p99_s", "mlu_peak", "fairness", "control_bps"} <= set(rows)
+    assert [name for name, cells in rows.items() if "–" in cells and name != "oscillation_period_s"] == []
+
+
+def test_routing_protocols_are_also_compared_by_both_gaps(virtual, diamond):
+    page = comparison_page([virtual(diamond, {"protocol.name": name}).stored_run for name in ("ecmp", "shortest")])
+    names = [row[0] for row in headline_tables(page)[0].rows]
+    assert names[names.index("gap") + 1] == "gap_measured"
+    lines = {part.title: len(part.lines) for part in page.parts if hasattr(part, "lines")}
+    assert lines == dict.fromkeys(["Goodput", "Busiest link", "Delay", "MLU ratio", "Cost", "Drops"], 2)
+
 
 @pytest.mark.slow
 def test_a_comparison_separates_the_hosts_effect_from_the_networks(cli, virtual, write_scenario, diamond, tmp_path):

@@ -6,6 +6,9 @@ import io
 import pandas
 import pytest
 
+import netloop
+from netloop.analysis.sweep_report import headline
+
 
 @pytest.fixture(scope="module")
 def folder(virtual, awkward):
@@ -44,3 +47,30 @@ def test_parquet_holds_the_same_table_as_csv(cli, virtual, diamond, tmp_path):
     cli("export", out, "--out", tmp_path / "series.csv")
     from_parquet = pandas.read_parquet(cli("export", out, "--format=parquet", "--json").json["out"])
     pandas.testing.assert_frame_equal(from_parquet, pandas.read_csv(tmp_path / "series.csv"))
+
+
+FAILURE = [{"at": 40, "kind": "link", "link": ["b", "d"], "up": False}]
+
+
+def test_a_runs_scorecard_is_exported_for_the_whole_run_and_for_each_stretch(cli, virtual, diamond):
+    summary = virtual(diamond, {"protocol.name": "ecmp", "events": FAILURE}).summary
+    series = cli("export", summary.out, "--metric=loss_ratio", "--json").json["columns"]
+    assert (series["time_s"], series["subject"]) == ([60, 40, 60], ["(whole run)", "(stretch)", "(stretch)"])
+    assert series["value"] == [part["loss_ratio"] for part in (summary.metrics, *summary.details["stretches"])]
+    stretches = cli("export", summary.out, "--stretches", "--metric=mlu_optimum", "--json").json["columns"]
+    assert stretches == {"start_s": [0, 40], "end_s": [40, 60], "metric": ["mlu_optimum"] * 2, "value": [0.6, 1.2]}
+
+
+def test_a_sweep_of_mixed_protocols_ranks_them_by_the_scorecard_and_keeps_each_stretch(
+    cli, write_scenario, diamond, tmp_path
+):
+    vary = {"protocol.name": ["ecmp", "erica"]}
+    study = netloop.sweep(write_scenario(diamond), vary, seeds=1, jobs=1, events=FAILURE, out=tmp_path / "sweep")
+    shown = headline(study._folder.design, study.rows)
+    assert shown[:2] == ["delivered_share", "loss_ratio"]
+    assert all(row["metrics"][name]["mean"] is not None for row in study.rows for name in shown)
+    shares = study.stretches("delivered_share")
+    assert list(shares.columns) == ["protocol.name", "seed", "start_s", "end_s", "metric", "value"]
+    # After the failure, ecmp fills the other path, and ERICA has none.
+    assert list(shares.query("start_s == 40").value) == pytest.approx([5 / 6, 0], abs=0.03)
+    assert cli("export", study.out, "--stretches", "--metric=delivered_share").stdout == shares.to_csv(index=False)

@@ -68,3 +68,16 @@ def test_a_newer_format_is_refused(cli, stored, file):
         path.write_text(newer, encoding="utf-8")
     refused = cli("check", path) if file == "typed.toml" else cli("export", path.parent)
     assert (refused.code, path.name in refused.stderr, "Upgrade netloop" in refused.stderr) == (2, True, True)
+
+
+def test_a_format_1_run_has_the_scorecard_with_null_for_what_it_never_recorded(cli, stored):
+    opened = netloop.open_run(stored / "routing")
+    never_recorded = "goodput_bps", "delivered_share", "loss_ratio", "delay_p99_s", "churn", "control_bps"
+    assert [opened.metrics[name] for name in never_recorded] == [None] * 6
+    assert opened.details["demands"][0]["delivered_bps"] is None
+    loads = opened.frame("offered_pps").query("time_s > 2 and subject == 'Zürich→d'").value / 1250
+    assert opened.metrics["mlu_peak"] >= loads.max() > 0
+    assert (
+        cli("export", stored / "routing", "--metric=goodput_bps").stdout.splitlines()[1]
+        == "20.0,goodput_bps,(whole run),"
+    )

@@ -1,11 +1,13 @@
 """The exact optimum, checked against reference figures and against a solver that shares no code with it."""
 
+from collections import Counter
 from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
 from scipy import optimize, special
 
+import netloop
 from netloop.agents.registry import protocol_of
 
 # For each stretch: the cost on the first paths, the optimum, and its busiest link. A separate program computed them
@@ -74,21 +76,33 @@ class RandomNetwork:
         events = [{"kind": "link", "link": list(pair), "up": False} for pair in self.down]
         return {"topology.links": links, "demands": demands, "events": events}
 
+    def loss(self, hop, load_pps):
+        pair = tuple(sorted(hop))
+        if pair in self.down:
+            return 1.0
+        # In an M/M/1/K queue, the probability of length n is proportional to load^n.
+        return special.softmax(np.arange(self.buffer[pair] + 1) * np.log(load_pps / self.capacity_pps[pair] + 1e-200))[
+            -1
+        ]
+
     def cost(self, shares):
-        loads_pps = {}
-        for (rate_pps, paths), split in zip(self.demands, np.reshape(shares, (3, 3)), strict=True):
-            for path, share in zip(paths, split, strict=True):
-                for hop in pairwise(path):
-                    loads_pps[hop] = loads_pps.get(hop, 0) + rate_pps * max(share, 1e-200)
-        total = 0.0
-        for hop, load_pps in loads_pps.items():
-            pair = tuple(sorted(hop))
-            load = load_pps / self.capacity_pps[pair]
-            # In an M/M/1/K queue, the probability of length n is proportional to load^n.
-            probabilities = special.softmax(np.arange(self.buffer[pair] + 1) * np.log(load))
-            loss = 1.0 if pair in self.down else probabilities[-1]
-            total += load_pps * loss + (load * (1 - loss)) ** 2
-        return total
+        """Sends each path's traffic through its links again and again, until their losses have settled."""
+        losses = {}
+        for _ in range(100):
+            loads_pps = Counter()
+            for (rate_pps, paths), split in zip(self.demands, np.reshape(shares, (3, 3)), strict=True):
+                for path, share in zip(paths, split, strict=True):
+                    left_pps = rate_pps * max(share, 0)
+                    for hop in pairwise(path):
+                        loads_pps[hop] += left_pps
+                        left_pps *= 1 - losses.get(hop, 0)
+            earlier, losses = losses, {hop: self.loss(hop, load_pps) for hop, load_pps in loads_pps.items()}
+            if all(abs(loss - earlier.get(hop, 0)) < 1e-13 for hop, loss in losses.items()):
+                break
+        return sum(
+            load_pps * losses[hop] + (load_pps * (1 - losses[hop]) / self.capacity_pps[tuple(sorted(hop))]) ** 2
+            for hop, load_pps in loads_pps.items()
+        )
 
     def best_by_scipy(self, start):
         sums = optimize.LinearConstraint(np.kron(np.eye(3), np.ones(3)), 1, 1)
@@ -128,5 +142,77 @@ def test_the_optimum_is_a_real_routing_that_scipy_cannot_beat(
     assert shares.min() >= 0
     assert shares.reshape(3, 3).sum(axis=1) == pytest.approx(1)
     assert solution.metrics["cost"] == pytest.approx(network.cost(shares), rel=1e-6)
-    for start in (np.full(9, 1 / 3), shares):
-        assert solution.metrics["cost"] <= network.best_by_scipy(start) * (1 + 1e-5)
+    by_scipy = min(network.best_by_scipy(start) for start in (np.full(9, 1 / 3), shares))
+    cost, error = solution.metrics["cost"], solution.metrics["cost_error"]
+    assert cost - error <= by_scipy * (1 + 1e-9)  # the proved bound
+    assert cost <= by_scipy * (1 + 1e-3)  # and where nothing is proved, the local search is as good as SciPy's
+
+
+def line(count, **keys):
+    nodes = [f"n{number}" for number in range(count + 1)]
+    links = [{"from": a, "to": b} for a, b in pairwise(nodes)]
+    demands = [{"from": nodes[0], "to": nodes[-1], "rate": "120Mbps"}]
+    return {"topology": {"capacity": "100Mbps", "links": links}, "demands": demands} | keys
+
+
+@pytest.mark.filterwarnings("ignore:.*sends more")
+@pytest.mark.parametrize("links", [3, 60])  # long paths are solved in another order
+def test_a_packet_that_is_lost_costs_once(mm1k_loss, links):
+    left_pps = 30_000.0
+    for _ in range(links):
+        left_pps *= 1 - mm1k_loss(round(left_pps / 25_000, 12), 100)
+    metrics = netloop.solve(line(links)).metrics
+    assert metrics["drops_pps"] == pytest.approx(30_000 - left_pps)  # for three links, 5,000 + 248 + 143
+    assert metrics["cost_error"] == 0  # with one path there is nothing to choose
+
+
+@pytest.mark.filterwarnings("ignore:.*sends more")
+def test_a_burst_that_crosses_two_links_is_lost_once_too(mm1k_loss):
+    burst = {"kind": "cross", "path": ["n0", "n1", "n2"], "rate": "25Mbps", "pattern": "onoff", "on": 1, "off": 3}
+    scenario = line(2, events=[burst])
+    scenario["demands"][0]["rate"] = "50Mbps"
+    passed = 1.5 * (1 - mm1k_loss(1.5, 100))
+    passed *= 1 - mm1k_loss(round(passed, 12), 100)
+    assert netloop.solve(scenario).metrics["drops_pps"] == pytest.approx(25_000 * (1.5 - passed) / 4)
+
+
+@pytest.mark.parametrize("cost", ["paper", "delay", "fortz-thorup"])
+def test_bursty_cross_traffic_costs_its_mean_over_the_states(read, diamond, cost):
+    """The reference is a search over the one free share, with steady cross traffic at each state's rate."""
+    burst = {"kind": "cross", "link": ["b", "d"], "rate": "4Mbps", "pattern": "onoff", "on": 1, "off": 2}
+    settings = {"protocol.cost": cost, "demands.0.rate": "22Mbps"}
+
+    def mean_cost(by_b_mbps):
+        paths = ["a", "b", "d"], ["a", "c", "d"]
+        rates = by_b_mbps, 22 - by_b_mbps
+        demands = [
+            {"from": "a", "to": "d", "rate": f"{rate}Mbps", "paths": [path]}
+            for rate, path in zip(rates, paths, strict=True)
+        ]
+        events = [{"kind": "cross", "link": ["b", "d"], "rate": "12Mbps", "for": 1}]
+        stretches = solve(read(diamond, {"protocol.cost": cost, "demands": demands, "events": events})).details[
+            "stretches"
+        ]
+        return stretches[0]["cost"] / 3 + stretches[1]["cost"] * 2 / 3
+
+    searched = optimize.minimize_scalar(mean_cost, bounds=(3, 11), options={"xatol": 1e-3})
+    metrics = solve(read(diamond, settings | {"events": [burst]})).metrics
+    assert metrics["cost"] == pytest.approx(searched.fun, rel=1e-4)
+    assert metrics["cost_error"] < 1e-3 * metrics["cost"]
+
+
+def test_cross_traffic_with_too_many_states_to_list_is_not_called_exact(read, diamond):
+    bursts = [
+        {"kind": "cross", "name": str(n), "link": ["b", "d"], "rate": "0.5Mbps", "pattern": "onoff"} for n in range(7)
+    ]
+    few, many = (solve(read(diamond, {"events": bursts[:count]})).verdict for count in (6, 7))
+    assert ("not proved" in few, "not proved" in many) == (False, True)
+
+
+@pytest.mark.filterwarnings("ignore:the cost is not convex")
+def test_on_links_too_slow_to_be_convex_the_optimum_is_below_the_start_and_not_called_exact():
+    ring = [("ash", "elm", 2.5), ("elm", "fir", 10), ("fir", "oak", 2.5), ("oak", "ash", 10)]
+    links = [{"from": a, "to": b, "capacity": f"{capacity}bps"} for a, b, capacity in ring]
+    solution = solve(netloop.load({"topology": {"links": links}, "traffic": {"gravity": 12}}))
+    assert solution.metrics["cost"] <= solution.metrics["cost_start"]
+    assert "not proved" in solution.verdict

@@ -10,10 +10,10 @@ def test_a_run_prints_the_summary_that_it_leaves_in_its_folder(cli, write_scenar
     folder = Path(summary["out"])
     assert done.code == 0
     assert folder.parent.samefile(tmp_path / "runs")
-    files = {"scenario.toml", "summary.json", "run.sqlite", "report.html", "run.log"}
+    files = {"optima.json", "scenario.toml", "summary.json", "run.sqlite", "report.html", "run.log"}
     assert {file.name for file in folder.iterdir()} == files
     assert json.loads((folder / "summary.json").read_text()) == summary
-    identity = {"format": 1, "scenario": "net", "protocol": "spsa", "runtime": "virtual", "seed": 7}
+    identity = {"format": 2, "scenario": "net", "protocol": "spsa", "runtime": "virtual", "seed": 7}
     assert summary.items() >= (identity | {"status": "completed", "duration_s": 20}).items()
     metrics = {"cost_start", "cost", "cost_optimum", "gap", "max_utilisation", "drops", "drops_end_s", "settle_s"}
     assert set(summary["metrics"]) >= metrics
@@ -26,3 +26,9 @@ def test_a_run_never_overwrites_a_folder(cli, tmp_path):
     assert done.code == 2
     assert "--out" in done.stderr
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("summary.json", "mine")]
+
+
+def test_a_summary_has_the_assumptions_that_check_lists(cli, write_scenario, diamond):
+    file = write_scenario(diamond)
+    assumed = cli("run", file, "--runtime=virtual", "--json").json["assumed"]
+    assert assumed == cli("check", file, "--json").json["assumed"] == ["packets of 500 bytes", "the protocol spsa"]
