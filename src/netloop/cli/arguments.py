@@ -96,7 +96,7 @@ def _add_run(commands: _Commands) -> None:
     command = commands.add_parser(
         "run",
         help="run a scenario",
-        description="Run a scenario, and say how far it ended from the exact optimum. The records, a summary and a "
+        description="Run a scenario, and score what the network delivered. The records, a summary and a "
         "report go into a run folder. Ctrl-C stops the run early, and still writes them.",
         examples=[
             "netloop run mci",
