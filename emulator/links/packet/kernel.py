@@ -82,15 +82,14 @@ HOP_COLUMNS = 5
 AGE = 0  # until it arrives at the end of its ring
 WAIT = 1  # the part of that in which it waited in queues behind other packets
 
-# The columns of the totals that `deliver` adds to. The first two are left for SENT and LOST.
-TOTAL_DELIVERED, TOTAL_AGE, TOTAL_WAIT = range(2, 5)
+# The columns of the totals that `deliver` adds to.
+TOTAL_DELIVERED, TOTAL_AGE, TOTAL_WAIT = range(3)
 
 # A time's bin in a histogram is the leading bits of its value as a 32-bit float. That gives 64 bins to each doubling,
 # so a bin is at most 1.6% wide. They run from 2^-30 s to 2^18 s, and the outer ones also hold the times beyond them.
 _BIN_SHIFT = 17
 _FIRST_BIN = (127 - 30) * 64
 BIN_COUNT = 48 * 64
-PACKETS, SUM = range(2)  # the entries of a bin: how many times it holds, and their sum
 
 # The columns of `State.rings`. HEAD and TAIL do not wrap: position p is at index OFFSET + (p & MASK) of the pool.
 OFFSET = 0  # where the ring starts in the pool
@@ -293,7 +292,7 @@ def _advance_link(state: State, link: int, until_s: float) -> int:
 
         # Stop before the packet is taken from its input, if a ring has no room for it.
         input_ring = state.inputs[row, RING]
-        hop = _hop_of_next_packet(state, row, input_ring)
+        hop, age_s, wait_s = _next_packet(state, row, input_ring)
         onward_ring = state.hops[hop, ONWARD_RING]
         is_passed_on = onward_ring != NONE
         if tail - head > queue.mask:
@@ -307,10 +306,7 @@ def _advance_link(state: State, link: int, until_s: float) -> int:
             state.timers[row, NEXT] = arrival_s + _draw_gap(state, row) / state.timers[row, RATE]
             state.hops[hop, SENT] += 1
             entered += 1
-            age_s = wait_s = np.float32(0)
         else:
-            slot = _slot(state, _unsigned(input_ring), state.rings[_unsigned(input_ring), HEAD])
-            age_s, wait_s = state.stamps[slot, AGE], state.stamps[slot, WAIT]
             state.timers[row, NEXT] = _pop(state, _unsigned(input_ring))
         steered += state.hops[hop, IS_STEERED]
         if length >= buffer:
@@ -366,16 +362,15 @@ def deliver(
     times: NDArray[np.float64],
     tags: NDArray[np.int32],
     stamps: NDArray[np.float32],
-    stamp_bits: NDArray[np.int32],
-    hop_demands: NDArray[np.int64],
     totals: NDArray[np.float64],
-    histograms: NDArray[np.float64],
+    first_bins: NDArray[np.uint64],
+    bins: NDArray[np.float64],
     until_s: float,
 ) -> None:
-    """Removes from the sinks each packet that arrives by `until_s`, and adds it to its demand's row of `totals`.
+    """Removes from the sinks each packet that arrives by `until_s`, and counts it.
 
-    It also counts the packet in the histograms of all ages and of all waits, which are the rows AGE and WAIT, and in
-    that of its demand's ages, if there are more rows. `stamp_bits` is `stamps` as integers, which give the bins.
+    `totals` has a row for each hop. `bins` holds histograms end to end, as a count and a sum for each bin. The first is
+    of all packets' waits. A packet's age goes into the one that begins at its last hop's entry of `first_bins`.
     """
     for sink in sinks:
         head, tail, offset, mask = rings[sink, HEAD], rings[sink, TAIL], rings[sink, OFFSET], rings[sink, MASK]
@@ -384,21 +379,24 @@ def deliver(
             if times[slot] > until_s:
                 break
             head += 1
-            demand = _unsigned(hop_demands[_unsigned(tags[slot] - 1)])
-            age_s, wait_s = stamps[slot, AGE], stamps[slot, WAIT]
-            totals[demand, TOTAL_DELIVERED] += 1
-            totals[demand, TOTAL_AGE] += age_s
-            totals[demand, TOTAL_WAIT] += wait_s
-            age_bin = _unsigned(min(max((stamp_bits[slot, AGE] >> _BIN_SHIFT) - _FIRST_BIN, 0), BIN_COUNT - 1))
-            wait_bin = _unsigned(min(max((stamp_bits[slot, WAIT] >> _BIN_SHIFT) - _FIRST_BIN, 0), BIN_COUNT - 1))
-            histograms[AGE, age_bin, PACKETS] += 1
-            histograms[AGE, age_bin, SUM] += age_s
-            histograms[WAIT, wait_bin, PACKETS] += 1
-            histograms[WAIT, wait_bin, SUM] += wait_s
-            if len(histograms) > 2:
-                histograms[demand + _unsigned(2), age_bin, PACKETS] += 1
-                histograms[demand + _unsigned(2), age_bin, SUM] += age_s
+            hop, age_s, wait_s = _unsigned(tags[slot] - 1), stamps[slot, AGE], stamps[slot, WAIT]
+            totals[hop, TOTAL_DELIVERED] += 1
+            totals[hop, TOTAL_AGE] += age_s
+            totals[hop, TOTAL_WAIT] += wait_s
+            age_at, wait_at = first_bins[hop] + _bin_at(age_s), _bin_at(wait_s)
+            bins[age_at] += 1
+            bins[age_at + _unsigned(1)] += age_s
+            bins[wait_at] += 1
+            bins[wait_at + _unsigned(1)] += wait_s
         rings[sink, HEAD] = head
+
+
+@_inlined
+def _bin_at(time_s: np.float32) -> np.uint64:
+    """Returns where the bin of a time begins in a histogram."""
+    # Adding the least time spares a check for 0, which is a branch that the processor cannot predict.
+    bits = np.float32(time_s + np.float32(2.0**-30)).view(np.int32)
+    return _unsigned(2) * min(_unsigned((bits >> _BIN_SHIFT) - _FIRST_BIN), _unsigned(BIN_COUNT - 1))
 
 
 # A link's inputs
@@ -430,11 +428,13 @@ def _earliest_input(state: State, ready_count: int) -> tuple[np.uint64, float]:
 
 
 @_inlined
-def _hop_of_next_packet(state: State, row: np.uint64, input_ring: int) -> np.uint64:
+def _next_packet(state: State, row: np.uint64, input_ring: int) -> tuple[np.uint64, np.float32, np.float32]:
+    """Returns the hop and the two stamps of an input's next packet."""
     if input_ring == NONE:
-        return _unsigned(state.inputs[row, HOP])
+        return _unsigned(state.inputs[row, HOP]), np.float32(0), np.float32(0)
     ring = _unsigned(input_ring)
-    return _unsigned(state.tags[_slot(state, ring, state.rings[ring, HEAD])])
+    slot = _slot(state, ring, state.rings[ring, HEAD])
+    return _unsigned(state.tags[slot]), state.stamps[slot, AGE], state.stamps[slot, WAIT]
 
 
 # A link's queue

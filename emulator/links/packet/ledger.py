@@ -28,7 +28,6 @@ class Ledger:
         self._sample_s = scenario.sample_s
         paths_by_demand = scenario.network.path_links
         hop_counts = [sum(map(len, paths)) for paths in paths_by_demand.values()]
-        self._hop_demands = np.repeat(np.arange(len(hop_counts)), hop_counts)
         self._first_hops = np.cumsum([0, *hop_counts[:-1]])
         self._sinks = np.array(queues.sink_rings, np.int64)
 
@@ -41,66 +40,64 @@ class Ledger:
         self._rows = [
             (np.array(numbers), tuple(names[number] for number in numbers)) for numbers in accounting.in_rows(here)
         ]
-        self._totals = np.zeros((len(names), len(_COUNTS)))  # by demand, since the last sample
-        histograms = accounting.FIRST_DEMAND
-        if len(names) <= accounting.MAX_DEMANDS_WITH_PERCENTILES:
-            histograms += len(names)
-        self._histograms = np.zeros((histograms, k.BIN_COUNT, 2))
+        self._totals = np.zeros((sum(hop_counts), 3))  # of the packets delivered since the last sample, by hop
+
+        # The kernel fills a histogram of waits, and then one of delays for each demand, or of all if they are many.
+        self._by_demand = len(names) <= accounting.MAX_DEMANDS_WITH_PERCENTILES
+        numbers = 1 + np.arange(len(names)) * self._by_demand
+        self._histograms = np.zeros((1 + numbers.max(initial=1), k.BIN_COUNT, 2))
+        first_bins = np.repeat(numbers * 2 * k.BIN_COUNT, hop_counts).astype(np.uint64)
+        self._counts = self._totals, first_bins, self._histograms.reshape(-1)  # as `kernel.deliver` takes them
+        self._recorded = np.zeros((2, k.BIN_COUNT, 2))  # the part of `_of_all` that has been recorded
         self._all_from_s = self._each_from_s = 0.0  # since when the histograms of all demands, and of each, count
         self._sampled_s = 0.0
 
     def deliver(self, until_s: float) -> None:
         """Takes the packets that have reached their destination by that time out of their rings, and counts them."""
         state = self._queues.state
-        k.deliver(
-            self._sinks,
-            state.rings,
-            state.times,
-            state.tags,
-            state.stamps,
-            state.stamps.view(np.int32),
-            self._hop_demands,
-            self._totals,
-            self._histograms,
-            until_s,
-        )
+        k.deliver(self._sinks, state.rings, state.times, state.tags, state.stamps, *self._counts, until_s)
 
     def record(self, now: float) -> None:
         """Records each demand's counts since the last sample. The links must have been advanced to `now`."""
         if not self._rows:
             return
         self.deliver(now)
-        counted = self._queues.state.hops[: len(self._hop_demands), k.SENT : k.LOST + 1]
-        self._totals[:, : k.TOTAL_DELIVERED] = np.add.reduceat(counted, self._first_hops)
-        counted[:] = 0
-        for numbers, subjects in self._rows:
-            for metric, values in zip(_COUNTS, self._totals[numbers].T.tolist(), strict=True):
-                self._recorder.add(metric, subjects, now, values)
+        sent_and_lost = self._queues.state.hops[: len(self._totals), k.SENT : k.LOST + 1]
+        by_demand = np.add.reduceat(np.concatenate([sent_and_lost, self._totals], axis=1), self._first_hops)
+        sent_and_lost[:] = 0
         self._totals[:] = 0
+        for numbers, subjects in self._rows:
+            for metric, values in zip(_COUNTS, by_demand[numbers].T.tolist(), strict=True):
+                self._recorder.add(metric, subjects, now, values)
         self._sampled_s = now
 
         if abs(now - self._warmup_s) < self._sample_s:
-            self._record_histograms(self._recorder, self._histograms)
+            self.write_pending(self._recorder)
             self._histograms[:] = 0
+            self._recorded[:] = 0
             self._all_from_s = self._each_from_s = now
         elif now >= _HISTOGRAM_GROWTH * self._all_from_s:
             self.end_interval()
 
     def end_interval(self) -> None:
         """Records the histograms of all demands together, and starts new ones."""
-        of_all = self._histograms[: accounting.FIRST_DEMAND]
-        self._record_histograms(self._recorder, of_all)
-        of_all[:] = 0
-        self._all_from_s = self._sampled_s
+        of_all = self._of_all()
+        self._write(self._recorder, of_all - self._recorded, accounting.ALL_DELAYS, self._all_from_s)
+        self._recorded, self._all_from_s = of_all, self._sampled_s
 
     def write_pending(self, recorder: Recorder) -> None:
         """Adds the histograms that have not been recorded yet to a recorder, and leaves them as they are."""
-        self._record_histograms(recorder, self._histograms)
+        self._write(recorder, self._of_all() - self._recorded, accounting.ALL_DELAYS, self._all_from_s)
+        if self._by_demand:
+            self._write(recorder, self._histograms[1:], accounting.FIRST_DEMAND, self._each_from_s)
 
-    def _record_histograms(self, recorder: Recorder, histograms: Floats) -> None:
-        numbers, bins = np.nonzero(histograms[..., k.PACKETS])
+    def _of_all(self) -> Floats:
+        """Returns the histograms of all delays and of all waits, since `_each_from_s`."""
+        return np.array([self._histograms[1:].sum(axis=0), self._histograms[0]])
+
+    def _write(self, recorder: Recorder, histograms: Floats, first_number: int, from_s: float) -> None:
+        numbers, bins = np.nonzero(histograms[..., 0])
         if len(bins):
-            from_s = np.where(numbers < accounting.FIRST_DEMAND, self._all_from_s, self._each_from_s)
             packets, sums_s = histograms[numbers, bins].T
-            columns = np.full(len(bins), self._sampled_s), from_s, numbers, sums_s / packets, packets
+            columns = np.broadcast_arrays(self._sampled_s, from_s, first_number + numbers, sums_s / packets, packets)
             recorder.extend(accounting.DELAY_BINS, accounting.BIN_COLUMNS, np.column_stack(columns).ravel().tolist())

@@ -28,7 +28,7 @@ from netloop.topologies.scenario import Scenario
 
 _MIN_BATCH_PERIODS = 0.04  # the shortest interval between batches; twice this is still within the limit for lateness
 _MAX_BATCH_PACKETS = 30_000
-_DELIVERY_PACKETS = 256  # the sinks are emptied after about this many packets, as a call for each few is slow
+_PACKETS_PER_SINK = 200  # the sinks are emptied when they hold about this many, as a call for each few is slow
 _SLICE_PACKETS = 4096  # one call of the kernel handles about this many on a link, so that rings stay small
 _SHIFT_RECOVERY = 0.01  # a shift shrinks by this share of the time that passes
 
@@ -53,7 +53,7 @@ class PacketLinks:
         self._links = list(network.links)
         owned = {number for number, link in enumerate(network.links) if link.source in nodes}
         self._queues = queues = Queues(network, owned, scenario.seed, scenario.traffic.service == "fixed", sinks=True)
-        self._trigger = QueueTrigger(loop, self._current_state, self._counters_in)
+        self._trigger = QueueTrigger(loop, self._state_for_forecasts, self._counters_in)
         self._at_s = 0.0  # the time to which the links have been advanced
         self._slice_s = _SLICE_PACKETS * network.packet_bits / max(link.capacity_bps for link in network.links)
         # For each link, the time of its last change, and its `Counters.servable` at that time.
@@ -68,6 +68,7 @@ class PacketLinks:
         queues.wire()
         self._ledger = Ledger(scenario, queues, recorder)
         self._undelivered = 0.0  # about how many packets have come in since the sinks were last emptied
+        self._max_undelivered = _PACKETS_PER_SINK * len(queues.sink_rings)
         self._cross_sources: list[int | None] = []
         self._rates_pps: dict[int, float] = {}  # by source
         self._total_pps = 0.0
@@ -140,7 +141,8 @@ class PacketLinks:
 
     def totals(self) -> Mapping[str, float]:
         """Returns how many packets have come in, gone out and been dropped, and how many are queued and in flight."""
-        state = self._current_state()
+        self._advance()
+        state = self._queues.state
         offered, dropped, _, entered, delivered, forwarded = state.counts[:, k.OFFERED :].sum(axis=0).tolist()
         queues = state.rings[state.counts[state.order, k.QUEUE]]
         return {
@@ -201,9 +203,9 @@ class PacketLinks:
             raise LookupError("not packets for this process") from None
         return PacketArrays(arrivals_s, hops, stamps), rings
 
-    def _current_state(self) -> k.State:
+    def _state_for_forecasts(self) -> k.State:
         self._advance()
-        return self._queues.state
+        return self._queues.state_for_forecasts()
 
     def _counters_in(self, state: k.State, number: int, at_s: float) -> Counters:
         """Reads a link's counters from a state that has been advanced to `at_s`."""
@@ -241,7 +243,7 @@ class PacketLinks:
                 self._at_s = min(now, self._at_s + max(self._slice_s, _SLICE_PACKETS / self._total_pps))
             self._queues.advance(self._at_s)
             self._undelivered += packets
-            if self._undelivered > _DELIVERY_PACKETS:
+            if self._undelivered > self._max_undelivered:
                 self._undelivered = 0.0
                 self._ledger.deliver(self._at_s)
 

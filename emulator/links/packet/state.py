@@ -78,6 +78,7 @@ class Queues:
         self.export_rings: dict[int, int] = {}
         self.rows = np.zeros(0, np.int64)
         self.state = _empty_state(len(network.links))
+        self._hops_without_sinks, self._spare_stamps = self.state.hops, self.state.stamps
         for number, link in enumerate(network.links):
             self.configure(number, link)
 
@@ -85,6 +86,12 @@ class Queues:
     def sink_rings(self) -> list[int]:
         """The sinks, of which there is one for each link of this process at which a demand's path ends."""
         return [ring for (_, to_link), ring in self._rings.items() if to_link == _SINK]
+
+    def state_for_forecasts(self) -> k.State:
+        """Returns the state with no sinks, and with spare arrays for the hops' counts and the stamps. Only copy it."""
+        if self._spare_stamps.shape != self.state.stamps.shape:
+            self._spare_stamps = np.zeros_like(self.state.stamps)
+        return self.state._replace(hops=self._hops_without_sinks, stamps=self._spare_stamps)
 
     def configure(self, number: int, link: Link) -> None:
         """Sets a link's capacity, delay and buffer for the packets that arrive from now on."""
@@ -158,6 +165,8 @@ class Queues:
             hops=np.vstack([self.state.hops, new_hops]),
             onward_shares=np.array(self._onward_shares, float),
         )
+        self._hops_without_sinks = self.state.hops.copy()
+        self._hops_without_sinks[self.state.hops[:, k.GOES_ON] == 0, k.ONWARD_RING] = k.NONE
 
     def set_gaps(self, source: int, gaps: GapDistribution) -> None:
         """Makes a source draw its later gaps from this distribution."""
@@ -263,8 +272,12 @@ def advanced(state: k.State, to_s: float) -> k.State:
     return state
 
 
-def copied(state: k.State) -> k.State:
-    """Returns a copy, which will draw the same random numbers. It shares the arrays that the kernel only reads."""
+def copied(state: k.State, *, share_accounts: bool = False) -> k.State:
+    """Returns a copy, which will draw the same random numbers. It shares the arrays that the kernel only reads.
+
+    With `share_accounts`, it also shares the hops' counts and the stamps, which spoils them. That is quicker, and does
+    no harm to the state that `Queues.state_for_forecasts` gives.
+    """
     return k.State(
         state.order,
         state.links.copy(),
@@ -273,12 +286,12 @@ def copied(state: k.State) -> k.State:
         state.inputs,
         state.timers.copy(),
         state.input_seeds.copy(),
-        state.hops.copy(),
+        state.hops if share_accounts else state.hops.copy(),
         state.onward_shares,
         state.rings.copy(),
         state.times.copy(),
         state.tags.copy(),
-        state.stamps.copy(),
+        state.stamps if share_accounts else state.stamps.copy(),
         state.gap_tables,
         state.ready.copy(),
     )

@@ -34,7 +34,7 @@ class _Watch:
 class QueueTrigger:
     """The conditions that the agents of one process wait for, with one timer for the next check of them all.
 
-    `current_state()` advances the links to the present and returns the kernel's state. `counters(state, link, time_s)`
+    `current_state()` advances the links to the present and returns a state to copy. `counters(state, link, time_s)`
     reads a link's counters from a state that has been advanced to that time.
     """
 
@@ -89,10 +89,10 @@ class QueueTrigger:
         """Returns the time at which the first condition comes true, or the horizon if none holds by then."""
         service_s = 1 / max(state.links[watch.link, k.CAPACITY] for watch in self._watches)
         early_s, late_s = now, now + _HORIZON_SERVICES * service_s
-        if self._any_holds(advanced(copied(state), late_s), late_s):
+        if self._any_holds(advanced(copied(state, share_accounts=True), late_s), late_s):
             while late_s - early_s > _PRECISION_SERVICES * service_s:
                 middle_s = (early_s + late_s) / 2
-                at_middle = advanced(copied(state), middle_s)
+                at_middle = advanced(copied(state, share_accounts=True), middle_s)
                 if self._any_holds(at_middle, middle_s):
                     late_s = middle_s
                 else:
