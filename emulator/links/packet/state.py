@@ -78,7 +78,7 @@ class Queues:
         self.export_rings: dict[int, int] = {}
         self.rows = np.zeros(0, np.int64)
         self.state = _empty_state(len(network.links))
-        self._hops_without_sinks, self._spare_stamps = self.state.hops, self.state.stamps
+        self._for_forecasts = self._forecasts_follow = self.state
         for number, link in enumerate(network.links):
             self.configure(number, link)
 
@@ -89,9 +89,12 @@ class Queues:
 
     def state_for_forecasts(self) -> k.State:
         """Returns the state with no sinks, and with spare arrays for the hops' counts and the stamps. Only copy it."""
-        if self._spare_stamps.shape != self.state.stamps.shape:
-            self._spare_stamps = np.zeros_like(self.state.stamps)
-        return self.state._replace(hops=self._hops_without_sinks, stamps=self._spare_stamps)
+        if self._forecasts_follow is not self.state:  # the arrays have been replaced
+            hops = self.state.hops.copy()
+            hops[hops[:, k.GOES_ON] == 0, k.ONWARD_RING] = k.NONE
+            self._for_forecasts = self.state._replace(hops=hops, stamps=np.zeros_like(self.state.stamps))
+            self._forecasts_follow = self.state
+        return self._for_forecasts
 
     def configure(self, number: int, link: Link) -> None:
         """Sets a link's capacity, delay and buffer for the packets that arrive from now on."""
@@ -165,8 +168,6 @@ class Queues:
             hops=np.vstack([self.state.hops, new_hops]),
             onward_shares=np.array(self._onward_shares, float),
         )
-        self._hops_without_sinks = self.state.hops.copy()
-        self._hops_without_sinks[self.state.hops[:, k.GOES_ON] == 0, k.ONWARD_RING] = k.NONE
 
     def set_gaps(self, source: int, gaps: GapDistribution) -> None:
         """Makes a source draw its later gaps from this distribution."""
