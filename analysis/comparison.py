@@ -1,55 +1,75 @@
-"""The report that compares several runs: their verdicts, metrics, time charts and settings."""
+"""The report that compares several runs: their verdicts, metrics, charts and settings."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from netloop.agents.scoring import scorecard, scorecard_figures, scorecard_text
+from netloop.agents.scoring import scorecard, scorecard_text
 from netloop.agents.scoring.evaluator import Table, shared_headline
 from netloop.agents.scoring.figures import Cdf, Figure, TimeChart
 from netloop.agents.scoring.numbers import excess, readable
+from netloop.analysis.folder import RunFolder
+from netloop.analysis.overview import Overview, read_overview
 from netloop.analysis.page import Notice, Page
-from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict
-from netloop.topologies import schema
-from netloop.topologies.errors import quoted
-from netloop.topologies.scenario import Scenario
+
+_Chart = TypeVar("_Chart", TimeChart, Cdf)
 
 _MAX_DIFFERENCES = 40
+_NOT_PART_OF_THE_EXPERIMENT = ("name", "speed", "record_every", "seed")
 
 
-def comparison_page(runs: Sequence[StoredRun]) -> Page:
-    """Returns the report that compares these runs. Each run is called by the name of its folder."""
-    names = _run_names(runs)
-    summaries = [run.summary() for run in runs]
-    parts: list[Notice | Table | Figure] = []
-    for name, run, summary in zip(names, runs, summaries, strict=True):
-        parts.append(_verdict_notice(name, run, summary))
-    ranking = _scorecard_table(names, runs)
-    parts.append(ranking)
-    for virtual, real in virtual_real_pairs(runs, summaries):
-        parts.append(_host_effect_table(names[real], summaries[virtual], summaries[real]))
-    parts.extend(_combined_charts(names, runs))
-    parts.extend(_own_metrics_tables(names, runs, shown={row[0] for row in ranking.rows}))
-    parts.append(_differences_table(names, runs, summaries))
+class ComparedRun(NamedTuple):
+    """One of the runs of a comparison, which calls it by `name`."""
+
+    name: str
+    overview: Overview
+    summary: Summary
+
+
+def read_runs(folders: Sequence[Path], on_progress: Callable[[str, int, int], None]) -> list[ComparedRun]:
+    """Reads the runs in these folders. Each gets its folder's name, with a number if any two are the same."""
+    names = [folder.expanduser().resolve().name for folder in folders]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+    return [
+        ComparedRun(name, *read_overview(RunFolder.open(folder), on_progress))
+        for name, folder in zip(names, folders, strict=True)
+    ]
+
+
+def comparison_page(runs: Sequence[ComparedRun]) -> Page:
+    """Returns the report that compares these runs."""
+    ranking = _scorecard_table(runs)
+    parts: list[Notice | Table | Figure] = [
+        ranking,
+        *map(_verdict_notice, runs),
+        *(_host_effect_table(real.name, virtual.summary, real.summary) for virtual, real in virtual_real_pairs(runs)),
+        *(_merged(charts, runs) for charts in _by_title({run.name: run.overview.cdfs for run in runs})),
+        *(
+            _merged_over_time(charts, runs)
+            for charts in _by_title({run.name: run.overview.time_charts for run in runs})
+        ),
+        *_own_metrics_tables(runs, shown={row[0] for row in ranking.rows}),
+        _differences_table(runs),
+    ]
     # Events are marked on the charts only if they apply to every run.
-    same_events = all(run.scenario.events == runs[0].scenario.events for run in runs)
-    return Page(f"{len(runs)} runs compared", parts, runs[0].scenario if same_events else None)
+    events = runs[0].overview.events
+    same_events = all(run.overview.events == events for run in runs)
+    return Page(f"{len(runs)} runs compared", parts, events=events if same_events else None)
 
 
-def virtual_real_pairs(runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Iterator[tuple[int, int]]:
-    """Pairs each real-time run with a virtual run of the same scenario, if there is one.
-
-    Yields the indices of the virtual run and the real-time run. A virtual run with the same seed is preferred.
-    """
-    virtual_runs = [index for index, summary in enumerate(summaries) if not summary.speed]
-    for real, run in enumerate(runs):
-        if not summaries[real].speed:
+def virtual_real_pairs(runs: Sequence[ComparedRun]) -> Iterator[tuple[ComparedRun, ComparedRun]]:
+    """Yields each real-time run after a virtual run of the same scenario, if any. Its own seed is preferred."""
+    virtual_runs = [run for run in runs if not run.summary.speed]
+    for real in runs:
+        if not real.summary.speed:
             continue
-        candidates = [index for index in virtual_runs if _same_experiment(runs[index].scenario, run.scenario)]
-        same_seed = [index for index in candidates if summaries[index].seed == run.scenario.seed]
+        candidates = [run for run in virtual_runs if _experiment(run) == _experiment(real)]
+        same_seed = [run for run in candidates if run.summary.seed == real.summary.seed]
         if candidates:
             yield (same_seed or candidates)[0], real
 
@@ -63,28 +83,15 @@ def host_effect(virtual: Summary, real: Summary) -> dict[str, tuple[float | None
     return {name: (value, real_values.get(name)) for name, value in _timing_and_metrics(virtual).items()}
 
 
-def _run_names(runs: Sequence[StoredRun]) -> list[str]:
-    """Returns the folders' names, numbered if any two are the same."""
-    names = [run.folder.path.resolve().name for run in runs]
-    if len(set(names)) == len(names):
-        return names
-    return [f"{number}: {name}" for number, name in enumerate(names, start=1)]
-
-
-def _verdict_notice(name: str, run: StoredRun, summary: Summary) -> Notice:
-    text = f"{name}: {run.evaluation.verdict}"
+def _verdict_notice(run: ComparedRun) -> Notice:
+    text, summary = f"{run.name}: {run.overview.verdict}", run.summary
     if summary.fidelity.faithful and summary.status == "completed":
-        return Notice(text)
+        return Notice(text, warning=run.overview.has_caveats)
     return Notice(f"{text} The run {summary.status}. {timing_verdict(summary)}", warning=True)
 
 
-def _same_experiment(one: Scenario, other: Scenario) -> bool:
-    """Returns whether two scenarios differ at most in their name, speed, recording interval and seed."""
-
-    def comparable(scenario: Scenario) -> object:
-        return schema.write(replace(scenario, name="", speed=None, record_every_s=None, seed=0))
-
-    return comparable(one) == comparable(other)
+def _experiment(run: ComparedRun) -> dict[str, str]:
+    return {key: value for key, value in run.overview.settings.items() if key not in _NOT_PART_OF_THE_EXPERIMENT}
 
 
 def _timing_and_metrics(summary: Summary) -> dict[str, float | None]:
@@ -110,97 +117,79 @@ def _host_effect_table(real_name: str, virtual: Summary, real: Summary) -> Table
     return Table(title, header, rows, headline=True)
 
 
-def _scorecard_table(names: Sequence[str], runs: Sequence[StoredRun]) -> Table:
+def _scorecard_table(runs: Sequence[ComparedRun]) -> Table:
     """Returns the one table by which the runs are ranked: the scorecard, and any headline that the protocols share.
 
     A metric for which no run has a value is left out.
     """
-    cards = [run.evaluation.details["scorecard"] for run in runs]
-    values = {metric: [card[metric] for card in cards] for metric in scorecard.KEYS if metric != "gap_measured"}
-    for metric in shared_headline([run.evaluator for run in runs]):
-        values[metric] = [run.evaluation.metrics[metric] for run in runs]
+    values = {key: [run.overview.scorecard[key] for run in runs] for key in scorecard.KEYS if key != "gap_measured"}
+    for key in shared_headline([run.overview.ranking for run in runs]):
+        values[key] = [run.overview.metrics[key] for run in runs]
     formats = scorecard_text.FORMATS | {"gap": excess}
-    rows = [
-        (metric, *map(formats.get(metric, readable), row))
-        for metric, row in values.items()
-        if any(value is not None for value in row)
-    ]
-    return Table("Scorecard", ("metric", *names), rows, headline=True)
+    rows = [(key, *map(formats.get(key, readable), row)) for key, row in values.items() if _has_value(row)]
+    return Table("Scorecard", ("metric", *(run.name for run in runs)), rows, headline=True)
 
 
-def _own_metrics_tables(names: Sequence[str], runs: Sequence[StoredRun], shown: Collection[str]) -> Iterator[Table]:
+def _own_metrics_tables(runs: Sequence[ComparedRun], shown: Collection[str]) -> Iterator[Table]:
     """Yields the other metrics, in a table for each group of runs that have the same ones."""
-    groups: dict[tuple[str, ...], dict[str, StoredRun]] = {}
-    for name, run in zip(names, runs, strict=True):
-        metrics, card = run.evaluation.metrics, run.evaluation.details["scorecard"]
+    groups: dict[tuple[str, ...], list[ComparedRun]] = {}
+    for run in runs:
+        metrics, card = run.overview.metrics, run.overview.scorecard
         own = [key for key in metrics if key not in shown or (key in card and metrics[key] != card[key])]
-        ranked = [key for key in own if key not in run.evaluator.unranked]
-        groups.setdefault(tuple(ranked), {})[name] = run
+        groups.setdefault(tuple(key for key in own if key not in run.overview.ranking.unranked), []).append(run)
     for keys, group in groups.items():
-        values = {key: [run.evaluation.metrics[key] for run in group.values()] for key in keys}
-        rows = [(key, *map(readable, row)) for key, row in values.items() if any(value is not None for value in row)]
-        protocols = ", ".join(dict.fromkeys(run.scenario.protocol.name for run in group.values()))
-        yield Table(f"Other metrics of {protocols}", ("metric", *group), rows)
+        values = {key: [run.overview.metrics[key] for run in group] for key in keys}
+        rows = [(key, *map(readable, row)) for key, row in values.items() if _has_value(row)]
+        protocols = ", ".join(dict.fromkeys(run.summary.protocol for run in group))
+        yield Table(f"Other metrics of {protocols}", ("metric", *(run.name for run in group)), rows)
 
 
-def _combined_charts(names: Sequence[str], runs: Sequence[StoredRun]) -> Iterator[Figure]:
-    """Merges the runs' charts that have a single line by title, into charts that have one line for each run."""
-    charts_by_title: dict[str, dict[str, TimeChart | Cdf]] = {}
-    for name, run in zip(names, runs, strict=True):
-        own = [figure for figure in run.evaluation.figures if figure.title not in scorecard_figures.TITLES]
-        for figure in (*scorecard_figures.for_comparison(run.scorecard), *own):
-            if isinstance(figure, TimeChart | Cdf) and len(figure.lines) == 1:
-                charts_by_title.setdefault(figure.title, {})[name] = figure
-    for charts in charts_by_title.values():
-        first = next(iter(charts.values()))
-        lines = {name: line for name, chart in charts.items() for line in chart.lines.values()}
-        notes = dict.fromkeys(chart.note for chart in charts.values() if chart.note)
-        if missing := [name for name in names if name not in charts]:
-            notes[f"There is no such line for {', '.join(missing)}."] = None
-        merged = replace(first, lines=lines, note=" ".join(notes))
-        if isinstance(merged, TimeChart):
-            over_time = [chart for chart in charts.values() if isinstance(chart, TimeChart)]
-            same_references = all(_reference_levels(chart) == _reference_levels(merged) for chart in over_time)
-            merged = replace(
-                merged,
-                references=merged.references if same_references else {},
-                band=merged.band if all(chart.band == merged.band for chart in over_time) else None,
-                logarithmic=any(chart.logarithmic for chart in over_time),
-            )
-        yield merged
+def _has_value(row: Sequence[float | None]) -> bool:
+    return any(value is not None for value in row)
+
+
+def _by_title(charts_by_run: Mapping[str, Sequence[_Chart]]) -> Collection[dict[str, _Chart]]:
+    """Returns the charts that have the same title, by the names of their runs."""
+    by_title: dict[str, dict[str, _Chart]] = {}
+    for name, charts in charts_by_run.items():
+        for chart in charts:
+            by_title.setdefault(chart.title, {})[name] = chart
+    return by_title.values()
+
+
+def _merged(charts: Mapping[str, _Chart], runs: Sequence[ComparedRun]) -> _Chart:
+    """Merges charts that have a single line into one that has a line for each run."""
+    lines = {name: line for name, chart in charts.items() for line in chart.lines.values()}
+    notes = list(dict.fromkeys(chart.note for chart in charts.values() if chart.note))
+    if missing := [run.name for run in runs if run.name not in charts]:
+        notes.append(f"There is no such line for {', '.join(missing)}.")
+    return replace(next(iter(charts.values())), lines=lines, note=" ".join(notes))
+
+
+def _merged_over_time(charts: Mapping[str, TimeChart], runs: Sequence[ComparedRun]) -> TimeChart:
+    """Also keeps the references and the band, if they apply to every run."""
+    merged = _merged(charts, runs)
+    same_references = all(_reference_levels(chart) == _reference_levels(merged) for chart in charts.values())
+    return replace(
+        merged,
+        references=merged.references if same_references else {},
+        band=merged.band if all(chart.band == merged.band for chart in charts.values()) else None,
+        logarithmic=any(chart.logarithmic for chart in charts.values()),
+    )
 
 
 def _reference_levels(chart: TimeChart) -> set[float]:
     """Returns the values that a chart's reference lines take, to four significant digits."""
-    return {
-        float(f"{value:.4g}")
-        for line in chart.references.values()
-        for value in np.unique(np.nan_to_num(line.values)).tolist()
-    }
+    levels = (np.unique(np.nan_to_num(line.values)).tolist() for line in chart.references.values())
+    return {float(f"{value:.4g}") for values in levels for value in values}
 
 
-def _differences_table(names: Sequence[str], runs: Sequence[StoredRun], summaries: Sequence[Summary]) -> Table:
+def _differences_table(runs: Sequence[ComparedRun]) -> Table:
     """Lists the settings whose value is not the same in all the runs."""
-    settings_by_run = [
-        {"runtime": summary.runtime} | dict(_flatten(schema.write(run.scenario), ""))
-        for run, summary in zip(runs, summaries, strict=True)
-    ]
+    settings_by_run = [{"runtime": run.summary.runtime} | run.overview.settings for run in runs]
     rows: list[tuple[str, ...]] = []
     for key in dict.fromkeys(key for settings in settings_by_run for key in settings):
         values = [settings.get(key, "–") for settings in settings_by_run]
         if len(set(values)) > 1:
             rows.append((key, *values))
-    return Table("Where they differ", ("key", *names), rows[:_MAX_DIFFERENCES])
-
-
-def _flatten(value: Any, key: str) -> Iterator[tuple[str, str]]:
-    """Yields every setting in a nested table as its dotted key, such as `demands.0.rate`, and its text."""
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield from _flatten(item, f"{key}.{name}" if key else name)
-    elif isinstance(value, list) and value and isinstance(value[0], dict):
-        yield from _flatten(dict(enumerate(value)), key)
-    elif isinstance(value, str):
-        yield key, value
-    else:
-        yield key, quoted(value)
+    return Table("Where they differ", ("key", *(run.name for run in runs)), rows[:_MAX_DIFFERENCES])

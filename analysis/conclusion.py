@@ -9,15 +9,19 @@ from netloop.analysis.summary import Summary, to_json
 
 
 def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report: bool = True) -> None:
-    """Writes `optima.json` and `summary.json`, and `report.html` unless `report` is false."""
+    """Writes `summary.json` and `optima.json`. With `report`, it adds `report.html` and `overview.json`."""
     write_atomically(stored_run.folder.summary, to_json(summary) + "\n")
     with suppress(OSError):  # on a full disk, the optima can be solved for again
         write_optima(stored_run.folder, stored_run.evaluator.optima)
     if report:
-        from netloop.analysis.report import run_page  # importing matplotlib sooner would delay every run's start
+        # Importing matplotlib sooner would delay every run's start.
+        from netloop.analysis.overview import write_overview
+        from netloop.analysis.report import run_page
 
         try:
             write_atomically(stored_run.folder.report, run_page(stored_run, summary).html())
+            if not stored_run.evaluator.optima.interrupted:
+                write_overview(stored_run)
         except OSError:
             # If the run failed too, the cause is taken to be the same full disk, which the summary already reports.
             if not summary.error:

@@ -59,11 +59,12 @@ class Drawer:
     """Draws the figures of one scenario, and works out only once what they have in common.
 
     The scenario supplies the events that are marked on a time axis, and the network of a `LoadMaps`. It may be None
-    for any other figure than a `LoadMaps`.
+    for any other figure than a `LoadMaps`. `events` are marked in place of the scenario's.
     """
 
-    def __init__(self, scenario: Scenario | None = None) -> None:
+    def __init__(self, scenario: Scenario | None = None, events: EventLabels | None = None) -> None:
         self._scenario = scenario
+        self._events = events
 
     def image(self, figure: Figure, file_format: str, width: Width = "screen") -> bytes:
         """Returns the figure as the content of a "png", "pdf" or "svg" file."""
@@ -83,7 +84,7 @@ class Drawer:
 
     @cached_property
     def _event_labels(self) -> EventLabels:
-        return event_labels(self._scenario)
+        return self._events or event_labels(self._scenario)
 
     @cached_property
     def _positions(self) -> Floats:

@@ -37,6 +37,11 @@ class RunFolder:
         return self.path / "optima.json"
 
     @property
+    def overview(self) -> Path:
+        """What a comparison shows of the run, as JSON. It is written with the report."""
+        return self.path / "overview.json"
+
+    @property
     def report(self) -> Path:
         """The HTML report. It is written after the summary."""
         return self.path / "report.html"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
+from netloop.analysis.charts.event_marks import EventLabels
 from netloop.analysis.drawing import Drawer, Width
 from netloop.analysis.folder import write_atomically
 from netloop.topologies.scenario import Scenario
@@ -33,6 +34,7 @@ class Page:
     title: str
     parts: Sequence[Notice | Table | Figure]
     scenario: Scenario | None = None  # supplies the network for load maps, and the events to mark on time axes
+    events: EventLabels | None = None  # the events to mark, on a page that has no one scenario
 
     def html(self) -> str:
         """Returns the whole document, with its style sheet and figures inline. Tables without rows are left out."""
@@ -60,7 +62,7 @@ class Page:
 
     @cached_property
     def _drawer(self) -> Drawer:
-        return Drawer(self.scenario)
+        return Drawer(self.scenario, self.events)
 
     def _part_html(self, part: Notice | Table | Figure) -> str:
         if isinstance(part, Notice):

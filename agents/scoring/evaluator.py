@@ -99,21 +99,34 @@ class Snapshot:
     score: Mapping[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Ranking:
+    """Which of a protocol's own metrics compare its runs. Sweeps and comparisons show them after the scorecard.
+
+    Attributes:
+        family: The protocols among which they mean the same. A name such as "gap" means something else in each family.
+        headline: The metrics to show first.
+        unranked: Metrics that measure a run against a goal which the protocol does not have. Comparisons omit them.
+    """
+
+    family: str
+    headline: tuple[str, ...]
+    unranked: tuple[str, ...] = ()
+
+
 class Evaluator(ABC):
     """Scores the runs of one scenario. It sees the whole scenario and all records, so no agent may use it.
 
     Attributes:
         scenario: The scenario.
         optima: The exact answers that have been found. Anything that is slow to solve is kept there.
-        headline: The protocol's metrics by which runs are ranked. A sweep shows them after the scorecard's.
-        unranked: Metrics that measure the run against a goal which the protocol does not have. Comparisons omit them.
+        ranking: The protocol's own metrics by which runs are ranked.
         routes: Whether the protocol's job is to split demands among their paths.
         own_traffic: If the agents model the demands' traffic themselves, the metric in which they record the bits that
             each demand has been delivered since its last point.
     """
 
-    headline: tuple[str, ...] = ()
-    unranked: tuple[str, ...] = ()
+    ranking = Ranking("none", ())
     routes: ClassVar[bool] = False
     own_traffic: ClassVar[str | None] = None
 
@@ -151,12 +164,9 @@ class Evaluator(ABC):
         """
 
 
-def shared_headline(evaluators: Sequence[Evaluator]) -> tuple[str, ...]:
-    """Returns the headline metrics by which runs of all these evaluators can be ranked against each other.
-
-    Protocols of different families have none, as a name such as "gap" means something else in each.
-    """
-    first, *others = evaluators
-    if not all(isinstance(other, type(first)) or isinstance(first, type(other)) for other in others):
+def shared_headline(rankings: Sequence[Ranking]) -> tuple[str, ...]:
+    """Returns the headline metrics by which runs of all these protocols can be ranked against each other."""
+    first, *others = rankings
+    if any(other.family != first.family for other in others):
         return ()
     return tuple(metric for metric in first.headline if all(metric in other.headline for other in others))

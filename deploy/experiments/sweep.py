@@ -117,13 +117,13 @@ class Sweep:
         base = self._plan(first, warned)
         identity = version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario)
         digest = hashlib.sha256(str(identity).encode())
-        evaluators = [registry.evaluator_of(base.scenario)]
+        rankings = [registry.evaluator_of(base.scenario).ranking]
         for key, values in vary.items():
             for value in values[1:_MAX_CHECKED_VALUES]:
                 scenario = self._plan(first | {key: value}, warned).scenario
                 digest.update(scenario_digest(scenario).encode())
                 if type(scenario.protocol) is not type(base.scenario.protocol):
-                    evaluators.append(registry.evaluator_of(scenario))
+                    rankings.append(registry.evaluator_of(scenario).ranking)
         design = SweepDesign(
             scenario=base.scenario.name,
             digest=digest.hexdigest(),
@@ -132,7 +132,7 @@ class Sweep:
             runtime=self.runtime,
             first_seed=base.scenario.seed,
             seeds=self.seeds,
-            headline=shared_headline(evaluators),
+            headline=shared_headline(rankings),
         )
         return design, base
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from netloop.agents.buffer.scoring.cost_curve import CostCurve, cost_curve
 from netloop.agents.buffer.settings import Ramp, SwitchSettings
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot, Table
 from netloop.agents.scoring.figures import CurveChart, Figure, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import percent, readable
@@ -23,7 +23,7 @@ _NO_CURVE = (
 class IpaEvaluator(Evaluator):
     """Looks up the final buffer size of `link` on the cost curve, and compares it with the curve's lowest point."""
 
-    headline = ("gap", "buffer", "cost", "throughput_pps")
+    ranking = Ranking("buffer sizing", ("gap", "buffer", "cost", "throughput_pps"))
 
     def __init__(self, scenario: Scenario, link: int, ramp: Ramp, settings: SwitchSettings) -> None:
         super().__init__(scenario)

@@ -9,7 +9,7 @@ import numpy as np
 from netloop.agents.pricing.agents import CARRIED
 from netloop.agents.pricing.call_class import CallClass
 from netloop.agents.pricing.scoring.markov_chain import MAX_STATES, CallChain, Optimum
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot, Table
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot, Table
 from netloop.agents.scoring.figures import Figure, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import percent, readable
@@ -27,7 +27,7 @@ _shared_chain = cache(CallChain)  # so that the runs of a sweep search for the b
 class PricingEvaluator(Evaluator):
     """Compares prices with the best ones, on the Markov chain of the link as it is after the last event."""
 
-    headline = ("gap", "revenue", "revenue_measured")
+    ranking = Ranking("pricing", ("gap", "revenue", "revenue_measured"))
     own_traffic = CARRIED
 
     def __init__(self, scenario: Scenario, classes: tuple[CallClass, ...]) -> None:

@@ -12,7 +12,7 @@ from netloop.agents.rate.scoring.bottlenecks import FairStretch, fair_stretches,
 from netloop.agents.rate.scoring.exact_model import ExactModel, NoExactModelError, exact_model
 from netloop.agents.rate.scoring.queue_statistics import combined_statistics, queue_statistics
 from netloop.agents.rate.switches import Switch
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.fairness import jain_index
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.measured_run import MeasuredRun
@@ -34,11 +34,11 @@ class AbrEvaluator(Evaluator):
 
     def __init__(self, scenario: Scenario, options: AbrOptions) -> None:
         super().__init__(scenario)
-        self.headline = ("variation", "utilisation", "fairness")
+        headline = "variation", "utilisation", "fairness"
         if options.aims_at_target:
-            self.headline = ("cost", *self.headline)
+            self.ranking = Ranking("ABR", ("cost", *headline))
         else:
-            self.unranked = ("cost", "cost_final", "cost_optimum", "gap", "in_band")
+            self.ranking = Ranking("ABR", headline, unranked=("cost", "cost_final", "cost_optimum", "gap", "in_band"))
         self._options = options
         self._fair_stretches = fair_stretches(scenario)
         self._switches = scored_switches(options, scenario.network, self._fair_stretches)

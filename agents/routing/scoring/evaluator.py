@@ -18,7 +18,7 @@ from netloop.agents.routing.scoring.optimum import Best, Optimum, optimum
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.routing.scoring.stretch_score import StretchScore
 from netloop.agents.scoring import own_series
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import Work, unsolved
 from netloop.emulator.records import Floats
@@ -35,7 +35,7 @@ _FROM_LAST_STRETCH = (
 class RoutingEvaluator(Evaluator):
     """Compares the expected cost of the sources' rates with the least cost that their paths allow."""
 
-    headline = ("gap", "gap_measured", "settle_s", "drops_end_s", "drops")
+    ranking = Ranking("routing", ("gap", "gap_measured", "settle_s", "drops_end_s", "drops"))
     routes = True
 
     def __init__(self, scenario: Scenario, cost_function: CostFunction | None) -> None:

@@ -157,7 +157,7 @@ def test_erica_is_not_judged_by_a_queue_target(virtual):
         virtual("abr-two-sources", {"protocol": {"name": name}, "duration": 200}) for name in ("erica", "erica-plus")
     )
     assert ["target" in run.stored_run.evaluation.verdict for run in (erica, plus)] == [False, True]
-    assert ["cost" in run.stored_run.evaluator.headline for run in (erica, plus)] == [False, True]
+    assert ["cost" in run.stored_run.evaluator.ranking.headline for run in (erica, plus)] == [False, True]
 
 
 def test_pricing_is_scored_on_what_its_calls_carried(virtual):

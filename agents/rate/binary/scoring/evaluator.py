@@ -14,7 +14,7 @@ from netloop.agents.rate.binary.scoring.measured_cycle import measure_cycle
 from netloop.agents.rate.options import AbrOptions
 from netloop.agents.rate.scoring.evaluator import AbrEvaluator
 from netloop.agents.rate.switches import Switch, return_delay_s
-from netloop.agents.scoring.evaluator import Evaluation
+from netloop.agents.scoring.evaluator import Evaluation, Ranking
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.emulator.records import Records
 from netloop.topologies.scenario import Asynchrony, Scenario
@@ -61,7 +61,7 @@ class BinaryEvaluator(AbrEvaluator):
         overflow_chance: float,
     ) -> None:
         super().__init__(scenario, options)
-        self.headline = ("queue_max_mean", "cost", "variation", "utilisation")
+        self.ranking = Ranking("ABR", ("queue_max_mean", "cost", "variation", "utilisation"))
         self._departures_per_bit = departures_per_bit
         self._overflow_chance = overflow_chance
         self._loop: _ControlLoop | None = None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from netloop.agents.scoring.evaluator import Table
-from netloop.analysis.comparison import comparison_page, host_effect, virtual_real_pairs
+from netloop.analysis.comparison import ComparedRun, comparison_page, host_effect, read_runs, virtual_real_pairs
 from netloop.analysis.drawing import Width
 from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
@@ -28,7 +28,7 @@ def main(options: Namespace) -> int:
     if is_comparison:
         runs = _runs_to_compare(folders)
         page = comparison_page(runs)
-        extra_json["runs"] = [{"out": str(run.folder.path), "metrics": run.evaluation.metrics} for run in runs]
+        extra_json["runs"] = [{"name": run.name, "metrics": run.overview.metrics} for run in runs]
         extra_json["host"] = _host_effects(runs)
         default_file = Path("comparison.html")
     else:
@@ -64,20 +64,18 @@ def _page_of(folder: Path) -> Page:
     return run_page(stored_run, stored_run.summary())
 
 
-def _runs_to_compare(folders: Sequence[Path]) -> list[StoredRun]:
+def _runs_to_compare(folders: Sequence[Path]) -> list[ComparedRun]:
     if any(map(SweepFolder.is_sweep_folder, folders)):
         raise InputError("a sweep has a report of its own. Give it alone, or give only run folders.")
-    return [StoredRun.read(RunFolder.open(folder), solving_progress()) for folder in folders]
+    return read_runs(folders, solving_progress())
 
 
-def _host_effects(runs: Sequence[StoredRun]) -> list[dict[str, object]]:
+def _host_effects(runs: Sequence[ComparedRun]) -> list[dict[str, object]]:
     """Compares each real-time run with a virtual run of the same scenario, which shows what the host added."""
-    summaries = [run.summary() for run in runs]
-    effects: list[dict[str, object]] = []
-    for virtual_index, real_index in virtual_real_pairs(runs, summaries):
-        virtual, real = summaries[virtual_index], summaries[real_index]
-        effects.append({"virtual": virtual.out, "real": real.out, "figures": host_effect(virtual, real)})
-    return effects
+    pairs = [(virtual.summary, real.summary) for virtual, real in virtual_real_pairs(runs)]
+    return [
+        {"virtual": virtual.out, "real": real.out, "figures": host_effect(virtual, real)} for virtual, real in pairs
+    ]
 
 
 def _figure_folder(report_file: Path) -> Path:
