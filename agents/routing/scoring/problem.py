@@ -82,9 +82,8 @@ class Problem:
         links = self.matrix.link_count + len(self.costs.bursty) * len(self.costs.chances)
         return 10_000 + len(self.matrix.hop_links) + 10 * links
 
-    @cached_property
     def _hops(self) -> tuple[Indices, Indices, Floats]:
-        """The stream, the link and the reach of each hop. The streams are the paths, and then the cross traffic."""
+        """Returns the stream, the link and the reach of each hop. Streams of cross traffic follow the paths."""
         matrix, cross = self.matrix, self.stretch.cross
         streams = [np.full(len(stream.links), matrix.path_count + number) for number, stream in enumerate(cross)]
         return (
@@ -101,8 +100,10 @@ class Problem:
         loads = costs.at_mean.load(steered_pps)
         loads[costs.bursty] = costs.in_states.load(steered_pps[costs.bursty]).max(axis=0)
         lossy = costs.at_mean.loss(loads) > _NEGLIGIBLE_LOSS
-        _, hop_links, _ = self._hops
-        return Thinning(*self._hops, costs.at_mean, lossy) if lossy[hop_links].any() else None
+        if not lossy.any():
+            return None
+        hop_streams, hop_links, hop_reach = self._hops()
+        return Thinning(hop_streams, hop_links, hop_reach, costs.at_mean, lossy) if lossy[hop_links].any() else None
 
     def _cases(self, thinning: Thinning, rates_pps: Floats, steered_pps: Floats) -> tuple[Floats, Floats, Floats]:
         """Returns the chances of the states that matter, and the arguments of `Thinning.solve`.
