@@ -94,7 +94,6 @@ class Run:
         if progress.stop.is_set():
             deadline_s = time.monotonic() + _SOLVE_AFTER_STOP_WALL_S
             optima.should_stop = lambda: time.monotonic() > deadline_s
-            optima.interrupted = False
 
         def show(what: str, done: int, total: int) -> None:
             progress.scoring = f"solving for {what}: {done:,} of {total:,} stretches"

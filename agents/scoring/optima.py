@@ -49,7 +49,7 @@ class Optima:
         answers: The answers, by a name that says what was solved.
         should_stop: Solvers call this often, and give up when it returns True.
         on_progress: Is told what is being solved, for how many stretches that is done, and how many there are.
-        interrupted: Whether a solver has given up.
+        interrupted: Whether a stretch was left unsolved because of that.
     """
 
     answers: dict[str, Answer] = field(default_factory=dict)
@@ -65,10 +65,8 @@ class Optima:
         if name not in self.answers:
             work = Work(self.should_stop)
             try:
-                work.spend(0)
                 value = solve(work)
             except InterruptedSolveError:
-                self.interrupted = True
                 return None
             self.answers[name] = Answer(msgspec.to_builtins(value, enc_hook=encode_numpy), work.spent)
         return cast(T, msgspec.convert(self.answers[name].value, kind, dec_hook=lambda _, numbers: np.array(numbers)))
@@ -90,10 +88,15 @@ class Optima:
                 continue
             name = f"{what} {key}"
             if name not in self.answers:
+                if self.should_stop():
+                    self.interrupted = True
+                    continue
                 self.on_progress(what, done, len(keys))
             found[key] = self.get(name, kind, lambda work: solve(index, work))  # noqa: B023  (it is called at once)
             if name in self.answers:
                 spent += self.answers[name].work
+            else:
+                self.interrupted = True
         return [found.get(key) for key in keys]
 
 
