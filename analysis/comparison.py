@@ -10,7 +10,7 @@ import numpy as np
 from netloop.agents.scoring import scorecard, scorecard_text
 from netloop.agents.scoring.evaluator import Table, shared_headline
 from netloop.agents.scoring.figures import Cdf, Figure, TimeChart
-from netloop.agents.scoring.numbers import excess, readable
+from netloop.agents.scoring.numbers import excess, readable, seconds
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.overview import Overview, read_overview
 from netloop.analysis.page import Notice, Page
@@ -124,8 +124,9 @@ def _scorecard_table(runs: Sequence[ComparedRun]) -> Table:
     """
     values = {key: [run.overview.scorecard[key] for run in runs] for key in scorecard.KEYS if key != "gap_measured"}
     for key in shared_headline([run.overview.ranking for run in runs]):
-        values[key] = [run.overview.metrics[key] for run in runs]
-    formats = scorecard_text.FORMATS | {"gap": excess}
+        if key != "drops":  # it counts the warm-up too, so it would seem to contradict `loss_ratio`
+            values[key] = [run.overview.metrics[key] for run in runs]
+    formats = scorecard_text.FORMATS | {"gap": excess, "settle_s": seconds, "drops_end_s": seconds}
     rows = [(key, *map(formats.get(key, readable), row)) for key, row in values.items() if _has_value(row)]
     return Table("Scorecard", ("metric", *(run.name for run in runs)), rows, headline=True)
 

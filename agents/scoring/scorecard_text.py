@@ -85,7 +85,10 @@ def verdict(scorecard: Scorecard) -> str:
         period_s = metrics["oscillation_period_s"]
         how_fast = f"about every {duration(period_s)}" if period_s else "with no regular period"
         sentences.append(f"Its load swung by ±{swing:,.0%} of the capacity, {how_fast}.")
-    return " ".join(sentences)
+    text = " ".join(sentences)
+    if text and (warmup_s := scorecard.run.scored.start_s):
+        return f"After a warm-up of {seconds(warmup_s)}, {text[0].lower()}{text[1:]}"
+    return text
 
 
 def tables(scorecard: Scorecard, metrics: Metrics) -> list[Table]:
