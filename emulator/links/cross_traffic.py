@@ -49,7 +49,7 @@ class CrossTraffic:
 
         Every process must call it for the same events in the same order, before their time, to get the same numbers.
         """
-        key = event.identity, event.nodes, event.onward, event.pattern == "constant"
+        key = event.identity, event.nodes, event.onward, event.pattern
         if key not in self._streams:
             self._streams[key] = self._model.open_cross(event)
         return self._streams[key]

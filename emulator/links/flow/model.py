@@ -34,6 +34,13 @@ _IDLE = (0.0, 0.0, 0.0, 0.0)
 _LINK_TOTALS = (accounting.LINK_LOSS, accounting.LINK_AHEAD, accounting.LINK_LOWEST, accounting.LINK_HIGHEST)
 _REVIEW_PERIODS = 0.1  # a lossy link recomputes its pass ratio this long after its load changes, and no more often
 
+# Until a review, later links are offered the packets that this one drops, and may drop them again. That matters little
+# after a rare or a small change, but much if a stream keeps swinging. Such changes get a review of their own at once.
+_PROMPT_REVIEW_PERIODS = 0.001
+_SWING = 0.25  # a demand swings if its rate changes by this share of its first link's capacity, and soon does so again
+_SWING_PERIODS = 2
+_MIN_PROMPT_RATIO_CHANGE = 0.01  # a smaller change of a pass ratio reaches the later links with their usual reviews
+
 
 class Rates(DataMessage, frozen=True):
     """Tells the processes on a demand's paths the rate that its source sends on each path from `at_s` on."""
@@ -49,6 +56,7 @@ class PassRatio(DataMessage, frozen=True):
     link: Number
     at_s: Amount
     ratio: Amount
+    promptly: bool = False  # whether the change comes from a stream that swings
 
 
 @dataclass(slots=True, eq=False)
@@ -57,6 +65,8 @@ class _Stream:
     onward: float  # the share that stays on the path at each node; below 1 only for cross traffic that leaves early
     is_demand: bool
     rate_pps: float = 0.0  # at its source
+    is_bursty: bool = False  # cross traffic whose pattern changes its rate
+    swung_at_s: float = -inf  # when its rate last changed by much
     # The rate and this offset give the packets sent since the last sample, as rate × time + offset.
     sent_offset: float = 0.0
 
@@ -79,6 +89,7 @@ class _FlowLink:
     pass_ratio_at_s: float = 0.0
     next_hops: dict[_Stream, int] = field(default_factory=dict)  # for each stream that goes on, its next link's index
     review_scheduled: bool = False
+    prompt_ticks: set[int] = field(default_factory=set)  # the prompt reviews that are scheduled
 
     at_s: float = 0.0  # the time to which it has been advanced
     load_pps: float = 0.0  # at that time
@@ -204,6 +215,7 @@ class FlowLinks:
         self._loop = loop
         self._bus = bus
         self._recorder = recorder
+        self._period_s = scenario.protocol.period_s
         self._review_s = _REVIEW_PERIODS * scenario.protocol.period_s
         self._links = [
             _FlowLink(number, link.source, link.source in nodes) for number, link in enumerate(network.links)
@@ -236,6 +248,7 @@ class FlowLinks:
     def open_cross(self, event: CrossEvent) -> int:
         """Adds a silent stream of cross traffic, and returns its number."""
         stream = self._open(event.nodes, is_demand=False, onward=event.onward)
+        stream.is_bursty = event.pattern not in ("poisson", "constant")
         self._cross_streams.append(stream)
         for link in stream.links:
             if link.owned and link.pass_ratio < 1:  # the nodes of the new path may not have been told
@@ -317,7 +330,7 @@ class FlowLinks:
             for stream, rate_pps in zip(streams, message.rates_pps, strict=True):
                 late_s = max(late_s, self._set_rate(stream, rate_pps, message.at_s))
         elif isinstance(message, PassRatio) and message.at_s >= self._links[message.link].pass_ratio_at_s:
-            late_s = self._set_pass_ratio(self._links[message.link], message.ratio, message.at_s)
+            late_s = self._set_pass_ratio(self._links[message.link], message.ratio, message.at_s, message.promptly)
         return late_s
 
     def _rows_to_account_for(self) -> tuple[list[_Row[_Stream]], list[_Row[_FlowLink]]]:
@@ -346,12 +359,17 @@ class FlowLinks:
         step_pps = rate_pps - stream.rate_pps
         stream.rate_pps = rate_pps
         stream.sent_offset -= step_pps * at_s
-        return self._propagate(stream, stream.links, step_pps, at_s)
+        promptly = stream.is_bursty
+        if abs(step_pps) > _SWING * stream.links[0].capacity_pps:
+            promptly = promptly or 0 < at_s - stream.swung_at_s < _SWING_PERIODS * self._period_s
+            stream.swung_at_s = at_s
+        return self._propagate(stream, stream.links, step_pps, at_s, promptly)
 
-    def _set_pass_ratio(self, link: _FlowLink, ratio: float, at_s: float) -> float:
+    def _set_pass_ratio(self, link: _FlowLink, ratio: float, at_s: float, promptly: bool = False) -> float:
         """Changes a link's pass ratio from `at_s` on, and so the loads downstream. Returns the change's lateness."""
         change = ratio - link.pass_ratio
         link.pass_ratio, link.pass_ratio_at_s = ratio, at_s
+        promptly = promptly and abs(change) > _MIN_PROMPT_RATIO_CHANGE
         max_late_s = 0.0
         for stream, next_hop in link.next_hops.items():
             # The stream's rate at the next hop, if this link dropped nothing.
@@ -360,12 +378,16 @@ class FlowLinks:
                 continue
             for upstream in stream.links[: next_hop - 1]:
                 onward_pps *= upstream.pass_ratio
-            late_s = self._propagate(stream, stream.links[next_hop:], onward_pps * change, at_s + link.delay_s)
+            late_s = self._propagate(
+                stream, stream.links[next_hop:], onward_pps * change, at_s + link.delay_s, promptly
+            )
             if late_s > max_late_s:
                 max_late_s = late_s
         return max_late_s
 
-    def _propagate(self, stream: _Stream, links: Sequence[_FlowLink], step_pps: float, at_s: float) -> float:
+    def _propagate(
+        self, stream: _Stream, links: Sequence[_FlowLink], step_pps: float, at_s: float, promptly: bool
+    ) -> float:
         """Carries a change of a stream's load down these links, the first of which it reaches at `at_s`.
 
         Returns how late the change is. It is late if a link has already been advanced beyond the time at which the
@@ -379,9 +401,12 @@ class FlowLinks:
                 link.final_load_pps += step_pps
                 if at_s < link.at_s:
                     late_s = max(late_s, link.at_s - at_s)
-                if (link.final_load_pps > link.thins_above_pps or link.pass_ratio < 1) and not link.review_scheduled:
-                    link.review_scheduled = True
-                    self._loop.at(at_s + self._review_s, self._review, link)
+                if link.final_load_pps > link.thins_above_pps or link.pass_ratio < 1:
+                    if promptly and link.next_hops:
+                        self._schedule_prompt_review(link, at_s)
+                    if not link.review_scheduled:
+                        link.review_scheduled = True
+                        self._loop.at(at_s + self._review_s, self._review, link)
             step_pps *= link.pass_ratio * onward
             at_s += link.delay_s
         return late_s
@@ -394,15 +419,28 @@ class FlowLinks:
         if link.pending_steps:
             self._loop.at(min(link.pending_steps)[0] + self._review_s, self._review, link)
 
-    def _update_pass_ratio(self, link: _FlowLink) -> None:
+    def _schedule_prompt_review(self, link: _FlowLink, change_s: float) -> None:
+        """Changes that come close together share one review."""
+        tick_s = _PROMPT_REVIEW_PERIODS * self._period_s
+        tick = int(change_s / tick_s) + 1
+        if tick not in link.prompt_ticks:
+            link.prompt_ticks.add(tick)
+            self._loop.at(tick * tick_s, self._review_promptly, link, tick)
+
+    def _review_promptly(self, link: _FlowLink, tick: int) -> None:
+        link.prompt_ticks.discard(tick)
+        link.advance(self._loop.now)
+        self._update_pass_ratio(link, promptly=True)
+
+    def _update_pass_ratio(self, link: _FlowLink, promptly: bool = False) -> None:
         """Propagates the link's pass ratio if it has changed enough, or has returned to 1."""
         ratio, before = link.current_pass_ratio(), link.pass_ratio
         if ratio != before and (ratio == 1 or abs(ratio - before) > _MIN_RATIO_CHANGE * before):
-            self._set_pass_ratio(link, ratio, self._loop.now)
-            self._announce(link)
+            self._set_pass_ratio(link, ratio, self._loop.now, promptly)
+            self._announce(link, promptly)
 
-    def _announce(self, link: _FlowLink) -> None:
+    def _announce(self, link: _FlowLink, promptly: bool = False) -> None:
         """Sends the link's pass ratio to the processes downstream of it."""
         if self._bus:
             downstream = {later.node for stream, hop in link.next_hops.items() for later in stream.links[hop:]}
-            self._bus.send_data(PassRatio(link.number, self._loop.now, link.pass_ratio), downstream)
+            self._bus.send_data(PassRatio(link.number, self._loop.now, link.pass_ratio, promptly), downstream)

@@ -166,3 +166,23 @@ def test_each_demands_packets_are_delivered_lost_or_still_in_the_network_at_ever
             sent, delivered, lost = totals.values()
             assert list(sent) == list(delivered + lost + in_network)
     assert min(*delivered, *lost, *in_network) > 0
+
+
+@pytest.mark.filterwarnings("ignore:.*sends more")
+@pytest.mark.parametrize("swinging", ["cross", "demand"])
+def test_flow_links_lose_a_packet_once_even_if_the_load_swings_within_a_period(virtual, mm1k_loss, swinging):
+    """Four links in a row have a load of 1.5 for half of each second, and 0.5 for the rest. The period is 10 s."""
+    high_and_low = [(start_s + offset_s, high) for start_s in range(40) for offset_s, high in ((0, True), (0.5, False))]
+    if swinging == "cross":
+        trace = [[at_s, "1000pps" if high else 0] for at_s, high in high_and_low]
+        events = [{"kind": "cross", "path": list("abcde"), "pattern": "trace", "trace": trace}]
+    else:
+        demand = {"kind": "demand", "from": "a", "to": "e"}
+        events = [demand | {"at": at_s, "rate": "1500pps" if high else "500pps"} for at_s, high in high_and_low]
+    load = 1.5
+    for _ in range(4):
+        load *= 1 - mm1k_loss(round(load, 12), 100)
+    share_in_high = 0.5 if swinging == "cross" else 0.75  # of the demand's packets
+    metrics = virtual(line("flow", [1000] * 4, 500, buffer=100, events=events, duration=40)).summary.metrics
+    # At each link, the review comes up to 10 ms after a swing that lasts 500 ms.
+    assert metrics["loss_ratio"] == pytest.approx(share_in_high * (1 - load / 1.5), rel=0.1)
