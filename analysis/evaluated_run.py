@@ -5,8 +5,9 @@ from typing import Any
 
 from netloop.agents.scoring import scorecard_figures, scorecard_text
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator
+from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.measured_run import MeasuredRun
-from netloop.agents.scoring.scorecard import Metrics, Scorecard
+from netloop.agents.scoring.scorecard import NETWORK_PREFIX, Metrics, Scorecard
 from netloop.analysis import asynchrony
 from netloop.analysis.summary import finite_metrics
 from netloop.emulator.records import PACKET_TOTALS, Records, Series
@@ -35,6 +36,11 @@ class EvaluatedRun:
         return self.evaluator.scenario
 
     @property
+    def own_figures(self) -> list[Figure]:
+        """The figures that the protocol adds to the scorecard's."""
+        return [figure for figure in self.evaluation.figures if figure.title not in scorecard_figures.TITLES]
+
+    @property
     def stretch_metrics(self) -> list[Metrics]:
         """The numbers among each stretch's details, with None for one that has no value."""
         return [
@@ -55,7 +61,7 @@ class EvaluatedRun:
         details = self.evaluation.details
         derived = scorecard_figures.series(self.scorecard, details["scorecard"], details["stretches"])
         for metric, subjects in derived.items():
-            series.setdefault(f"network_{metric}" if metric in self.records else metric, subjects)
+            series.setdefault(NETWORK_PREFIX + metric if metric in self.records else metric, subjects)
         return series
 
 
@@ -93,9 +99,16 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
     stretches = [shared | its_own for shared, its_own in zip(scorecard.stretches, own_stretches, strict=True)]
 
     caveats = scorecard_text.caveats(scorecard, interrupted=evaluator.optima.interrupted) + own.caveats
+    renamed: Metrics = {}
+    for name in card:
+        if name in scorecard.run.records and name in own.metrics:
+            renamed[f"{NETWORK_PREFIX}{name}"] = card[name]
+            caveats.append(
+                f"The metric {name} is the agents' own series. What the links saw is {NETWORK_PREFIX}{name}."
+            )
     verdict = "\n".join(filter(None, [" ".join(caveats), scorecard_text.verdict(scorecard), own.verdict]))
     return Evaluation(
-        metrics=card | own.metrics,
+        metrics=card | own.metrics | renamed,
         details=own.details | {"scorecard": card, "demands": scorecard.demands, "stretches": stretches},
         verdict=verdict if scorecard.run.end_s else "The run ended before anything was measured.",
         caveats=caveats,

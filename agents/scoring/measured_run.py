@@ -112,7 +112,8 @@ class MeasuredRun:
     def paths(self) -> Mask:
         """The paths that the protocol could use. One that does not route, and never did, has only the first ones."""
         matrix = self.subjects.matrix
-        if self.routes or self.decided_pps[:, ~matrix.is_first_path].any():
+        has_moved = any(series.values.any() for series in self.records.get(accounting.MOVED, {}).values())
+        if self.routes or has_moved or self.decided_pps[:, ~matrix.is_first_path].any():
             return np.ones(matrix.path_count, bool)
         return matrix.is_first_path
 

@@ -1,6 +1,7 @@
 """The two references that every protocol is scored against in each stretch: the least MLU, and the fair rates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,41 @@ def least_mlus(matrix: PathMatrix, stretches: Sequence[Stretch], paths: Mask, op
         float,
         lambda index, work: least_mlu(solver, matrix, stretches[index], paths, work),
     )
+
+
+def as_sent(run: MeasuredRun) -> list[Stretch]:
+    """Returns the run's stretches with the rates that were sent as their demands, so that sending less gains nothing.
+
+    Those are means in which each sample counts by its traffic, so that a time of silence does not lower them.
+    """
+    found = []
+    for stretch, window in zip(run.stretches, run.windows, strict=True):
+        if run.own_traffic or run.withheld_pps[window.rows].any():
+            sending_pps = run.sending_pps[window.rows]
+            weights = window.seconds * sending_pps.sum(axis=1)
+            stretch = replace(stretch, demands_pps=weights @ sending_pps / (weights.sum() or 1))
+        found.append(stretch)
+    return found
+
+
+def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | None]) -> Floats:
+    """Returns the least MLU of what was sent in each sample, or NaN. It takes those of the stretches of `as_sent`.
+
+    Rates that a controller limits change within a stretch. With one path for each demand, the result is then still
+    exact. With more, the stretch's value is scaled by the total that the sample sent.
+    """
+    least = run.by_sample([np.nan if value is None else value for value in least_by_stretch])
+    if run.own_traffic or not run.withheld_pps.any():
+        return least
+    matrix = run.subjects.matrix
+    cross_loads = run.by_sample([stretch.cross_pps for stretch in run.stretches]) / run.capacity_pps
+    if (run.paths == matrix.is_first_path).all():
+        sent_pps = run.by_sample([stretch.live_paths(matrix) * run.paths.astype(float) for stretch in run.stretches])
+        sent_pps *= run.sending_pps[:, matrix.path_demands]
+        return np.asarray((matrix.on_links(sent_pps) / run.capacity_pps + cross_loads).max(axis=1))
+    solved_pps = run.by_sample([float(stretch.demands_pps.sum()) or np.inf for stretch in as_sent(run)])
+    cross_alone = cross_loads.max(axis=1)
+    return np.asarray(cross_alone + (least - cross_alone) * run.sending_pps.sum(axis=1) / solved_pps)
 
 
 def fair_rates(run: MeasuredRun, demands_fit: Sequence[bool], optima: Optima) -> list[Floats | None]:

@@ -12,8 +12,8 @@ from netloop.emulator.bus.codec import encode_numpy
 T = TypeVar("T")
 
 # The work that one kind of answer may take for all the stretches of a run. A unit is about one visit to one link of one
-# path, and this many take 10 to 20 s. Counting work in place of time makes the result the same on every machine.
-WORK_BUDGET = 10**9
+# path, and this many take 5 to 10 s. Counting work in place of time makes the result the same on every machine.
+WORK_BUDGET = 5 * 10**8
 
 
 class InterruptedSolveError(Exception):

@@ -3,7 +3,6 @@
 docs/scorecard.md defines each metric for users.
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +12,9 @@ from netloop.agents.scoring import oscillation
 from netloop.agents.scoring.distribution import Distribution
 from netloop.agents.scoring.fairness import jain_index
 from netloop.agents.scoring.measured_run import MeasuredRun
-from netloop.agents.scoring.network_optima import fair_rates, least_mlus
+from netloop.agents.scoring.network_optima import as_sent, fair_rates, least_mlu_by_sample, least_mlus
 from netloop.agents.scoring.optima import Optima
 from netloop.agents.scoring.samples import Window
-from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator import accounting
 from netloop.emulator.records import Floats
 
@@ -28,7 +26,8 @@ KEYS = (
     *("mlu_mean", "mlu_peak", "mlu_ratio_p50", "mlu_ratio_p95"),
     *("fairness", "churn", "control_bps", "oscillation", "oscillation_period_s", "gap_measured"),
 )
-HEADLINE = ("delivered_share", "loss_ratio", "delay_mean_s", "delay_p99_s", "mlu_mean", "mlu_peak")
+HEADLINE = ("delivered_share", "loss_ratio", "delay_mean_s", "mlu_peak")
+NETWORK_PREFIX = "network_"  # goes before one of the scorecard's names, if a user's agents have taken that name
 
 _MIN_PACKETS_IN_SHORT_SAMPLE = 100
 
@@ -49,12 +48,11 @@ class Scorecard:
         self.fair_pps: list[Floats | None] = [None] * len(run.stretches)
         if not run.end_s:
             return
-        sent = [self._as_sent(stretch, window) for stretch, window in zip(run.stretches, run.windows, strict=True)]
-        self.least_mlus = least_mlus(run.subjects.matrix, sent, run.paths, optima)
+        self.least_mlus = least_mlus(run.subjects.matrix, as_sent(run), run.paths, optima)
         if run.deliveries and not run.own_traffic:
             demands_fit = [
-                as_sent is stretch and least is not None and least <= 1
-                for stretch, as_sent, least in zip(run.stretches, sent, self.least_mlus, strict=True)
+                least is not None and least <= 1 and not run.withheld_pps[window.rows].any()
+                for window, least in zip(run.windows, self.least_mlus, strict=True)
             ]
             self.fair_pps = fair_rates(run, demands_fit, optima)
 
@@ -118,15 +116,7 @@ class Scorecard:
     @cached_property
     def mlu_ratio(self) -> Floats:
         """`mlu` over the least MLU, or NaN where that is 0 or unknown."""
-        run, matrix = self.run, self.run.subjects.matrix
-        least = run.by_sample([np.nan if least is None else least for least in self.least_mlus])
-        if run.withheld_pps.any() and not run.own_traffic and (run.paths == matrix.is_first_path).all():
-            # With one path for each demand there is nothing to solve, so each sample has its own least MLU.
-            sent_pps = np.zeros(run.decided_pps.shape)
-            sent_pps[:, matrix.is_first_path] = run.sending_pps
-            sent_pps *= run.by_sample([stretch.live_paths(matrix).astype(float) for stretch in run.stretches])
-            cross_pps = run.by_sample([stretch.cross_pps for stretch in run.stretches])
-            least = ((matrix.on_links(sent_pps) + cross_pps) / run.capacity_pps).max(axis=1)
+        least = least_mlu_by_sample(self.run, self.least_mlus)
         return self.mlu / np.where(least > 0, least, np.nan)
 
     @cached_property
@@ -140,12 +130,6 @@ class Scorecard:
     def mlu_ratio_distribution(self, window: Window) -> Distribution | None:
         """Returns the distribution of `mlu_ratio` over the window's time."""
         return Distribution.of(self.mlu_ratio[window.rows], window.seconds)
-
-    def _as_sent(self, stretch: Stretch, window: Window) -> Stretch:
-        """Returns the stretch with the mean rates that were sent, so that sending less does not beat the least MLU."""
-        if not (self.run.own_traffic or self.run.withheld_pps[window.rows].any()):
-            return stretch
-        return replace(stretch, demands_pps=window.mean(self.run.sending_pps))
 
     def _metrics(self, window: Window, stretch_numbers: range) -> Metrics:
         metrics: Metrics = dict.fromkeys(KEYS)
@@ -195,7 +179,7 @@ class Scorecard:
         if not (deliveries and deliveries.delays):
             return {}
         delays, delivered = deliveries.delays, float(window.total(deliveries.delivered).sum())
-        if window is self.run.scored:
+        if window.start_s == self.run.scored.start_s and window.end_s == self.run.end_s:
             of_delays = self.delay_distribution
         else:
             of_delays = delays.delays.between(window.start_s, window.end_s)

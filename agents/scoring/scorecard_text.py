@@ -15,6 +15,7 @@ from netloop.agents.scoring.subjects import Subjects
 
 Metrics = Mapping[str, float | None]
 
+_MIN_PACKETS = 30
 _NOTABLE_SWING = 0.05
 _LOCK_STEP_LOSS = 1e-3
 _MAX_NAMED_DEMANDS = 3
@@ -51,7 +52,11 @@ def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
     run = scorecard.run
     if not run.end_s:
         return []
-    found = [*cut_off_demands(run.subjects, run.stretches, run.paths), *_lock_step(scorecard)]
+    found = [
+        *cut_off_demands(run.subjects, run.stretches, run.paths),
+        *_lock_step(scorecard),
+        *_too_few_packets(scorecard),
+    ]
     found += unsolved("the least MLU", scorecard.least_mlus, interrupted=interrupted)
     if run.deliveries and not run.own_traffic:
         found += unsolved("the fair rates", scorecard.fair_pps, interrupted=interrupted)
@@ -154,3 +159,15 @@ def _lock_step(scorecard: Scorecard) -> list[str]:
             'an artefact of their phases. traffic.arrivals = "poisson" breaks it.'
         ]
     return []
+
+
+def _too_few_packets(scorecard: Scorecard) -> list[str]:
+    run = scorecard.run
+    if run.scenario.traffic.model != "flow" or not run.deliveries or not run.scored.length_s:
+        return []
+    if not 0 < run.scored.total(run.deliveries.sent).sum() < _MIN_PACKETS:
+        return []
+    return [
+        f"The demands sent under {_MIN_PACKETS} packets, so the loads are noise, and the losses and delays are those "
+        "of a steady state that the run did not reach. Check the units of the capacities and rates."
+    ]

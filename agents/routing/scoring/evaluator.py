@@ -1,7 +1,7 @@
 """Scores a routing run against the optimum of each stretch between events."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +30,16 @@ _FROM_LAST_STRETCH = (
     *("cost", "cost_optimum", "cost_error", "gap", "gap_measured", "cost_measured"),
     *("max_utilisation", "drops_end_s", "settle_s"),
 )
+_MAX_UNBUDGETED_VALUES = 10**7  # hops × states × samples, in a whole run
+
+
+@dataclass(frozen=True)
+class _Expected:
+    """What the model expects of the splits in one stretch: of those that it began with, and of each sample's."""
+
+    entering: float
+    cost: Floats
+    max_utilisation: Floats
 
 
 class RoutingEvaluator(Evaluator):
@@ -93,7 +103,7 @@ class RoutingEvaluator(Evaluator):
         problem = self._problem(number)
         rates_pps = values("rate_bps", self.subjects.paths) / self.scenario.network.packet_bits
         offered_pps, drops_pps = values("offered_pps", links), values("drops_pps", links)
-        score = {"cost": problem.cost(rates_pps)}
+        score = {"cost": problem.cost(rates_pps, Work())}
         name = f"{_OPTIMUM} {problem.stretch.key}"
         if best := self.optima.get(name, Best, lambda work: self._best(number, work)):
             score["optimum"] = best.cost
@@ -111,12 +121,13 @@ class RoutingEvaluator(Evaluator):
     def evaluate(self, run: MeasuredRun) -> Evaluation:
         """Returns the metrics of each stretch that the run reached, and its final rates. The run's are the last's."""
         keys = [stretch.key for stretch in run.stretches]
-        history, bests = self._history(run, self.optima.for_stretches(_OPTIMUM, keys, Best, self._best))
+        bests = self.optima.for_stretches(_OPTIMUM, keys, Best, self._best)
+        expected = self._expected_costs(run)
+        history, bests = self._history(run, expected, bests)
         scores = [StretchScore(run, history, number, self._problem(number), best) for number, best in enumerate(bests)]
-        stretches = [
-            {"start_s": window.start_s, "end_s": window.end_s, "cost_start": self._entering_cost(run, score.number)}
-            | score.details()
-            for score, window in zip(scores, run.windows, strict=True)
+        stretches: list[dict[str, Any]] = [
+            {"start_s": window.start_s, "end_s": window.end_s, "cost_start": costs and costs.entering} | score.details()
+            for score, window, costs in zip(scores, run.windows, expected, strict=True)
         ]
         metrics = {name: stretches[-1][name] for name in _FROM_LAST_STRETCH} | {
             "cost_start": stretches[0]["cost_start"],
@@ -164,27 +175,45 @@ class RoutingEvaluator(Evaluator):
         weights = [weight for demand in self.scenario.demands for weight in demand.starting_shares]
         return self.subjects.matrix.with_totals(np.array(weights), self.stretches[0].demands_pps)
 
-    def _entering_cost(self, run: MeasuredRun, number: int) -> float:
-        """Returns the cost in a stretch of the splits with which the run entered it."""
-        first_row = run.windows[number].rows.start
-        earlier_pps = run.decided_pps[first_row - 1] if first_row else self._starting_pps
-        problem = self._problem(number)
-        return problem.cost(problem.matrix.with_totals(earlier_pps, problem.stretch.demands_pps))
+    def _expected_costs(self, run: MeasuredRun) -> list[_Expected | None]:
+        """Where that is slow, it is treated as an optimum is: kept in the run folder, and held to a budget."""
 
-    def _history(self, run: MeasuredRun, bests: Sequence[Best | None]) -> tuple[History, list[Best | None]]:
+        def compute(number: int, work: Work) -> _Expected:
+            problem, rows = self._problem(number), run.windows[number].rows
+            earlier_pps = run.decided_pps[rows.start - 1] if rows.start else self._starting_pps
+            entering_pps = problem.matrix.with_totals(earlier_pps, problem.stretch.demands_pps)
+            rates_pps = np.vstack([entering_pps, run.decided_pps[rows]])
+            by_link, utilisations = problem.expected(rates_pps, LinkCosts.cost, LinkCosts.utilisation, work=work)
+            costs = by_link.sum(axis=1)
+            return _Expected(float(costs[0]), costs[1:], utilisations[1:].max(axis=1))
+
+        numbers = range(len(run.stretches))
+        cases = sum(
+            (len(run.windows[number].seconds) + 1) * len(self._problem(number).costs.chances) for number in numbers
+        )
+        if cases * len(self.subjects.matrix.hop_links) <= _MAX_UNBUDGETED_VALUES:
+            return [compute(number, Work()) for number in numbers]
+        keys = [f"from {stretch.start_s} s to {stretch.end_s} s" for stretch in run.stretches]
+        return self.optima.for_stretches("the splits' costs", keys, _Expected, compute)
+
+    def _history(
+        self, run: MeasuredRun, expected: Sequence[_Expected | None], bests: Sequence[Best | None]
+    ) -> tuple[History, list[Best | None]]:
         """Also returns the optima, of which one that is not exact is lowered to any better split that the run found."""
-        cost, cost_measured, max_utilisation = np.zeros((3, len(run.samples.times_s)))
+        cost, cost_measured, max_utilisation = np.full((3, len(run.samples.times_s)), np.nan)
         utilisation = run.samples.table("utilisation", self.subjects.links)
         short_pps = run.demands_pps * (1 - 1e-7) - self.subjects.matrix.sum_by_demand(run.decided_pps)
         withheld = np.asarray(run.withheld_pps.any(axis=1) | (short_pps > 0).any(axis=1))
         lowered = list(bests)
-        for number, (window, best) in enumerate(zip(run.windows, bests, strict=True)):
+        for number, (window, costs, best) in enumerate(zip(run.windows, expected, bests, strict=True)):
             problem, rows = self._problem(number), window.rows
-            costs, utilisations = problem.expected(run.decided_pps[rows], LinkCosts.cost, LinkCosts.utilisation)
-            cost[rows], max_utilisation[rows] = costs.sum(axis=1), utilisations.max(axis=1)
             cost_measured[rows] = self._measured_cost(
                 problem, run.offered_pps[rows], run.drops_pps[rows], utilisation[rows]
             )
+            if not costs:
+                lowered[number] = None
+                continue
+            cost[rows], max_utilisation[rows] = costs.cost, costs.max_utilisation
             least = float(cost[rows][~withheld[rows]].min(initial=np.inf))
             if best and not best.is_exact and least < best.cost:
                 lowered[number] = Best(least, max(best.error - (best.cost - least), 0.0))
@@ -203,9 +232,11 @@ class RoutingEvaluator(Evaluator):
         return np.asarray(without_cross.cost(offered_pps).sum(axis=-1))
 
     def _optimum_metrics(self, problem: Problem, best: Optimum) -> dict[str, float | None]:
-        utilisation, drops_pps = problem.expected(best.rates_pps[None], LinkCosts.utilisation, LinkCosts.drops_pps)
+        utilisation, drops_pps = problem.expected(
+            best.rates_pps[None], LinkCosts.utilisation, LinkCosts.drops_pps, work=Work()
+        )
         return {
-            "cost_start": problem.cost(problem.matrix.on_first_paths(problem.stretch.demands_pps)),
+            "cost_start": problem.cost(problem.matrix.on_first_paths(problem.stretch.demands_pps), Work()),
             "cost": best.cost,
             "cost_optimum": best.cost,
             "gap": 0.0,

@@ -21,6 +21,14 @@ _MIN_PACKETS = 30
 _MIN_MEMORIES = 3  # a window that is shorter than this many of the bursts' memories does not average them
 
 
+class Costs(NamedTuple):
+    """The cost that the links saw, the one that the model expects of the splits, and the model's optimum."""
+
+    measured: float
+    expected: float
+    optimum: float
+
+
 class Fit(NamedTuple):
     """How the measured cost compares with the model's, beyond what chance explains."""
 
@@ -30,10 +38,8 @@ class Fit(NamedTuple):
     too_few_packets: bool = False  # the measured cost is off, but it rests on so few packets that it says nothing
 
 
-def fit(
-    problem: Problem, window: Window, rates_pps: Floats, costs: tuple[float, float, float], *, is_mm1k: bool
-) -> Fit:
-    """Compares the `costs`, which are the measured one, the expected one and the optimum.
+def fit(problem: Problem, window: Window, rates_pps: Floats, costs: Costs, *, is_mm1k: bool) -> Fit:
+    """Compares the costs of a window.
 
     `rates_pps` are the mean rates on the paths in the window, and `is_mm1k` says whether the links are as modelled.
     """

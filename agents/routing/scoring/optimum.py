@@ -17,6 +17,7 @@ from netloop.emulator.records import Floats
 
 _EXACT_WITHIN = 1e-3
 _SEARCH = Limits(tolerance=1e-5, min_gain=1e-6, steps=40, work=10**7)
+_MIN_SEARCH_COSTS = 2  # there is no search if its work would not pay for computing the cost this many times
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,13 @@ def optimum(problem: Problem, work: Work, near_pps: Floats | None = None) -> Opt
         cost = problem.cost(rates_pps, work)
         return Optimum(cost, max(cost - lowest, 0.0), rates_pps)
 
+    before_result = work.spent
     found = result(convex.rates_pps)
     if found.is_exact or problem.costs.at_mean.function:
         return found
     last_work = work.spent + _SEARCH.work
+    if work.spent - before_result > _SEARCH.work / _MIN_SEARCH_COSTS:
+        return found
     for start in sorted([found, *map(result, _simple_splits(problem))], key=lambda start: start.cost):
         end = result(minimise(problem, start.rates_pps, _SEARCH, work))
         found = min(found, end, key=lambda routing: routing.cost)

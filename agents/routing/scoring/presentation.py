@@ -56,8 +56,9 @@ def no_gap_caveats(last: Metrics) -> list[str]:
     reasons = {
         "cut off": "no routing can deliver a demand that is cut off",
         "withheld": "sources sent less than their demands, and the optimum carries all of them",
-        "links saw more": f"{costs}. Probes, or splits that swing between samples, can cause that",
-        "links saw less": f"{costs}. Queues that are not M/M/1/K, or long bursts of cross traffic, can cause that",
+        "links saw more": f"{costs}. Probes, or splits that change within a sample, can cause that",
+        "links saw less": f"{costs}. That happens if queues are not M/M/1/K, or if a trace or long bursts of "
+        "cross traffic were milder at the end than in the rest of the stretch",
     }
     return [f"There is no gap, because {reasons[last['no_gap']]}."] if last["no_gap"] in reasons else []
 
@@ -97,10 +98,12 @@ def _relative(gap: float) -> str:
 
 def _drops_verdict(last: Metrics, drops: int) -> str:
     if not drops:
-        return "No packet was dropped."
+        return "The links counted no drop."
     if last["drops_end_s"] is None:
         return "At the end, drops were still above 1% of their peak."
     since = f"the event at {seconds(last['start_s'])}" if last["start_s"] else "the start"
+    if not last["drops_end_s"]:
+        return f"Since {since}, drops have been under 1% of their peak."
     return f"Drops fell under 1% of their peak {seconds(last['drops_end_s'])} after {since}."
 
 
@@ -190,4 +193,4 @@ def figures(run: MeasuredRun, history: History, final: Window, *, is_exact: bool
 def _needs_log_axis(history: History) -> bool:
     """Whether the cost is always positive, and at some time more than ten times the lowest optimum."""
     optima = history.cost_optimum[history.cost_optimum > 0]
-    return bool(len(optima) and history.cost.min() > 0 and history.cost.max() > 10 * optima.min())
+    return bool(len(optima) and np.nanmin(history.cost) > 0 and np.nanmax(history.cost) > 10 * optima.min())

@@ -29,29 +29,26 @@ class Problem:
     stretch: Stretch
     costs: BurstyCosts
 
-    def cost(self, rates_pps: Floats, work: Work | None = None) -> float:
+    def cost(self, rates_pps: Floats, work: Work) -> float:
         """Returns the expected cost of the whole network, given the rate on each path."""
         (by_link,) = self.expected(rates_pps[None], LinkCosts.cost, work=work)
         return float(by_link.sum())
 
-    def expected(self, rates_pps: Floats, *quantities: Quantity, work: Work | None = None) -> list[Floats]:
+    def expected(self, rates_pps: Floats, *quantities: Quantity, work: Work) -> list[Floats]:
         """Returns the expected value of each quantity on each link, with a row for each row of rates on the paths."""
         steered_pps = self.matrix.on_links(rates_pps)
         tables = [self.costs.mean(quantity, steered_pps) for quantity in quantities]
-        if work:
-            work.spend(self.visits)
+        work.spend(self.visits + len(rates_pps) * len(self.matrix.hop_links) // 2)
         if not len(rates_pps) or not (thinning := self._thinning(steered_pps.max(axis=0))):
             return tables
         rows_at_once = max(_MAX_VALUES // (thinning.hop_count * len(self.costs.chances)), 1)
         for start in range(0, len(rates_pps), rows_at_once):
             rows = slice(start, start + rows_at_once)
             chances, stream_rates_pps, unthinned_pps = self._cases(thinning, rates_pps[rows], steered_pps[rows])
-            traffic_pps, _ = thinning.solve(stream_rates_pps, unthinned_pps)
+            traffic_pps, _ = thinning.solve(stream_rates_pps, unthinned_pps, work)
             for table, quantity in zip(tables, quantities, strict=True):
                 values = quantity(thinning.costs, traffic_pps)
                 table[rows, thinning.links] = chances @ values.reshape(-1, len(chances), len(thinning.links))
-        if work:
-            work.spend(thinning.visits)
         return tables
 
     def derivatives(self, rates_pps: Floats, work: Work) -> tuple[Floats, Floats]:
@@ -62,14 +59,13 @@ class Problem:
         if not (thinning := self._thinning(steered_pps)):
             return self.matrix.along_paths(slopes), curvatures
         chances, stream_rates_pps, unthinned_pps = self._cases(thinning, rates_pps[None], steered_pps[None])
-        traffic_pps, arriving = thinning.solve(stream_rates_pps, unthinned_pps)
-        link_slopes, stream_slopes = thinning.slopes(stream_rates_pps, traffic_pps, arriving)
+        traffic_pps, arriving = thinning.solve(stream_rates_pps, unthinned_pps, work)
+        link_slopes, stream_slopes = thinning.slopes(stream_rates_pps, traffic_pps, arriving, work)
         slopes[thinning.links] = chances @ link_slopes
         curvatures[thinning.links] = chances @ thinning.costs.derivatives(traffic_pps)[1]
         lengths = self.matrix.along_paths(slopes)
         is_path = thinning.streams < self.matrix.path_count
         lengths[thinning.streams[is_path]] = (chances @ stream_slopes)[is_path]
-        work.spend(thinning.visits)
         return lengths, curvatures
 
     def without_thinning(self, drop_weight: float = 1.0) -> "ConvexProblem":

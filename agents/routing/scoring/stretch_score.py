@@ -1,10 +1,11 @@
 """Scores one stretch of a routing run against its optimum, or says why a gap would mislead."""
 
+import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from netloop.agents.routing.scoring.history import History
-from netloop.agents.routing.scoring.model_fit import fit
+from netloop.agents.routing.scoring.model_fit import Costs, fit
 from netloop.agents.routing.scoring.optimum import Best
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.scoring.measured_run import MeasuredRun
@@ -12,6 +13,14 @@ from netloop.agents.scoring.samples import Window
 from netloop.emulator.records import Floats
 
 NoGap = Literal["cut off", "withheld", "not solved", "links saw more", "links saw less"]
+
+_MAX_WITHHELD_SHARE = 1e-3
+
+
+class _Gaps(NamedTuple):
+    gap: float | None = None
+    measured: float | None = None
+    reason: NoGap | None = None  # why `gap` is None
 
 
 @dataclass(frozen=True)
@@ -41,12 +50,11 @@ class StretchScore:
         history, whole, final = self.history, self.run.windows[self.number], self.final
 
         def final_mean(values: Floats) -> float | None:
-            return float(final.mean(values)) if final.length_s else None
+            mean = float(final.mean(values))
+            return None if math.isnan(mean) else mean
 
         cost, measured = final_mean(history.cost), final_mean(history.cost_measured)
-        gap, gap_measured, reason = (
-            (None, None, None) if cost is None or measured is None else self._gaps(cost, measured)
-        )
+        gap, gap_measured, reason = self._gaps(cost, measured) if final.length_s else _Gaps()
         return {
             "cost": cost,
             "cost_optimum": self.best and self.best.cost,
@@ -58,28 +66,43 @@ class StretchScore:
             "max_utilisation": final_mean(history.max_utilisation),
             "drops": int(history.drops[whole.rows].sum()),
             "drops_end_s": history.drops_end_s(whole),
-            "settle_s": None if reason == "cut off" else history.settle_s(whole),
+            "settle_s": None if reason in ("cut off", "withheld", "links saw more") else history.settle_s(whole),
         }
 
-    def _gaps(self, cost: float, measured: float) -> tuple[float | None, float | None, NoGap | None]:
-        """Returns `gap`, `gap_measured`, and the reason if the first is None."""
+    def _gaps(self, cost: float | None, measured: float | None) -> _Gaps:
         run, final = self.run, self.final
         if self.problem.stretch.cut_off(self.problem.matrix, run.paths).any():
-            return None, None, "cut off"
-        if self.history.withheld[final.rows].any():
-            return None, None, "withheld"
-        if not self.best:
-            return None, None, "not solved"
+            return _Gaps(reason="cut off")
+        if self._has_withheld():
+            return _Gaps(reason="withheld")
+        if not self.best or cost is None or measured is None:
+            return _Gaps(reason="not solved")
         optimum = self.best.cost
         gap, gap_measured = (value / optimum - 1 if optimum else 0.0 for value in (cost, measured))
 
         traffic = run.scenario.traffic
         is_mm1k = traffic.model == "flow" or (traffic.arrivals, traffic.service) == ("poisson", "exponential")
-        found = fit(self.problem, final, final.mean(run.decided_pps), (measured, cost, optimum), is_mm1k=is_mm1k)
+        found = fit(self.problem, final, final.mean(run.decided_pps), Costs(measured, cost, optimum), is_mm1k=is_mm1k)
         if found.far_above:
-            return None, gap_measured, "links saw more"
+            return _Gaps(measured=gap_measured, reason="links saw more")
         # A cost other than the paper's has no thinning, so the links see less of it whenever they drop packets.
         is_comparable = not (self.problem.costs.at_mean.function and self.history.drops[final.rows].any())
         if is_comparable and (found.far_below or found.below_optimum):
-            return None, None if found.below_optimum or gap_measured < 0 else gap_measured, "links saw less"
-        return gap, None if found.below_optimum or found.too_few_packets else gap_measured, None
+            return _Gaps(measured=gap_measured if gap_measured >= 0 else None, reason="links saw less")
+        if found.below_optimum or found.too_few_packets:
+            return _Gaps(gap)
+        return _Gaps(gap, gap_measured)
+
+    def _has_withheld(self) -> bool:
+        """Returns whether anything was withheld in the final time, or a notable share in all that the gap speaks for.
+
+        That is the stretch after the warm-up, or for the last stretch the whole run after it.
+        """
+        run, stretch = self.run, self.run.stretches[self.number]
+        if self.history.withheld[self.final.rows].any():
+            return True
+        window = run.scored
+        if stretch is not run.stretches[-1]:
+            window = run.samples.window(max(stretch.start_s, run.scored.start_s), stretch.end_s)
+        withheld, demands = (window.mean(table).sum() for table in (run.withheld_pps, run.demands_pps))
+        return bool(withheld > _MAX_WITHHELD_SHARE * demands)

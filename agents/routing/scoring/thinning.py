@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from netloop.agents.routing.link_costs import LinkCosts
+from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import Indices, Mask
 from netloop.emulator.records import Floats
 
-_TOLERANCE = 1e-10  # in the share of a stream that gets through
+_TOLERANCE = 1e-9  # in the share of a stream that gets through
 _MAX_SWEEPS = 200
+_WORK_PER_UPDATE, _WORK_PER_VALUE = 5000, 4  # in the units of `Work`, by their measured times
 _MAX_HOPS_TO_UPDATE_TOGETHER = 40
 _MAX_SLOPE_ROUNDS = 30
 
@@ -26,7 +28,6 @@ class Thinning:
     Attributes:
         streams: The numbers of those streams.
         links: The links that they cross, in rising order.
-        visits: How many values the methods have worked on so far.
     """
 
     def __init__(self, hop_streams: Indices, hop_links: Indices, hop_reach: Floats, costs: LinkCosts, lossy: Mask):
@@ -40,7 +41,6 @@ class Thinning:
         self._by_link = np.argsort(self._hop_links, kind="stable")
         self._link_starts = np.searchsorted(self._hop_links[self._by_link], np.arange(len(self.links)))
         self.costs = replace(costs.of_links(self.links), cross_pps=np.zeros(len(self.links)))
-        self.visits = 0
 
         # For each hop, the last lossy hop before it in its stream, or −1. That index is a column of ones in the tables.
         self._is_lossy = lossy[self.links][self._hop_links]
@@ -55,7 +55,7 @@ class Thinning:
         """The number of hops of `streams`."""
         return len(self._hop_links)
 
-    def solve(self, rates_pps: Floats, unthinned_pps: Floats) -> tuple[Floats, Floats]:
+    def solve(self, rates_pps: Floats, unthinned_pps: Floats, work: Work) -> tuple[Floats, Floats]:
         """Returns the traffic on each of `links`, and the share of each hop's traffic that is not lost before it.
 
         It takes the rates of `streams`, and the traffic that each of `links` would have if nothing were lost.
@@ -71,14 +71,14 @@ class Thinning:
                 passed = arriving * (1 - loss[:, hop_columns])
                 change = max(change, np.abs(passed - through[:, hops]).max())
                 through[:, hops] = passed
-                self.visits += 4 * passed.size + 5000
+                work.spend(_WORK_PER_UPDATE + _WORK_PER_VALUE * passed.size)
             if change < _TOLERANCE:
                 break
         arriving = through[:, self._before]
-        self.visits += 10 * arriving.size
+        work.spend(_WORK_PER_VALUE * arriving.size)
         return np.maximum(unthinned_pps - self._on_links(meant_pps * (1 - arriving)), 0), arriving
 
-    def slopes(self, rates_pps: Floats, traffic_pps: Floats, arriving: Floats) -> tuple[Floats, Floats]:
+    def slopes(self, rates_pps: Floats, traffic_pps: Floats, arriving: Floats, work: Work) -> tuple[Floats, Floats]:
         """Returns the cost of one more packet a second on each of `links`, and on each of `streams`.
 
         That packet makes the link drop more of the others, which then cost nothing on their later links. So a link's
@@ -95,7 +95,7 @@ class Thinning:
             updated = np.clip(direct + pass_slopes * self._on_links(so_far[:, last_hops] - so_far), -1, direct)
             converged = np.abs(updated - slopes).max() < 1e-6 * np.abs(direct).max()
             slopes = 0.3 * slopes + 0.7 * updated  # a full step can oscillate where paths form a cycle
-            self.visits += 4 * hop_pps.size + 5000
+            work.spend(_WORK_PER_UPDATE + _WORK_PER_VALUE * hop_pps.size)
             if converged:
                 break
         return slopes, np.add.reduceat(arriving * slopes[:, self._hop_links], self._first_hops, axis=1)

@@ -109,7 +109,8 @@ def test_a_users_rate_controller_gets_the_whole_scorecard(limited):
 
 def test_a_users_series_keeps_its_name_and_is_summarised_by_subject_over_the_scored_time(limited):
     summary, series = limited.summary, limited.stored_run.series
-    assert summary.metrics["fairness"] == 7
+    assert (summary.metrics["fairness"], summary.metrics["network_fairness"]) == (7, pytest.approx(0.8))
+    assert "fairness is the agents' own series" in summary.warnings[0]
     means = {(entry["metric"], entry["subject"]): entry["mean"] for entry in summary.details["series"]}
     assert means == {("delivered_bps", "p"): 33, ("delivered_bps", "q"): 133, ("fairness", "a"): 7}
     assert series["delivered_bps"]["p"].values[-1] == 59.5

@@ -93,7 +93,7 @@ def test_a_demand_that_is_cut_off_gives_no_gap_and_is_named_first(run):
 def test_a_best_split_that_the_traffic_does_not_follow_is_scored_by_what_the_links_saw(run, protocol, settings):
     metrics, evaluation = run(protocol, settings)
     assert metrics["cost"] == pytest.approx(metrics["cost_optimum"])
-    assert metrics["gap"] is None
+    assert (metrics["gap"], metrics["settle_s"]) == (None, None)
     assert metrics["gap_measured"] > 500  # at least 800 drops a second, over an optimum of 1.44
     assert evaluation.verdict.startswith("There is no gap, because the links saw a cost of")
 
@@ -120,3 +120,19 @@ def test_the_last_row_and_the_verdict_give_one_answer_wherever_the_last_event_is
     assert metrics["cost_optimum"] == pytest.approx(4 * 0.225**2)
     (table,) = [table for table in evaluation.tables if "gap" in table.header]
     assert f"{table.rows[-1][table.header.index('gap')]} above" in evaluation.verdict
+
+
+class Late(netloop.RoutingProtocol):
+    """Splits evenly, and sends nothing until just before the last tenth."""
+
+    async def source(self, node, flow):
+        flow.split([1, 1])
+        flow.limit(0)
+        await asyncio.sleep(53)
+        flow.limit(1e12)
+
+
+def test_withholding_until_the_cost_is_taken_gives_no_gap_and_no_better_mlu_ratio(run):
+    metrics, _ = run(Late)
+    assert (metrics["gap"], metrics["gap_measured"], metrics["settle_s"]) == (None, None, None)
+    assert (metrics["mlu_ratio_p50"], metrics["mlu_ratio_p95"]) == pytest.approx((1, 1), abs=0.05)
