@@ -15,10 +15,12 @@ from netloop.analysis.folder import RunFolder
 from netloop.analysis.overview import Overview, read_overview
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.summary import Summary, timing_verdict
+from netloop.emulator.records import Series
 
 _Chart = TypeVar("_Chart", TimeChart, Cdf)
 
 _MAX_DIFFERENCES = 40
+_NO_LINE = Series(np.zeros(0), np.zeros(0))
 _NOT_PART_OF_THE_EXPERIMENT = ("name", "speed", "record_every", "seed")
 
 
@@ -160,7 +162,8 @@ def _by_title(charts_by_run: Mapping[str, Sequence[_Chart]]) -> Collection[dict[
 
 def _merged(charts: Mapping[str, _Chart], runs: Sequence[ComparedRun]) -> _Chart:
     """Merges charts that have a single line into one that has a line for each run."""
-    lines = {name: line for name, chart in charts.items() for line in chart.lines.values()}
+    lines = dict.fromkeys((run.name for run in runs), _NO_LINE)  # so that a run has the same colour in every chart
+    lines |= {name: line for name, chart in charts.items() for line in chart.lines.values()}
     notes = list(dict.fromkeys(chart.note for chart in charts.values() if chart.note))
     if missing := [run.name for run in runs if run.name not in charts]:
         notes.append(f"There is no such line for {', '.join(missing)}.")

@@ -57,6 +57,8 @@ def sweep_columns(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
 
 def sweep_stretch_columns(folder: SweepFolder, metrics: Sequence[str]) -> Columns:
     """Returns `sweep_columns` for each stretch of each run, with the columns start_s and end_s after seed."""
+    if folder.design.format == 1:
+        raise InputError("a sweep in format 1 kept no stretches. Sweep again into another folder.", str(folder.path))
     rows = (row for cells, run in _sweep_runs(folder) for row in _stretch_rows(run.stretches, cells))
     return _metric_columns((*folder.design.vary, "seed", *_STRETCH_TIMES), rows, metrics)
 

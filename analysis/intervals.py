@@ -1,7 +1,7 @@
 """Means over seeds, with 95% confidence intervals from Student's t distribution."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypedDict
 
 import numpy as np
@@ -35,17 +35,17 @@ def interval(values: Iterable[float | None]) -> Interval:
     return Interval(mean=mean, low=mean - half_width, high=mean + half_width, n=count)
 
 
-def interval_text(estimate: Interval | None, runs: int) -> str:
+def interval_text(estimate: Interval | None, runs: int, write: Callable[[float], str] = readable) -> str:
     """Returns text such as "1.25 ± 0.03", or "1.25 ± 0.03 (3 of 5)" if only some of the runs gave a value.
 
     The count matters, because the runs without a value are often those in which something never happened.
     """
     if not estimate or estimate["mean"] is None:
         return "–"
-    text = readable(estimate["mean"])
+    text = write(estimate["mean"])
     if estimate["high"] is not None:
         half_width = estimate["high"] - estimate["mean"]
-        text += " ± " + readable(float(f"{half_width:.2g}"))
+        text += " ± " + write(float(f"{half_width:.2g}"))
     if estimate["n"] < runs:
         text += f" ({estimate['n']} of {runs})"
     return text

@@ -62,8 +62,7 @@ class Overview(msgspec.Struct, frozen=True):
     def of(cls, run: StoredRun) -> Self:
         """Returns the overview of a run that has been scored."""
         evaluation = run.evaluation
-        own = [figure for figure in evaluation.figures if figure.title not in scorecard_figures.TITLES]
-        figures = [*scorecard_figures.for_comparison(run.scorecard), *own]
+        figures = [*scorecard_figures.for_comparison(run.scorecard), *run.own_figures]
         return cls(
             verdict=evaluation.verdict,
             has_caveats=bool(evaluation.caveats),

@@ -7,7 +7,7 @@ from netloop.analysis import trace
 from netloop.analysis.asynchrony import agents_table
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.stored_run import StoredRun
-from netloop.analysis.summary import Summary, timing_verdict
+from netloop.analysis.summary import Summary, deployment_warnings, timing_verdict
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.scenario import Scenario
@@ -22,7 +22,7 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
     parts: list[Notice | Table | Figure] = [
         *(Notice(text, warning=text == " ".join(evaluation.caveats)) for text in evaluation.verdict.splitlines()),
         Notice(timing_verdict(summary), warning=not summary.fidelity.faithful),
-        *(Notice(text, warning=True) for text in _warnings(summary, scenario, evaluation.verdict)),
+        *(Notice(text, warning=True) for text in _warnings(summary, scenario)),
         *(table for table in evaluation.tables if table.headline),
         *evaluation.figures,
     ]
@@ -39,13 +39,13 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
     return Page(f"{summary.scenario}: {summary.protocol}", parts, scenario)
 
 
-def _warnings(summary: Summary, scenario: Scenario, verdict: str) -> list[str]:
+def _warnings(summary: Summary, scenario: Scenario) -> list[str]:
     warnings = []
     if summary.status != "completed":
         warnings.append(f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(scenario.duration_s)}.")
     if summary.error:
         warnings.append(summary.error)
-    return [*warnings, *(warning for warning in summary.warnings if warning not in verdict)]
+    return [*warnings, *deployment_warnings(summary)]
 
 
 def _early_messages(stored_run: StoredRun) -> Timeline:

@@ -12,9 +12,9 @@ from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.scoring.optima import Optima
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.optima_file import read_optima
+from netloop.analysis.optima_file import read_optima, write_optima
 from netloop.analysis.store import read_records, read_run_status
-from netloop.analysis.summary import RunStatus, Status, Summary
+from netloop.analysis.summary import RunStatus, Status, Summary, deployment_warnings
 from netloop.loader import load_scenario
 
 
@@ -30,11 +30,19 @@ class StoredRun(EvaluatedRun):
 
     @classmethod
     def read(cls, folder: RunFolder, on_progress: Callable[[str, int, int], None] = Optima.on_progress) -> Self:
-        """Reads and scores a run folder. `on_progress` hears of any optimum that the folder lacks, as it is solved."""
+        """Reads and scores a run folder. `on_progress` hears of any optimum that the folder lacks, as it is solved.
+
+        If the run's own scoring was interrupted, what is solved here is added to the folder's optima.
+        """
         evaluator = registry.evaluator_of(load_scenario(folder.scenario).scenario)
-        evaluator.optima.answers.update(read_optima(folder))
+        stored = read_optima(folder)
+        evaluator.optima.answers.update(stored)
         evaluator.optima.on_progress = on_progress
-        return cls.scored_by(evaluator, folder)
+        run = cls.scored_by(evaluator, folder)
+        if folder.optima.exists() and len(evaluator.optima.answers) > len(stored):
+            with suppress(OSError):  # the folder may be read-only
+                write_optima(folder, evaluator.optima)
+        return run
 
     @classmethod
     def scored_by(cls, evaluator: Evaluator, folder: RunFolder) -> Self:
@@ -44,9 +52,6 @@ class StoredRun(EvaluatedRun):
 
     def make_summary(self, run_status: RunStatus, wall_s: float, assumed: Sequence[str] = ()) -> Summary:
         """Builds the summary from this evaluation, the run's final status, its wall time and what it assumed."""
-        warnings = [incident.describe() for incident in run_status.incidents]
-        if run_status.ignored:
-            warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
         return Summary(
             **msgspec.structs.asdict(run_status),
             scenario=self.scenario.name,
@@ -56,7 +61,7 @@ class StoredRun(EvaluatedRun):
             status=self._ending(run_status),
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
-            warnings=(*warnings, *self.evaluation.caveats),
+            warnings=(*deployment_warnings(run_status), *self.evaluation.caveats),
             assumed=tuple(assumed),
             metrics=self.evaluation.metrics,
             details=self.evaluation.details,

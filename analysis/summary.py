@@ -93,6 +93,14 @@ class Summary(RunStatus, frozen=True, kw_only=True):
     details: dict[str, Any]
 
 
+def deployment_warnings(run_status: RunStatus) -> list[str]:
+    """Returns a warning for each incident, and for messages that were ignored."""
+    warnings = [incident.describe() for incident in run_status.incidents]
+    if run_status.ignored:
+        warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
+    return warnings
+
+
 def to_json(value: object) -> str:
     """Returns a value as indented, strict JSON, in which NaN and infinities are null. It accepts NumPy values."""
     return json.dumps(json.loads(msgspec.json.encode(value, enc_hook=encode_numpy)), indent=2)

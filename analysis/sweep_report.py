@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from netloop.agents.scoring import scorecard
+from netloop.agents.scoring import scorecard, scorecard_text
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
+from netloop.agents.scoring.numbers import percent, readable
 from netloop.analysis.intervals import interval_text
 from netloop.analysis.page import Notice, Page
 from netloop.analysis.sweep_figures import sweep_figures
@@ -16,7 +17,7 @@ _VERDICT_METRICS = ("delivered_share", "loss_ratio", "delay_mean_s")
 
 def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     """Returns the page that a sweep folder holds as `report.html`."""
-    design = folder.design
+    design, rows = folder.design, by_the_links(rows)
     headline_metrics = headline(design, rows)
     other_metrics = [name for name in _metric_names(rows) if name not in headline_metrics]
     parts: list[Notice | Table | Figure] = [
@@ -30,6 +31,22 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     return Page(f"{design.scenario}: {', '.join(design.vary) or 'seeds'}", parts)
 
 
+def by_the_links(rows: Sequence[SweepRow]) -> list[SweepRow]:
+    """Returns rows in which each name of the scorecard has the scorecard's meaning, so that they can be ranked by it.
+
+    A series that the agents recorded under such a name gets "agents_" before it.
+    """
+    found = []
+    for row in rows:
+        metrics = dict(row["metrics"])
+        for name in scorecard.KEYS:
+            if name in metrics and scorecard.NETWORK_PREFIX + name in metrics:
+                metrics[f"agents_{name}"] = metrics[name]
+                metrics[name] = metrics.pop(scorecard.NETWORK_PREFIX + name)
+        found.append(row | {"metrics": metrics})
+    return found
+
+
 def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
     """Returns the metrics to show first: the scorecard's, those that the protocols share, and the message age.
 
@@ -41,7 +58,8 @@ def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
     shown = [name for name in wanted if name in measured or (name in design.headline and name in _metric_names(rows))]
     if not shown:
         return _metric_names(rows)[:5]
-    return [*shown, "age_mean_s"] if "age_mean_s" in measured else shown
+    ages = [row["metrics"]["age_mean_s"]["mean"] for row in rows if "age_mean_s" in row["metrics"]]
+    return [*shown, "age_mean_s"] if ages and None not in ages else shown
 
 
 def sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str], title: str) -> Table:
@@ -50,7 +68,7 @@ def sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence
     for row in rows:
         settings = [setting_label(value) for value in row["settings"].values()]
         runs = f"{row['runs']}, {row['failed']} failed" if row["failed"] else str(row["runs"])
-        means = [interval_text(row["metrics"].get(name), row["runs"]) for name in metrics]
+        means = [_cell(row, name) for name in metrics]
         table_rows.append((*settings, runs, *means))
     return Table(title, (*design.vary, "runs", *metrics), table_rows, headline=True)
 
@@ -63,6 +81,17 @@ def sweep_warnings(rows: Sequence[SweepRow]) -> list[str]:
     if unfaithful:
         warnings.append(f"{unfaithful} runs were not faithful. Lower --speed.")
     return warnings
+
+
+def _cell(row: SweepRow, metric: str) -> str:
+    """Writes a mean and its interval as a run's report writes that metric."""
+    estimate = row["metrics"].get(metric)
+    if metric not in ("gap", "gap_measured"):
+        return interval_text(estimate, row["runs"], scorecard_text.FORMATS.get(metric, readable))
+    if not estimate or estimate["mean"] is None or estimate["mean"] < 1:
+        return interval_text(estimate, row["runs"], percent)
+    times_optimum = estimate | {"mean": estimate["mean"] + 1, "high": estimate["high"] and estimate["high"] + 1}
+    return interval_text(times_optimum, row["runs"], lambda times: f"{readable(float(f'{times:.3g}'))}×")
 
 
 def _metric_names(rows: Sequence[SweepRow]) -> list[str]:
@@ -97,7 +126,7 @@ def _lowest_and_highest(rows: Sequence[SweepRow], metric: str) -> str:
     """Says which combinations gave the metric's lowest and highest mean, and whether their intervals overlap."""
 
     def describe(row: SweepRow) -> str:
-        return f"{interval_text(row['metrics'][metric], row['runs'])} with {_combination_label(row)}"
+        return f"{_cell(row, metric)} with {_combination_label(row)}"
 
     if len(rows) == 1:
         return f"{metric} is {describe(rows[0])}."

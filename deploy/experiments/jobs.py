@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from netloop.agents import registry
+from netloop.agents.scoring.scorecard_figures import for_comparison
 from netloop.analysis.evaluated_run import EvaluatedRun
 from netloop.analysis.summary import RunStatus, finite_metrics
 from netloop.analysis.sweep_curve import curve_of
@@ -83,5 +84,5 @@ def _unpack(job: Job, folder: str) -> Scenario:
 def _outcome(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:
     metrics = finite_metrics(run.evaluation.metrics | {"messages": run_status.messages.sent})
     numbers = {name: None if value is None else float(value) for name, value in metrics.items()}
-    curve = curve_of(run.evaluation.figures, run.end_s)
+    curve = curve_of([*run.own_figures, *for_comparison(run.scorecard)], run.end_s)
     return SweepRun(numbers, None, run_status.fidelity.faithful, curve, run.stretch_metrics)

@@ -80,3 +80,6 @@ def test_a_stop_during_scoring_ends_the_solving_and_a_later_report_finishes_it(r
     assert summary.metrics["delivered_share"] > 0
     assert any("stopped after it had solved the optimum for 2 of 30" in warning for warning in summary.warnings)
     assert not StoredRun.read(stored_run.folder).evaluation.caveats
+    solves.clear()
+    StoredRun.read(stored_run.folder)
+    assert not solves
