@@ -1,4 +1,4 @@
-"""What users stored opens whole in every later release. The files under format-N/ are never changed."""
+"""What users stored opens whole in every later release. The files under format-1/ are never changed."""
 
 import json
 import shutil
