@@ -12,7 +12,7 @@ from netloop.analysis.sweep_figures import sweep_figures
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, setting_label
 
 _MAX_ERRORS_SHOWN = 10
-_VERDICT_METRICS = ("delivered_share", "loss_ratio", "delay_mean_s")
+_VERDICT_METRICS = ("delivered_share", "delay_mean_s")
 
 
 def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
@@ -21,7 +21,7 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     headline_metrics = headline(design, rows)
     other_metrics = [name for name in _metric_names(rows) if name not in headline_metrics]
     parts: list[Notice | Table | Figure] = [
-        Notice(_verdict(design, rows, headline_metrics)),
+        *map(Notice, _verdict(design, rows, headline_metrics)),
         _completion_notice(design, rows),
         *(Notice(warning, warning=True) for warning in sweep_warnings(rows)),
         sweep_table(design, rows, headline_metrics, "Means, with 95% intervals"),
@@ -109,8 +109,8 @@ def _completion_notice(design: SweepDesign, rows: Sequence[SweepRow]) -> Notice:
     return Notice(text, warning=completed < design.runs)
 
 
-def _verdict(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str]) -> str:
-    """Returns the report's first sentences: on delivery, loss and delay, and on the protocols' first metric."""
+def _verdict(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[str]) -> list[str]:
+    """Returns the report's first sentences: on delivery and delay, and on the protocols' first metric."""
     about = [*_VERDICT_METRICS, *design.headline[:1]]
     if "gap" in about:
         about.append("gap_measured")
@@ -119,7 +119,7 @@ def _verdict(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequence[st
         measured = [row for row in rows if metric in row["metrics"] and row["metrics"][metric]["mean"] is not None]
         if measured:
             sentences.append(_lowest_and_highest(measured, metric))
-    return " ".join(sentences) or "No run gave a result."
+    return sentences or ["No run gave a result."]
 
 
 def _lowest_and_highest(rows: Sequence[SweepRow], metric: str) -> str:

@@ -30,7 +30,9 @@ def seconds(value: float | None) -> str:
 
 def share(value: float | None) -> str:
     """Formats a fraction of a whole as a percentage, with enough digits to tell a small one from none, and from all."""
-    if value is not None and 1e-9 <= value < 1e-3:
+    if value is not None and 1e-9 <= value < 1e-6:
+        return "<0.0001%"
+    if value is not None and 1e-6 <= value < 1e-3:
         decimals = 1 - math.floor(math.log10(100 * value))  # for two significant digits
         return f"{value:.{decimals}%}"
     if value is not None and 0.9999 < value < 1 - 1e-6:
