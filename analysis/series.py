@@ -33,7 +33,7 @@ def records_from_blocks(blocks: Blocks) -> Records:
 
     The arrays are read-only, because series that were recorded together share one array of times.
     """
-    parts: dict[str, dict[str, list[Series]]] = {}
+    records: Records = {}
     for metric, subjects in sorted(blocks):
         names = json.loads(subjects)
         # The first column holds the times, and each further column the values of one subject.
@@ -41,20 +41,15 @@ def records_from_blocks(blocks: Blocks) -> Records:
         if (columns[0, 1:] < columns[0, :-1]).any():  # several processes have recorded these subjects
             columns = columns[:, np.argsort(columns[0], kind="stable")]
         columns.flags.writeable = False
-        times_s, by_subject = columns[0], parts.setdefault(metric, {})
+        times_s, by_subject = columns[0], records.setdefault(metric, {})
         for subject, values in zip(names, columns[1:], strict=True):
-            by_subject.setdefault(subject, []).append(Series(times_s, values))
-    return {
-        metric: {subject: _merge(series_parts) for subject, series_parts in by_subject.items()}
-        for metric, by_subject in parts.items()
-    }
+            series = Series(times_s, values)
+            by_subject[subject] = _merge(by_subject[subject], series) if subject in by_subject else series
+    return records
 
 
-def _merge(parts: list[Series]) -> Series:
-    """Merges the parts of one series into time order."""
-    if len(parts) == 1:
-        return parts[0]
-    times_s = np.concatenate([part.times_s for part in parts])
-    values = np.concatenate([part.values for part in parts])
+def _merge(one: Series, other: Series) -> Series:
+    """Merges two parts of a series into time order."""
+    times_s, values = np.append(one.times_s, other.times_s), np.append(one.values, other.values)
     order = np.argsort(times_s, kind="stable")
     return Series(times_s[order], values[order])

@@ -35,7 +35,7 @@ class Chunk(msgspec.Struct, frozen=True):
         return np.frombuffer(self.data, "<f8").reshape(-1, 1 + len(self.subjects))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Series:
     """The values of one metric for one subject, and the time of each."""
 
