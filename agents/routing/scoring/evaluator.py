@@ -1,6 +1,6 @@
 """Scores a routing run against the optimum of each stretch between events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -53,17 +53,15 @@ class RoutingEvaluator(Evaluator):
         super().__init__(scenario)
         self._cost_function = cost_function
         self._problems: dict[int, Problem] = {}
-        self._first_best_pps: Floats | None = None
+        self._warm_starts: dict[int, tuple[Floats, int]] = {}
 
     def best_routing(self, number: int, work: Work) -> Optimum:
-        """Solves the stretch of this number.
-
-        Every search begins at the first stretch's answer. Beginning at the previous one would make the last digits
-        depend on the order in which the stretches were asked for.
-        """
-        if self._first_best_pps is None and self.scenario.demands:
-            self._first_best_pps = convex_optimum(self._problem(0), Work(work.should_stop)).rates_pps
-        return optimum(self._problem(number), work, self._first_best_pps)
+        """Solves the stretch of this number."""
+        if not self.scenario.demands:
+            return optimum(self._problem(number), work)
+        near_pps, spent = self._warm_start(number - number % 2, work.should_stop)
+        work.spend(spent)
+        return optimum(self._problem(number), work, near_pps)
 
     def solve(self) -> Evaluation:
         """Returns the optimum of every stretch. The metrics and the rates are the last one's, but for `cost_start`."""
@@ -163,6 +161,19 @@ class RoutingEvaluator(Evaluator):
                 self.subjects.matrix, stretch, BurstyCosts.of(stretch, self._cost_function)
             )
         return self._problems[number]
+
+    def _warm_start(self, number: int, should_stop: Callable[[], bool]) -> tuple[Floats, int]:
+        """Returns an even stretch's best rates without thinning, and the work that they took.
+
+        Searches begin at these, and not at whatever was solved last, or their last digits would depend on the order in
+        which they were asked for. The even stretches form a binary tree, in which each begins at its parent's rates.
+        """
+        if number not in self._warm_starts:
+            parent = number & (number - 1)
+            near_pps = self._warm_start(parent, should_stop)[0] if number else None
+            work = Work(should_stop)
+            self._warm_starts[number] = convex_optimum(self._problem(number), work, near_pps).rates_pps, work.spent
+        return self._warm_starts[number]
 
     def _best(self, number: int, work: Work) -> Best:
         """Returns the optimum without its rates, which scoring does not need and a run folder does not keep."""
