@@ -60,7 +60,7 @@ def _scoring_row(name: str, target: str, scenario: netloop.Scenario, out: Path, 
 
 def _comparison_row(folder: Path, repeats: int) -> Row:
     """The day is Abilene's, with new cross traffic on one link every five minutes."""
-    link = netloop.load("sndlib/abilene").network.links[0]
+    link = netloop.load("sndlib/abilene", {"traffic.load": 0.6}).network.links[0]
     events = [
         {"kind": "cross", "at": 300 * number, "link": link.ends, "rate": f"{link.capacity_bps * share:.0f}bps"}
         for number, share in enumerate(0.2 + 0.15 * np.sin(np.linspace(0, 2 * np.pi, _DAY_EVENTS)))
