@@ -40,7 +40,7 @@ class DefaultEvaluator(Evaluator):
         metrics = {metric: _final_mean(subjects.values(), run.end_s) for metric, subjects in own_records.items()}
         utilisations = [_final_mean([series], run.end_s) for series in run.records.get("utilisation", {}).values()]
         metrics["max_utilisation"] = max((value for value in utilisations if value is not None), default=None)
-        metrics["drops"] = round(float(run.samples.spans_s @ run.drops_pps.sum(axis=1)))
+        metrics["drops"] = run.total_drops
         entries = own_series.summaries(run)
         tables = [own_series.table(run, entries)]
         return Evaluation(metrics, {"series": entries}, figures=own_series.figures(run), tables=tables)

@@ -80,6 +80,11 @@ class MeasuredRun:
         """The packets that each link dropped, those of cross traffic included."""
         return self.samples.table("drops_pps", self.subjects.links)
 
+    @property
+    def total_drops(self) -> int:
+        """The packets that all links dropped in the whole run."""
+        return round(float(self.samples.spans_s @ self.drops_pps.sum(axis=1)))
+
     @cached_property
     def loads(self) -> Floats:
         """Each link's offered traffic over its capacity."""
@@ -116,6 +121,11 @@ class MeasuredRun:
         if self.routes or has_moved or self.decided_pps[:, ~matrix.is_first_path].any():
             return np.ones(matrix.path_count, bool)
         return matrix.is_first_path
+
+    @property
+    def has_choice_of_paths(self) -> bool:
+        """Whether the protocol could use more than one path for some demand."""
+        return bool((self.paths != self.subjects.matrix.is_first_path).any())
 
     @cached_property
     def deliveries(self) -> Deliveries | None:

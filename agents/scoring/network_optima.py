@@ -58,7 +58,7 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
         return least
     matrix = run.subjects.matrix
     cross_loads = run.by_sample([stretch.cross_pps for stretch in run.stretches]) / run.capacity_pps
-    if (run.paths == matrix.is_first_path).all():
+    if not run.has_choice_of_paths:
         sent_pps = run.by_sample([stretch.live_paths(matrix) * run.paths.astype(float) for stretch in run.stretches])
         sent_pps *= run.sending_pps[:, matrix.path_demands]
         return np.asarray((matrix.on_links(sent_pps) / run.capacity_pps + cross_loads).max(axis=1))
@@ -88,7 +88,7 @@ def _fair(run: MeasuredRun, stretch: Stretch, work: Work) -> Floats:
     """Shares what the mean cross traffic leaves of each link."""
     matrix, network = run.subjects.matrix, run.scenario.network
     spare_pps = stretch.links.capacity_pps * stretch.links.up - stretch.cross_pps
-    if (run.paths != matrix.is_first_path).any():
+    if run.has_choice_of_paths:
         return max_min_over_paths(matrix, stretch.demands_pps, run.paths, spare_pps, work)
     work.spend(len(stretch.demands_pps) * len(matrix.hop_links))
     min_pps = np.array([demand.min_rate_bps or 0.0 for demand in run.scenario.demands]) / network.packet_bits

@@ -112,10 +112,6 @@ class PathMatrix:
         sizes = self.paths_per_demand
         return np.repeat((sizes > 1) & (demands > 0), sizes)
 
-    def links_of(self, paths: Mask) -> Indices:
-        """Returns the sorted numbers of the links that any of these paths cross."""
-        return np.unique(self.hop_links[paths[self.hop_paths]])
-
     def blocks(self, free: Mask) -> Iterator[tuple[slice, Indices, Floats]]:
         """Yields a dense part of the matrix for each demand whose paths are free.
 

@@ -97,7 +97,7 @@ class AbrEvaluator(Evaluator):
         measured = [{"flows": self._measured_flows(run, number)} for number in range(len(run.stretches))]
 
         metrics = combined_statistics(switches)
-        metrics["drops"] = round(float(run.samples.spans_s @ run.drops_pps.sum(axis=1)))
+        metrics["drops"] = run.total_drops
         if run.deliveries is None and not metrics["drops"]:
             # A run of format 1 did not count deliveries. But with nothing lost, they are what was sent.
             sent_pps = np.array([flow["rate_pps"] for flow in measured[-1]["flows"]])

@@ -127,9 +127,10 @@ class RoutingEvaluator(Evaluator):
             {"start_s": window.start_s, "end_s": window.end_s, "cost_start": costs and costs.entering} | score.details()
             for score, window, costs in zip(scores, run.windows, expected, strict=True)
         ]
+        drops = int(history.drops.sum())
         metrics = {name: stretches[-1][name] for name in _FROM_LAST_STRETCH} | {
             "cost_start": stretches[0]["cost_start"],
-            "drops": int(history.drops.sum()),
+            "drops": drops,
             "overlap": mean_overlap(run.records, run.records.get("overlap", {})),
         }
         final = scores[-1].final
@@ -145,7 +146,7 @@ class RoutingEvaluator(Evaluator):
         return Evaluation(
             metrics,
             details,
-            presentation.run_verdict(stretches[-1], final, int(history.drops.sum())),
+            presentation.run_verdict(stretches[-1], final, drops),
             caveats=presentation.no_gap_caveats(stretches[-1])
             + unsolved(_OPTIMUM, bests, interrupted=self.optima.interrupted),
             series={metric: {"network": history.series(values)} for metric, values in derived.items()},
