@@ -66,7 +66,7 @@ class EvaluatedRun:
 
 
 def evaluate_run(records: Records, evaluator: Evaluator) -> EvaluatedRun:
-    """Scores the records of a run of the evaluator's scenario: first by the scorecard, and then by the evaluator.
+    """Scores the records of a run of the evaluator's scenario, by the scorecard and by the evaluator.
 
     A run that was cut short is scored up to the last moment for which the records of every link arrived.
     """

@@ -48,7 +48,9 @@ def as_sent(run: MeasuredRun) -> list[Stretch]:
 
 
 def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | None]) -> Floats:
-    """Returns the least MLU of what was sent in each sample, or NaN. It takes those of the stretches of `as_sent`.
+    """Returns the least MLU of what was sent in each sample, or NaN where it is unknown.
+
+    `least_by_stretch` has the least MLU of each stretch that `as_sent` returns.
 
     Rates that a controller limits change within a stretch. With one path for each demand, the result is then still
     exact. With more, the stretch's value is scaled by the total that the sample sent.

@@ -49,7 +49,7 @@ class Optima:
         answers: The answers, by a name that says what was solved.
         should_stop: Solvers call this often, and give up when it returns True.
         on_progress: Is told what is being solved, for how many stretches that is done, and how many there are.
-        interrupted: Whether a stretch was left unsolved because of that.
+        interrupted: Whether a stretch was left unsolved because the user asked to stop.
     """
 
     answers: dict[str, Answer] = field(default_factory=dict)

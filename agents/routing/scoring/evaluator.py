@@ -35,7 +35,13 @@ _MAX_UNBUDGETED_VALUES = 10**7  # hops × states × samples, in a whole run
 
 @dataclass(frozen=True)
 class _Expected:
-    """What the model expects of the splits in one stretch: of those that it began with, and of each sample's."""
+    """The expected results of a run's splits in one stretch.
+
+    Attributes:
+        entering: The cost of the splits with which the run entered the stretch.
+        cost: The cost of the splits in each sample.
+        max_utilisation: The utilisation of the busiest link in each sample.
+    """
 
     entering: float
     cost: Floats
@@ -117,7 +123,7 @@ class RoutingEvaluator(Evaluator):
         )
 
     def evaluate(self, run: MeasuredRun) -> Evaluation:
-        """Returns the metrics of each stretch that the run reached, and its final rates. The run's are the last's."""
+        """Scores each stretch that the run reached. The run's own costs and gaps are those of its last stretch."""
         keys = [stretch.key for stretch in run.stretches]
         bests = self.optima.for_stretches(_OPTIMUM, keys, Best, self._best)
         expected = self._expected_costs(run)
@@ -188,7 +194,10 @@ class RoutingEvaluator(Evaluator):
         return self.subjects.matrix.with_totals(np.array(weights), self.stretches[0].demands_pps)
 
     def _expected_costs(self, run: MeasuredRun) -> list[_Expected | None]:
-        """Where that is slow, it is treated as an optimum is: kept in the run folder, and held to a budget."""
+        """Returns what the model expects the run's splits to cost in each stretch, or None for one that is left out.
+
+        In a large run this is slow. The results are then stored with the optima, and have a budget of their own.
+        """
 
         def compute(number: int, work: Work) -> _Expected:
             problem, rows = self._problem(number), run.windows[number].rows
@@ -211,7 +220,10 @@ class RoutingEvaluator(Evaluator):
     def _history(
         self, run: MeasuredRun, expected: Sequence[_Expected | None], bests: Sequence[Best | None]
     ) -> tuple[History, list[Best | None]]:
-        """Also returns the optima, of which one that is not exact is lowered to any better split that the run found."""
+        """Returns the run's history, and the optimum that each stretch is scored against.
+
+        If an optimum is not exact and the run found a cheaper split, that split's cost replaces it.
+        """
         cost, cost_measured, max_utilisation = np.full((3, len(run.samples.times_s)), np.nan)
         utilisation = run.samples.table("utilisation", self.subjects.links)
         short_pps = run.demands_pps * (1 - 1e-7) - self.subjects.matrix.sum_by_demand(run.decided_pps)
