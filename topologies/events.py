@@ -181,6 +181,7 @@ class LinkEvent(Event):
         capacity_bps: The new capacity.
         delay_s: The new one-way propagation delay.
         buffer: The new buffer, in packets.
+        loss: The new probability of random loss.
         up: False takes the link down, and True brings it back.
         oneway: Whether only the direction given changes. By default, both do.
     """
@@ -189,12 +190,13 @@ class LinkEvent(Event):
     capacity_bps: Capacity | None = None
     delay_s: Delay | None = None
     buffer: Buffer | None = None
+    loss: Fraction | None = None
     up: bool | None = None
     oneway: bool = False
 
     def __post_init__(self) -> None:
         if not changed_fields(self):
-            raise InputError("this changes nothing. Give capacity, delay, buffer or up.")
+            raise InputError("this changes nothing. Give capacity, delay, buffer, loss or up.")
 
     @property
     def directions(self) -> tuple[Ends, ...]:

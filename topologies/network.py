@@ -37,6 +37,8 @@ class Link:
     """The number of packets that the link can hold, counting the one in service."""
     up: bool = True
     """Whether the link works. It is always True in `Network.links`, which events do not change."""
+    loss: float = 0.0
+    """The probability that the link loses a packet, whatever its load."""
 
     @property
     def ends(self) -> Ends:

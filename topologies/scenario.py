@@ -46,6 +46,7 @@ class LinkEntry:
         delay_s: The one-way propagation delay.
         return_delay_s: The delay from `to` back to `from`, where that differs.
         buffer: The packets that each direction can hold, counting the one in service.
+        loss: The probability that the link loses a packet, whatever its load.
         oneway: Whether the link runs only from `from` to `to`. By default it runs both ways, with a queue for each.
     """
 
@@ -55,6 +56,7 @@ class LinkEntry:
     delay_s: Delay | None = None
     return_delay_s: Delay | None = None
     buffer: Buffer | None = None
+    loss: Fraction | None = None
     oneway: bool | None = None
 
     @property
@@ -88,6 +90,7 @@ class Topology:
         delay_s: The one-way delay of links that state none.
         return_delay_s: The delay from `to` back to `from`, for links that state no delay of their own.
         buffer: The buffer of links that state none, in packets.
+        loss: The random loss of links that state none. By default there is none.
         overlay: The overlay nodes besides the demands' own ends. Paths may be tunnelled through them.
         links: The links.
         listed: The nodes that the file lists, with their positions. Its key is `nodes`.
@@ -96,12 +99,17 @@ class Topology:
         generator: The shape of a network to generate.
         size: The size of the generated network. What it counts depends on the shape.
         uniform: Whether every imported link gets `capacity_bps`, whatever its file says.
+        capacity_unit: The unit of an imported file's bare capacities, such as "Mbps".
+        delay_unit: The unit of its bare delays, such as "ms".
+        directed: Whether each imported link runs one way, whatever its file says.
+        encoding: The text encoding of `file`, such as "cp1251". By default it is detected.
     """
 
     capacity_bps: Capacity = 100e6
     delay_s: Delay = 0.001
     return_delay_s: Delay | None = None
     buffer: Buffer = 100
+    loss: Fraction | None = None
     overlay: tuple[str, ...] = ()
     links: tuple[LinkEntry, ...] = ()
     listed: Annotated[tuple[NodeEntry, ...], Key("nodes")] = ()
@@ -111,6 +119,10 @@ class Topology:
     generator: Literal["line", "ring", "dumbbell", "parking-lot", "grid", "fat-tree", "waxman"] | None = None
     size: Annotated[int, Between(1)] | None = None
     uniform: bool | None = None
+    capacity_unit: str | None = None
+    delay_unit: str | None = None
+    directed: bool | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.file, self.topohub, self.generator))) > 1:
@@ -133,6 +145,7 @@ class Topology:
                 capacity_bps=entry.capacity_bps or self.capacity_bps,
                 delay_s=self._delay_s(entry, returning=ends[0] != entry.source),
                 buffer=entry.buffer or self.buffer,
+                loss=(self.loss or 0.0) if entry.loss is None else entry.loss,
             )
             for entry in self.links
             for ends in entry.directions
@@ -161,8 +174,9 @@ class Traffic:
         path_rule: How to find those paths: as tunnels through "overlay" nodes, as "diverse" paths that share few
             links, or as the k "shortest". The default is "overlay" if `topology.overlay` is given, and else "diverse".
         file: A file of demands to import. With a `*`, it names a series of files, one for each interval.
-        unit: The unit of a CSV file's bare numbers, such as "Mbps", if the file names none.
-        interval_s: How long each file of a series holds.
+        unit: The unit of the file's bare numbers, such as "Mbps", if it names none. It may have a scale: "8bps".
+        encoding: The text encoding of `file` and of traces, such as "cp1251". By default it is detected.
+        interval_s: How long each matrix of a series holds, if the file gives no times.
         gravity: The number of demands to draw from a gravity model.
         seed: The seed of the gravity model and of the "waxman" generator. The default is the scenario's seed.
         load: Scales the demands so that the busiest link has this load under the best routing.
@@ -180,6 +194,7 @@ class Traffic:
     # Importing and scaling turn the keys below into demands and events, and then set them to None.
     file: str | None = None
     unit: str | None = None
+    encoding: str | None = None
     interval_s: Duration | None = None
     gravity: Annotated[int, Between(1, limits.DEMANDS.maximum)] | None = None
     seed: Annotated[int, Between(0, 2**63 - 1)] | None = None
