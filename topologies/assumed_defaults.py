@@ -1,12 +1,12 @@
 """Lists the main defaults that a scenario relies on, which `netloop check` shows as assumptions."""
 
+from netloop.topologies.notes import Notes
 from netloop.topologies.scenario import Scenario, protocol_label
 from netloop.topologies.toml_reader import Document
 
 
-def assumed_defaults(scenario: Scenario, document: Document) -> list[str]:
-    """Returns a phrase, such as "packets of 500 bytes", for each main key that the scenario's `document` omits."""
-    notes = []
+def note_defaults(scenario: Scenario, document: Document, notes: Notes) -> None:
+    """Notes a phrase, such as "packets of 500 bytes", for each main key that the scenario's `document` omits."""
     topology_table = document["topology"]
     listed_links = topology_table.get("links", ())
     links_without_key = {
@@ -17,13 +17,12 @@ def assumed_defaults(scenario: Scenario, document: Document) -> list[str]:
     }
     for key, links_without in links_without_key.items():
         if links_without and key not in topology_table:
-            notes.append(
+            notes.assume(
                 f"{key} {scenario.topology.written_default(key)} for the {links_without} links that state none"
             )
     if "packet_size" not in document.get("traffic", {}):
-        notes.append(f"packets of {scenario.traffic.packet_size_bytes:g} bytes")
+        notes.assume(f"packets of {scenario.traffic.packet_size_bytes:g} bytes")
     if "duration" not in document:
-        notes.append(f"a duration of {scenario.duration_s:g} s")
+        notes.assume_minor(f"a duration of {scenario.duration_s:g} s")
     if "name" not in document.get("protocol", {}):
-        notes.append(f"the protocol {protocol_label(scenario.protocol)}")
-    return notes
+        notes.assume_minor(f"the protocol {protocol_label(scenario.protocol)}")

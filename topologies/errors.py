@@ -41,6 +41,11 @@ def quoted(value: object) -> str:
     return text[: _MAX_QUOTED_CHARACTERS - len("...")] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    """Returns a count with its noun, as in "1 link" and "1,200 links"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Returns a sentence that offers the choice most like `word`, or lists the choices if none is like it."""
     choices = list(choices)

@@ -7,16 +7,16 @@ import copy
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
 from netloop.topologies import schema
-from netloop.topologies.assumed_defaults import assumed_defaults
+from netloop.topologies.assumed_defaults import note_defaults
 from netloop.topologies.demand_scaling import scale_to_load
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported.trace_file import with_trace_loaded
+from netloop.topologies.imported.trace_file import load_traces
 from netloop.topologies.likely_mistakes import likely_mistakes
+from netloop.topologies.notes import Notes
 from netloop.topologies.scenario import ProtocolOptions, Scenario
 from netloop.topologies.scenario_parser import drop_replaced_protocols_options, parse_scenario
 from netloop.topologies.scenario_source import OpenedSource, is_graph, open_source
@@ -40,11 +40,18 @@ class LoadedScenario:
         scenario: The scenario.
         assumed: A phrase for each thing that the source left open, such as "packets of 500 bytes".
         warnings: A message for each thing that is valid, but probably a mistake.
+        minor: Those of `assumed` that change no result.
     """
 
     scenario: Scenario
     assumed: tuple[str, ...]
     warnings: tuple[str, ...]
+    minor: frozenset[str] = frozenset()
+
+    @property
+    def assumed_in_result(self) -> tuple[str, ...]:
+        """The assumptions that change a run's result."""
+        return tuple(phrase for phrase in self.assumed if phrase not in self.minor)
 
 
 @dataclass(frozen=True)
@@ -108,51 +115,40 @@ def scenario_toml(scenario: Scenario) -> str:
 
 def _build(document: Document, settings: Mapping[str, object], references: _References) -> LoadedScenario:
     """Takes a document through every step of reading, and changes it on the way."""
-    assumed = drop_replaced_protocols_options(document, settings, references.protocol_class)
+    notes = Notes(drop_replaced_protocols_options(document, settings, references.protocol_class))
     for key, value in settings.items():
         apply_setting(document, key, value)
-    _load_traces(document, references)
+    load_traces(document, references.locate_file, notes)
 
     scenario = parse_scenario(document, references.protocol_class)
     scenario = replace(scenario, protocol=scenario.protocol.with_files_located(references.locate_file))
     is_generated = bool(scenario.topology.generator)
-    scenario = _with_imports(scenario, document, references, assumed)
+    scenario = _with_imports(scenario, document, references, notes)
     validate(scenario)
-    assumed += assumed_defaults(scenario, document)
+    note_defaults(scenario, document, notes)
 
     if not all(demand.paths for demand in scenario.demands):
         # Node processes read scenarios that list every path, so they never load SciPy for this.
         from netloop.topologies.paths import with_paths
 
-        scenario = with_paths(scenario, assumed)
+        scenario = with_paths(scenario, notes.assumed)
     if load := scenario.traffic.load:
         scenario, factor = scale_to_load(scenario, load)
-        if not any("gravity" in note for note in assumed):  # the gravity model's note already gives the load
-            assumed.append(f"demands × {factor:.4g}, for a load of {load:g}")
+        if not any("gravity" in note for note in notes.assumed):  # the gravity model's note already gives the load
+            notes.assume(f"demands × {factor:.4g}, for a load of {load:g}")
 
-    protocol, notes = scenario.protocol.fitted_to(scenario, document)
+    protocol, fitted = scenario.protocol.fitted_to(scenario, document)
     if protocol is not scenario.protocol:
         scenario = replace(scenario, protocol=protocol)
         validate_length(scenario)  # the period may have changed
-    assumed += notes
+    notes.assumed += fitted
 
     # A generator builds its links from topology.capacity, so that setting is in use even if every link states one.
     warnings = likely_mistakes(scenario, document, {} if is_generated else settings) + protocol.check(scenario)
-    return LoadedScenario(scenario, tuple(assumed), tuple(warnings))
+    return LoadedScenario(scenario, tuple(notes.assumed), (*notes.warnings, *warnings), frozenset(notes.minor))
 
 
-def _load_traces(document: Document, references: _References) -> None:
-    """Replaces the `file` of each event with the trace that the file holds."""
-    events = document.get("events")
-    if not isinstance(events, list):
-        return
-    for number, event in enumerate(events):
-        if isinstance(event, dict) and "file" in event:
-            locate = partial(references.locate_file, f"events.{number}.file")
-            events[number] = with_trace_loaded(event, locate, f"events[{number}].file")
-
-
-def _with_imports(scenario: Scenario, document: Document, references: _References, assumed: list[str]) -> Scenario:
+def _with_imports(scenario: Scenario, document: Document, references: _References, notes: Notes) -> Scenario:
     """Returns the scenario with the links and demands that it takes from files, generators or a graph, if any."""
     topology, traffic = scenario.topology, scenario.traffic
     import_keys = (topology.file, topology.topohub, topology.generator, traffic.file, traffic.gravity)
@@ -163,7 +159,7 @@ def _with_imports(scenario: Scenario, document: Document, references: _Reference
 
     if topology.links:
         validate_links(topology)
-    return import_network_and_demands(scenario, document, references.graph, references.locate_file, assumed)
+    return import_network_and_demands(scenario, document, references.graph, references.locate_file, notes)
 
 
 def _with_full_place(error: InputError, opened: OpenedSource, references: _References) -> InputError:

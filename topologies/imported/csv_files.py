@@ -7,10 +7,13 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Buffer
 from netloop.topologies.imported.csv_table import ColumnAliases, CsvTable, Row, matching_columns, parse_heading
+from netloop.topologies.imported.rate_trace import RateTrace
 from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode
 from netloop.topologies.network import Ends
 from netloop.topologies.units import Rate, Ratio, Time
@@ -180,25 +183,23 @@ def _matrix_unit(corner_cell: str, titles: list[str], stated_unit: str | None) -
     return units[0] if units else ""
 
 
-def read_trace(text: str) -> list[list[object]]:
-    """Returns a table of times and rates in the form of a cross event's `trace`, or raises InputError.
-
-    Each rate is text in "bps" or "pps", because only the scenario knows the size of a packet.
-    """
+def read_trace(text: str) -> RateTrace:
+    """Returns a table of times and rates as a trace, or raises InputError."""
     table = CsvTable.find(text, _has_columns(_TIME_COLUMN | _RATE_COLUMN))
     if table is None:
         raise InputError("there is no header. A trace needs the columns time and rate.")
     table = table.with_date_and_time_joined()
     columns = table.columns(_TIME_COLUMN | _RATE_COLUMN)
-    rates_by_time: dict[float, str] = {}
+    rates_by_time: dict[float, tuple[float, bool]] = {}
     for row, time_s in zip(table.rows, table.times_s(columns["time"]), strict=True):
         rate = table.quantity(row, columns["rate"], Rate(), packet_bits=1.0)
         if rate is None or time_s in rates_by_time:
             raise InputError("a trace needs one rate for each time. Correct this row.", f"line {row.line}")
         # The cell is in packets a second if its value depends on the size of a packet.
         in_packets = rate != table.quantity(row, columns["rate"], Rate(), packet_bits=2.0)
-        rates_by_time[time_s] = f"{rate!r}pps" if in_packets else f"{rate!r}bps"
-    return [list(step) for step in sorted(rates_by_time.items())]
+        rates_by_time[time_s] = rate, in_packets
+    steps = np.array([(time_s, *rate) for time_s, rate in sorted(rates_by_time.items())]).reshape(-1, 3)
+    return RateTrace(steps[:, 0], steps[:, 1], steps[:, 2] > 0)
 
 
 def _has_columns(aliases: ColumnAliases) -> Callable[[list[str]], bool]:

@@ -12,8 +12,10 @@ from pathlib import Path
 
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported import csv_files, gml, graphml, node_link, repetita, sndlib
+from netloop.topologies.imported.rate_trace import RateTrace
 from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
 from netloop.topologies.imported.xml_parser import parse_xml
+from netloop.topologies.notes import Notes
 from netloop.topologies.text import read_text
 
 
@@ -39,8 +41,8 @@ def read_demands(file: Path, names: Mapping[str, str], packet_bits: float, unit:
         return with_node_names(network.demands, names)
 
 
-def read_trace(file: Path) -> list[list[object]]:
-    """Returns the times and rates in a CSV file, in the form of a cross event's `trace`."""
+def read_trace(file: Path, encoding: str | None, notes: Notes) -> RateTrace:
+    """Returns the times and rates in a CSV file. `encoding` is `traffic.encoding`."""
     with _text_of(file) as text:
         return csv_files.read_trace(text)
 

@@ -13,10 +13,12 @@ from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported import files
 from netloop.topologies.imported.demands import with_demands
 from netloop.topologies.imported.gravity import gravity_demands
+from netloop.topologies.imported.matrices import matrices_by_time
 from netloop.topologies.imported.networkx_graph import read_networkx
 from netloop.topologies.imported.node_link import read_topohub
 from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
 from netloop.topologies.imported.topology_builder import build_topology
+from netloop.topologies.notes import Notes
 from netloop.topologies.paths import PathBuilder
 from netloop.topologies.scenario import Scenario, Topology
 from netloop.topologies.toml_reader import Document
@@ -28,13 +30,14 @@ LocateFile = Callable[[str, str], Path]
 
 
 def import_network_and_demands(
-    scenario: Scenario, document: Document, graph: object, locate: LocateFile, assumed: list[str]
+    scenario: Scenario, document: Document, graph: object, locate: LocateFile, notes: Notes
 ) -> Scenario:
     """Returns the scenario with its imported links, nodes and demands listed, and with the import keys cleared.
 
     `document` is the scenario's tables, which show what the user stated. `graph` is a networkx graph that takes the
-    place of a network's file, or None. Each assumption is added to `assumed`.
+    place of a network's file, or None. Each assumption is added to `notes`.
     """
+    assumed = notes.assumed
     ids_to_names: dict[str, str] = {}
     network_demands: list[RawDemand] = []
     if network_key := _network_key(scenario.topology, graph):
@@ -64,7 +67,7 @@ def import_network_and_demands(
         demands = network_demands
     traffic = replace(traffic, file=None, unit=None, interval_s=None, gravity=None, seed=None)
     scenario = replace(scenario, traffic=traffic)
-    return with_demands(scenario, demands, assumed) if demands else scenario
+    return with_demands(scenario, matrices_by_time(demands, notes), notes) if demands else scenario
 
 
 @contextmanager

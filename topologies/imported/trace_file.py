@@ -1,9 +1,26 @@
 """Loads the CSV file that a cross event may name as `file`, in place of listing its `trace`."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from netloop.topologies.errors import InputError
+from netloop.topologies.notes import Notes
+from netloop.topologies.toml_reader import Document
+
+
+def load_traces(document: Document, locate: Callable[[str, str], Path], notes: Notes) -> None:
+    """Replaces the `file` of each event with the trace that the file holds.
+
+    `locate` takes the dotted key that names a file and the name, and returns the file's path.
+    """
+    events = document.get("events")
+    if not isinstance(events, list):
+        return
+    for number, event in enumerate(events):
+        if isinstance(event, dict) and "file" in event:
+            locate_file = partial(locate, f"events.{number}.file")
+            events[number] = with_trace_loaded(event, locate_file, f"events[{number}].file")
 
 
 def with_trace_loaded(event: Mapping[str, object], locate: Callable[[str], Path], place: str) -> dict[str, object]:
@@ -14,8 +31,10 @@ def with_trace_loaded(event: Mapping[str, object], locate: Callable[[str], Path]
     from netloop.topologies.imported.files import read_trace  # only here, so that `netloop inject` starts quickly
 
     try:
-        trace = read_trace(locate(str(event["file"])))
+        trace = read_trace(locate(str(event["file"])), None, Notes())
     except InputError as error:
         raise InputError(str(error), place) from None
     other_keys = {key: value for key, value in event.items() if key != "file"}
-    return {"pattern": "trace", **other_keys, "trace": trace}
+    rows = zip(trace.times_s.tolist(), trace.rates.tolist(), trace.in_packets.tolist(), strict=True)
+    steps = [[time_s, f"{rate!r}pps" if in_packets else f"{rate!r}bps"] for time_s, rate, in_packets in rows]
+    return {"pattern": "trace", **other_keys, "trace": steps}
