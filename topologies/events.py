@@ -10,14 +10,15 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Literal
 
+from netloop.topologies.buffers import BufferNotation, StatedBuffer
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Ends, Path, label
 from netloop.topologies.rate_chain import RateChain
-from netloop.topologies.schema import Between, Key, Tagged
+from netloop.topologies.schema import Key, Tagged
 from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, Ratio, Seconds
 
-Buffer = Annotated[int, Between(1)]
-"""The number of packets that a link can hold, counting the one in service."""
+Buffer = Annotated[StatedBuffer, BufferNotation()]
+"""What a link can hold, counting the packet in service: a number of packets, a time or a size."""
 
 Drift = Annotated[float, Ratio(maximum=0.5)]
 """The largest fraction by which an agent's clock runs fast or slow."""
@@ -180,7 +181,7 @@ class LinkEvent(Event):
         link: The link's two nodes.
         capacity_bps: The new capacity.
         delay_s: The new one-way propagation delay.
-        buffer: The new buffer, in packets.
+        buffer: The new buffer. A time becomes packets at the capacity that the link has once the event has begun.
         loss: The new probability of random loss.
         up: False takes the link down, and True brings it back.
         oneway: Whether only the direction given changes. By default, both do.

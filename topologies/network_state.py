@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
+from netloop.topologies.buffers import buffer_packets
 from netloop.topologies.events import (
     AsynchronyEvent,
     CrashEvent,
@@ -91,6 +92,7 @@ class NetworkState:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._in_force: dict[tuple[str, object], list[Any]] = {}  # events, by kind and by what they change
+        self._buffers: dict[tuple[int, int], int] = {}  # in packets, by event and link
         self.links = list(scenario.network.links)
         self.demands_bps = {name: demand.rate_bps for name, demand in scenario.named_demands.items()}
         self.cross: dict[str, CrossEvent] = {}
@@ -159,7 +161,14 @@ class NetworkState:
             number = network.link_numbers.get(ends)
             if number is not None:  # a one-way link has no reverse direction
                 in_force = self._update_in_force(transition, "link", number)
-                self.links[number] = replace(network.links[number], **_latest_values(in_force))
+                if transition.begins and event.buffer:
+                    capacity_bps = event.capacity_bps or self.links[number].capacity_bps
+                    self._buffers[id(event), number] = buffer_packets(event.buffer, capacity_bps, network.packet_bits)
+                values = _latest_values(in_force)
+                if "buffer" in values:
+                    latest = next(event for event in reversed(in_force) if event.buffer)
+                    values["buffer"] = self._buffers[id(latest), number]
+                self.links[number] = replace(network.links[number], **values)
                 changed.links.append(number)
 
     def _apply_crash_or_restart(self, transition: Transition, node: str, changed: ChangeSet) -> None:

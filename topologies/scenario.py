@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
 from netloop.topologies import limits, schema
+from netloop.topologies.buffers import buffer_packets
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import AnyEvent, Buffer, DemandEvent, Drift
 from netloop.topologies.network import Ends, Link, Network, Path, label
@@ -45,7 +46,7 @@ class LinkEntry:
         capacity_bps: The speed of each direction.
         delay_s: The one-way propagation delay.
         return_delay_s: The delay from `to` back to `from`, where that differs.
-        buffer: The packets that each direction can hold, counting the one in service.
+        buffer: What each direction can hold, counting the packet in service: packets, a time or a size.
         loss: The probability that the link loses a packet, whatever its load.
         oneway: Whether the link runs only from `from` to `to`. By default it runs both ways, with a queue for each.
     """
@@ -89,7 +90,7 @@ class Topology:
         capacity_bps: The capacity of links that state none.
         delay_s: The one-way delay of links that state none.
         return_delay_s: The delay from `to` back to `from`, for links that state no delay of their own.
-        buffer: The buffer of links that state none, in packets.
+        buffer: The buffer of links that state none.
         loss: The random loss of links that state none. By default there is none.
         overlay: The overlay nodes besides the demands' own ends. Paths may be tunnelled through them.
         links: The links.
@@ -136,15 +137,16 @@ class Topology:
         linked = (node for entry in self.links for node in (entry.source, entry.target))
         return tuple(dict.fromkeys((*linked, *(entry.name for entry in self.listed))))
 
-    @cached_property
-    def directed_links(self) -> tuple[Link, ...]:
-        """Each direction of each link, with the defaults filled in."""
+    def directed_links(self, packet_bits: float) -> tuple[Link, ...]:
+        """Returns each direction of each link, with the defaults filled in and its buffer in packets."""
         return tuple(
             Link(
                 *ends,
                 capacity_bps=entry.capacity_bps or self.capacity_bps,
                 delay_s=self._delay_s(entry, returning=ends[0] != entry.source),
-                buffer=entry.buffer or self.buffer,
+                buffer=buffer_packets(
+                    entry.buffer or self.buffer, entry.capacity_bps or self.capacity_bps, packet_bits
+                ),
                 loss=(self.loss or 0.0) if entry.loss is None else entry.loss,
             )
             for entry in self.links
@@ -354,7 +356,7 @@ class Scenario:
         Unless `record_every` gives it, it is one period, or several if one would give too many samples.
         """
         period_s = self.protocol.period_s
-        series_count = len(self.topology.directed_links) + sum(len(demand.paths) for demand in self.demands)
+        series_count = len(self.network.links) + sum(len(demand.paths) for demand in self.demands)
         samples = min(_MAX_SAMPLES, max(_SAMPLE_BUDGET // (series_count or 1), _MIN_SAMPLES))
         return self.record_every_s or period_s * math.ceil(self.duration_s / period_s / samples)
 
@@ -391,10 +393,11 @@ class Scenario:
     def network(self) -> Network:
         """The nodes, directed links and paths, as they are before any event. This is what a controller may know."""
         demand_ends = (node for demand in self.demands for node in (demand.source, demand.target))
+        packet_bits = 8 * self.traffic.packet_size_bytes
         return Network(
             nodes=self.topology.nodes,
-            links=self.topology.directed_links,
+            links=self.topology.directed_links(packet_bits),
             overlay=tuple(dict.fromkeys((*demand_ends, *self.topology.overlay))),
             paths={name: demand.paths for name, demand in self.named_demands.items()},
-            packet_bits=8 * self.traffic.packet_size_bytes,
+            packet_bits=packet_bits,
         )

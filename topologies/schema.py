@@ -1,8 +1,8 @@
 """Reads plain tables into frozen dataclasses, and writes them back.
 
 A dataclass is the whole schema of its table. A field's key is its name without the unit, so `delay_s` is written
-`delay`. The field's annotation says how the value is read: by its type, or by a `Unit`, `Between` or `Tagged` that is
-attached with `Annotated`. `read` turns whatever `write` returns into an equal value.
+`delay`. The field's annotation says how the value is read: by its type, or by a `Unit`, `Between`, `Tagged` or
+`Notation` that is attached with `Annotated`. `read` turns whatever `write` returns into an equal value.
 """
 
 import dataclasses
@@ -53,6 +53,18 @@ class Tagged:
 
     key: str
     classes: Mapping[str, type]
+
+
+class Notation:
+    """Annotates a field whose type has a way of its own to be written. A subclass gives both methods."""
+
+    def read(self, value: object, place: str, packet_bits: float) -> object:
+        """Returns a plain value as the field's type, or raises InputError."""
+        raise NotImplementedError
+
+    def write(self, value: Any) -> object:
+        """Returns the value in a form that `read` accepts."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -133,6 +145,8 @@ def _reader(annotation: Any) -> _Reader:
         if isinstance(mark, Unit):
             unit = mark
             return lambda value, place, bits: unit.read(value, bits)
+        if isinstance(mark, Notation):
+            return mark.read
         if isinstance(mark, Between):
             bounds = mark
             return lambda value, place, bits: _read_int(value, bounds)
@@ -275,7 +289,7 @@ def write(value: Any, annotation: Any = None) -> Any:
     """
     bare, marks = _type_and_marks(annotation)
     for mark in marks:
-        if isinstance(mark, Unit):
+        if isinstance(mark, Unit | Notation):
             return mark.write(value)
         if isinstance(mark, Tagged):
             tag = next(tag for tag, schema in mark.classes.items() if type(value) is schema)

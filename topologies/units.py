@@ -48,7 +48,7 @@ _TIMES = {
 }
 
 
-def _split_quantity(value: object, example: str) -> tuple[Decimal, str]:
+def split_quantity(value: object, example: str) -> tuple[Decimal, str]:
     """Returns the number, which is finite and not negative, and the unit as typed. Errors show `example`."""
     typed = " ".join(str(value)[:200].split()) if isinstance(value, str | int | float) else ""
     if typed.lower().lstrip("+-").startswith(("inf", "nan")):
@@ -64,6 +64,16 @@ def _split_quantity(value: object, example: str) -> tuple[Decimal, str]:
     if number < 0:
         raise InputError(f"{quoted(value)} is negative. Write a value such as {example}.")
     return abs(number), unit  # so that "-0" is 0
+
+
+def is_time_unit(unit: str) -> bool:
+    """Returns whether `Time` knows the unit."""
+    return unit.lower() in _TIMES
+
+
+def is_size_unit(unit: str) -> bool:
+    """Returns whether `Size` knows the unit."""
+    return unit.lower() in (*_SIZES, "bit", "bits")
 
 
 def _in_range(size: Decimal, value: object, *, positive: bool) -> float:
@@ -111,7 +121,7 @@ class Rate(Unit):
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the rate. Only zero may come without a unit, and "MBps" is refused as ambiguous."""
-        number, typed = _split_quantity(value, '"45Mbps"')
+        number, typed = split_quantity(value, '"45Mbps"')
         unit = typed.replace("B/s", "byte/s").lower()
         if re.fullmatch(r"[a-zA-Z]?B(ps|PS)", typed):
             prefix = typed[:-3]
@@ -145,7 +155,7 @@ class Time(Unit):
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the time in seconds. Its unit may be anything from nanoseconds to days."""
-        number, unit = _split_quantity(value, '"5ms"' if self.needs_unit else '"60s"')
+        number, unit = split_quantity(value, '"5ms"' if self.needs_unit else '"60s"')
         if not unit and number and self.needs_unit:
             raise InputError(f'{quoted(value)} has no unit. Write "{number}ms", or "{number}s" for seconds.')
         if unit and unit.lower() not in _TIMES:
@@ -163,7 +173,7 @@ class Size(Unit):
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the size in bytes. A unit that ends in a small "b" is refused, as it could mean bits or bytes."""
-        number, unit = _split_quantity(value, '"500B"')
+        number, unit = split_quantity(value, '"500B"')
         if unit.lower() in ("bit", "bits"):
             number, unit = number / 8, "B"
         elif unit.endswith("b"):
@@ -185,7 +195,7 @@ class Ratio(Unit):
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the ratio: 0.2 for "20%", and 2 for "2x"."""
-        number, unit = _split_quantity(value, "0.2")
+        number, unit = split_quantity(value, "0.2")
         if unit not in ("", "%", "x", "×"):
             raise InputError(f"{quoted(value)} takes no unit. Write {number}.")
         ratio = number / 100 if unit == "%" else number

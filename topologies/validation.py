@@ -75,7 +75,7 @@ class ScenarioChecker:
         self._scenario = scenario
         # Each inner dictionary is an ordered set, so that messages list the neighbours in the order of the links.
         self._neighbours: dict[str, dict[str, None]] = {node: {} for node in scenario.topology.nodes}
-        for link in scenario.topology.directed_links:
+        for link in scenario.network.links:
             self._neighbours[link.source][link.target] = None
 
     def node(self, node: str, place: str) -> None:
