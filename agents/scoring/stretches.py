@@ -18,19 +18,24 @@ from netloop.topologies.scenario import Scenario
 
 @dataclass(frozen=True)
 class LinkArrays:
-    """The values of all links, with one entry in each array for each link."""
+    """The values of all links, with one entry in each array for each link.
+
+    `loss` is the chance of random loss. A link that loses every packet counts as failed, and then has no `loss`.
+    """
 
     capacity_pps: Floats
     buffer: Floats
     delay_s: Floats
     up: Mask
+    loss: Floats
 
     @classmethod
     def of(cls, links: Sequence[Link], packet_bits: float) -> Self:
         """Returns the arrays of these links."""
-        rows = [(link.capacity_bps / packet_bits, link.buffer, link.delay_s, link.up) for link in links]
-        capacity_pps, buffer, delay_s, up = np.array(rows, float).T.copy()
-        return cls(capacity_pps, buffer, delay_s, up > 0)
+        rows = [(link.capacity_bps / packet_bits, link.buffer, link.delay_s, link.up, link.loss) for link in links]
+        capacity_pps, buffer, delay_s, up, loss = np.array(rows, float).T.copy()
+        works = (up > 0) & (loss < 1)
+        return cls(capacity_pps, buffer, delay_s, works, loss * works)
 
 
 @dataclass(frozen=True)
@@ -102,8 +107,10 @@ class Stretch:
 
     @cached_property
     def key(self) -> str:
-        """A name that stretches share if they have the same capacities, buffers, failures and traffic."""
+        """A name that stretches share if they have the same capacities, buffers, failures, losses and traffic."""
         arrays = [self.links.capacity_pps, self.links.buffer, self.links.up, self.demands_pps]
+        if self.links.loss.any():  # stored answers for links without loss keep their names
+            arrays.append(self.links.loss)
         for stream in self.cross:
             arrays += [stream.links, stream.reach, stream.rates_pps, stream.shares]
         return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).hexdigest()[:16]
