@@ -4,13 +4,12 @@ It is an independent reference: of the emulator, it uses only the random number 
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from netloop.emulator.links.packet.kernel import uniform
+from netloop.emulator.links.packet.kernel import cached, uniform
 from netloop.emulator.records import Floats
 
 _PACKET_BUDGET = 4e8  # for all sizes together
@@ -76,7 +75,7 @@ def _longest_cycle_s(queue: RampedQueue, max_buffer: int) -> float | None:
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@partial(cached, error_model="numpy")
 def _simulate(queue: RampedQueue, buffer: int, cycles: int) -> tuple[float, float]:
     """Returns the mean queue and the throughput over this many cycles of the source.
 

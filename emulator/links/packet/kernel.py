@@ -16,10 +16,12 @@ These words have one meaning throughout:
 - A *sink* is a ring of the demands' packets on their way from their last link to their destination.
 
 All state is in the arrays of `State`. Most have a row for each link, input, hop or ring, and the columns named below.
-All compiled code and its constants stay in this one file, because numba renews its cache only when this file changes.
+Compiled code in another file may call this file's functions and read its constants, but no third file's: see `cached`.
 """
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -136,13 +138,28 @@ _unsigned = np.uint64
 # counts, views made with `numba.carray`, runs nearly as fast but makes the first compilation two thirds longer.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 
+_SOURCE_DIGEST = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:12]
+
+
+def cached(function: _Function, **options: Any) -> _Function:
+    """Compiles a function with numba, and caches it on disk if some folder can be written. It releases the GIL.
+
+    numba renews a function's cache only when the function's own file changes, although the cache also holds what it
+    took from this one. So this file's digest is added to the function's name, after which numba names the cache.
+    """
+    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    try:
+        return cast(_Function, njit(function, cache=True, nogil=True, **options))
+    except RuntimeError:  # numba found no folder for its cache, so each process compiles the function anew
+        return cast(_Function, njit(function, nogil=True, **options))
+
 
 def kernel(function: _Function) -> _Function:
-    """Compiles a function with numba, and caches it on disk. It releases the GIL, and compiled callers inline it.
+    """Compiles a function as `cached` does, and has compiled callers inline it.
 
     The function must create no array, because reference counting is turned off.
     """
-    return cast(_Function, njit(function, cache=True, nogil=True, **_OPTIONS))
+    return cached(function, **_OPTIONS)
 
 
 def _inlined(function: _Function) -> _Function:
