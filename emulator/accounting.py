@@ -13,9 +13,9 @@ T = TypeVar("T")
 
 # Flow links record what each path was sent, and what the demands' traffic met at each link by the queue model.
 PATH_SENT = "accounting:path_sent_pps"
-LINK_LOSS = "accounting:link_loss"  # the share of the demands' packets that the link dropped
+LINK_LOSS = "accounting:link_loss"  # the share of the demands' packets that the link dropped, at random too
 LINK_AHEAD = "accounting:link_ahead"  # the mean number of packets that an admitted one found ahead of it
-LINK_LOWEST = "accounting:link_load_lowest"  # the range of the link's load while it carried them
+LINK_LOWEST = "accounting:link_load_lowest"  # the range of the queue's load while it carried them
 LINK_HIGHEST = "accounting:link_load_highest"
 
 # Packet links count the packets of each demand. Every process on its paths records its own part, and the parts add up.

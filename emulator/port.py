@@ -75,10 +75,17 @@ class Port:
             return counters._replace(offered=counters.offered + self._load_slot.carried_packets())
         return counters
 
+    def random_drops(self) -> int:
+        """Returns how many of the packets in `counters().dropped` were lost at random, by the link's `loss`.
+
+        A real interface likewise counts its errors apart from the packets for which it had no room.
+        """
+        return self._model.random_drops(self.number)
+
     def until(self, condition: Condition) -> asyncio.Future[Counters]:
         """Returns a future to await, which gives the link's counters at the moment when the condition comes true.
 
-        `lambda now: now.dropped > before.dropped` waits for the next overflow, and `lambda now: now.highest > 500` for
+        `lambda now: now.dropped > before.dropped` waits for the next drop, and `lambda now: now.highest > 500` for
         a threshold. Once it is true, the condition must stay true, or the moment may be missed. It is also called with
         forecasts of the counters, so it must have no side effects. An error that it raises is raised by the await.
 

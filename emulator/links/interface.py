@@ -21,7 +21,7 @@ class Counters(NamedTuple):
 
     Attributes:
         offered: The packets that have arrived at the link.
-        dropped: The packets that it has dropped, because its buffer was full or it was down.
+        dropped: The packets that it has dropped, because its buffer was full, it was down, or at random.
         servable: The packets that it could have sent at its full capacity.
         up: False while the link has failed.
         buffer: The most packets that its queue holds now, with the one in service.
@@ -112,10 +112,13 @@ class LinkModel(Protocol):
         """Sets the rate of a stream that `open_cross` has added."""
 
     def set_link(self, number: int, link: Link) -> None:
-        """Changes a link's capacity, delay, buffer and state to those of `link`."""
+        """Changes a link's capacity, delay, buffer, random loss and state to those of `link`."""
 
     def counters(self, number: int) -> Counters:
         """Returns the counters of a link that this process owns."""
+
+    def random_drops(self, number: int) -> int:
+        """Returns the part of that link's `Counters.dropped` that was lost at random."""
 
     def totals(self) -> Mapping[str, float]:
         """Returns packet counts by place, or nothing if the model has no packets.

@@ -65,6 +65,12 @@ class CountMoments:
         self.drop_variance += dropped * dispersion
         self.covariance += dropped * (1 + max(free_space, 0.0))
 
+    def split_off(self, share: float, random: np.random.Generator) -> int:
+        """Removes a share of the arrivals, which never reached the queue, and returns a Poisson number of them."""
+        mean = share * self.offered
+        self.offered -= mean
+        return random.poisson(min(mean, _MAX_POISSON_MEAN))
+
     def draw_and_reset(self, random: np.random.Generator) -> tuple[int, int]:
         """Returns a Poisson number of arrivals and the number of drops among them, and sets the moments to 0."""
         offered = random.poisson(self.offered if self.offered < _MAX_POISSON_MEAN else _MAX_POISSON_MEAN)

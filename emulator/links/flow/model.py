@@ -1,11 +1,13 @@
 """The `flow` link model: it carries rates in place of packets, so its cost does not grow with the speed of the links.
 
-A stream is the traffic on one path, of a demand or of cross traffic. A link's pass ratio is the share of its load that
-it does not drop. A link's load is the sum of its streams' rates, each thinned by the pass ratios of the earlier links.
+A stream is the traffic on one path, of a demand or of cross traffic. A link first loses a fixed share of its load at
+random, and offers the rest to its queue. Its pass ratio is the share of that rest which the queue does not drop. A
+link's load is the sum of its streams' rates, each thinned by the random losses and pass ratios of the earlier links.
 
 A change of a rate or of a pass ratio travels down the path with the links' delays. At each link it is stored with its
 time of arrival, and is applied only when the link is next advanced. Messages between processes carry whole values
-rather than differences, so one that is repeated or overtaken does no harm.
+rather than differences, so one that is repeated or overtaken does no harm. Random loss needs no message, because every
+process has the scenario and its events.
 """
 
 from bisect import bisect_right
@@ -14,6 +16,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 from typing import TypeVar
+
+import numpy as np
 
 from netloop.emulator import accounting
 from netloop.emulator.bus.interface import Bus
@@ -51,7 +55,7 @@ class Rates(DataMessage, frozen=True):
 
 
 class PassRatio(DataMessage, frozen=True):
-    """Tells the processes downstream of a link the share of its load that it passes on from `at_s` on."""
+    """Tells the processes downstream of a link the share of its load that its queue passes on from `at_s` on."""
 
     link: Number
     at_s: Amount
@@ -82,11 +86,14 @@ class _FlowLink:
     delay_s: float = 0.0
     buffer: int = 0
     up: bool = True
-    lossless_pps: float = 0.0  # up to this load, loss is too small to count
-    thins_above_pps: float = 0.0  # above this load, the loss is large enough to reduce the traffic downstream
+    random_loss: float = 0.0
+    full_pps: float = 0.0  # the load that leaves the queue just its capacity, after the random loss
+    lossless_pps: float = 0.0  # up to this load, the queue's loss is too small to count
+    thins_above_pps: float = 0.0  # above this load, that loss is large enough to reduce the traffic downstream
 
     pass_ratio: float = 1.0  # as last propagated
     pass_ratio_at_s: float = 0.0
+    surviving: float = 1.0  # the share of the load that is lost neither at random nor by that ratio
     next_hops: dict[_Stream, int] = field(default_factory=dict)  # for each stream that goes on, its next link's index
     review_scheduled: bool = False
     prompt_ticks: set[int] = field(default_factory=set)  # the prompt reviews that are scheduled
@@ -102,16 +109,19 @@ class _FlowLink:
     totals: DemandTotals = field(default_factory=DemandTotals)  # since the last sample
     offered: int = 0
     dropped: int = 0
+    random_drops: int = 0  # a part of `dropped`
     servable: float = 0.0  # the packets that its capacity could have sent since the start, up or not
 
     def configure(self, link: Link, packet_bits: float) -> None:
         """Takes the link's settings, and computes the loads at which its loss begins to matter."""
         self.capacity_pps = link.capacity_bps / packet_bits
         self.delay_s, self.buffer, self.up = link.delay_s, link.buffer, link.up
+        self.random_loss = link.loss
+        self.full_pps = self.capacity_pps / (1 - link.loss) if link.loss < 1 else inf
         if link.up:
             negligible_loss = _NEGLIGIBLE_DROPS_PPS / (1 + self.capacity_pps)
-            self.lossless_pps = self.capacity_pps * load_with_loss_under(negligible_loss, link.buffer)
-            self.thins_above_pps = self.capacity_pps * load_with_loss_under(_MIN_RATIO_CHANGE, link.buffer)
+            self.lossless_pps = self.full_pps * load_with_loss_under(negligible_loss, link.buffer)
+            self.thins_above_pps = self.full_pps * load_with_loss_under(_MIN_RATIO_CHANGE, link.buffer)
         else:
             self.lossless_pps = self.thins_above_pps = 0.0
 
@@ -132,7 +142,7 @@ class _FlowLink:
                 if load_pps > 0:
                     offered = load_pps * (step_s - at_s)
                     moments.offered += offered
-                    load = load_pps / self.capacity_pps
+                    load = load_pps / self.full_pps
                     packets = demands_pps * (step_s - at_s)
                     if load_pps > self.lossless_pps:
                         self._add_lossy(offered, packets, load)
@@ -153,23 +163,37 @@ class _FlowLink:
 
     def _add_lossy(self, offered: float, of_demands: float, load: float) -> None:
         if self.up:
-            self.moments.add_drops(offered, load, self.buffer)
+            self.moments.add_drops(offered * (1 - self.random_loss), load, self.buffer)
         else:
             self.moments.dropped += offered
         if of_demands > 0:
             self.totals.add(of_demands, load, self.buffer if self.up else 0)
 
+    def draw_counts(self, random: np.random.Generator) -> None:
+        """Adds to the counts the arrivals and drops since the last reading.
+
+        Random loss splits Poisson arrivals into two independent Poisson streams, of which the queue sees only one.
+        """
+        if self.random_loss and self.up:
+            lost = self.moments.split_off(self.random_loss, random)
+            self.offered += lost
+            self.dropped += lost
+            self.random_drops += lost
+        offered, dropped = self.moments.draw_and_reset(random)
+        self.offered += offered
+        self.dropped += dropped
+
     def take_totals(self) -> tuple[float, float, float, float]:
         """Returns `DemandTotals.take`. If no demand's packet has come, it describes one that would come now."""
         if not self.totals.arrived:
-            if self.up and self.load_pps <= _NEGLIGIBLE_DROPS_PPS:
+            if self.up and not self.random_loss and self.load_pps <= _NEGLIGIBLE_DROPS_PPS:
                 return _IDLE
-            self.totals.add(1.0, max(self.load_pps, 0.0) / self.capacity_pps, self.buffer if self.up else 0)
-        return self.totals.take()
+            self.totals.add(1.0, max(self.load_pps, 0.0) / self.full_pps, self.buffer if self.up else 0)
+        return self.totals.take(self.random_loss)
 
     def current_pass_ratio(self) -> float:
         """Returns the pass ratio at the present load. It is exactly 1 if the loss is too small to propagate."""
-        loss = loss_ratio(self.load_pps / self.capacity_pps, self.buffer) if self.up else 1.0
+        loss = loss_ratio(self.load_pps / self.full_pps, self.buffer) if self.up else 1.0
         return 1.0 if loss < _MIN_RATIO_CHANGE else 1 - loss
 
 
@@ -222,6 +246,7 @@ class FlowLinks:
         ]
         for state, link in zip(self._links, network.links, strict=True):
             state.configure(link, network.packet_bits)
+            state.surviving = 1 - link.loss
         self._generators = {
             number: numpy_generator(scenario.seed, "link", *link.ends)
             for number, link in enumerate(network.links)
@@ -289,7 +314,12 @@ class FlowLinks:
         state = self._links[number]
         if state.owned:
             state.advance(self._loop.now)
+            if link.loss or state.random_loss:
+                self.counters(number)  # the arrivals so far are drawn with the loss that they met
+        loss_changes = link.loss != state.random_loss
         state.configure(link, self._network.packet_bits)
+        if loss_changes:
+            self._update_surviving(state, self._loop.now)
         if state.owned:
             self._update_pass_ratio(state)
             if state.pending_steps and not state.review_scheduled:
@@ -300,11 +330,16 @@ class FlowLinks:
         link = self._links[number]
         link.advance(self._loop.now)
         if link.moments.offered:
-            offered, dropped = link.moments.draw_and_reset(self._generators[number])
-            link.offered += offered
-            link.dropped += dropped
+            link.draw_counts(self._generators[number])
         # The five zeros are the counts that only packet links keep, such as the queue.
         return _as_counters((link.offered, link.dropped, link.servable, link.up, link.buffer, 0, 0, 0.0, 0, 0))
+
+    def random_drops(self, number: int) -> int:
+        """Returns the packets that the link has lost at random."""
+        link = self._links[number]
+        if link.random_loss:
+            self.counters(number)
+        return link.random_drops
 
     def resend_state(self) -> None:
         """Sends again the rates of this process's demands, and the pass ratios of its links."""
@@ -367,8 +402,14 @@ class FlowLinks:
 
     def _set_pass_ratio(self, link: _FlowLink, ratio: float, at_s: float, promptly: bool = False) -> float:
         """Changes a link's pass ratio from `at_s` on, and so the loads downstream. Returns the change's lateness."""
-        change = ratio - link.pass_ratio
         link.pass_ratio, link.pass_ratio_at_s = ratio, at_s
+        return self._update_surviving(link, at_s, promptly)
+
+    def _update_surviving(self, link: _FlowLink, at_s: float, promptly: bool = False) -> float:
+        """Carries a change of a link's pass ratio or random loss downstream. Returns the change's lateness."""
+        surviving = link.pass_ratio * (1 - link.random_loss)
+        change = surviving - link.surviving
+        link.surviving = surviving
         promptly = promptly and abs(change) > _MIN_PROMPT_RATIO_CHANGE
         max_late_s = 0.0
         for stream, next_hop in link.next_hops.items():
@@ -377,7 +418,7 @@ class FlowLinks:
             if not onward_pps:
                 continue
             for upstream in stream.links[: next_hop - 1]:
-                onward_pps *= upstream.pass_ratio
+                onward_pps *= upstream.surviving
             late_s = self._propagate(
                 stream, stream.links[next_hop:], onward_pps * change, at_s + link.delay_s, promptly
             )
@@ -407,7 +448,7 @@ class FlowLinks:
                     if not link.review_scheduled:
                         link.review_scheduled = True
                         self._loop.at(at_s + self._review_s, self._review, link)
-            step_pps *= link.pass_ratio * onward
+            step_pps *= link.surviving * onward
             at_s += link.delay_s
         return late_s
 

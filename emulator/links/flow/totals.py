@@ -32,10 +32,14 @@ class DemandTotals:
         self.lowest_load = min(self.lowest_load, load)
         self.highest_load = max(self.highest_load, load)
 
-    def take(self) -> tuple[float, float, float, float]:
-        """Returns the share lost, the mean number ahead, and the lowest and highest load. It then starts afresh."""
+    def take(self, random_loss: float) -> tuple[float, float, float, float]:
+        """Returns the share lost, the mean number ahead, and the lowest and highest load. It then starts afresh.
+
+        The totals are the queue's alone, so the share that was lost at random before it is added here.
+        """
         admitted = self.arrived - self.lost
-        taken = self.lost / self.arrived, admitted and self.ahead / admitted, self.lowest_load, self.highest_load
+        loss = random_loss + (1 - random_loss) * self.lost / self.arrived
+        taken = loss, admitted and self.ahead / admitted, self.lowest_load, self.highest_load
         self.arrived = self.lost = self.ahead = self.highest_load = 0.0
         self.lowest_load = inf
         return taken

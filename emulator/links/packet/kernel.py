@@ -41,7 +41,8 @@ NEXT_WORK = 6  # the next packet's service time, as a multiple of the mean
 WAITED = 7  # the total time from arrival to departure of all admitted packets
 HIGHEST = 8  # the longest that the queue has been since its extremes were reset
 LOWEST = 9  # the shortest that it has been
-LINK_COLUMNS = 10
+LOSS = 10  # the chance that an arriving packet is lost at random; 0 while the link is down
+LINK_COLUMNS = 11
 
 # The columns of `State.counts`. Four describe the link, and the others count its packets since the start.
 QUEUE = 0  # the ring that holds its queue
@@ -54,11 +55,14 @@ STEERED = 6  # arrived, and belong to a demand rather than to cross traffic
 ENTERED = 7  # arrived from a source, and so entered the network here
 DELIVERED = 8  # departed, and left the network
 FORWARDED = 9  # departed for another link
-COUNT_COLUMNS = 10
+RANDOM_DROPS = 10  # the part of DROPPED that was lost at random
+COUNT_COLUMNS = 11
 
 # The columns of `State.link_seeds`.
 SERVICE_SEED = 0  # for service times
 ONWARD_SEED = 1  # for choosing which packets go on
+LOSS_SEED = 2  # for random loss
+SEED_COLUMNS = 3
 
 # The columns of `State.inputs`.
 RING = 0  # the ring that the input reads, or NONE for a source
@@ -110,7 +114,7 @@ class State(NamedTuple):
     order: NDArray[np.int64]  # the links to advance, upstream ones first as far as cycles allow
     links: NDArray[np.float64]  # a row for each link of the network
     counts: NDArray[np.int64]  # a row for each link
-    link_seeds: NDArray[np.uint64]  # a row for each link: the states of its two random generators
+    link_seeds: NDArray[np.uint64]  # a row for each link: the states of its random generators
     inputs: NDArray[np.int64]  # a row for each input, sorted by the link that it feeds
     timers: NDArray[np.float64]  # a row for each input
     input_seeds: NDArray[np.uint64]  # for each input, the state of the random generator of its gaps
@@ -283,7 +287,7 @@ def _advance_link(state: State, link: int, until_s: float) -> int:
     capacity_pps, delay_s, buffer = links[link, CAPACITY], links[link, DELAY], np.int64(links[link, BUFFER])
     departure_s, onward_s, waited_s = links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED]
     highest, lowest = np.int64(links[link, HIGHEST]), np.int64(links[link, LOWEST])
-    fixed_service = counts[link, FIXED_SERVICE]
+    fixed_service, has_loss = counts[link, FIXED_SERVICE], links[link, LOSS] > 0
     service_s = links[link, NEXT_WORK] / capacity_pps
     first_head, first_tail = head, tail
     dropped = steered = entered = forwarded = 0
@@ -326,7 +330,7 @@ def _advance_link(state: State, link: int, until_s: float) -> int:
         else:
             state.timers[row, NEXT] = _pop(state, _unsigned(input_ring))
         steered += state.hops[hop, IS_STEERED]
-        if length >= buffer:
+        if (has_loss and _draw_is_lost(state, link)) or length >= buffer:
             dropped += 1
             state.hops[hop, LOST] += 1
             continue
@@ -553,6 +557,15 @@ def _draw_work(state: State, link: int) -> float:
     state.link_seeds[link, SERVICE_SEED], draw = uniform(state.link_seeds[link, SERVICE_SEED])
     work = state.links[link, NEXT_WORK] = float(-np.log(draw))
     return work
+
+
+@_inlined
+def _draw_is_lost(state: State, link: int) -> bool:
+    """Draws whether an arriving packet is lost at random, and counts it in RANDOM_DROPS if it is."""
+    state.link_seeds[link, LOSS_SEED], draw = uniform(state.link_seeds[link, LOSS_SEED])
+    is_lost = bool(draw < state.links[link, LOSS])
+    state.counts[link, RANDOM_DROPS] += is_lost
+    return is_lost
 
 
 @_inlined

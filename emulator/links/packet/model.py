@@ -121,6 +121,11 @@ class PacketLinks:
         self._advance()
         return self._counters_in(self._queues.state, number, self._at_s)
 
+    def random_drops(self, number: int) -> int:
+        """Returns the packets that the link has lost at random."""
+        self._advance()
+        return int(self._queues.state.counts[number, k.RANDOM_DROPS])
+
     def set_gaps(self, demand: str, gaps: GapDistribution) -> None:
         """Sets the distribution of the gaps between a demand's packets, on all of its paths."""
         self._advance()
@@ -143,7 +148,7 @@ class PacketLinks:
         """Returns how many packets have come in, gone out and been dropped, and how many are queued and in flight."""
         self._advance()
         state = self._queues.state
-        offered, dropped, _, entered, delivered, forwarded = state.counts[:, k.OFFERED :].sum(axis=0).tolist()
+        offered, dropped, _, entered, delivered, forwarded, _ = state.counts[:, k.OFFERED :].sum(axis=0).tolist()
         queues = state.rings[state.counts[state.order, k.QUEUE]]
         return {
             "in": entered,
@@ -210,8 +215,8 @@ class PacketLinks:
     def _counters_in(self, state: k.State, number: int, at_s: float) -> Counters:
         """Reads a link's counters from a state that has been advanced to `at_s`."""
         # Unpacking whole rows, in the order of the kernel's columns, is faster than indexing the arrays.
-        _, _, _, _, offered, dropped, steered, _, delivered, forwarded = state.counts[number].tolist()
-        _, _, _, _, _, _, _, waited_s, highest, lowest = state.links[number].tolist()
+        _, _, _, _, offered, dropped, steered, _, delivered, forwarded, _ = state.counts[number].tolist()
+        _, _, _, _, _, _, _, waited_s, highest, lowest, _ = state.links[number].tolist()
         link = self._links[number]
         since_s, servable = self._servable[number]
         servable += (at_s - since_s) * link.capacity_bps / self._network.packet_bits

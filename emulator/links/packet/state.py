@@ -97,10 +97,11 @@ class Queues:
         return self._for_forecasts
 
     def configure(self, number: int, link: Link) -> None:
-        """Sets a link's capacity, delay and buffer for the packets that arrive from now on."""
+        """Sets a link's capacity, delay, buffer and random loss for the packets that arrive from now on."""
         capacity_pps = link.capacity_bps / self._network.packet_bits
         buffer = link.buffer if link.up else 0
         self.state.links[number, [k.CAPACITY, k.DELAY, k.BUFFER]] = capacity_pps, link.delay_s, buffer
+        self.state.links[number, k.LOSS] = link.loss if link.up else 0.0
 
     def retime(self, number: int, since_s: float, stretch: float | None) -> None:
         """Applies a change of capacity, or a failure, to the packets that were to leave a link after `since_s`.
@@ -214,8 +215,9 @@ class Queues:
     def _add_queue(self, link: int) -> None:
         """Gives a link its queue, its seeds and its first service time, when the first stream crosses it."""
         random = numpy_generator(self._seed, "link", *self._network.links[link].ends)
-        self.state.link_seeds[link] = random.integers(2**63, size=2)
+        self.state.link_seeds[link, [k.SERVICE_SEED, k.ONWARD_SEED]] = random.integers(2**63, size=2)
         self.state.links[link, k.NEXT_WORK] = 1.0 if self._fixed_service else random.exponential()
+        self.state.link_seeds[link, k.LOSS_SEED] = random.integers(2**63)
         self.state.counts[link, k.QUEUE] = self._rings.setdefault((link, link), len(self._rings))
         self.state.counts[link, k.FIXED_SERVICE] = self._fixed_service
 
@@ -319,7 +321,7 @@ def _empty_state(link_count: int) -> k.State:
         order=np.zeros(0, np.int64),
         links=np.zeros((link_count, k.LINK_COLUMNS)),
         counts=np.zeros((link_count, k.COUNT_COLUMNS), np.int64),
-        link_seeds=np.zeros((link_count, 2), np.uint64),
+        link_seeds=np.zeros((link_count, k.SEED_COLUMNS), np.uint64),
         inputs=np.zeros((0, 4), np.int64),
         timers=np.zeros((0, 3)),
         input_seeds=np.zeros(0, np.uint64),
