@@ -2,19 +2,44 @@
 
 import re
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
+from netloop.analysis.claim import Claim
 from netloop.topologies.errors import InputError
 
 
 @dataclass(frozen=True)
-class RunFolder:
-    """The paths of one run's files. `claim` gives a folder for a new run, and `open` that of an existing one."""
+class OutputFolder:
+    """The folder of a run or a sweep. `held` is the claim on it, if this process is the one that fills it."""
 
     path: Path
+    held: Claim | None = field(default=None, kw_only=True, compare=False)
+
+    def check_claim(self) -> None:
+        """Raises RunError if this process claimed the folder, and the path no longer leads to it."""
+        if self.held:
+            self.held.check()
+
+    @contextmanager
+    def changing(self, file: Path) -> Iterator[None]:
+        """Guards a block that replaces one of the folder's files. Raises RunError if the claim is lost."""
+        self.check_claim()
+        yield
+
+    def write(self, file: Path, content: str | bytes) -> None:
+        """Replaces one of the folder's files atomically. Raises RunError if the claim is lost."""
+        with self.changing(file):
+            write_atomically(file, content)
+
+
+@dataclass(frozen=True)
+class RunFolder(OutputFolder):
+    """The paths of one run's files. `claim` gives a folder for a new run, and `open` that of an existing one."""
 
     @property
     def scenario(self) -> Path:
@@ -51,6 +76,11 @@ class RunFolder:
         """The run's text log. The run that creates this file owns the folder."""
         return self.path / "run.log"
 
+    def open_log(self) -> BinaryIO:
+        """Opens the log of the run that claimed this folder for appending, even if the folder has moved or gone."""
+        assert self.held
+        return self.held.open_marker()
+
     @classmethod
     def claim(cls, out: Path | None, name: str) -> Self:
         """Takes the folder `out` for a new run. Without `out`, it makes one under `runs/` from `name` and the time.
@@ -58,16 +88,16 @@ class RunFolder:
         Raises InputError if the folder cannot be made, or if `out` is not empty.
         """
         if out:
-            folder = cls(out.expanduser().absolute())
-            if not folder._try_claim():
+            folder = cls(out.expanduser().absolute())._claimed()
+            if not folder:
                 problem = "this folder is not empty, and a run never overwrites. Choose another with --out."
                 raise InputError(problem, str(out))
             return folder
         stem = f"{slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
-        folder = cls(Path("runs", stem).absolute())
+        folder = cls(Path("runs", stem).absolute())._claimed()
         suffixes = count(2)
-        while not folder._try_claim():
-            folder = cls(Path("runs", f"{stem}-{next(suffixes)}").absolute())
+        while not folder:
+            folder = cls(Path("runs", f"{stem}-{next(suffixes)}").absolute())._claimed()
         return folder
 
     @classmethod
@@ -78,22 +108,22 @@ class RunFolder:
             raise InputError("this is not a run folder. Give one that holds run.sqlite and scenario.toml.", str(path))
         return folder
 
-    def _try_claim(self) -> bool:
-        """Creates the folder and its log, or returns False if the folder is already in use.
+    def _claimed(self) -> Self | None:
+        """Creates the folder and its log, and returns it with its claim, or None if the folder is already in use.
 
         The log is created exclusively, so two runs that start at once cannot both take the folder.
         """
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             if any(self.path.iterdir()):
-                return False
+                return None
             self.log.touch(exist_ok=False)
+            return type(self)(self.path, held=Claim(self.log))
         except OSError as error:
             if isinstance(error, FileExistsError) and error.filename == str(self.log):
-                return False
+                return None
             problem = f"cannot make a run folder here ({error.strerror}). Choose another with --out."
             raise InputError(problem, str(self.path)) from None
-        return True
 
 
 def slug(name: str) -> str:

@@ -9,7 +9,7 @@ from contextlib import suppress
 import msgspec
 
 from netloop.agents.scoring.optima import Answer, Optima
-from netloop.analysis.folder import RunFolder, write_atomically
+from netloop.analysis.folder import RunFolder
 from netloop.topologies.scenario import FORMAT
 
 
@@ -22,7 +22,7 @@ class _Content(msgspec.Struct, frozen=True):
 def write_optima(folder: RunFolder, optima: Optima) -> None:
     """Stores the answers, for the scenario that the folder holds now."""
     answers = dict(sorted(optima.answers.copy().items()))  # a live view's thread may still be adding to them
-    write_atomically(folder.optima, msgspec.json.encode(_Content(FORMAT, _scenario_hash(folder), answers)))
+    folder.write(folder.optima, msgspec.json.encode(_Content(FORMAT, _scenario_hash(folder), answers)))
 
 
 def read_optima(folder: RunFolder) -> dict[str, Answer]:

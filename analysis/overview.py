@@ -20,7 +20,7 @@ from netloop.agents.scoring.figures import Cdf, TimeChart
 from netloop.agents.scoring.scorecard import Metrics
 from netloop.analysis.charts.downsampling import downsample
 from netloop.analysis.charts.event_marks import event_labels
-from netloop.analysis.folder import RunFolder, write_atomically
+from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, finite_metrics
 from netloop.emulator.bus.codec import encode_numpy
@@ -86,7 +86,7 @@ class _Content(msgspec.Struct, frozen=True):
 def write_overview(run: StoredRun) -> None:
     """Stores a run's overview. Call it once the folder's summary has been written."""
     content = _Content(_made_from(run.folder), Overview.of(run))
-    write_atomically(run.folder.overview, msgspec.json.encode(content, enc_hook=encode_numpy))
+    run.folder.write(run.folder.overview, msgspec.json.encode(content, enc_hook=encode_numpy))
 
 
 def read_overview(folder: RunFolder, on_progress: Callable[[str, int, int], None]) -> tuple[Overview, Summary]:

@@ -22,6 +22,7 @@ from typing import Self
 
 import msgspec
 
+from netloop.analysis.claim import is_same_file
 from netloop.analysis.summary import RunStatus
 from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import Chunk, Records
@@ -59,6 +60,7 @@ class RecordWriter:
             self._database.executescript(_SCHEMA)
         except sqlite3.Error as error:
             raise self._fail(error) from None
+        self._identity = file.stat()
 
     def write(self, chunks: Iterable[Chunk], run_status: RunStatus) -> None:
         """Appends the chunks and replaces the stored status, in one transaction.
@@ -81,8 +83,11 @@ class RecordWriter:
 
     def __exit__(self, *exception: object) -> None:
         self._reserve.close()
+        # The path may now lead to another run's file. SQLite makes the same test before it removes its log by name.
+        is_in_place = is_same_file(self._file, self._identity)
         self._database.close()
-        checkpoint(self._file)
+        if is_in_place:
+            checkpoint(self._file)
 
     def _series_id(self, chunk: Chunk) -> int:
         """Returns the id of the chunk's row in `series`, and inserts that row if it is new."""

@@ -15,6 +15,7 @@ from typing import Any, Self, TypedDict
 
 import msgspec
 
+from netloop.analysis.folder import OutputFolder
 from netloop.analysis.intervals import Interval, interval
 from netloop.analysis.summary import Status
 from netloop.analysis.sweep_curve import Curve
@@ -75,10 +76,9 @@ class SweepRow(TypedDict):
 
 
 @dataclass(frozen=True)
-class SweepFolder:
+class SweepFolder(OutputFolder):
     """Stores and reads the results of one sweep. A failure of its database raises RunError."""
 
-    path: Path
     design: SweepDesign
 
     @staticmethod
@@ -133,6 +133,7 @@ class SweepFolder:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         """Opens the database, creating it if need be, and commits and closes it at the end of the block."""
         file = self.path / "sweep.sqlite"
+        self.check_claim()
         try:
             with closing(sqlite3.connect(file)) as database, database:
                 database.execute("PRAGMA synchronous = OFF")

@@ -1,6 +1,7 @@
 """One run, from its plan to its finished folder. However the run ends, the folder keeps what was recorded."""
 
 import asyncio
+import io
 import logging
 import secrets
 import time
@@ -20,7 +21,7 @@ from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.virtual import run_virtual
-from netloop.deploy.scenario_file import write_scenario
+from netloop.deploy.scenario_file import save_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 
@@ -41,6 +42,8 @@ class Run:
         # One tuple, so that a thread never sees a scenario with another scenario's evaluator.
         self._scenario_and_evaluator = plan.scenario, self._evaluator_of(plan.scenario)
         self.folder = RunFolder.claim(out, name or plan.scenario.name)
+        assert self.folder.held
+        self._claim = self.folder.held
         self.event_log = EventLog(plan.scenario, self.folder.scenario)
 
     @property
@@ -56,14 +59,16 @@ class Run:
     def execute(self, *, report: bool = True) -> tuple[Summary, StoredRun]:
         """Emulates the scenario, scores it, and writes the summary and, if `report` is set, the report.
 
-        Raises RunError or InputError if the run could not start, and RunError if its folder cannot be written.
+        Raises RunError or InputError if the run could not start, and RunError if its folder cannot be written,
+        or is deleted, moved or replaced.
         A failure during the emulation is not raised: the summary says that the run failed.
         """
         try:
-            with _logging_to(self.folder.log) as log:
+            with _logging_to(self.folder) as log, self._claim.watched(self.progress.stop):
                 began_s = time.monotonic()
                 run_status = self._emulate(log)
                 wall_s = time.monotonic() - began_s
+                self._claim.check()
                 stored_run = self._score()
                 summary = stored_run.make_summary(run_status, wall_s, self.plan.assumed)
                 self.progress.scoring = "writing the report"
@@ -75,11 +80,13 @@ class Run:
             path = error.filename or self.folder.path
             raise RunError(f"{path}: {error.strerror}. The records so far are in {self.folder.path}.") from None
         except (RunError, InputError) as error:
-            if self.progress.started:
+            if self.progress.started or self._claim.is_lost():
                 raise
             explained = error if isinstance(error, InputError) else self._with_log_quoted(error)
             self._remove_folder()
             raise explained from None
+        finally:
+            self._claim.release()
 
     def _evaluator_of(self, scenario: Scenario) -> Evaluator:
         evaluator = evaluator_of(scenario)
@@ -103,9 +110,11 @@ class Run:
 
     def _emulate(self, log: logging.Logger) -> RunStatus:
         plan = self.plan
-        write_scenario(plan.scenario, self.folder.scenario)
+        save_scenario(plan.scenario, self.folder)
         log.info("running %s in %s, on %d processes", plan.scenario.name, plan.runtime, plan.workers)
+        self._claim.check()
         with RecordWriter(self.folder.records) as writer:
+            self._claim.add(self.folder.records)
             context = RunContext(self.id, plan, self.event_log, self.folder, writer, self.progress, log)
             context.write_records((), context.initial_status)
             if plan.runtime == "virtual":
@@ -141,19 +150,20 @@ class Run:
             self.folder.path.rmdir()
 
 
-class _QuietFileHandler(logging.FileHandler):
+class _QuietHandler(logging.StreamHandler[io.TextIOWrapper]):
     def handleError(self, record: logging.LogRecord) -> None:
         """Ignores a failed write. The record writer reports a full disk, and does so only once."""
 
 
 @contextmanager
-def _logging_to(file: Path) -> Iterator[logging.Logger]:
-    handler = _QuietFileHandler(file, encoding="utf-8")
+def _logging_to(folder: RunFolder) -> Iterator[logging.Logger]:
+    handler = _QuietHandler(io.TextIOWrapper(folder.open_log(), encoding="utf-8"))
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     log = logging.Logger("netloop")
     log.addHandler(handler)
     try:
         yield log
     finally:
+        handler.close()
         with suppress(OSError):
-            handler.close()
+            handler.stream.close()

@@ -3,10 +3,17 @@
 from pathlib import Path
 
 from netloop.agents.registry import portable
-from netloop.analysis.folder import write_atomically
+from netloop.analysis.folder import OutputFolder, write_atomically
 from netloop.topologies.errors import InputError
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
+
+
+def save_scenario(scenario: Scenario, folder: OutputFolder) -> None:
+    """Writes the scenario of a run or a sweep into its folder. Raises RunError if the folder's claim is lost."""
+    file = folder.path / "scenario.toml"
+    with folder.changing(file):
+        write_scenario(scenario, file)
 
 
 def write_scenario(scenario: Scenario, file: Path) -> None:
