@@ -25,18 +25,23 @@ Status = Literal["completed", "stopped", "failed"]  # how a run or a sweep ended
 
 
 class Incident(msgspec.Struct, frozen=True):
-    """A real fault of the deployment, as opposed to an emulated one: a worker's restart or a broker outage."""
+    """A real fault of the deployment, as opposed to an emulated one.
 
-    kind: Literal["restart", "outage"]
+    It is the restart of a worker, the loss of one that was not back when the run ended, or an outage of the broker.
+    """
+
+    kind: Literal["restart", "loss", "outage"]
     at_s: float
     until_s: float
-    nodes: tuple[str, ...] = ()  # those of the worker that was restarted
+    nodes: tuple[str, ...] = ()  # those of the worker
 
     def describe(self) -> str:
         """Describes the incident for the log and for the summary's warnings."""
         if self.kind == "outage":
             return f"the broker was out of reach from {self.at_s:.1f} s to {self.until_s:.1f} s"
         worker = f"the worker of {node_list(self.nodes)}"
+        if self.kind == "loss":
+            return f"{worker} ended or fell silent after {self.at_s:.1f} s, and was not back when the run ended"
         return f"{worker} ended after {self.at_s:.1f} s, and was restarted at {self.until_s:.1f} s"
 
 
@@ -71,6 +76,7 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     incidents: tuple[Incident, ...] = ()
     hosts: tuple[Host, ...] = ()
     ignored: int = 0  # how many malformed, repeated or foreign messages arrived on the bus
+    warnings: tuple[str, ...] = ()  # about agents; a Summary adds those about the deployment and the scores
 
 
 class Summary(RunStatus, frozen=True, kw_only=True):
@@ -88,15 +94,14 @@ class Summary(RunStatus, frozen=True, kw_only=True):
     status: Status
     duration_s: float  # the emulated time that the run reached
     wall_s: float  # the wall time that it took, without the report
-    warnings: tuple[str, ...] = ()
     assumed: tuple[str, ...] = ()  # what the scenario left open, as `netloop check` lists it
     metrics: dict[str, float | None]
     details: dict[str, Any]
 
 
 def deployment_warnings(run_status: RunStatus) -> list[str]:
-    """Returns a warning for each incident, and for messages that were ignored."""
-    warnings = [incident.describe() for incident in run_status.incidents]
+    """Returns the status's own warnings, one for each incident, and one for messages that were ignored."""
+    warnings = [*run_status.warnings, *(incident.describe() for incident in run_status.incidents)]
     if run_status.ignored:
         warnings.append(f"ignored {run_status.ignored:,} malformed, repeated or foreign messages on the bus")
     return warnings
