@@ -1,9 +1,12 @@
 """Loads a user's Python file, and collects the source files that are needed to load it again elsewhere."""
 
 import ast
+import os
 import sys
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,11 +14,11 @@ from types import ModuleType
 from typing import Any
 
 from netloop.agents.missing_awaits import missing_awaits
+from netloop.agents.neighbours import MARKER, NeighbourImporter, Sources
 from netloop.topologies.errors import InputError
 
-_MARKER = "__users_file__"  # a global of each loaded file, by which its frames are recognised in a traceback
-
-_sibling_modules: list[str] = []  # the names of the modules that the last file imported from its own folder
+_before_loading = ContextVar[Callable[[Sources], None] | None]("before_loading", default=None)
+_announced: set[Sources] = set()
 
 
 @dataclass(frozen=True)
@@ -25,10 +28,12 @@ class UserFile:
     Attributes:
         module: The module that executing it made.
         sources: The content of the file, and then of each module that it imported from its folder, by relative name.
+        importer: What imports those modules.
     """
 
     module: ModuleType
     sources: dict[str, bytes]
+    importer: NeighbourImporter
 
 
 def load(file: Path) -> UserFile:
@@ -37,9 +42,34 @@ def load(file: Path) -> UserFile:
     Raises InputError if the file cannot be read, has a syntax error or a forgotten await, or raises an exception.
     """
     try:
-        return _load(file.resolve(), file.read_bytes())
+        sources = Sources.read(file.resolve())
     except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}. Check the path.") from None
+        unreadable = file if error.filename == str(file.resolve()) else error.filename
+        raise InputError(f"{unreadable} cannot be read: {error.strerror}. Check the path.") from None
+    if callback := _before_loading.get():
+        callback(sources)
+    loaded = _load(sources)
+    loaded.importer.activate()
+    return loaded
+
+
+@contextmanager
+def before_loading(callback: Callable[[Sources], None]) -> Iterator[None]:
+    """Calls `callback` with each user's file that this thread is about to load in the block. It may raise to refuse."""
+    token = _before_loading.set(callback)
+    try:
+        yield
+    finally:
+        _before_loading.reset(token)
+
+
+def announce(sources: Sources) -> None:
+    """Names a file and its neighbours on standard error, once in a process."""
+    if sources not in _announced:
+        _announced.add(sources)
+        neighbours = ", ".join(name for name, _ in sources.neighbours)
+        line = f"loading the Python code in {sources.path}" + (f", which imports {neighbours}" if neighbours else "")
+        print(line, file=sys.stderr, flush=True)
 
 
 def load_function(name: str) -> Callable[..., Any]:
@@ -56,7 +86,7 @@ def location_in_user_file(error: BaseException) -> str | None:
 
     Returns None if its traceback passes through no user's file.
     """
-    frames = [(frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if _MARKER in frame.f_globals]
+    frames = [(frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if MARKER in frame.f_globals]
     if not frames:
         return None
     frame, line = frames[-1]
@@ -64,28 +94,32 @@ def location_in_user_file(error: BaseException) -> str | None:
 
 
 @cache
-def _load(file: Path, source: bytes) -> UserFile:
-    # This file's folder may have modules of the same names as those that the last file imported.
-    while _sibling_modules:
-        sys.modules.pop(_sibling_modules.pop(), None)
-
+def _load(sources: Sources) -> UserFile:
+    file = sources.path
+    importer = NeighbourImporter(sources)
+    importer.activate()
     module = ModuleType(f"user_{file.stem}")
-    vars(module).update({"__file__": str(file), _MARKER: True})
+    module.__file__ = str(file)
+    importer.prepare(module)
     sys.modules[module.__name__] = module
     imported_before = set(sys.modules)
-    _execute(file, source, module)
+    _execute(file, sources.content, module)
 
-    sources = {file.name: source}
-    for name, path in _modules_in(file.parent, sorted(set(sys.modules) - imported_before)).items():
-        # Containers get each file as a Docker secret, and a swarm refuses an empty secret.
-        sources[path.relative_to(file.parent).as_posix()] = path.read_bytes() or b"\n"
-        _sibling_modules.append(name)
-    return UserFile(module, sources)
+    neighbours = dict(sources.neighbours)
+    # These include any module whose name the file computed, which reading its source could not find.
+    for name, path in _modules_in(file.parent, set(sys.modules) - imported_before).items():
+        importer.modules[name] = sys.modules[name]
+        neighbours.setdefault(path.relative_to(file.parent).as_posix(), path.read_bytes())
+    # Containers get each file as a Docker secret, and a swarm refuses an empty secret.
+    copies = {name: content or b"\n" for name, content in sorted(neighbours.items())}
+    return UserFile(module, {file.name: sources.content} | copies, importer)
 
 
 def _execute(file: Path, source: bytes, module: ModuleType) -> None:
     """Runs the source in `module`, with the file's folder on the import path. Any failure becomes an InputError."""
-    sys.path.insert(0, str(file.parent))
+    # The folder comes last, so that a library's own imports never find a file there in place of an installed module.
+    folder = os.path.join(file.parent, "")  # the slash tells it from an entry that the user's program has made
+    sys.path.append(folder)
     try:
         tree = ast.parse(source, str(file))
         for line, problem in missing_awaits(tree):
@@ -97,7 +131,7 @@ def _execute(file: Path, source: bytes, module: ModuleType) -> None:
         fallback = str(error) if isinstance(error, InputError) else f"{file}: {error}"
         raise InputError(location_in_user_file(error) or fallback) from None
     finally:
-        sys.path.remove(str(file.parent))
+        sys.path.remove(folder)
 
 
 def _modules_in(folder: Path, names: Iterable[str]) -> dict[str, Path]:
