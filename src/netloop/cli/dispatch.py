@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -35,7 +36,11 @@ def _run_command(arguments: Sequence[str]) -> int:
     if not options.command:
         parser().print_help()
         return 0
-    with rare_collections():
+    from netloop.agents import user_file  # `--help` need not load this
+
+    # The working folder may be somebody else's. Child processes must not import its files in place of a library's.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    with rare_collections(), user_file.before_loading(user_file.announce):
         exit_code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
     return exit_code
 
