@@ -3,13 +3,16 @@
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO, Self
 
+import msgspec
+
 from netloop.analysis.claim import Claim
+from netloop.analysis.damage import CHECKSUMS_NAME, Checksum, checksum_of, read_checksums
 from netloop.topologies.errors import InputError
 
 
@@ -20,27 +23,6 @@ class OutputFolder:
     path: Path
     held: Claim | None = field(default=None, kw_only=True, compare=False)
 
-    def check_claim(self) -> None:
-        """Raises RunError if this process claimed the folder, and the path no longer leads to it."""
-        if self.held:
-            self.held.check()
-
-    @contextmanager
-    def changing(self, file: Path) -> Iterator[None]:
-        """Guards a block that replaces one of the folder's files. Raises RunError if the claim is lost."""
-        self.check_claim()
-        yield
-
-    def write(self, file: Path, content: str | bytes) -> None:
-        """Replaces one of the folder's files atomically. Raises RunError if the claim is lost."""
-        with self.changing(file):
-            write_atomically(file, content)
-
-
-@dataclass(frozen=True)
-class RunFolder(OutputFolder):
-    """The paths of one run's files. `claim` gives a folder for a new run, and `open` that of an existing one."""
-
     @property
     def scenario(self) -> Path:
         """The scenario that was run, as a TOML file from which it can be run again."""
@@ -48,8 +30,51 @@ class RunFolder(OutputFolder):
 
     @property
     def summary(self) -> Path:
-        """The run's `Summary` as JSON. It is written when the run ends."""
+        """The summary as JSON. It is written when the run or the sweep ends."""
         return self.path / "summary.json"
+
+    @property
+    def report(self) -> Path:
+        """The HTML report. It is written after the summary."""
+        return self.path / "report.html"
+
+    def check_claim(self) -> None:
+        """Raises RunError if this process claimed the folder, and the path no longer leads to it."""
+        if self.held:
+            self.held.check()
+
+    @contextmanager
+    def changing(self, file: Path) -> Iterator[None]:
+        """Guards a block that replaces one of the folder's data files, and then records the file's checksum.
+
+        Raises RunError if the claim is lost.
+        """
+        self.check_claim()
+        checksums = read_checksums(self.path)
+        if checksums.pop(file.name, None):  # so that a kill during the block leaves no wrong checksum
+            self._write_checksums(checksums)
+        yield
+        with suppress(OSError):  # on a full disk, the file stays unchecked
+            self._write_checksums(checksums | {file.name: checksum_of(file.read_bytes())})
+
+    def write(self, file: Path, content: str | bytes) -> None:
+        """Replaces one of the folder's data files atomically. Raises RunError if the claim is lost."""
+        with self.changing(file):
+            write_atomically(file, content)
+
+    def write_report(self, html: str) -> None:
+        """Replaces the report, which has no checksum as netloop never reads it. Raises RunError as `write` does."""
+        self.check_claim()
+        write_atomically(self.report, html)
+
+    def _write_checksums(self, checksums: dict[str, Checksum]) -> None:
+        self.check_claim()
+        write_atomically(self.path / CHECKSUMS_NAME, msgspec.json.format(msgspec.json.encode(checksums)) + b"\n")
+
+
+@dataclass(frozen=True)
+class RunFolder(OutputFolder):
+    """The paths of one run's files. `claim` gives a folder for a new run, and `open` that of an existing one."""
 
     @property
     def records(self) -> Path:
@@ -67,9 +92,9 @@ class RunFolder(OutputFolder):
         return self.path / "overview.json"
 
     @property
-    def report(self) -> Path:
-        """The HTML report. It is written after the summary."""
-        return self.path / "report.html"
+    def evaluation(self) -> Path:
+        """The protocol's own evaluation, if that took a user's code. It is written when the run ends."""
+        return self.path / "evaluation.msgpack"
 
     @property
     def log(self) -> Path:
@@ -135,6 +160,7 @@ def write_atomically(file: Path, content: str | bytes) -> None:
     """Replaces a file atomically: a reader sees the old content or the new, never a part. Text is written as UTF-8."""
     temporary = file.with_name(f".{file.name}.part")
     try:
+        temporary.unlink(missing_ok=True)  # in somebody else's folder, it could be a link to any file
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
         temporary.replace(file)
     finally:

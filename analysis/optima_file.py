@@ -9,6 +9,7 @@ from contextlib import suppress
 import msgspec
 
 from netloop.agents.scoring.optima import Answer, Optima
+from netloop.analysis.damage import read_intact
 from netloop.analysis.folder import RunFolder
 from netloop.topologies.scenario import FORMAT
 
@@ -27,8 +28,8 @@ def write_optima(folder: RunFolder, optima: Optima) -> None:
 
 def read_optima(folder: RunFolder) -> dict[str, Answer]:
     """Returns the stored answers, or none if they cannot be used."""
-    with suppress(OSError, msgspec.MsgspecError):
-        content = msgspec.json.decode(folder.optima.read_bytes(), type=_Content)
+    with suppress(OSError, ValueError, msgspec.MsgspecError):
+        content = msgspec.json.decode(read_intact(folder.optima), type=_Content)
         if content.scenario_sha256 == _scenario_hash(folder):
             return content.answers
     return {}

@@ -11,9 +11,8 @@ from netloop.topologies.scenario import Scenario
 
 def save_scenario(scenario: Scenario, folder: OutputFolder) -> None:
     """Writes the scenario of a run or a sweep into its folder. Raises RunError if the folder's claim is lost."""
-    file = folder.path / "scenario.toml"
-    with folder.changing(file):
-        write_scenario(scenario, file)
+    with folder.changing(folder.scenario):
+        write_scenario(scenario, folder.scenario)
 
 
 def write_scenario(scenario: Scenario, file: Path) -> None:

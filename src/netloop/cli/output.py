@@ -8,7 +8,10 @@ from pathlib import Path
 from netloop.topologies.errors import InputError
 
 # Run folders and sweep folders keep their data under these names.
-_RESERVED_NAMES = ("scenario.toml", "summary.json", "run.sqlite", "run.log", "sweep.json", "sweep.sqlite")
+_RESERVED_NAMES = (
+    *("scenario.toml", "summary.json", "checksums.json"),
+    *("run.sqlite", "run.log", "evaluation.msgpack", "sweep.json", "sweep.sqlite"),
+)
 
 
 def print_status(line: str) -> None:

@@ -11,7 +11,7 @@ def test_a_run_prints_the_summary_that_it_leaves_in_its_folder(cli, write_scenar
     assert done.code == 0
     assert folder.parent.samefile(tmp_path / "runs")
     files = {"optima.json", "overview.json", "scenario.toml", "summary.json", "run.sqlite", "report.html", "run.log"}
-    assert {file.name for file in folder.iterdir()} == files
+    assert {file.name for file in folder.iterdir()} == files | {"checksums.json"}
     assert json.loads((folder / "summary.json").read_text()) == summary
     identity = {"format": 2, "scenario": "net", "protocol": "spsa", "runtime": "virtual", "seed": 7}
     assert summary.items() >= (identity | {"status": "completed", "duration_s": 20}).items()
