@@ -29,6 +29,7 @@ class EvaluatedRun:
     records: Records
     evaluation: Evaluation
     scorecard: Scorecard
+    own_evaluation: Evaluation  # what the evaluator returned, before the scorecard was joined to it
 
     @property
     def scenario(self) -> Scenario:
@@ -87,7 +88,8 @@ def evaluate_run(records: Records, evaluator: Evaluator) -> EvaluatedRun:
     details = evaluation.details | {"agents": agents}
     if totals := _packet_totals(records, end_s):
         details["packets"] = totals
-    return EvaluatedRun(evaluator, end_s, records, replace(evaluation, metrics=metrics, details=details), scorecard)
+    evaluation = replace(evaluation, metrics=metrics, details=details)
+    return EvaluatedRun(evaluator, end_s, records, evaluation, scorecard, own)
 
 
 def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Evaluation:
