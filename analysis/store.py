@@ -1,19 +1,24 @@
 """Writes and reads `run.sqlite`, which holds a run's records. Each write is committed, so a killed run keeps its data.
 
-The database has three tables:
+The database has five tables:
 
 - `series` has a row for each metric and list of subjects that are recorded together.
 - `chunks` has their samples, as the bytes of a `Chunk`.
 - `conduct` has a single row, with the latest `RunStatus` as JSON. The table keeps this name because the run folders
   that users have stored contain it.
+- `manifest` has a single row, with the run's `Manifest` as JSON.
+- `checksum` has a single row, with a checksum of the other tables. SQLite itself does not notice a changed value.
 
-The functions that read raise InputError if the file is damaged or in a newer format.
+A file from an earlier release lacks the last two.
+
+The functions that read raise InputError if the file is unreadable or in a newer format. Call `check_records` first.
 """
 
 import json
 import sqlite3
 import tempfile
 import time
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -23,6 +28,8 @@ from typing import Self
 import msgspec
 
 from netloop.analysis.claim import is_same_file
+from netloop.analysis.damage import check_structure, check_whole_pages, damaged, has_table
+from netloop.analysis.manifest import Manifest
 from netloop.analysis.summary import RunStatus
 from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import Chunk, Records
@@ -40,15 +47,36 @@ PRAGMA user_version = {FORMAT};
 CREATE TABLE series (id INTEGER PRIMARY KEY, metric TEXT NOT NULL, subjects TEXT NOT NULL);
 CREATE TABLE chunks (series INTEGER NOT NULL REFERENCES series, data BLOB NOT NULL);
 CREATE TABLE conduct (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE manifest (id INTEGER PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE checksum (id INTEGER PRIMARY KEY, crc32 INTEGER NOT NULL);
 COMMIT;
 """
+
+
+class _Checksum:
+    """A CRC-32 of the database's rows. It is kept up as rows are appended, so that a write need not read any."""
+
+    def __init__(self) -> None:
+        self._of_series = 0
+        self._of_chunks = 0
+
+    def add_series(self, series_id: int, metric: str, subjects: str) -> None:
+        self._of_series = zlib.crc32(repr((series_id, metric, subjects)).encode(), self._of_series)
+
+    def add_chunk(self, series_id: int, data: bytes) -> None:
+        self._of_chunks = zlib.crc32(data, zlib.crc32(b"%d %d" % (series_id, len(data)), self._of_chunks))
+
+    def total(self, manifest_json: str, status_json: str) -> int:
+        return zlib.crc32(f"{self._of_series} {self._of_chunks} {manifest_json} {status_json}".encode())
 
 
 class RecordWriter:
     """Creates `run.sqlite` and appends to it. As a context manager, it closes and checkpoints the file at the end."""
 
-    def __init__(self, file: Path) -> None:
+    def __init__(self, file: Path, manifest: Manifest | None = None) -> None:
         self._file = file
+        self._manifest_json = msgspec.json.encode(manifest).decode()
+        self._checksum = _Checksum()
         self._series_ids: dict[tuple[str, tuple[str, ...]], int] = {}  # by metric and subjects
         self._failed = False
         # This file holds some disk space. It is freed if the disk fills, so that the run can still be summarised.
@@ -58,6 +86,8 @@ class RecordWriter:
         try:
             self._database = sqlite3.connect(file)
             self._database.executescript(_SCHEMA)
+            # This is committed with the first write.
+            self._database.execute("INSERT INTO manifest VALUES (1, ?)", (self._manifest_json,))
         except sqlite3.Error as error:
             raise self._fail(error) from None
         self._identity = file.stat()
@@ -75,6 +105,10 @@ class RecordWriter:
                 self._database.execute("REPLACE INTO conduct VALUES (1, ?)", (status_json,))
                 rows = [(self._series_id(chunk), chunk.data) for chunk in chunks]
                 self._database.executemany("INSERT INTO chunks VALUES (?, ?)", rows)
+                for series_id, data in rows:
+                    self._checksum.add_chunk(series_id, data)
+                total = self._checksum.total(self._manifest_json, status_json)
+                self._database.execute("REPLACE INTO checksum VALUES (1, ?)", (total,))
         except sqlite3.Error as error:
             raise self._fail(error) from None
 
@@ -98,6 +132,7 @@ class RecordWriter:
             self._series_ids[key] = series_id
             subjects = subjects_json(chunk)
             self._database.execute("INSERT INTO series VALUES (?, ?, ?)", (series_id, chunk.metric, subjects))
+            self._checksum.add_series(series_id, chunk.metric, subjects)
         return series_id
 
     def _fail(self, error: sqlite3.Error) -> RunError:
@@ -131,7 +166,48 @@ def _open_read_only(file: Path) -> Iterator[sqlite3.Connection]:
     except InputError:
         raise
     except (sqlite3.Error, ValueError, TypeError, msgspec.MsgspecError) as error:
-        raise InputError(f"holds no readable records ({error}). Run its scenario.toml again.", str(file)) from None
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_BUSY")):
+            raise InputError(
+                f"cannot be opened ({error}). Copy the folder to a place of your own.", str(file)
+            ) from None
+        raise damaged(file, f"it holds no readable records: {error}") from None
+
+
+def check_records(file: Path) -> None:
+    """Reads the whole file, and raises InputError if it is damaged. The run may be live, or have been killed."""
+    with _open_read_only(file) as database:
+        database.execute("BEGIN")  # all tables are read as of one write
+        has_checksum = has_table(database, "checksum")
+        # A full disk can cut a page short, and the write-ahead log then still has it. The checksum shows if it does.
+        if not (has_checksum and file.with_name(f"{file.name}-wal").exists()):
+            check_whole_pages(database, file)
+        check_structure(database, file)
+        if not has_checksum:
+            return
+        checksum = _Checksum()
+        for series_id, metric, subjects in database.execute("SELECT id, metric, subjects FROM series ORDER BY id"):
+            checksum.add_series(series_id, metric, subjects)
+        for series_id, data in database.execute("SELECT series, data FROM chunks ORDER BY rowid"):
+            checksum.add_chunk(series_id, data)
+        query = "SELECT manifest.json, conduct.json, crc32 FROM manifest, conduct, checksum"
+        stored = database.execute(query).fetchone()
+        if stored is None:
+            raise InputError(
+                "holds no records: the run has not begun to write. Run its scenario.toml again.", str(file)
+            )
+        manifest_json, status_json, expected = stored
+        if checksum.total(manifest_json, status_json) != expected:
+            raise damaged(file, "its records do not match their checksum")
+
+
+def read_manifest(file: Path) -> Manifest | None:
+    """Returns the run's manifest, or None if an earlier release wrote the file."""
+    with _open_read_only(file) as database:
+        if not has_table(database, "manifest"):
+            return None
+        (manifest_json,) = database.execute("SELECT json FROM manifest").fetchone()
+        manifest: Manifest | None = msgspec.json.decode(manifest_json, type=Manifest | None)
+        return manifest
 
 
 def read_run_status(file: Path) -> RunStatus:
