@@ -20,7 +20,10 @@ from netloop.agents.scoring.figures import Cdf, TimeChart
 from netloop.agents.scoring.scorecard import Metrics
 from netloop.analysis.charts.downsampling import downsample
 from netloop.analysis.charts.event_marks import event_labels
+from netloop.analysis.damage import read_intact
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.store import check_records
+from netloop.analysis.stored_protocol import protocol_table
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, finite_metrics
 from netloop.emulator.bus.codec import encode_numpy
@@ -91,8 +94,9 @@ def write_overview(run: StoredRun) -> None:
 
 def read_overview(folder: RunFolder, on_progress: Callable[[str, int, int], None]) -> tuple[Overview, Summary]:
     """Returns a run's overview and its summary. Without a usable file, it reads and scores the whole run."""
-    with suppress(OSError, msgspec.MsgspecError):
-        stored = folder.overview.read_bytes()
+    check_records(folder.records)
+    with suppress(OSError, ValueError, msgspec.MsgspecError):
+        stored = read_intact(folder.overview)
         content = msgspec.json.decode(stored, type=_Content, dec_hook=lambda _, numbers: np.array(numbers, float))
         if content.made_from == _made_from(folder):
             summary = msgspec.json.decode(folder.summary.read_bytes(), type=Summary)
@@ -136,7 +140,8 @@ def _settings(scenario: Scenario) -> dict[str, str]:
         demands=short("demands", scenario.demands),
         events=short("events", scenario.events),
     )
-    return dict(_flatten(schema.write(shortened), "")) | settings
+    tables = schema.write(shortened) | {"protocol": protocol_table(scenario.protocol)}
+    return dict(_flatten(tables, "")) | settings
 
 
 def _flatten(value: Any, key: str) -> Iterator[tuple[str, str]]:

@@ -10,12 +10,14 @@ import msgspec
 from netloop.agents import registry
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.scoring.optima import Optima
+from netloop.analysis.damage import damaged, read_intact
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.manifest import Manifest
 from netloop.analysis.optima_file import read_optima, write_optima
-from netloop.analysis.store import read_records, read_run_status
+from netloop.analysis.store import check_records, read_manifest, read_records, read_run_status
+from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.analysis.summary import RunStatus, Status, Summary, deployment_warnings
-from netloop.loader import load_scenario
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,17 @@ class StoredRun(EvaluatedRun):
     """
 
     folder: RunFolder
+    manifest: Manifest  # an empty one, if an earlier release wrote the folder
 
     @classmethod
     def read(cls, folder: RunFolder, on_progress: Callable[[str, int, int], None] = Optima.on_progress) -> Self:
         """Reads and scores a run folder. `on_progress` hears of any optimum that the folder lacks, as it is solved.
 
         If the run's own scoring was interrupted, what is solved here is added to the folder's optima.
+        Raises InputError if the folder is damaged.
         """
-        evaluator = registry.evaluator_of(load_scenario(folder.scenario).scenario)
+        check_records(folder.records)
+        evaluator = registry.evaluator_of(read_stored_scenario(folder))
         stored = read_optima(folder)
         evaluator.optima.answers.update(stored)
         evaluator.optima.on_progress = on_progress
@@ -48,12 +53,16 @@ class StoredRun(EvaluatedRun):
     def scored_by(cls, evaluator: Evaluator, folder: RunFolder) -> Self:
         """Reads a run folder's records, and scores them with an evaluator of its scenario."""
         run = evaluate_run(read_records(folder.records), evaluator)
-        return cls(run.evaluator, run.end_s, run.records, run.evaluation, run.scorecard, folder)
+        manifest = read_manifest(folder.records) or Manifest()
+        return cls(
+            evaluator, run.end_s, run.records, run.evaluation, run.scorecard, run.own_evaluation, folder, manifest
+        )
 
     def make_summary(self, run_status: RunStatus, wall_s: float, assumed: Sequence[str] = ()) -> Summary:
         """Builds the summary from this evaluation, the run's final status, its wall time and what it assumed."""
+        warnings = (*self.manifest.warnings, *deployment_warnings(run_status), *self.evaluation.caveats)
         return Summary(
-            **msgspec.structs.asdict(run_status),
+            **msgspec.structs.asdict(msgspec.structs.replace(run_status, warnings=warnings)),
             scenario=self.scenario.name,
             protocol=self.scenario.protocol.name,
             method=self.scenario.protocol.method_name(),
@@ -62,8 +71,7 @@ class StoredRun(EvaluatedRun):
             status=self._ending(run_status),
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
-            warnings=(*deployment_warnings(run_status), *self.evaluation.caveats),
-            assumed=tuple(assumed),
+            assumed=tuple(assumed) or self.manifest.assumed,
             metrics=self.evaluation.metrics,
             details=self.evaluation.details,
         )
@@ -73,9 +81,9 @@ class StoredRun(EvaluatedRun):
 
         If there is none to read, because the run was killed or is still going, this builds one from the records so
         far. That summary has the status "failed", and a wall time estimated from the run's speed.
+        Raises InputError if the summary is damaged.
         """
-        with suppress(OSError, msgspec.MsgspecError):
-            stored = msgspec.json.decode(self.folder.summary.read_bytes(), type=Summary)
+        if stored := read_summary(self.folder):
             return msgspec.structs.replace(stored, method=self.scenario.protocol.method_name())
         run_status = read_run_status(self.folder.records)
         error = run_status.error or "the launcher had not finished the run. These are the records so far."
@@ -88,3 +96,21 @@ class StoredRun(EvaluatedRun):
         if self.end_s >= self.scenario.duration_s - 1e-9:
             return "completed"
         return "stopped"
+
+
+def read_summary(folder: RunFolder) -> Summary | None:
+    """Returns the content of `summary.json`, or None if there is none. Raises InputError if it is damaged."""
+    try:
+        return msgspec.json.decode(read_intact(folder.summary), type=Summary)
+    except OSError:
+        return None
+    except (msgspec.MsgspecError, UnicodeError) as error:
+        raise damaged(
+            folder.summary, error, "Restore it from a copy, or delete it to read the records alone."
+        ) from None
+
+
+def holds_other_run(folder: RunFolder, run_id: str) -> bool:
+    """Returns whether another run than the one with this id wrote the folder. Raises InputError if it is unreadable."""
+    manifest = read_manifest(folder.records)
+    return manifest is not None and manifest.run_id != run_id

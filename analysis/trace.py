@@ -14,20 +14,22 @@ from netloop.agents.registry import agents_of
 from netloop.agents.scoring.figures import Arrow, Timeline
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import read_chunks, read_run_status
+from netloop.analysis.stored_protocol import StoredProtocol, agent_nodes, has_users_code
 from netloop.emulator.control.message_stats import TRACE_PREFIX, TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.records import Chunk
 from netloop.emulator.world import World
-from netloop.topologies.errors import RunError
+from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 
+_TRACED_WITH_USERS_CODE = 10_000_000  # each takes 32 bytes
 _MAX_ARROWS = 1500
 _MAX_LANES = 40
 _PERIODS_PER_REPLAY_STEP = 100  # the recorder is emptied after each step, so that a long replay needs little memory
 
 
-def agent_nodes(scenario: Scenario) -> list[str]:
-    """Returns the node of each agent, indexed by the agent numbers that the trace holds."""
-    return [agent.address.node for agent in agents_of(scenario)]
+def trace_budget(scenario: Scenario) -> int:
+    """Returns how many messages a virtual run traces. It is more if a replay would need a user's code."""
+    return _TRACED_WITH_USERS_CODE if has_users_code(scenario) else TRACED_IN_VIRTUAL_TIME
 
 
 def arrows_from_chunks(chunks: Iterable[Chunk], nodes: Sequence[str], from_s: float, until_s: float) -> Iterator[Arrow]:
@@ -51,24 +53,35 @@ def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float)
     """Returns all the messages of the window, in the order of sending.
 
     A virtual run stores only its first messages. It is deterministic, so it is run again if later ones are needed.
+    Raises InputError if that would take a user's code.
     """
-    if _trace_was_cut_off(folder, until_s) and read_run_status(folder.records).runtime == "virtual":
-        return _replayed_arrows(scenario, from_s, min(until_s, _recorded_until_s(folder)))
-    return stored_arrows(folder, scenario, from_s, until_s)
+    cut_off_s = _cut_off_s(folder)
+    if cut_off_s > until_s:
+        return stored_arrows(folder, scenario, from_s, until_s)
+    if isinstance(scenario.protocol, StoredProtocol):
+        raise InputError(
+            f"this run kept its messages only until {cut_off_s:g} s, and finding later ones would run its code. "
+            "Take an earlier part with `netloop timeline`, or run the folder in real time, which keeps them all.",
+            str(folder.path),
+        )
+    return _replayed_arrows(scenario, from_s, min(until_s, _recorded_until_s(folder)))
 
 
 def _trace_chunks(folder: RunFolder) -> Iterator[Chunk]:
     return (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE_PREFIX}*"))
 
 
-def _trace_was_cut_off(folder: RunFolder, until_s: float) -> bool:
-    """Returns whether the stored trace has reached a virtual run's limit, and ends no later than `until_s`."""
+def _cut_off_s(folder: RunFolder) -> float:
+    """Returns the time at which a virtual run stopped tracing its messages, or infinity if it traced them all."""
+    run_status = read_run_status(folder.records)
+    if run_status.runtime != "virtual":
+        return math.inf
     count = 0
-    last_sent_s = -math.inf
+    last_sent_s = 0.0
     for chunk in _trace_chunks(folder):
         count += len(chunk.rows)
-        last_sent_s = max(last_sent_s, chunk.rows[-1, 0])
-    return count >= TRACED_IN_VIRTUAL_TIME and last_sent_s <= until_s
+        last_sent_s = max(last_sent_s, float(chunk.rows[-1, 0]))
+    return last_sent_s if TRACED_IN_VIRTUAL_TIME <= count < run_status.messages.sent else math.inf
 
 
 def _recorded_until_s(folder: RunFolder) -> float:

@@ -35,6 +35,7 @@ class Plan:
     broker: "BrokerAddress | str | None"  # the user's broker, or the kind to start, or None for the default kind
     external: str | None = None  # the run's id, if somebody else starts its workers
     assumed: tuple[str, ...] = ()  # what the scenario's source left open
+    warnings: tuple[str, ...] = ()  # the likely mistakes in that source
 
     @classmethod
     def of(

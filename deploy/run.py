@@ -12,7 +12,9 @@ from pathlib import Path
 from netloop.agents.registry import agents_of, evaluator_of, portable
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.analysis.conclusion import write_summary_and_report
+from netloop.analysis.damage import CHECKSUMS_NAME
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.manifest import Manifest
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import RunStatus, Summary
@@ -70,7 +72,7 @@ class Run:
                 wall_s = time.monotonic() - began_s
                 self._claim.check()
                 stored_run = self._score()
-                summary = stored_run.make_summary(run_status, wall_s, self.plan.assumed)
+                summary = stored_run.make_summary(run_status, wall_s)
                 self.progress.scoring = "writing the report"
                 outcome = summary.error or stored_run.evaluation.verdict
                 log.info("%s at %g s. %s", summary.status, stored_run.end_s, outcome)
@@ -112,8 +114,9 @@ class Run:
         plan = self.plan
         save_scenario(plan.scenario, self.folder)
         log.info("running %s in %s, on %d processes", plan.scenario.name, plan.runtime, plan.workers)
+        manifest = Manifest.of(plan.scenario, plan.assumed, plan.warnings, self.id)
         self._claim.check()
-        with RecordWriter(self.folder.records) as writer:
+        with RecordWriter(self.folder.records, manifest) as writer:
             self._claim.add(self.folder.records)
             context = RunContext(self.id, plan, self.event_log, self.folder, writer, self.progress, log)
             context.write_records((), context.initial_status)
@@ -143,11 +146,14 @@ class Run:
     def _remove_folder(self) -> None:
         """Removes what a run that never started has written, so that the next try can use the same folder."""
         _, sources = portable(self.plan.scenario)
-        source_files = [self.folder.path / name for name in sources]
-        for file in (self.folder.scenario, self.folder.records, self.folder.log, *source_files):
+        folder = self.folder
+        other_files = [folder.path / name for name in (CHECKSUMS_NAME, *sources)]
+        for file in (folder.scenario, folder.records, folder.log, *other_files):
             file.unlink(missing_ok=True)
-        with suppress(OSError):
-            self.folder.path.rmdir()
+        # A user's protocol may have packages. Each is removed before the folder that holds it.
+        for inner in sorted({parent for name in sources for parent in Path(name).parents} | {Path()}, reverse=True):
+            with suppress(OSError):
+                (folder.path / inner).rmdir()
 
 
 class _QuietHandler(logging.StreamHandler[io.TextIOWrapper]):

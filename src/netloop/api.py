@@ -116,7 +116,8 @@ def start(
     plan = make_plan(loaded.scenario)
     if wants_max_speed and plan.speed:  # virtual time has no speed
         plan = call_in_thread(lambda stop: find_max_speed(plan.scenario, make_plan, stop, lambda note: None))
-    return LauncherThread(replace(plan, assumed=loaded.assumed), _optional_path(out), name).wait_until_started()
+    plan = replace(plan, assumed=loaded.assumed, warnings=loaded.warnings)
+    return LauncherThread(plan, _optional_path(out), name).wait_until_started()
 
 
 def run(
@@ -245,7 +246,8 @@ def attach(name: str | None = None) -> LiveRun:
 def open_run(folder: str | os.PathLike[str]) -> Result:
     """Reads the result of an earlier run from its folder.
 
-    If the run had a controller from a user's file, this imports the copy of that file which the folder keeps.
+    It loads none of the folder's code. Only a folder in format 1 or 2 needs its copy of a user's controller, and that
+    file is named on standard error before it is loaded.
 
     Args:
         folder: A run folder. That of a run which failed or was killed gives the records up to that moment.
@@ -254,7 +256,7 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
         The run's summary and its recorded series.
 
     Raises:
-        InputError: The folder is not a run folder, or a newer release of netloop wrote it.
+        InputError: The folder is not a run folder, is damaged, or a newer release of netloop wrote it.
 
     Example:
         print(netloop.open_run("runs/first").metrics["gap"])

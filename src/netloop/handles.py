@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from netloop.analysis import export
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.stored_run import StoredRun
+from netloop.analysis.stored_run import StoredRun, holds_other_run
 from netloop.analysis.summary import Summary, finite_metrics, to_json
 from netloop.analysis.sweep_folder import SweepFolder, SweepRow
 from netloop.deploy.live import client
@@ -195,6 +195,8 @@ class LiveRun:
         else:
             while self._entry.alive():
                 time.sleep(0.05)
+            if holds_other_run(RunFolder.open(self.out), self._entry.id):
+                raise RunError(f"{self.out}: this folder was replaced, and now holds another run.")
             result = read_result(self.out)
         if error := result.summary["error"]:
             raise RunError(f"{error} (the records are in {self.out})")

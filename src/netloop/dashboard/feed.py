@@ -20,7 +20,9 @@ from netloop.analysis import trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.layout import positions
 from netloop.analysis.optima_file import read_optima
-from netloop.analysis.store import read_chunks, read_run_status
+from netloop.analysis.store import check_records, read_chunks, read_run_status
+from netloop.analysis.stored_protocol import agent_nodes
+from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.emulator.accounting import path_subjects
 from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import BOOKKEEPING, Chunk
@@ -60,13 +62,18 @@ class _Flight(NamedTuple):
 
 
 class Feed:
-    """The frames of one run so far. Call `refresh` to read new records. It is not safe for several threads at once."""
+    """The frames of one run so far. Call `refresh` to read new records. It is not safe for several threads at once.
 
-    def __init__(self, folder: RunFolder) -> None:
+    It loads a user's protocol only with `loads_code`, which is for the dashboard that a run starts for itself.
+    """
+
+    def __init__(self, folder: RunFolder, *, loads_code: bool = False) -> None:
         self._folder = folder
+        self._loads_code = loads_code
+        check_records(folder.records)
         self._read_scenario()
         self._speed = read_run_status(folder.records).speed
-        self._agent_nodes = trace.agent_nodes(self._scenario)
+        self._agent_nodes = agent_nodes(self._scenario)
         network = self._scenario.network
         self._links = [label(link.ends) for link in network.links]
         multipath = [path_subjects(name, paths) for name, paths in network.paths.items() if len(paths) > 1]
@@ -166,7 +173,8 @@ class Feed:
     def _read_scenario(self) -> None:
         file = self._folder.scenario
         self._scenario_mtime_ns = file.stat().st_mtime_ns if file.exists() else 0
-        self._scenario = load_scenario(file).scenario  # a missing file raises InputError here
+        # A missing file raises InputError here.
+        self._scenario = load_scenario(file).scenario if self._loads_code else read_stored_scenario(self._folder)
         self._evaluator = registry.evaluator_of(self._scenario)
         self._evaluator.optima.answers.update(read_optima(self._folder))
 

@@ -41,14 +41,15 @@ class DashboardServer(ThreadingHTTPServer):
     """Serves the dashboard of one run at `url`.
 
     Port 0 picks a free port. `entry` is the run's entry in the run index, or None to replay a run that has ended.
-    Raises InputError if the port cannot be used.
+    `loads_code` is as for `Feed`. Raises InputError if the port cannot be used.
     """
 
-    def __init__(self, port: int, folder: RunFolder, entry: Entry | None) -> None:
+    def __init__(self, port: int, folder: RunFolder, entry: Entry | None, *, loads_code: bool = False) -> None:
         self.entry = entry
         self.token = secrets.token_urlsafe(16)
         self.static_files = _static_files()
         self._folder = folder
+        self._loads_code = loads_code
         self._feed_lock = threading.Lock()
         self._feed = None if entry else Feed(folder)  # a live run may not have written anything yet
         try:
@@ -93,7 +94,7 @@ class DashboardServer(ThreadingHTTPServer):
 
     def _open_feed(self) -> Feed:
         if self._feed is None:
-            self._feed = Feed(self._folder)
+            self._feed = Feed(self._folder, loads_code=self._loads_code)
         return self._feed
 
 

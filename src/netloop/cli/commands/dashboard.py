@@ -18,7 +18,7 @@ from netloop.deploy.live import client
 def main(options: Namespace) -> int:
     """Prints the page's address, and serves it until Ctrl-C."""
     folder, entry = _find_run(options.target)
-    with DashboardServer(options.port, folder, entry) as server:
+    with DashboardServer(options.port, folder, entry, loads_code=options.with_parent) as server:
         print(json.dumps({"url": server.url}) if options.json else f"Dashboard: {server.url}", flush=True)
         if options.with_parent:
             _serve_until_parent_ends(server)

@@ -11,12 +11,13 @@ from typing import TextIO
 
 from netloop.analysis import export, trace
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.store import check_records
 from netloop.analysis.stored_run import StoredRun
+from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
 from netloop.cli.output import writing
 from netloop.cli.solving_progress import solving_progress
-from netloop.loader import load_scenario
 
 
 def main(options: Namespace) -> int:
@@ -57,7 +58,8 @@ def _read_table(folder: Path, metrics: Sequence[str], *, stretches: bool) -> exp
 def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:
     """Reads all control messages of a run, and returns a function that writes them to a text file."""
     folder = RunFolder.open(path)
-    scenario = load_scenario(folder.scenario).scenario
+    check_records(folder.records)
+    scenario = read_stored_scenario(folder)
     messages = trace.arrows(folder, scenario, 0, scenario.duration_s)
     return partial(trace.write_perfetto, scenario, messages)
 

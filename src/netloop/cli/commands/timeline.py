@@ -7,8 +7,9 @@ from netloop.analysis import trace
 from netloop.analysis.drawing import Drawer
 from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
+from netloop.analysis.store import check_records
+from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.cli.output import writing
-from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.scenario import Scenario
@@ -22,7 +23,8 @@ _DEFAULT_SPAN_PERIODS = 3
 def main(options: Namespace) -> int:
     """Writes the timeline in the format that the file's suffix names, and prints how many messages were sent."""
     folder = RunFolder.open(options.folder)
-    scenario = load_scenario(folder.scenario).scenario
+    check_records(folder.records)
+    scenario = read_stored_scenario(folder)
     from_s, until_s = _time_window(options, scenario)
     file = options.out or folder.path / "timeline.html"
     file_format = file.suffix.lower().removeprefix(".")

@@ -1,0 +1,68 @@
+"""Reads the scenario of a run folder for those who only look at the run. None of the folder's code is loaded.
+
+A folder of an earlier release has no manifest. If its protocol is a user's, the file is named and then loaded.
+"""
+
+import sys
+from dataclasses import replace
+
+from netloop.agents import user_file
+from netloop.agents.neighbours import Sources
+from netloop.analysis.damage import CHECKSUMS_NAME, checksum_of, damaged, read_with_checksum
+from netloop.analysis.evaluation_file import read_evaluation
+from netloop.analysis.folder import RunFolder
+from netloop.analysis.store import read_manifest
+from netloop.analysis.stored_protocol import ProtocolFacts, StoredProtocol
+from netloop.loader import load_scenario
+from netloop.topologies.errors import InputError
+from netloop.topologies.reader import read_scenario
+from netloop.topologies.scenario import ProtocolOptions, Scenario
+
+
+def read_stored_scenario(folder: RunFolder) -> Scenario:
+    """Returns the scenario that was run. Raises InputError if it is damaged, and warns if it has been edited."""
+    manifest = read_manifest(folder.records)
+    is_edited = _is_edited(folder)
+    if is_edited:
+        warning = f"{folder.scenario} has changed since the run, so scores may differ from the run's summary"
+        print(f"warning: {warning}", file=sys.stderr)
+    if manifest is None:
+        with user_file.before_loading(user_file.announce):
+            return load_scenario(folder.scenario).scenario
+    if manifest.protocol is None:
+        with user_file.before_loading(_refuse):
+            return load_scenario(folder.scenario).scenario
+    scenario = _without_protocol(folder, manifest.protocol)
+    protocol = StoredProtocol(
+        name=scenario.protocol.name,
+        period_s=scenario.protocol.period_s,
+        facts=manifest.protocol,
+        evaluation=None if is_edited else read_evaluation(folder),
+    )
+    return replace(scenario, protocol=protocol)
+
+
+def _is_edited(folder: RunFolder) -> bool:
+    """Returns whether values in the scenario have changed, as when a user wants the run scored by another cost.
+
+    Raises InputError if lines are missing from it.
+    """
+    try:
+        content, expected = read_with_checksum(folder.scenario)
+    except OSError:
+        return False  # reading it as a scenario reports that
+    found = checksum_of(content)
+    if expected and found.lines < expected.lines:
+        fix = f"Restore it from a copy. If you removed them on purpose, delete {CHECKSUMS_NAME}."
+        raise damaged(folder.scenario, "it has lost lines since the run", fix)
+    return expected is not None and found != expected
+
+
+def _without_protocol(folder: RunFolder, facts: ProtocolFacts) -> Scenario:
+    """Reads the scenario with only those keys of its `[protocol]` table that every protocol has."""
+    common_keys = {key: facts.table[key] for key in ("name", "period")}
+    return read_scenario(folder.scenario, {"protocol": common_keys}, lambda name, folder: ProtocolOptions).scenario
+
+
+def _refuse(file: Sources) -> None:
+    raise InputError(f"the run did not use {file.path}, and reading a run loads no code. Restore the scenario.")
