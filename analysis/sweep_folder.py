@@ -7,6 +7,7 @@ A sweep runs every combination of some settings on the same seeds. A combination
 import itertools
 import math
 import sqlite3
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from typing import Any, Self, TypedDict
 
 import msgspec
 
+from netloop.analysis.damage import check_structure, check_whole_pages, damaged, has_table, read_intact
 from netloop.analysis.folder import OutputFolder
 from netloop.analysis.intervals import Interval, interval
 from netloop.analysis.summary import Status
@@ -38,6 +40,8 @@ class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
     seeds: int  # how many seeds each combination gets, counting up from `first_seed`
     headline: tuple[str, ...]  # the metrics by which all of the sweep's protocols can be ranked
     protocols: tuple[str, ...] = ()  # those that run, each with its method; an earlier release did not store them
+    assumed: tuple[str, ...] = ()  # what the scenario left open, under any of the settings
+    warnings: tuple[str, ...] = ()  # the likely mistakes in it
 
     @property
     def runs(self) -> int:
@@ -88,20 +92,29 @@ class SweepFolder(OutputFolder):
 
     @classmethod
     def open(cls, path: Path) -> Self:
-        """Reads an existing sweep's design. Raises InputError if that is unreadable or in a newer format."""
+        """Reads an existing sweep's design. Raises InputError if the folder is damaged or in a newer format."""
         file = path.expanduser() / "sweep.json"
         try:
             document = msgspec.json.decode(file.read_bytes(), type=dict[str, Any])
             refuse_newer_format(msgspec.convert(document.get("format"), int), str(file))
-            return cls(file.parent, msgspec.convert(document, SweepDesign))
-        except (OSError, msgspec.MsgspecError) as error:
+            read_intact(file)
+            folder = cls(file.parent, msgspec.convert(document, SweepDesign))
+        except OSError as error:
             raise InputError(f"cannot be read ({error}). Sweep again into another folder.", str(file)) from None
+        except (msgspec.MsgspecError, UnicodeError) as error:
+            raise damaged(file, error) from None
+        folder._check_results()
+        return folder
 
     def store_run(self, combination: int, seed: int, run: SweepRun) -> None:
         """Stores a run's result, in place of any earlier result for the same combination and seed."""
         text = msgspec.json.encode(run).decode()
         with self._transaction() as database:
             database.execute("REPLACE INTO runs VALUES (?, ?, ?)", (combination, seed, text))
+            database.execute(
+                "CREATE TABLE IF NOT EXISTS checksums (combination, seed, crc32, PRIMARY KEY (combination, seed))"
+            )
+            database.execute("REPLACE INTO checksums VALUES (?, ?, ?)", (combination, seed, zlib.crc32(text.encode())))
 
     def runs_by_seed(self, combination: int) -> dict[int, SweepRun]:
         """Returns a combination's stored results by seed, in rising order.
@@ -128,6 +141,23 @@ class SweepFolder(OutputFolder):
                 metrics={name: interval(run.metrics.get(name) for run in completed) for name in metric_names},
                 errors=errors[:_MAX_ERRORS_PER_ROW],
             )
+
+    def _check_results(self) -> None:
+        """Raises InputError if the database is damaged. The results of an earlier release have no checksums."""
+        file = self.path / "sweep.sqlite"
+        if not file.exists():
+            return
+        query = "SELECT CAST(outcome AS BLOB), crc32 FROM checksums LEFT JOIN runs USING (combination, seed)"
+        try:
+            with closing(sqlite3.connect(file)) as database:
+                database.execute("BEGIN")  # a sweep that is going on must wait with its next write
+                check_structure(database, file)
+                check_whole_pages(database, file)
+                for outcome, expected in database.execute(query) if has_table(database, "checksums") else ():
+                    if outcome is None or zlib.crc32(outcome) != expected:
+                        raise damaged(file, "a result does not match its checksum")
+        except (sqlite3.Error, UnicodeError) as error:
+            raise damaged(file, error) from None
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -175,5 +205,7 @@ def sweep_summary(folder: SweepFolder, rows: Sequence[SweepRow]) -> dict[str, ob
         "out": str(folder.path),
         "seeds": design.seeds,
         "status": status,
+        "assumed": design.assumed,
+        "warnings": design.warnings,
         "rows": rows,
     }
