@@ -73,6 +73,11 @@ class Page:
         return _figure_html(part, self._drawer)
 
 
+def assumptions_table(assumed: Sequence[str]) -> Table:
+    """Returns the table of what a scenario left open."""
+    return Table("What the scenario left open", ("assumed",), [(assumption,) for assumption in assumed])
+
+
 def _notice_html(notice: Notice) -> str:
     classes = "verdict warning" if notice.warning else "verdict"
     return f'<p class="{classes}">{escape(notice.text)}</p>'

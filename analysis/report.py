@@ -1,11 +1,14 @@
 """The report of one run: verdicts and warnings first, then figures, then the tables of details."""
 
+import msgspec
+
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure, Timeline
 from netloop.agents.scoring.numbers import readable, seconds
 from netloop.analysis import trace
 from netloop.analysis.asynchrony import agents_table
-from netloop.analysis.page import Notice, Page
+from netloop.analysis.page import Notice, Page, assumptions_table
+from netloop.analysis.store import read_run_status
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, deployment_warnings, timing_verdict
 from netloop.topologies import schema
@@ -22,7 +25,7 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
     parts: list[Notice | Table | Figure] = [
         *(Notice(text, warning=text == " ".join(evaluation.caveats)) for text in evaluation.verdict.splitlines()),
         Notice(timing_verdict(summary), warning=not summary.fidelity.faithful),
-        *(Notice(text, warning=True) for text in _warnings(summary, scenario)),
+        *(Notice(text, warning=True) for text in _warnings(stored_run, summary)),
         *(table for table in evaluation.tables if table.headline),
         *evaluation.figures,
     ]
@@ -34,18 +37,21 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
         *(table for table in evaluation.tables if not table.headline),
         _events_table(scenario, summary.duration_s),
         _run_table(summary, scenario),
-        Table("What the scenario left open", ("assumed",), [(assumption,) for assumption in summary.assumed]),
+        assumptions_table(summary.assumed),
     ]
     return Page(f"{summary.scenario}: {protocol_label(scenario.protocol)}", parts, scenario)
 
 
-def _warnings(summary: Summary, scenario: Scenario) -> list[str]:
+def _warnings(stored_run: StoredRun, summary: Summary) -> list[str]:
+    scenario = stored_run.scenario
     warnings = []
     if summary.status != "completed":
         warnings.append(f"The run {summary.status} at {seconds(summary.duration_s)} of {seconds(scenario.duration_s)}.")
     if summary.error:
         warnings.append(summary.error)
-    return [*warnings, *deployment_warnings(summary)]
+    # The summary's own list is not used, because it repeats the caveats with which the verdict begins.
+    run_status = msgspec.structs.replace(summary, warnings=read_run_status(stored_run.folder.records).warnings)
+    return [*warnings, *stored_run.manifest.warnings, *deployment_warnings(run_status)]
 
 
 def _early_messages(stored_run: StoredRun) -> Timeline:

@@ -7,7 +7,7 @@ from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import percent, readable
 from netloop.analysis.intervals import interval_text
-from netloop.analysis.page import Notice, Page
+from netloop.analysis.page import Notice, Page, assumptions_table
 from netloop.analysis.sweep_figures import sweep_figures
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, setting_label
 
@@ -23,10 +23,11 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     parts: list[Notice | Table | Figure] = [
         *map(Notice, _verdict(design, rows, headline_metrics)),
         _completion_notice(design, rows),
-        *(Notice(warning, warning=True) for warning in sweep_warnings(rows)),
+        *(Notice(warning, warning=True) for warning in (*design.warnings, *sweep_warnings(rows))),
         sweep_table(design, rows, headline_metrics, means_title(design)),
         *sweep_figures(folder, rows, headline_metrics),
         sweep_table(design, rows, other_metrics, "Other metrics"),
+        assumptions_table(design.assumed),
     ]
     return Page(f"{design.scenario}: {', '.join(design.vary) or 'seeds'}", parts)
 

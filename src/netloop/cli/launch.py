@@ -55,7 +55,9 @@ def launch(options: Namespace) -> int:
     if plan.speed and plan.speed < 1 and not scenario.speed and scenario.duration_s / plan.speed > _LONG_RUN_WALL_S:
         hours = scenario.duration_s / plan.speed / 3600
         warn(f"at {plan.speed:g}×, this run takes {hours:,.1f} hours. Add --runtime virtual, or a shorter --duration")
-    summary, stored_run = _execute(replace(plan, assumed=loaded.assumed), progress, options)
+    if loaded.assumed_in_result:
+        print_status(f"assumed: {'; '.join(loaded.assumed_in_result)}")
+    summary, stored_run = _execute(replace(plan, assumed=loaded.assumed, warnings=loaded.warnings), progress, options)
 
     if options.json:
         print(to_json(summary))
@@ -63,7 +65,8 @@ def launch(options: Namespace) -> int:
         _print_result(summary, stored_run)
     sys.stdout.flush()  # so that the warnings come last where both outputs go to one file
     for warning in summary.warnings:
-        if options.json or warning not in stored_run.evaluation.verdict:
+        is_shown = warning in loaded.warnings or (not options.json and warning in stored_run.evaluation.verdict)
+        if not is_shown:
             warn(warning)
     if not summary.fidelity.faithful:
         warn(timing_verdict(summary))

@@ -22,15 +22,14 @@ def settings(options: Namespace) -> dict[str, object]:
     return by_key
 
 
-def load(options: Namespace, overrides: Mapping[str, object] | None = None, *, quiet: bool = False) -> LoadedScenario:
-    """Returns the checked scenario, and prints its warnings unless `quiet`.
+def load(options: Namespace, overrides: Mapping[str, object] | None = None) -> LoadedScenario:
+    """Returns the checked scenario, and prints its warnings.
 
     `overrides` are the settings to apply. The default is `settings(options)`.
     """
     if overrides is None:
         overrides = settings(options)
     loaded = load_scenario(options.scenario, overrides)
-    if not quiet:
-        for warning in loaded.warnings:
-            warn(warning)
+    for warning in loaded.warnings:
+        warn(warning)
     return loaded

@@ -20,6 +20,7 @@ def main(options: Namespace) -> int:
     key, bounds = _key_and_bounds(options.vary)
     if options.seeds > _MAX_SEEDS:
         raise InputError(f"the limit for a search is {_MAX_SEEDS:,}. Give fewer.", "seeds")
+    scenario_argument.load(options)  # prints its warnings once, and not for each trial
     stop = threading.Event()
     signals = stop_on_signals(stop.set)
     search = Margin(

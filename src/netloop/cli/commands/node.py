@@ -25,7 +25,7 @@ def main(options: Namespace) -> int:
     if options.worker is not None and options.worker < 0:
         raise InputError(f"{options.worker} is negative. Workers are numbered from 0.", "--worker")
     join_timeout_s = schema.read(Duration, options.wait, "--wait")
-    scenario = scenario_argument.load(options, quiet=True).scenario  # the launcher prints the same warnings
+    scenario = scenario_argument.load(options).scenario
     config = WorkerConfig(scenario, BrokerAddress.parse(options.broker), checked_run_id(options.run))
     config.prepare()
     yield_to_broker()
