@@ -10,7 +10,7 @@ MAX_NESTING = 64  # levels of brackets, dotted keys or XML elements
 
 @dataclass(frozen=True)
 class Limit:
-    """The largest number of nodes, or of demands, that a scenario may have."""
+    """The largest number of nodes, or of anything else, that a scenario may have."""
 
     maximum: int
     plural_noun: str  # what is counted, as the message calls it
@@ -31,6 +31,10 @@ class Limit:
 
 NODES = Limit(10_000, "nodes")
 DEMANDS = Limit(200_000, "demands")
+EVENTS = Limit(1_000_000, "events")
+TRACE_ROWS = Limit(10_000_000, "rows in a trace")
+MATRICES = Limit(100_000, "matrices")
+MATRIX_RATES = Limit(20_000_000, "rates in a series of matrices")  # its matrices times its pairs
 
 
 def nesting_error(place: str = "") -> InputError:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
-from netloop.topologies import schema
+from netloop.topologies import limits, schema
 from netloop.topologies.assumed_defaults import note_defaults
 from netloop.topologies.demand_scaling import scale_to_load
 from netloop.topologies.errors import InputError
@@ -21,6 +21,7 @@ from netloop.topologies.scenario import ProtocolOptions, Scenario
 from netloop.topologies.scenario_parser import drop_replaced_protocols_options, parse_scenario
 from netloop.topologies.scenario_source import OpenedSource, is_graph, open_source
 from netloop.topologies.settings import apply_setting, split_key
+from netloop.topologies.stored_scenario import check_storable, check_stored_size
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.toml_writer import to_toml
 from netloop.topologies.validation import validate, validate_length, validate_links
@@ -109,8 +110,14 @@ def read_scenario(
 
 
 def scenario_toml(scenario: Scenario) -> str:
-    """Returns the text of a scenario file that states every value, and that reads back as an equal scenario."""
-    return to_toml(schema.write(scenario))
+    """Returns the text of a scenario file that states every value, and that reads back as an equal scenario.
+
+    Raises InputError if the scenario is past a limit, where live events can take it.
+    """
+    limits.EVENTS.check(len(scenario.events), "events")
+    text = to_toml(schema.write(scenario))
+    check_stored_size(len(text.encode()))
+    return text
 
 
 def _build(document: Document, settings: Mapping[str, object], references: _References) -> LoadedScenario:
@@ -132,6 +139,7 @@ def _build(document: Document, settings: Mapping[str, object], references: _Refe
         from netloop.topologies.paths import with_paths
 
         scenario = with_paths(scenario, notes.assumed)
+    check_storable(scenario)
     if load := scenario.traffic.load:
         scenario, factor = scale_to_load(scenario, load)
         if not any("gravity" in note for note in notes.assumed):  # the gravity model's note already gives the load

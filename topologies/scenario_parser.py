@@ -21,9 +21,9 @@ def parse_scenario(document: Document, find_protocol: FindProtocol) -> Scenario:
     Whether the parts fit together is left to `validation`.
     """
     refuse_newer_format(schema.read(_FormatVersion, document.get("format", FORMAT), "format"), "format")
-    demand_tables = document.get("demands")
-    if isinstance(demand_tables, list):
-        limits.DEMANDS.check(len(demand_tables), "demands")
+    for key, limit in (("demands", limits.DEMANDS), ("events", limits.EVENTS)):
+        if isinstance(tables := document.get(key), list):
+            limit.check(len(tables), key)
     # The packet size is read first, because every rate in packets a second depends on it.
     traffic_table = document.get("traffic", {})
     packet_bits = 8 * schema.read(Traffic, traffic_table, "traffic").packet_size_bytes

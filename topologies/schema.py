@@ -8,6 +8,7 @@ A dataclass is the whole schema of its table. A field's key is its name without 
 import dataclasses
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
@@ -23,7 +24,7 @@ T = TypeVar("T")
 _Reader = Callable[[object, str, float], Any]  # takes a value, its place, and the size of a packet in bits
 
 _UNIT_SUFFIX = re.compile(r"_(s|bps|pps|bytes)$")
-_CONTROL_CATEGORIES = ("Cc", "Cs")  # Unicode's control characters and surrogates
+_CONTROL_OR_SURROGATE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # Unicode's categories Cc and Cs
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -56,7 +57,7 @@ class Tagged:
 
 
 class Notation:
-    """Annotates a field whose type has a way of its own to be written. A subclass gives both methods."""
+    """Annotates a field whose type has a way of its own to be written. A subclass gives `read` and `write`."""
 
     def read(self, value: object, place: str, packet_bits: float) -> object:
         """Returns a plain value as the field's type, or raises InputError."""
@@ -65,6 +66,10 @@ class Notation:
     def write(self, value: Any) -> object:
         """Returns the value in a form that `read` accepts."""
         raise NotImplementedError
+
+    def describe(self, value: Any) -> object:
+        """Returns the value for people to read. By default it is what `write` returns."""
+        return self.write(value)
 
 
 @dataclass(frozen=True)
@@ -249,9 +254,9 @@ def _read_text(value: object) -> str:
         raise InputError(f"{quoted(value)} is not text. Put it in quotes.")
     # Editors differ in how they save an accent, and the two forms look the same.
     text = unicodedata.normalize("NFC", str(value)).strip()
-    if not text or len(text) > 1000 or any(unicodedata.category(char) in _CONTROL_CATEGORIES for char in text):
+    if not text or len(text) > 1000 or _CONTROL_OR_SURROGATE.search(text):
         raise InputError(f"{quoted(value)} cannot be a name. Use 1 to 1,000 characters, with no control characters.")
-    return text
+    return sys.intern(text)  # a node's name comes again in every path through it
 
 
 def _read_bool(value: object) -> bool:
@@ -282,27 +287,32 @@ def _read_int(value: object, bounds: Between = Between(-(2**63), 2**63 - 1)) -> 
     return whole
 
 
-def write(value: Any, annotation: Any = None) -> Any:
+def write(value: Any, annotation: Any = None, *, brief: bool = False) -> Any:
     """Returns a value as the plain tables, lists and text that a TOML file holds. Fields that are None are left out.
 
-    A dataclass needs no `annotation`, unless its table is to have the key that a `Tagged` picks it by.
+    A dataclass needs no `annotation`, unless its table is to have the key that a `Tagged` picks it by. With `brief`,
+    the result is for people and cannot be read back: a few words stand for each long array.
     """
     bare, marks = _type_and_marks(annotation)
     for mark in marks:
+        if isinstance(mark, Notation) and brief:
+            return mark.describe(value)
         if isinstance(mark, Unit | Notation):
             return mark.write(value)
         if isinstance(mark, Tagged):
             tag = next(tag for tag, schema in mark.classes.items() if type(value) is schema)
-            return {mark.key: tag, **write(value)}
+            return {mark.key: tag, **write(value, brief=brief)}
     if isinstance(value, tuple):
         item_types = get_args(bare)
-        return [write(item, item_types[0 if item_types[-1] is Ellipsis else index]) for index, item in enumerate(value)]
+        if item_types[-1] is Ellipsis:
+            item_types = (item_types[0],) * len(value)
+        return [write(item, item_type, brief=brief) for item, item_type in zip(value, item_types, strict=True)]
     if dataclasses.is_dataclass(value):
         schema: type = type(value)
         table = {}
         for key, field in _fields_by_key(schema).items():
             item = getattr(value, field.name)
             if item is not None:
-                table[key] = write(item, field.annotation)
+                table[key] = write(item, field.annotation, brief=brief)
         return table
     return value

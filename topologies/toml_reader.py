@@ -10,7 +10,7 @@ from netloop.topologies.errors import InputError, quoted
 Document = dict[str, Any]
 """A scenario as plain tables, lists and values, before the schema has checked or converted any of them."""
 
-_STRINGS_AND_COMMENTS = re.compile(r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*''')
+_STRINGS_AND_COMMENTS = re.compile(r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]++|\\.)*+"|'[^'\n]*'|#.*''')
 _DEEP_KEY = re.compile(rf"\.(?:[\w \t-]*+\.){{{limits.MAX_NESTING}}}")
 _LONG_NUMBER = re.compile(r"(?<![0-9a-fA-F_])[0-9a-fA-F_]{1001}")
 _COMMENT_OR_NODE_NAME = re.compile(r'''#.*|\b(?:from|to) ?= ?"([^"\\\n]*+)"''')
@@ -23,8 +23,9 @@ def parse_toml(text: str, place: str) -> Document:
     Raises InputError if the text is past a limit, or if it is not TOML. The error then has the line and a likely fix.
     """
     _refuse_too_many(text, place)
-    refuse_deep_nesting(text, place)
-    if _LONG_NUMBER.search(text):
+    code = _STRINGS_AND_COMMENTS.sub("", text)
+    _refuse_deep_code(code, place)
+    if _LONG_NUMBER.search(code):
         raise InputError("a number has too many digits. Shorten it.", place)
     try:
         return tomllib.loads(text)
@@ -34,7 +35,10 @@ def parse_toml(text: str, place: str) -> Document:
 
 def refuse_deep_nesting(text: str, place: str) -> None:
     """Raises InputError if the brackets or dotted keys of a TOML or JSON text are nested deeper than the limit."""
-    code = _STRINGS_AND_COMMENTS.sub("", text)
+    _refuse_deep_code(_STRINGS_AND_COMMENTS.sub("", text), place)
+
+
+def _refuse_deep_code(code: str, place: str) -> None:
     depth = 0
     for bracket in re.finditer(r"[][{}]", code):
         depth += 1 if bracket[0] in "[{" else -1
@@ -45,11 +49,12 @@ def refuse_deep_nesting(text: str, place: str) -> None:
 
 
 def _refuse_too_many(text: str, place: str) -> None:
-    """Counts demands and nodes roughly before parsing, because tomllib takes a minute over the largest file.
+    """Counts demands, events and nodes roughly before parsing, because tomllib takes a minute over the largest file.
 
     Whatever this misses is counted after parsing.
     """
     limits.DEMANDS.check(text.count("\n[[demands]]\n"), place)
+    limits.EVENTS.check(text.count("\n[[events]]\n"), place)
     node_names = (match[1].strip() for match in _COMMENT_OR_NODE_NAME.finditer(text) if match[1])
     limits.NODES.check_distinct(node_names, place)
 

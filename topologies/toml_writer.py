@@ -1,8 +1,12 @@
 """Writes a scenario's tables as TOML that is easy to edit."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
+
+_LONGEST_NAME = 1000
+_BASE64 = re.compile(r"[A-Za-z0-9+/=]+")
 
 
 def to_toml(document: Mapping[str, Any]) -> str:
@@ -33,4 +37,6 @@ def _inline(value: object) -> str:
         return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
+    if isinstance(value, str) and len(value) > _LONGEST_NAME and _BASE64.fullmatch(value):
+        return f"'{value}'"  # tomllib finds the end of a literal string at once, but steps through any other
     return json.dumps(value, ensure_ascii=False)  # JSON's strings, numbers and booleans are valid TOML

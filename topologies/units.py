@@ -15,7 +15,7 @@ from netloop.topologies.errors import InputError, quoted
 
 # The range of any quantity other than zero, in its base unit.
 MAX_QUANTITY = 1e15
-_MIN_QUANTITY = 1e-12
+MIN_QUANTITY = 1e-12
 
 _NUMBER_AND_UNIT = re.compile(
     r"([-+−]?(?:\d[\d_]*(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(.*)", re.ASCII | re.DOTALL
@@ -82,8 +82,8 @@ def _in_range(size: Decimal, value: object, *, positive: bool) -> float:
         raise InputError(f"{quoted(value)} is too large. The limit is {MAX_QUANTITY:g} of the base unit.")
     if size == 0 and positive:
         raise InputError(f"{quoted(value)} is zero. Give a value above zero.")
-    if 0 < size < _MIN_QUANTITY:
-        raise InputError(f"{quoted(value)} is too small. The limit is {_MIN_QUANTITY:g} of the base unit.")
+    if 0 < size < MIN_QUANTITY:
+        raise InputError(f"{quoted(value)} is too small. The limit is {MIN_QUANTITY:g} of the base unit.")
     return float(size)
 
 
