@@ -3,11 +3,8 @@
 A key in the file is the field's name without its unit, so `at_s` is written `at`.
 """
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import pairwise
 from typing import Annotated, Literal
 
 from netloop.topologies.buffers import BufferNotation, StatedBuffer
@@ -15,6 +12,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.network import Ends, Path, label
 from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.schema import Key, Tagged
+from netloop.topologies.traces import CrossTrace
 from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, Ratio, Seconds
 
 Buffer = Annotated[StatedBuffer, BufferNotation()]
@@ -68,7 +66,7 @@ class CrossEvent(Event):
         chances: For "mmpp", the probability of each state, drawn afresh at each step. By default they are equal.
         transitions: For "mmpp", the chain's transition matrix, in place of `chances`.
         step_s: For "mmpp", the time between two steps of the chain. The default is 1 s.
-        trace: For "trace", pairs of a time since the event's start and the rate from then on.
+        trace: For "trace", times since the event's start, and the rate from each on.
     """
 
     link: Ends | None = None
@@ -83,7 +81,7 @@ class CrossEvent(Event):
     chances: tuple[Fraction, ...] | None = None
     transitions: tuple[tuple[Fraction, ...], ...] | None = None
     step_s: Duration | None = None
-    trace: tuple[tuple[Seconds, Bps], ...] | None = None
+    trace: CrossTrace | None = None
 
     def __post_init__(self) -> None:
         if (self.link is None) == (self.path is None):
@@ -98,8 +96,7 @@ class CrossEvent(Event):
             self._check_chain()
 
     def _check_trace(self) -> None:
-        times_rise = all(earlier_s < later_s for (earlier_s, _), (later_s, _) in pairwise(self.trace or ()))
-        if not self.trace or not times_rise or self.rate_bps is not None:
+        if not self.trace or self.rate_bps is not None:
             raise InputError('a trace has rising times and no rate. Write trace = [["0s", "1Mbps"], ["5s", "2Mbps"]].')
 
     def _check_chain(self) -> None:
@@ -113,7 +110,7 @@ class CrossEvent(Event):
 
     @cached_property
     def chain(self) -> RateChain:
-        """The Markov chain that the rate follows. For the pattern "trace", use `trace_steps` instead."""
+        """The Markov chain that the rate follows. The pattern "trace" has none."""
         mean_bps = self.rate_bps or 0.0
         if self.pattern == "onoff":
             return RateChain.on_off(mean_bps, self.on_s or 1.0, self.off_s or 1.0)
@@ -124,26 +121,12 @@ class CrossEvent(Event):
             return RateChain.modulated(mean_bps, states, transitions, self.step_s or 1.0)
         return RateChain.steady(mean_bps)
 
-    def trace_steps(self) -> Iterator[tuple[float, float]]:
-        """Yields each rate of the trace in bit/s, with the time in the run until which it holds.
-
-        The rate is 0 until the trace's first time, and the last rate holds for ever.
-        """
-        times_s, rates_bps = zip(*self.trace or (), strict=True)
-        changes_s = [self.at_s + time_s for time_s in times_s]
-        return zip((0.0, *rates_bps), (*changes_s, math.inf), strict=True)
-
     def mean_bps(self, start_s: float, end_s: float) -> float:
         """Returns the mean rate between two times of the run. Only a trace's mean depends on the times."""
-        if self.rate_bps is not None:
-            return self.rate_bps
-        bits = 0.0
-        since_s = start_s
-        for rate_bps, until_s in self.trace_steps():
-            until_s = min(max(until_s, start_s), end_s)
-            bits += rate_bps * (until_s - since_s)
-            since_s = until_s
-        return bits / (end_s - start_s)
+        if self.trace is None:
+            return self.rate_bps or 0.0
+        rates_bps, lengths_s = self.trace.between(start_s - self.at_s, end_s - self.at_s)
+        return float(rates_bps @ lengths_s) / (end_s - start_s)
 
     @property
     def nodes(self) -> Path:

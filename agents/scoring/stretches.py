@@ -61,8 +61,7 @@ class CrossStream:
         """Returns the stream that an event gives between these two times."""
         memory_s = 0.0
         if event.trace:
-            rates_bps, until_s = np.array(list(event.trace_steps())).T
-            weights = np.diff(np.clip(until_s, start_s, end_s), prepend=start_s)
+            rates_bps, weights = event.trace.between(start_s - event.at_s, end_s - event.at_s)
         else:
             chain = event.chain
             rates_bps, weights = np.array(chain.rates_bps), np.array(chain.shares)

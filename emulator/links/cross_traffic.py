@@ -15,7 +15,8 @@ from netloop.topologies.scenario import Scenario
 def rate_steps(event: CrossEvent, start_s: float, random: Random) -> Iterator[tuple[float, float]]:
     """Yields each rate of the event's pattern from `start_s` on, in bit/s, with the time until which it holds."""
     if event.trace:
-        yield from ((rate_bps, until_s) for rate_bps, until_s in event.trace_steps() if until_s > start_s)
+        for rate_bps, until_s in event.trace.steps_from(start_s - event.at_s):
+            yield rate_bps, event.at_s + until_s
         return
     chain = event.chain
     state = random.choices(range(len(chain.rates_bps)), chain.shares)[0]

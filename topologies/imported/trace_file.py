@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from netloop.topologies import schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.notes import Notes
 from netloop.topologies.toml_reader import Document
@@ -17,13 +18,21 @@ def load_traces(document: Document, locate: Callable[[str, str], Path], notes: N
     events = document.get("events")
     if not isinstance(events, list):
         return
+    traffic = schema.as_table(document.get("traffic", {}), "traffic")
+    encoding = schema.read(str, traffic["encoding"], "traffic.encoding") if "encoding" in traffic else None
     for number, event in enumerate(events):
         if isinstance(event, dict) and "file" in event:
             locate_file = partial(locate, f"events.{number}.file")
-            events[number] = with_trace_loaded(event, locate_file, f"events[{number}].file")
+            events[number] = with_trace_loaded(event, locate_file, f"events[{number}].file", encoding, notes)
 
 
-def with_trace_loaded(event: Mapping[str, object], locate: Callable[[str], Path], place: str) -> dict[str, object]:
+def with_trace_loaded(
+    event: Mapping[str, object],
+    locate: Callable[[str], Path],
+    place: str,
+    encoding: str | None = None,
+    notes: Notes | None = None,
+) -> dict[str, object]:
     """Returns the event's table with its `file` replaced by a `trace`. Its `pattern` is "trace" unless it gives one.
 
     `locate` turns the file's name into a path. Raises InputError at `place` if the file holds no valid trace.
@@ -31,10 +40,8 @@ def with_trace_loaded(event: Mapping[str, object], locate: Callable[[str], Path]
     from netloop.topologies.imported.files import read_trace  # only here, so that `netloop inject` starts quickly
 
     try:
-        trace = read_trace(locate(str(event["file"])), None, Notes())
+        trace = read_trace(locate(str(event["file"])), encoding, notes or Notes()).packed()
     except InputError as error:
         raise InputError(str(error), place) from None
     other_keys = {key: value for key, value in event.items() if key != "file"}
-    rows = zip(trace.times_s.tolist(), trace.rates.tolist(), trace.in_packets.tolist(), strict=True)
-    steps = [[time_s, f"{rate!r}pps" if in_packets else f"{rate!r}bps"] for time_s, rate, in_packets in rows]
-    return {"pattern": "trace", **other_keys, "trace": steps}
+    return {"pattern": "trace", **other_keys, "trace": schema.write(trace)}
