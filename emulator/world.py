@@ -18,7 +18,7 @@ from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_samplers
 from netloop.emulator.supervisor import AgentSupervisor
 from netloop.topologies.events import CrossEvent, Event
-from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, timeline
+from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, all_events, timeline
 from netloop.topologies.scenario import Scenario
 
 _SAMPLES_PER_MESSAGE_STATS = 25  # message statistics are recorded with every 25th sample
@@ -56,7 +56,7 @@ class World:
         self._started = False
         self._agents_started = False  # they start when the loop first runs after `start`
         self._initial_events: list[Event] = []  # those added before the start
-        for event in scenario.events:
+        for event in all_events(scenario):
             self.add_event(event)
 
     def __enter__(self) -> Self:

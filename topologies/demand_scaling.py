@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import DemandEvent, Event
 from netloop.topologies.network_state import stretches
@@ -10,9 +12,9 @@ from netloop.topologies.scenario import Scenario
 
 
 def scale_to_load(scenario: Scenario, load: float) -> tuple[Scenario, float]:
-    """Returns the scenario with its demands and demand events scaled, and the factor that they were scaled by.
+    """Returns the scenario with its demands, matrices and demand events scaled, and the factor.
 
-    If events change the demands, `load` applies to the traffic matrix with the largest total. Cross traffic is neither
+    If the demands change, `load` applies to the traffic matrix with the largest total. Cross traffic is neither
     counted nor scaled. Raises InputError if all demands are zero.
     """
     matrices_bps = (list(state.demands_bps.values()) for _, _, state in stretches(scenario, math.inf))
@@ -28,10 +30,14 @@ def scale_to_load(scenario: Scenario, load: float) -> tuple[Scenario, float]:
     def scaled_event(event: Event) -> Event:
         return replace(event, rate_bps=scaled_bps(event.rate_bps)) if isinstance(event, DemandEvent) else event
 
+    matrices = scenario.matrices
+    if matrices:
+        matrices = matrices.with_rates(np.array([list(map(scaled_bps, row.tolist())) for row in matrices.table_bps]))
     scaled = replace(
         scenario,
         traffic=replace(scenario.traffic, load=None),
         demands=tuple(replace(demand, rate_bps=scaled_bps(demand.rate_bps)) for demand in scenario.demands),
+        matrices=matrices,
         events=tuple(map(scaled_event, scenario.events)),
     )
     return scaled, factor

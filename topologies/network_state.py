@@ -4,10 +4,12 @@ Every value comes from the latest event in force that sets it, or else from the 
 value goes back to that of an earlier event that is still in force, and a later event is never undone.
 """
 
-from collections.abc import Iterable, Iterator
+from collections import OrderedDict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import groupby
-from typing import Any
+from functools import cached_property
+from itertools import groupby, takewhile
+from typing import Any, TypeVar
 
 from netloop.topologies.buffers import buffer_packets
 from netloop.topologies.events import (
@@ -21,8 +23,28 @@ from netloop.topologies.events import (
     RestartEvent,
     changed_fields,
 )
+from netloop.topologies.matrix_series import MatrixSeries
 from netloop.topologies.network import Link
 from netloop.topologies.scenario import Scenario
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixStart(Event):
+    """The moment at which the matrix in one `row` of a series takes effect. No file lists it."""
+
+    series: MatrixSeries
+    row: int
+
+
+def all_events(scenario: Scenario) -> list[Event]:
+    """Returns the starts of the scenario's matrices, and then its own events, which so win at the same moment."""
+    starts: list[Event] = []
+    if series := scenario.matrices:
+        times_s = series.times_s.array.tolist()
+        starts += [MatrixStart(at_s=at_s, series=series, row=row) for row, at_s in enumerate(times_s)]
+    return [*starts, *scenario.events]
 
 
 @dataclass(frozen=True)
@@ -91,10 +113,10 @@ class NetworkState:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._in_force: dict[tuple[str, object], list[Any]] = {}  # events, by kind and by what they change
-        self._buffers: dict[tuple[int, int], int] = {}  # in packets, by event and link
+        self._in_force = _ValuesInForce()
         self.links = list(scenario.network.links)
         self.demands_bps = {name: demand.rate_bps for name, demand in scenario.named_demands.items()}
+        self._base_demands_bps = dict(self.demands_bps)  # by the scenario and its matrices, without the events
         self.cross: dict[str, CrossEvent] = {}
         self.asynchrony = scenario.asynchrony
         self.crashed: set[str] = set()
@@ -109,14 +131,16 @@ class NetworkState:
                 self._apply_cross(transition, event, changed)
             elif isinstance(event, DemandEvent):
                 self._apply_demand(transition, event, changed)
+            elif isinstance(event, MatrixStart):
+                self._apply_matrix(event, changed)
             elif isinstance(event, LinkEvent):
                 self._apply_link(transition, event, changed)
             elif isinstance(event, CrashEvent | RestartEvent):
                 self._apply_crash_or_restart(transition, event.node, changed)
             elif isinstance(event, PartitionEvent):
-                self._apply_partition(transition, changed)
+                self._apply_partition(transition, event, changed)
             elif isinstance(event, AsynchronyEvent):
-                self._apply_asynchrony(transition, changed)
+                self._apply_asynchrony(transition, event, changed)
         return changed
 
     def control_links(self) -> list[Link]:
@@ -142,70 +166,95 @@ class NetworkState:
         return loads_pps
 
     def _apply_cross(self, transition: Transition, event: CrossEvent, changed: ChangeSet) -> None:
-        if in_force := self._update_in_force(transition, "cross", event.identity):
-            self.cross[event.identity] = in_force[-1]
+        if latest := self._in_force.update(transition, ("cross", event.identity), event):
+            self.cross[event.identity] = latest
         else:
-            del self.cross[event.identity]
+            self.cross.pop(event.identity, None)
         changed.cross.append(event.identity)
 
     def _apply_demand(self, transition: Transition, event: DemandEvent, changed: ChangeSet) -> None:
         for name in self._scenario.demands_matching(event):
-            in_force = self._update_in_force(transition, "demand", name)
-            latest = in_force[-1] if in_force else self._scenario.named_demands[name]
-            self.demands_bps[name] = latest.rate_bps
+            rate_bps = self._in_force.update(transition, ("demand", name), event.rate_bps)
+            self.demands_bps[name] = self._base_demands_bps[name] if rate_bps is None else rate_bps
             changed.demands.append(name)
+
+    def _apply_matrix(self, event: MatrixStart, changed: ChangeSet) -> None:
+        """Each rate that the matrix changes acts as a demand event with no end, so it overrides the earlier ones."""
+        for name, rate_bps in zip(self._matrix_demands, event.series.table_bps[event.row].tolist(), strict=True):
+            if rate_bps != self._base_demands_bps[name]:
+                self._base_demands_bps[name] = self.demands_bps[name] = rate_bps
+                self._in_force.clear(("demand", name))
+                changed.demands.append(name)
+
+    @cached_property
+    def _matrix_demands(self) -> list[str]:
+        """The name of the demand in each column of the scenario's matrices."""
+        matrices = self._scenario.matrices
+        return [self._scenario.demands_between(ends)[-1] for ends in matrices.pairs] if matrices else []
 
     def _apply_link(self, transition: Transition, event: LinkEvent, changed: ChangeSet) -> None:
         network = self._scenario.network
         for ends in event.directions:
             number = network.link_numbers.get(ends)
-            if number is not None:  # a one-way link has no reverse direction
-                in_force = self._update_in_force(transition, "link", number)
-                if transition.begins and event.buffer:
-                    capacity_bps = event.capacity_bps or self.links[number].capacity_bps
-                    self._buffers[id(event), number] = buffer_packets(event.buffer, capacity_bps, network.packet_bits)
-                values = _latest_values(in_force)
-                if "buffer" in values:
-                    latest = next(event for event in reversed(in_force) if event.buffer)
-                    values["buffer"] = self._buffers[id(latest), number]
-                self.links[number] = replace(network.links[number], **values)
-                changed.links.append(number)
+            if number is None:  # a one-way link has no reverse direction
+                continue
+            values = changed_fields(event)
+            if event.buffer:
+                capacity_bps = event.capacity_bps or self.links[number].capacity_bps
+                values["buffer"] = buffer_packets(event.buffer, capacity_bps, network.packet_bits)
+            latest = self._latest_fields(transition, number, values, network.links[number])
+            self.links[number] = replace(self.links[number], **latest)
+            changed.links.append(number)
 
     def _apply_crash_or_restart(self, transition: Transition, node: str, changed: ChangeSet) -> None:
-        in_force = self._update_in_force(transition, "node", node)
-        if in_force and isinstance(in_force[-1], CrashEvent):
+        if self._in_force.update(transition, ("crashed", node), isinstance(transition.event, CrashEvent)):
             self.crashed.add(node)
         else:
             self.crashed.discard(node)
         changed.nodes[node] = transition.begins or changed.nodes.get(node, False)
 
-    def _apply_partition(self, transition: Transition, changed: ChangeSet) -> None:
-        self.partitions = []
-        for partition in self._update_in_force(transition, "partition", None):
-            if partition.nodes:
-                self.partitions.append(frozenset(partition.nodes))
-            else:  # an empty list ends the earlier partitions
-                self.partitions.clear()
+    def _apply_partition(self, transition: Transition, event: PartitionEvent, changed: ChangeSet) -> None:
+        self._in_force.update(transition, "partition", frozenset(event.nodes))
+        sides = takewhile(bool, self._in_force.latest_first("partition"))  # an empty list ends the earlier partitions
+        self.partitions = list(dict.fromkeys(sides))[::-1]
         changed.partitions = True
 
-    def _apply_asynchrony(self, transition: Transition, changed: ChangeSet) -> None:
-        in_force = self._update_in_force(transition, "asynchrony", None)
-        self.asynchrony = replace(self._scenario.asynchrony, **_latest_values(in_force))
+    def _apply_asynchrony(self, transition: Transition, event: AsynchronyEvent, changed: ChangeSet) -> None:
+        latest = self._latest_fields(transition, "asynchrony", changed_fields(event), self._scenario.asynchrony)
+        self.asynchrony = replace(self.asynchrony, **latest)
         changed.asynchrony = True
 
-    def _update_in_force(self, transition: Transition, kind: str, subject: object) -> list[Any]:
-        """Adds or removes the transition's event, and returns the events in force on the subject, oldest first."""
-        events = self._in_force.setdefault((kind, subject), [])
+    def _latest_fields(
+        self, transition: Transition, subject: Hashable, values: Mapping[str, object], original: object
+    ) -> dict[str, Any]:
+        """Begins or ends an event's values. Returns each of those fields by the latest event, or else the original."""
+        fields = {}
+        for name, value in values.items():
+            latest = self._in_force.update(transition, (subject, name), value)
+            fields[name] = getattr(original, name) if latest is None else latest
+        return fields
+
+
+class _ValuesInForce:
+    """For each setting, the values that the events in force give it. One begins or ends in constant time."""
+
+    def __init__(self) -> None:
+        self._by_setting: dict[Hashable, OrderedDict[int, Any]] = {}  # and then by the event's `id`
+
+    def update(self, transition: Transition, setting: Hashable, value: _T) -> _T | None:
+        """Adds or removes the value of the transition's event. Returns the latest in force, or None if none is."""
+        values = self._by_setting.setdefault(setting, OrderedDict())
         if transition.begins:
-            events.append(transition.event)
+            values[id(transition.event)] = value, transition.event  # holding the event keeps its `id` unique
         else:
-            events[:] = [event for event in events if event is not transition.event]
-        return events
+            values.pop(id(transition.event), None)
+        return next(self.latest_first(setting), None)
 
+    def latest_first(self, setting: Hashable) -> Iterator[Any]:
+        return (value for value, _ in reversed(self._by_setting[setting].values()))
 
-def _latest_values(events: Iterable[LinkEvent | AsynchronyEvent]) -> dict[str, Any]:
-    """Returns each field that the events set, with the value from the last event that sets it."""
-    return {name: value for event in events for name, value in changed_fields(event).items()}
+    def clear(self, setting: Hashable) -> None:
+        self._by_setting.pop(setting, None)
 
 
 def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float, NetworkState]]:
@@ -215,7 +264,7 @@ def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float
     """
     network_state = NetworkState(scenario)
     start_s = 0.0
-    for at_s, transitions in timeline(scenario.events):
+    for at_s, transitions in timeline(all_events(scenario)):
         if at_s >= until_s and at_s > 0:  # events at time 0 apply even if `until_s` is 0
             break
         if at_s > start_s:

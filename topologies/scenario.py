@@ -16,6 +16,7 @@ from netloop.topologies import limits, schema
 from netloop.topologies.buffers import buffer_packets
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import AnyEvent, Buffer, DemandEvent, Drift
+from netloop.topologies.matrix_series import MatrixSeries
 from netloop.topologies.network import Ends, Link, Network, Path, label
 from netloop.topologies.schema import Between, Key
 from netloop.topologies.toml_reader import Document
@@ -193,7 +194,7 @@ class Traffic:
     paths: Annotated[int, Between(1, 64)] = 3
     path_rule: Literal["overlay", "diverse", "shortest"] | None = None
     start: Literal["first", "optimum"] | None = None
-    # Importing and scaling turn the keys below into demands and events, and then set them to None.
+    # Importing and scaling turn the keys below into demands and matrices, and then set them to None.
     file: str | None = None
     unit: str | None = None
     encoding: str | None = None
@@ -346,8 +347,10 @@ class Scenario:
     """The `[asynchrony]` table: the faults of clocks and control messages, before any event changes them."""
     demands: tuple[Demand, ...] = ()
     """The `[[demands]]` tables, and any imported demands, each with its paths."""
+    matrices: MatrixSeries | None = None
+    """The later matrices of an imported series, which change the demands' rates."""
     events: tuple[AnyEvent, ...] = ()
-    """The `[[events]]` tables, and any imported changes of demand. They need not be in the order of time."""
+    """The `[[events]]` tables. They need not be in the order of time."""
 
     @cached_property
     def sample_s(self) -> float:
@@ -384,10 +387,13 @@ class Scenario:
             names.setdefault((demand.source, demand.target), []).append(name)
         return names
 
+    def demands_between(self, ends: Ends) -> list[str]:
+        """Returns the names of the demands that have these ends."""
+        return self._names_by_ends.get(ends, [])
+
     def demands_matching(self, event: DemandEvent) -> list[str]:
         """Returns the names of the demands that have the event's ends, and its name if it gives one."""
-        names = self._names_by_ends.get((event.source, event.target), [])
-        return [name for name in names if event.name in (None, name)]
+        return [name for name in self.demands_between((event.source, event.target)) if event.name in (None, name)]
 
     @cached_property
     def network(self) -> Network:

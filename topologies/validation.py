@@ -33,6 +33,12 @@ def validate(scenario: Scenario) -> None:
             raise InputError(f"another demand is named {quoted(demand.name)}. Rename one.", f"demands[{number}].name")
         if demand.name:
             names.add(demand.name)
+    for number, ends in enumerate(scenario.matrices.pairs if scenario.matrices else ()):
+        if not scenario.demands_between(ends):
+            problem = f"there is no demand from {quoted(ends[0])} to {quoted(ends[1])}"
+            raise InputError(
+                f"{problem}. List it under [[demands]], or remove [matrices].", f"matrices.pairs[{number}]"
+            )
     for number, event in enumerate(scenario.events):
         checker.event(event, f"events[{number}]")
     validate_length(scenario)
