@@ -7,6 +7,7 @@ A sweep runs every combination of some settings on the same seeds. A combination
 import itertools
 import math
 import sqlite3
+import threading
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -16,10 +17,11 @@ from typing import Any, Self, TypedDict
 
 import msgspec
 
+from netloop.analysis.claim import Claim
 from netloop.analysis.damage import check_structure, check_whole_pages, damaged, has_table, read_intact
 from netloop.analysis.folder import OutputFolder
 from netloop.analysis.intervals import Interval, interval
-from netloop.analysis.summary import Status
+from netloop.analysis.summary import Status, to_json
 from netloop.analysis.sweep_curve import Curve
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import FORMAT, refuse_newer_format
@@ -105,6 +107,22 @@ class SweepFolder(OutputFolder):
             raise damaged(file, error) from None
         folder._check_results()
         return folder
+
+    @classmethod
+    @contextmanager
+    def filled(cls, path: Path, design: SweepDesign, stop: threading.Event) -> Iterator[Self]:
+        """Writes the design into a folder that the caller has locked, and yields the folder for the sweep to fill.
+
+        If the folder is deleted, moved or replaced, this sets `stop`, and raises RunError at the end of the block.
+        """
+        file = path / "sweep.json"
+        cls(path, design).write(file, to_json(design) + "\n")
+        claim = Claim(file)
+        try:
+            with claim.watched(stop):
+                yield cls(path, design, held=claim)
+        finally:
+            claim.release()
 
     def store_run(self, combination: int, seed: int, run: SweepRun) -> None:
         """Stores a run's result, in place of any earlier result for the same combination and seed."""
