@@ -1,4 +1,4 @@
-"""Finds a link's speed in the free text of its label, as the maps of the Internet Topology Zoo give it."""
+"""Finds a link's speed and delay in the free text of its label, as the maps of the Internet Topology Zoo give it."""
 
 import re
 
@@ -8,6 +8,7 @@ _PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _NUMERIC_SPEED = re.compile(
     r"(?:(\d{1,3}) ?[x×*] ?)?(\d{1,6}(?:[.,]\d{1,6})?) ?([kmgt])(?:b|e\b|ige|\b)", re.IGNORECASE
 )
+_DELAY = re.compile(r"(?<![\d.,])(\d{1,6}(?:[.,]\d{1,6})?) ?([muµμ])s(?:ec)?\b")
 _RANGE = re.compile(r"\d ?[kMG]? ?- ?\d+ ?[kMG]")
 
 # A SONET or SDH carrier, its level and a count of parallel links, as in "OC-48" or "STM-4x2".
@@ -42,3 +43,11 @@ def speed_in_label(label: str) -> float | None:
         if re.search(rf"\b({name})\b", label):
             return speed_bps
     return None
+
+
+def delay_in_label(label: str) -> float | None:
+    """Returns the delay in seconds that a label such as "1 Gbps, 5 ms" gives, or None. A round trip is no delay."""
+    match = _DELAY.search(label[:200])
+    if not match or "rtt" in label[:200].lower():
+        return None
+    return float(match[1].replace(",", ".")) / (1e3 if match[2] == "m" else 1e6)
