@@ -1,0 +1,1 @@
+"""Reads links, demands and traces from tables: CSV files, workbooks, and lists with no header."""
