@@ -1,0 +1,97 @@
+"""Reads traffic matrices that are numbers only: a whole matrix on each line, or a line for each row of a matrix."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice, permutations, product
+
+from netloop.topologies import limits
+from netloop.topologies.errors import InputError, counted
+from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
+from netloop.topologies.imported.matrices import Matrix
+from netloop.topologies.imported.quantities import RATE, is_missing, number_and_unit
+from netloop.topologies.imported.tables.cell_numbers import CellNumbers
+from netloop.topologies.imported.tables.rows import Row, RowSource
+
+_NODES_SHOWN = 5
+
+
+def find_numbers_only(sources: Sequence[RowSource]) -> RowSource | None:
+    """Returns the source that splits the first row into the most numbers, if any splits it into nothing else."""
+    widths = {}
+    for source in sources:
+        with suppress(InputError):  # the text is not CSV with this separator
+            for row in islice(_rows(source), 1):
+                if len(row.cells) > 1 and all(map(_is_number, row.cells)):
+                    widths[source] = len(row.cells)
+    return max(widths, key=widths.__getitem__, default=None)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell.replace(",", "."))
+    except ValueError:
+        return is_missing(cell) and bool(cell)
+    return True
+
+
+def _rows(source: RowSource) -> Iterator[Row]:
+    for line, cells in source.rows():
+        if not cells[0].startswith(("#", "%")):
+            yield Row(line, cells if cells[-1] else cells[:-1])
+
+
+def fits(source: RowSource, node_count: int) -> bool:
+    """Returns whether each line is as long as a whole matrix, with or without its diagonal, or as one of its rows."""
+    width = len(next(_rows(source)).cells)
+    if width != node_count:
+        return width in (node_count**2, node_count * (node_count - 1))
+    rows = [row.cells for row in _rows(source)]
+    if len(rows) % node_count:
+        return False
+    # Three numbers a line could also be a list of from, to and rate. A zero diagonal shows that they are not.
+    return width != 3 or not any(re.search("[1-9]", "".join(cells[n % 3 :][:1])) for n, cells in enumerate(rows))
+
+
+def misfit(source: RowSource, node_count: int) -> InputError:
+    """Returns the error for numbers that `fits` turned down."""
+    first = next(_rows(source))
+    return InputError(
+        f"this line has {len(first.cells):,} numbers, but the network has {node_count:,} nodes. Give {node_count**2:,} "
+        f"numbers a line, or {node_count:,} lines of {node_count:,} for each matrix.",
+        f"line {first.line}",
+    )
+
+
+def read_flat_matrices(source: RowSource, nodes: Sequence[str], context: ImportContext) -> list[Matrix]:
+    """Returns the matrices in order, from a source that `fits` the nodes. Raises InputError."""
+    count = len(nodes)
+    width = len(next(_rows(source)).cells)
+    unit = context.unit(TRAFFIC_UNIT)
+    if not unit:
+        raise InputError(f'its numbers have no unit. Set {TRAFFIC_UNIT}, as in "Mbps", or "8bps" for a scale.')
+    numbers = CellNumbers((cell for row in _rows(source) for cell in row.cells), source.separator, context.notes)
+    matrices: list[Matrix] = []
+    for index, row in enumerate(_rows(source)):
+        if len(row.cells) != width:
+            problem = f"this line has {counted(len(row.cells), 'number')}, and the first has {width:,}. Correct it."
+            raise InputError(problem, f"line {row.line}")
+        if width == count:
+            pairs: Iterator[tuple[str, ...]] = product([nodes[index % count]], nodes)
+        else:
+            pairs = product(nodes, nodes) if width == count**2 else permutations(nodes, 2)
+        if width != count or index % count == 0:
+            matrices.append({})
+        try:
+            for (origin, target), cell in zip(pairs, row.cells, strict=True):
+                if is_missing(cell):
+                    continue
+                number, own_unit = number_and_unit(numbers.plain(cell))
+                if number:
+                    matrices[-1][origin, target] = RATE.convert(number, own_unit or unit, context.packet_bits)
+                    limits.DEMANDS.check(len(matrices[-1]))
+        except InputError as error:
+            raise InputError(error.problem, f"line {row.line}") from None
+    order = ", ".join(nodes[:_NODES_SHOWN]) + (", …" if count > _NODES_SHOWN else "")
+    context.notes.assume(f"a row of each matrix for each source, with the nodes in the order {order}")
+    return matrices
