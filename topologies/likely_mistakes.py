@@ -17,6 +17,7 @@ def likely_mistakes(scenario: Scenario, document: Document, settings: Mapping[st
     `document` is the scenario's tables, which show what the user stated.
     """
     warnings = _unused_link_defaults(scenario.topology, settings) + _short_buffers(scenario, document)
+    warnings += _separate_parts(scenario.network)
     traffic = scenario.traffic
     if traffic.model == "flow" and _has_constant_cross_traffic(scenario):
         warnings.append('flow links take constant cross traffic for Poisson: even spacing needs model = "packet"')
@@ -42,6 +43,27 @@ def _unused_link_defaults(topology: Topology, settings: Mapping[str, object]) ->
                 warning += ". To replace a file's speeds, add topology.uniform=true"
             warnings.append(warning)
     return warnings
+
+
+def _separate_parts(network: Network) -> list[str]:
+    """Warns if some nodes are joined to the rest by no link in either direction."""
+    neighbours: dict[str, list[str]] = {node: [] for node in network.nodes}
+    for link in network.links:
+        neighbours[link.source].append(link.target)
+        neighbours[link.target].append(link.source)
+    first_nodes = []  # one node of each part
+    for start in network.nodes:
+        if start in neighbours:
+            first_nodes.append(start)
+            waiting = [start]
+            while waiting:
+                waiting += neighbours.pop(waiting.pop(), ())
+    if len(first_nodes) == 1:
+        return []
+    return [
+        f"the network is in {len(first_nodes):,} parts, and no traffic passes between them, as from "
+        f"{quoted(first_nodes[0])} to {quoted(first_nodes[1])}. To join them, add links to topology.links"
+    ]
 
 
 def _short_buffers(scenario: Scenario, document: Document) -> list[str]:
