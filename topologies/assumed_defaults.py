@@ -17,12 +17,15 @@ def note_defaults(scenario: Scenario, document: Document, notes: Notes) -> None:
     }
     for key, links_without in links_without_key.items():
         if links_without and key not in topology_table:
-            notes.assume(
-                f"{key} {scenario.topology.written_default(key)} for the {links_without} links that state none"
-            )
+            notes.assume(f"{key} {scenario.topology.written_default(key)} for {links_that_state_none(links_without)}")
     if "packet_size" not in document.get("traffic", {}):
         notes.assume(f"packets of {scenario.traffic.packet_size_bytes:g} bytes")
     if "duration" not in document:
         notes.assume_minor(f"a duration of {scenario.duration_s:g} s")
     if "name" not in document.get("protocol", {}):
         notes.assume_minor(f"the protocol {protocol_label(scenario.protocol)}")
+
+
+def links_that_state_none(count: int) -> str:
+    """Returns the end of a phrase about a default, such as "the 3 links that state none"."""
+    return "the 1 link that states none" if count == 1 else f"the {count:,} links that state none"

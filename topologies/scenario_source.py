@@ -11,12 +11,12 @@ from netloop.topologies import schema
 from netloop.topologies.bundled import bundled_files
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
-from netloop.topologies.text import read_text
+from netloop.topologies.text import read_bytes, read_text
 from netloop.topologies.toml_reader import Document, parse_toml
 
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
-_NETWORK_SUFFIXES = (".gml", ".graphml", ".xml", ".json", ".csv", ".tsv", ".graph")
-_TOPOLOGY_KEY = re.compile(r"^[ \t]*\[*[ \t]*topology\b", re.MULTILINE)
+_NETWORK_SUFFIXES = (".gml", ".graphml", ".xml", ".json", ".csv", ".tsv", ".graph", ".dot", ".gv", ".xlsx")
+_TOPOLOGY_KEY = re.compile(rb"(?:^|\r)(?:[\xef\xbb\xbf\xfe\xff]|[ \t[])*+topology[ \t]*[].=]", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,11 @@ def _find_file(source: str | os.PathLike[str]) -> tuple[Path, str]:
 
 
 def _read_document(file: Path, place: str) -> Document:
-    """Tells a scenario from a network's file by the suffix, or else by whether a line starts with `topology`."""
-    suffix = file.suffix.lower()
+    """Tells a scenario from a network's file by the suffix, or else by whether a line gives the key `topology`."""
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if suffix == ".toml":
         return parse_toml(read_text(file), place)
-    if suffix not in _NETWORK_SUFFIXES:
-        text = read_text(file, allow_cp1252=True)
-        if _TOPOLOGY_KEY.search(text):
-            return parse_toml(text, place)
+    # Without its zero bytes, UTF-16 spells the key as UTF-8 does.
+    if suffix not in _NETWORK_SUFFIXES and _TOPOLOGY_KEY.search(read_bytes(file).replace(b"\0", b"")):
+        return parse_toml(read_text(file), place)
     return {"topology": {"file": file.name}}

@@ -1,47 +1,77 @@
-"""Reads a text file, with the encodings and line endings that editors and spreadsheets use."""
+"""Reads a file's bytes, unpacked if they are gzipped, and turns them into text."""
 
-import codecs
+import gzip
+import zlib
 from pathlib import Path
 
-from netloop.topologies.errors import InputError
+import chardet
 
-_MAX_FILE_BYTES = 64 * 2**20
+from netloop.topologies.errors import InputError, quoted
 
-_ARCHIVE_SIGNATURES = b"PK\x03\x04", b"\x1f\x8b", b"\xfd7zXZ", b"\xd0\xcf\x11\xe0"  # zip or xlsx, gzip, xz, xls
+MAX_FILE_BYTES = 64 * 2**20
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_END_OF_FILE = b"\x1a"  # DOS programs end a file with Ctrl-Z
+
+# Plain text can pass for these by chance, as Rocketfuel's "San+Jose" does for UTF-7.
+_ESCAPED_ENCODINGS = ("utf-7", "hz")
+
+# A few accented names say little about their encoding, so the commonest one gets the benefit of the doubt. Without
+# this, a third of short Western European files come out as another Latin alphabet: "Genève" as "Genčve".
+_PRIOR_ODDS = {"cp1252": 2.5}
 
 
-def read_text(file: Path, *, allow_cp1252: bool = False) -> str:
-    """Returns the text of a file in UTF-8, or in UTF-16 or UTF-32 with a byte order mark. Lines end in a line feed.
-
-    With `allow_cp1252`, a file that is in none of those is read as Windows-1252, which spreadsheets write and which GML
-    and XML files often use. Raises InputError if the file cannot be read, is too large, or is not text.
-    """
+def read_bytes(file: Path) -> bytes:
+    """Returns a file's content, unpacked if it is gzipped. Raises InputError if it is unreadable or too large."""
     try:
         with file.open("rb") as binary_file:
-            data = binary_file.read(_MAX_FILE_BYTES + 1)
+            is_packed = binary_file.peek().startswith(_GZIP_SIGNATURE)
+            data = (gzip.GzipFile(fileobj=binary_file) if is_packed else binary_file).read(MAX_FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError("this gzip file is damaged or cut short. Fetch it again.", str(file)) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}. Check the path.", str(file)) from None
-    if len(data) > _MAX_FILE_BYTES:
+    if len(data) > MAX_FILE_BYTES:
         raise InputError("is larger than the limit of 64 MB for a file.", str(file))
-    if data.startswith(_ARCHIVE_SIGNATURES):
-        raise InputError("is an archive or a workbook. Unpack it, or save the sheet as CSV.", str(file))
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
+    return data
+
+
+def likeliest_encoding(data: bytes) -> str | None:
+    """Returns the name of the encoding that the bytes are most likely in, or None if they are not text."""
+    guesses = chardet.detect_all(
+        data.removesuffix(_END_OF_FILE),
+        ignore_threshold=True,
+        max_bytes=MAX_FILE_BYTES,
+        compat_names=False,
+        exclude_encodings=_ESCAPED_ENCODINGS,
+    )
+    return max(guesses, key=lambda guess: guess["confidence"] * _PRIOR_ODDS.get(guess["encoding"] or "", 1))["encoding"]
+
+
+def is_unicode(encoding: str) -> bool:
+    """Returns whether a detected encoding is one of the UTFs, or ASCII, which is a part of UTF-8."""
+    return encoding == "ascii" or encoding.startswith("utf")
+
+
+def decode(data: bytes, encoding: str, fix: str) -> str:
+    """Returns the text, with every line ending in a line feed. If it is not in `encoding`, the error offers `fix`."""
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if not allow_cp1252 or encoding != "utf-8-sig":
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError("is not UTF-8 text. Save the file as UTF-8.", f"{file}, line {line}") from None
-        text = data.decode("cp1252", "replace")
-    if "\0" in text:
-        raise InputError("is not UTF-8 text. Save the file as UTF-8.", str(file))
-    # DOS programs end a file with Ctrl-Z.
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"is not {encoding.upper()} text. {fix}", f"line {line}") from None
+    except (LookupError, ValueError):
+        raise InputError(f"cannot be read as {quoted(encoding)}, which is no encoding of text. {fix}") from None
+    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(file: Path) -> str:
+    """Returns the text of a file that has to be in a UTF, as a scenario has. Raises InputError if it is not."""
+    data = read_bytes(file)
+    encoding = likeliest_encoding(data)
+    if encoding is None:
+        raise InputError("is not text. Save the file as UTF-8.", str(file))
+    try:
+        return decode(data, encoding if is_unicode(encoding) else "utf-8", "Save the file as UTF-8.")
+    except InputError as error:
+        raise InputError(error.problem, f"{file}, {error.place}") from None

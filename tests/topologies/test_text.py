@@ -4,8 +4,6 @@ import unicodedata
 
 import pytest
 
-from netloop.topologies.errors import InputError
-
 
 @pytest.mark.parametrize(
     "encode",
@@ -37,7 +35,19 @@ def test_a_file_over_64_mb_is_refused_with_the_limit(refusal, tmp_path):
     assert "64 MB" in refusal(file).problem
 
 
-def test_an_archive_is_refused_as_an_archive_and_not_as_badly_encoded_text(read, tmp_path):
-    (tmp_path / "net.gml").write_bytes(gzip.compress(b"graph [ ]"))
-    with pytest.raises(InputError, match="Unpack it"):
-        read(tmp_path / "net.gml")
+def test_a_gzipped_file_reads_as_the_plain_one(read, awkward, tmp_path):
+    (tmp_path / "net.toml").write_bytes(awkward.encode())
+    (tmp_path / "net.toml.gz").write_bytes(gzip.compress(awkward.encode()))
+    assert read(tmp_path / "net.toml.gz").network == read(tmp_path / "net.toml").network
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        pytest.param(lambda: gzip.compress(b"from,to\na,b\n" * 100)[:-12], "cut short", id="cut"),
+        pytest.param(lambda: gzip.compress(bytes(64 * 2**20 + 1), 1), "64 MB", id="large once unpacked"),
+    ],
+)
+def test_a_gzipped_file_is_refused_if_it_is_cut_or_unpacks_past_the_limit(refusal, tmp_path, content, words):
+    (tmp_path / "net.csv.gz").write_bytes(content())
+    assert words in refusal(tmp_path / "net.csv.gz").problem

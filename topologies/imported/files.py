@@ -1,102 +1,139 @@
 """Reads a network, demands or a trace from a file. The file's content, and at times its suffix, picks the format.
 
-The formats are CSV, GML, GraphML, node-link JSON, SNDlib's native format and XML, and REPETITA's. Each function
-raises InputError with a place that starts with the file's name.
+Each function raises InputError with a place that starts with the file's name.
 """
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported import csv_files, gml, graphml, node_link, repetita, sndlib
+from netloop.topologies.errors import InputError
+from netloop.topologies.imported import gml, graphml, node_link, repetita, sndlib
+from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.input_file import InputFile, opened
+from netloop.topologies.imported.matrices import Matrices, Matrix, matrices_by_time
+from netloop.topologies.imported.node_names import NodeNames
 from netloop.topologies.imported.rate_trace import RateTrace
 from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
+from netloop.topologies.imported.tables import demand_table, flat_matrices, headerless, link_list, trace_table
+from netloop.topologies.imported.tables.csv_rows import csv_sources
+from netloop.topologies.imported.tables.rows import RowSource
 from netloop.topologies.imported.xml_parser import parse_xml
 from netloop.topologies.notes import Notes
-from netloop.topologies.text import read_text
 
 
-def read_network(file: Path, packet_bits: float) -> RawNetwork:
-    """Returns the network in a file, with any demands that come with it. `packet_bits` converts CSV's packet rates."""
-    with _text_of(file) as text:
-        network = _read_unless_csv(text, file.suffix.lower()) or csv_files.read_links(text, packet_bits)
-    if file.suffix == ".graph" and (demands_file := _repetita_demands_beside(file)):
-        network.demands = read_network(demands_file, packet_bits).demands
-        network.assumed.append(f"the demands in {demands_file.name}")
+def read_network(path: Path, encoding: str | None, context: ImportContext) -> RawNetwork:
+    """Returns the network in a file, with any demands that come with it. `encoding` is `topology.encoding`."""
+    with opened(path, encoding, "topology.encoding", context.notes) as file:
+        network = _read_unless_table(file, context) or _read_link_table(file, context)
+    if file.suffix == ".graph" and (demands_file := _repetita_demands_beside(path)):
+        network.demands = read_network(demands_file, encoding, context).demands
+        context.notes.assume(f"the demands in {demands_file.name}")
     return network
 
 
-def read_demands(file: Path, names: Mapping[str, str], packet_bits: float, unit: str | None) -> list[RawDemand]:
-    """Returns the demands in a file, between nodes of the scenario.
+def read_demands(path: Path, encoding: str | None, names: NodeNames, context: ImportContext) -> Matrices | list[Matrix]:
+    """Returns the matrices in a file: by time, or in a list if it has several and gives no times.
 
-    `names` maps each name or id that a file may use to the node's name. `unit` is `traffic.unit`, for a CSV file.
+    `encoding` is `traffic.encoding`.
     """
-    with _text_of(file) as text:
-        network = _read_unless_csv(text, file.suffix.lower())
-        if network is None:
-            return csv_files.read_demands(text, dict.fromkeys(names.values()), packet_bits, unit)
-        return with_node_names(network.demands, names)
+    with opened(path, encoding, "traffic.encoding", context.notes) as file:
+        if network := _read_unless_table(file, context):
+            if network.edges and not network.demands:
+                raise InputError("it has links, but no demands. Give it as topology.file, or give another file.")
+            return matrices_by_time(with_node_names(network.demands, names), context.notes)
+        return _read_demand_table(_row_sources(file, "demand|traffic|matri|flow"), names, context)
 
 
-def read_trace(file: Path, encoding: str | None, notes: Notes) -> RateTrace:
-    """Returns the times and rates in a CSV file. `encoding` is `traffic.encoding`."""
-    with _text_of(file) as text:
-        return csv_files.read_trace(text)
+def read_trace(path: Path, encoding: str | None, notes: Notes, encoding_key: str = "traffic.encoding") -> RateTrace:
+    """Returns the times and rates in a table. `encoding` is the scenario's value at `encoding_key`."""
+    with opened(path, encoding, encoding_key, notes) as file:
+        return trace_table.read_trace(_row_sources(file, "trace"), notes)
 
 
-def with_node_names(demands: list[RawDemand], names: Mapping[str, str]) -> list[RawDemand]:
+def with_node_names(demands: list[RawDemand], names: NodeNames) -> list[RawDemand]:
     """Returns the demands with each node's id replaced by its name. Raises InputError for an unknown id."""
-    try:
-        return [replace(demand, source=names[demand.source], target=names[demand.target]) for demand in demands]
-    except KeyError as error:
-        raise InputError(
-            f"a demand names the node {quoted(error.args[0])}, which the network lacks. Correct it."
-        ) from None
+    return [RawDemand(names.by_id(demand.source), names.by_id(demand.target), demand.rate_bps) for demand in demands]
 
 
-@contextmanager
-def _text_of(file: Path) -> Iterator[str]:
-    """Yields the file's text, and adds the file's name to the place of any InputError that the block raises."""
-    text = read_text(file, allow_cp1252=True)
-    try:
-        if not text.strip():
-            raise InputError("is empty. Check that it was saved or fetched whole.")
-        yield text
-    except InputError as error:
-        raise InputError(error.problem, f"{file}, {error.place}" if error.place else str(file)) from None
-
-
-def _read_unless_csv(text: str, suffix: str) -> RawNetwork | None:
-    """Reads any format but CSV. Returns None for CSV, and for a text that looks like no other format."""
-    if suffix in (".csv", ".tsv"):
+def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | None:
+    """Reads any format but a table. Returns None for a table, and for a text that looks like no other format."""
+    if file.is_zip or file.suffix in (".csv", ".tsv"):
         return None
+    text = file.text
     start = text[:100_000].lstrip()
     if start.startswith("<"):
-        return _read_xml(text)
-    if start.startswith("{") or suffix == ".json":
-        return node_link.read_node_link(text)
+        return _read_xml(file, context)
+    if start.startswith("{") or file.suffix == ".json":
+        return node_link.read_node_link(text, context)
     if start.startswith("?SNDlib") or re.search(r"^NODES \(", start, re.MULTILINE):
-        return sndlib.read_sndlib_native(text)
+        return sndlib.read_sndlib_native(text, context)
     if re.search(r"^(NODES|DEMANDS) \d", start, re.MULTILINE):
-        return repetita.read_repetita(text)
-    if suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):
-        return gml.read_gml(text)
+        return repetita.read_repetita(text, context)
+    if file.suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):
+        return gml.read_gml(text, context)
     return None
 
 
-def _read_xml(text: str) -> RawNetwork:
-    root = parse_xml(text)
-    if root.tag == "graphml":
-        return graphml.read_graphml(root)
-    if root.tag == "network":
-        return sndlib.read_sndlib_xml(root)
-    raise InputError("this XML is neither GraphML nor an SNDlib network. Convert it to one of those.")
+def _read_xml(file: InputFile, context: ImportContext) -> RawNetwork:
+    readers = {
+        "graphml": graphml.read_graphml,
+        "network": sndlib.read_sndlib_xml,
+    }
+    root = parse_xml(file)
+    if root.tag not in readers:
+        raise InputError("its format is unknown. In XML, netloop reads GraphML, SNDlib and TOTEM. Convert it to one.")
+    return readers[root.tag](root, context)
+
+
+def _row_sources(file: InputFile, preferred_sheet: str) -> list[RowSource]:
+    if not file.is_zip:
+        return csv_sources(file.text)
+    from netloop.topologies.imported.tables.workbook import workbook_sources  # only here, as openpyxl is slow to load
+
+    return workbook_sources(file.data, preferred_sheet)
+
+
+def _read_link_table(file: InputFile, context: ImportContext) -> RawNetwork:
+    sources = _row_sources(file, "link|edge|topolog|network")
+    table = link_list.find_link_list(sources, context.notes)
+    if table is None and (without_header := headerless.find_headerless(sources)):
+        table = headerless.as_link_list(without_header, file.path, file.suffix, context)
+    if table is None:
+        raise InputError(
+            "its format is unknown. netloop reads GML, GraphML, DOT, node-link JSON, SNDlib, REPETITA, BRITE, TOTEM, "
+            "containerlab, and lists of links under a header such as from,to,capacity,delay."
+        )
+    return link_list.read_link_list(table, context)
+
+
+def _read_demand_table(
+    sources: Sequence[RowSource], names: NodeNames, context: ImportContext
+) -> Matrices | list[Matrix]:
+    """Reads a list or a matrix, with or without a header."""
+    nodes = names.in_matrix_order()
+    # Numbers come first, because a row of them could pass for the header of a matrix whose nodes are numbered.
+    numbers_only = flat_matrices.find_numbers_only(sources)
+    if numbers_only and flat_matrices.fits(numbers_only, len(nodes)):
+        return flat_matrices.read_flat_matrices(numbers_only, nodes, context)
+    if table := demand_table.find_demand_list(sources, context.notes):
+        return demand_table.read_demand_list(table, names, context)
+    table = headerless.find_headerless(sources)
+    if table and len(table.header) == 3 and all(map(names.find, table.rows[0].cells[:2])):
+        context.notes.assume("the columns from, to, rate, as there is no header")
+        return demand_table.read_demand_list(replace(table, header=["from", "to", "rate"]), names, context)
+    if table := demand_table.find_matrix(sources, names, context.notes):
+        return demand_table.read_matrix(table, names, context)
+    if numbers_only:
+        raise flat_matrices.misfit(numbers_only, len(nodes))
+    raise InputError(
+        "its format is unknown. A list needs the header from,to,rate, and a matrix the nodes' names in its top row."
+    )
 
 
 def _repetita_demands_beside(graph_file: Path) -> Path | None:
     """Returns the first file such as `Abilene.0000.demands` or `Abilene.demands` that is beside `Abilene.graph`."""
-    pattern = re.compile(rf"{re.escape(graph_file.stem)}(\.\d+)?\.demands")
+    stem = Path(graph_file.name.removesuffix(".gz")).stem
+    pattern = re.compile(rf"{re.escape(stem)}(\.\d+)?\.demands(\.gz)?")
     return next((file for file in sorted(graph_file.parent.iterdir()) if pattern.fullmatch(file.name)), None)

@@ -11,6 +11,8 @@ from typing import Any
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.attributed_graph import AttributedGraph
+from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.directions import as_drawn
 from netloop.topologies.imported.raw_network import RawNetwork
 
 # A string, a comment, a bracket, a word or number, or a quote that is never closed.
@@ -21,30 +23,48 @@ _KEY = re.compile(r"[^\W\d][\w.-]*")
 _Items = list[tuple[str, Any, int]]
 
 
-def read_gml(text: str) -> RawNetwork:
+def read_gml(text: str, context: ImportContext) -> RawNetwork:
     """Returns the first graph in a GML text, or raises InputError."""
-    graphs = [value for key, value, _ in _parse(text) if key == "graph" and isinstance(value, list)]
+    top_level = _parse(text)
+    graphs = [value for key, value, _ in top_level if key.lower() == "graph" and isinstance(value, list)]
     if not graphs:
         raise InputError("there is no graph [ … ] in it. Check that it is GML.")
-    graph = AttributedGraph(directed=_as_dict(graphs[0]).get("directed") == "1")
+    settings = _as_dict([item for item in graphs[0] if not isinstance(item[1], list)])
+    directed = _take(settings, "directed") == "1"
+    from_yed = _take(_as_dict([item for item in top_level if isinstance(item[1], str)]), "creator") == "yFiles"
+    graph = AttributedGraph(context, settings)
     for key, value, line in graphs[0]:
         place = f"line {line}"
-        if key == "node":
-            attributes = _attributes(key, value, place, required=("id",))
-            graph.add_node(attributes["id"], attributes, place)
-        elif key == "edge":
-            attributes = _attributes(key, value, place, required=("source", "target"))
-            graph.add_edge(attributes["source"], attributes["target"], attributes, place)
+        attributes = _as_dict(value) if isinstance(value, list) else {}
+        drawing = _take(attributes, "graphics")
+        drawing = drawing if isinstance(drawing, dict) else {}
+        if key.lower() == "node":
+            node_id = _take_required(attributes, "id", "node", place)
+            if _take(attributes, "isgroup") != "1":  # yEd's frame around some nodes
+                graph.add_node(node_id, attributes | {key: drawing[key] for key in "xyXY" if key in drawing}, place)
+        elif key.lower() == "edge":
+            source, target = (_take_required(attributes, end, "edge", place) for end in ("source", "target"))
+            oneway = directed
+            if directed and from_yed:  # yEd calls every graph directed, whatever was drawn
+                at_source, at_target = (drawing.get(end, "none") != "none" for end in ("sourceArrow", "targetArrow"))
+                source, target, oneway = as_drawn(source, target, at_source=at_source, at_target=at_target)
+            if isinstance(label := _take(attributes, "labelgraphics"), dict):
+                attributes.setdefault("label", label.get("text"))
+            graph.add_edge(source, target, attributes, place, oneway=oneway)
     return graph.finish()
 
 
-def _attributes(kind: str, value: object, place: str, required: tuple[str, ...]) -> dict[str, Any]:
-    """Returns the attributes of a node or an edge, and raises InputError if a required one is missing."""
-    attributes = _as_dict(value) if isinstance(value, list) else {}
-    for key in required:
-        if not isinstance(attributes.get(key), str):
-            raise InputError(f"this {kind} has no {key}. Add it.", place)
-    return attributes
+def _take(attributes: dict[str, Any], name: str) -> Any:
+    """Removes the attribute with this name in any case, and returns its value, or None."""
+    key = next((key for key in attributes if key.lower() == name), None)
+    return None if key is None else attributes.pop(key)
+
+
+def _take_required(attributes: dict[str, Any], name: str, kind: str, place: str) -> str:
+    value = _take(attributes, name)
+    if not isinstance(value, str):
+        raise InputError(f"this {kind} has no {name}. Add it.", place)
+    return value
 
 
 def _as_dict(items: _Items) -> dict[str, Any]:
@@ -52,7 +72,7 @@ def _as_dict(items: _Items) -> dict[str, Any]:
 
 
 def _parse(text: str) -> _Items:
-    """Returns the items at the top level of the text, with all keys in lower case."""
+    """Returns the items at the top level of the text."""
     open_lists: list[_Items] = [[]]  # the top level, and then each bracket that is still open
     key = None  # the key whose value comes next
     line = 1
@@ -67,7 +87,7 @@ def _parse(text: str) -> _Items:
         if key is None and token == "]" and len(open_lists) > 1:
             open_lists.pop()
         elif key is None and _KEY.fullmatch(token):
-            key = token.lower()
+            key = token
         elif key is None or token in ("]", '"'):
             problem = f"{quoted(token)} is out of place. Check the quotes and brackets before it."
             raise InputError(problem, f"line {line}")
@@ -75,7 +95,7 @@ def _parse(text: str) -> _Items:
             inner: _Items = []
             open_lists[-1].append((key, inner, line))
             open_lists.append(inner)
-            if key == "node":
+            if key.lower() == "node":
                 node_count += 1
                 limits.NODES.check(node_count)
             if len(open_lists) > limits.MAX_NESTING:

@@ -3,19 +3,22 @@
 The keys for this are `file`, `topohub` and `generator` in `[topology]`, and `file` and `gravity` in `[traffic]`.
 """
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from netloop.topologies.errors import InputError, quoted
+from netloop.topologies.errors import InputError, counted
 from netloop.topologies.imported import files
+from netloop.topologies.imported.context import CAPACITY_UNIT, DELAY_UNIT, TRAFFIC_UNIT, ImportContext
+from netloop.topologies.imported.demand_files import read_series
 from netloop.topologies.imported.demands import with_demands
 from netloop.topologies.imported.gravity import gravity_demands
-from netloop.topologies.imported.matrices import matrices_by_time
+from netloop.topologies.imported.matrices import Matrices, matrices_by_time
 from netloop.topologies.imported.networkx_graph import read_networkx
 from netloop.topologies.imported.node_link import read_topohub
+from netloop.topologies.imported.node_names import NodeNames
+from netloop.topologies.imported.quantities import RATE, TIME
 from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
 from netloop.topologies.imported.topology_builder import build_topology
 from netloop.topologies.notes import Notes
@@ -37,37 +40,75 @@ def import_network_and_demands(
     `document` is the scenario's tables, which show what the user stated. `graph` is a networkx graph that takes the
     place of a network's file, or None. Each assumption is added to `notes`.
     """
-    assumed = notes.assumed
-    ids_to_names: dict[str, str] = {}
+    context = _context(scenario, document, notes)
+    names_by_id: dict[str, str] = {}
     network_demands: list[RawDemand] = []
     if network_key := _network_key(scenario.topology, graph):
         with _errors_at(network_key):
-            raw = _read_network(scenario, graph, locate)
-            topology, ids_to_names = build_topology(raw, scenario.topology, document["topology"], assumed)
-            network_demands = files.with_node_names(raw.demands, ids_to_names)
-        topology = replace(topology, file=None, topohub=None, generator=None, size=None, uniform=None)
+            raw = _read_network(scenario, graph, locate, context)
+            topology, names_by_id = build_topology(raw, scenario.topology, context.stated_keys, notes)
+            network_demands = files.with_node_names(raw.demands, NodeNames(topology.nodes, names_by_id))
         scenario = replace(scenario, topology=topology)
-        component_count = len(PathBuilder(scenario.network).components())
-        if component_count > 1:
-            assumed.append(f"no traffic between its {component_count} disconnected parts")
+        _note_parts(scenario, notes)
 
     traffic = scenario.traffic
     lists_demands = "demands" in document
-    demands: list[RawDemand] = []
+    matrices: Matrices = {}
     if traffic.file:
+        listed = [node.name for node in scenario.topology.listed]
+        names = NodeNames(list(dict.fromkeys((*listed, *scenario.topology.nodes))), names_by_id)
         with _errors_at("traffic.file"):
-            demands = _read_demand_files(scenario, ids_to_names, locate("traffic.file", traffic.file))
-        if "duration" not in document:
-            scenario = _with_duration_of_series(scenario, demands)
+            matrices = read_series(locate("traffic.file", traffic.file), traffic, names, context)
+        if "duration" not in document and len(matrices) > 1:
+            *_, last_but_one_s, last_s = matrices  # the last matrix holds for as long as the one before it
+            scenario = replace(scenario, duration_s=2 * last_s - last_but_one_s)
     elif traffic.gravity or (network_key and not lists_demands and not network_demands):
         demands = gravity_demands(scenario.network, traffic.gravity, _seed(scenario))
+        matrices = matrices_by_time(demands, notes)
         traffic = replace(traffic, load=traffic.load or _DEFAULT_GRAVITY_LOAD)
-        assumed.append(f"{len(demands):,} demands from a gravity model, at load {traffic.load:g}")
+        notes.assume(f"{counted(len(demands), 'demand')} from a gravity model, at load {traffic.load:g}")
     elif not lists_demands:
-        demands = network_demands
-    traffic = replace(traffic, file=None, unit=None, interval_s=None, gravity=None, seed=None)
-    scenario = replace(scenario, traffic=traffic)
-    return with_demands(scenario, matrices_by_time(demands, notes), notes) if demands else scenario
+        matrices = matrices_by_time(network_demands, notes)
+
+    for key, unit in context.units.items():
+        if unit and key not in context.used_units:
+            notes.warn(f"{key} is unused: it is the unit of an imported file's bare numbers, and there are none")
+    scenario = _without_import_keys(replace(scenario, traffic=traffic))
+    return with_demands(scenario, matrices, notes) if matrices else scenario
+
+
+def _context(scenario: Scenario, document: Document, notes: Notes) -> ImportContext:
+    """Returns what the readers need of the scenario. Raises InputError if one of its units is none."""
+    units = {}
+    for key, unit, dimension in (
+        (CAPACITY_UNIT, scenario.topology.capacity_unit, RATE),
+        (DELAY_UNIT, scenario.topology.delay_unit, TIME),
+        (TRAFFIC_UNIT, scenario.traffic.unit, RATE),
+    ):
+        units[key] = unit or ""
+        if unit:
+            with _errors_at(key):
+                dimension.size_of(unit, 1.0)
+    return ImportContext(notes, 8 * scenario.traffic.packet_size_bytes, units, document["topology"].keys())
+
+
+def _note_parts(scenario: Scenario, notes: Notes) -> None:
+    part_count = len(PathBuilder(scenario.network).components())
+    if part_count == 1:
+        return
+    notes.assume(f"no traffic between its {part_count:,} disconnected parts")
+    if scenario.topology.directed is None and any(link.oneway for link in scenario.topology.links):
+        notes.warn(
+            f"with its one-way links, the network is in {part_count:,} parts, and traffic cannot go both ways between "
+            "them. If its links run both ways, set topology.directed = false"
+        )
+
+
+def _without_import_keys(scenario: Scenario) -> Scenario:
+    topology = replace(scenario.topology, file=None, topohub=None, generator=None, size=None, uniform=None)
+    topology = replace(topology, capacity_unit=None, delay_unit=None, directed=None, encoding=None)
+    traffic = replace(scenario.traffic, file=None, unit=None, encoding=None, interval_s=None, gravity=None, seed=None)
+    return replace(scenario, topology=topology, traffic=traffic)
 
 
 @contextmanager
@@ -94,47 +135,14 @@ def _network_key(topology: Topology, graph: object) -> str | None:
     return None
 
 
-def _read_network(scenario: Scenario, graph: object, locate: LocateFile) -> RawNetwork:
+def _read_network(scenario: Scenario, graph: object, locate: LocateFile, context: ImportContext) -> RawNetwork:
     topology = scenario.topology
     if graph is not None:
-        return read_networkx(graph)
+        return read_networkx(graph, context)
     if topology.file:
-        packet_bits = 8 * scenario.traffic.packet_size_bytes
-        return files.read_network(locate("topology.file", topology.file), packet_bits)
+        return files.read_network(locate("topology.file", topology.file), topology.encoding, context)
     if topology.topohub:
-        return read_topohub(topology.topohub)
+        return read_topohub(topology.topohub, context)
     from netloop.topologies.imported.generators import generate  # only here, because networkx is slow to load
 
     return generate(topology, _seed(scenario))
-
-
-def _read_demand_files(scenario: Scenario, ids_to_names: Mapping[str, str], pattern: Path) -> list[RawDemand]:
-    """Returns the demands in one file, or in all that match a `*`, each `traffic.interval` after the one before."""
-    traffic = scenario.traffic
-    if pattern.exists() or "*" not in pattern.name:
-        matches = [pattern]
-    else:
-        matches = sorted(pattern.parent.glob(pattern.name), key=_natural_sort_key)
-    if not matches:
-        raise InputError(f"no file matches {quoted(str(pattern))}. Check the path.")
-    if len(matches) > 1 and not traffic.interval_s:
-        raise InputError(f'{len(matches)} files match. Say how long each holds, as with traffic.interval = "5min".')
-    names = {node: node for node in scenario.topology.nodes} | dict(ids_to_names)
-    return [
-        replace(demand, at_s=demand.at_s + number * (traffic.interval_s or 0.0))
-        for number, file in enumerate(matches)
-        for demand in files.read_demands(file, names, scenario.network.packet_bits, traffic.unit)
-    ]
-
-
-def _natural_sort_key(file: Path) -> list[str]:
-    """Pads the numbers in a file's name, so that 2 sorts before 10."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", file.name)]
-
-
-def _with_duration_of_series(scenario: Scenario, demands: list[RawDemand]) -> Scenario:
-    """If the demands are a series of matrices, ends the run when the last has held for as long as the one before."""
-    times_s = sorted({demand.at_s for demand in demands})
-    if len(times_s) < 2:
-        return scenario
-    return replace(scenario, duration_s=2 * times_s[-1] - times_s[-2])

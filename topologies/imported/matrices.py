@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from netloop.topologies.errors import counted
 from netloop.topologies.imported.raw_network import RawDemand
 from netloop.topologies.network import Ends
 from netloop.topologies.notes import Notes
@@ -21,5 +22,5 @@ def matrices_by_time(demands: Sequence[RawDemand], notes: Notes) -> Matrices:
         ends = demand.source, demand.target
         matrix[ends] = matrix.get(ends, 0.0) + demand.rate_bps
     if repeats := len(demands) - sum(map(len, matrices.values())):
-        notes.assume(f"the sum, for the {repeats} demands that are listed again")
+        notes.assume(f"the sum, for {counted(repeats, 'demand')} listed again")
     return matrices

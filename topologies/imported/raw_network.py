@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
+from netloop.topologies.buffers import StatedBuffer
 from netloop.topologies.errors import InputError, quoted
+from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.quantities import RATE, is_missing, number_and_unit
 from netloop.topologies.units import MAX_QUANTITY
 
 
@@ -26,9 +29,10 @@ class RawEdge:
     capacity_bps: float | None = None
     delay_s: float | None = None
     km: float | None = None
-    buffer: int | None = None
+    buffer: StatedBuffer | None = None
+    loss: float | None = None
     largest_module_bps: float | None = None  # the largest capacity that an SNDlib file offers to install
-    oneway: bool = False
+    oneway: bool | None = False  # None if the format does not say
 
 
 @dataclass(frozen=True)
@@ -50,23 +54,31 @@ class RawNetwork:
         edges: The links, with any parallel links and self-loops.
         demands: The demands, if the format has any. They refer to nodes by id.
         geographic: Whether the nodes' `x` and `y` are meant as longitude and latitude.
-        assumed: A phrase for each thing that the reader had to assume, such as a unit.
     """
 
     nodes: list[RawNode] = field(default_factory=list)
     edges: list[RawEdge] = field(default_factory=list)
     demands: list[RawDemand] = field(default_factory=list)
     geographic: bool = False
-    assumed: list[str] = field(default_factory=list)
 
 
-def read_number(value: object, place: str, *, minimum: float = -MAX_QUANTITY) -> float:
+def read_number(value: object, place: str) -> float:
     """Returns a file's value as a float. Raises InputError at `place` if it is no number, or is out of range."""
     try:
         number = float(str(value))
     except ValueError:
         number = math.nan
-    if not minimum <= number <= MAX_QUANTITY:
-        expected = "number from 0" if minimum == 0 else "number"
-        raise InputError(f"{quoted(value)} is not a {expected}. Correct it.", place)
+    if not -MAX_QUANTITY <= number <= MAX_QUANTITY:
+        raise InputError(f"{quoted(value)} is not a number. Correct it.", place)
     return number
+
+
+def read_rate_bps(value: object, unit: str, context: ImportContext, place: str) -> float:
+    """Returns a rate that is in `unit` unless it has its own, or 0 for a missing one. Raises InputError at `place`."""
+    if is_missing(value):
+        return 0.0
+    try:
+        number, own_unit = number_and_unit(value)
+        return RATE.convert(number, own_unit or unit, context.packet_bits)
+    except InputError as error:
+        raise InputError(error.problem, place) from None

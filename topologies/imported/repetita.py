@@ -4,50 +4,45 @@ Each section starts with its name and its number of lines, as in `NODES 11`, and
 Nodes are numbered from 0, links are directed, rates are in kbit/s, and delays are in microseconds.
 """
 
+from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode, read_number
-from netloop.topologies.imported.text_lines import content_lines, refuse_too_many
+from netloop.topologies.imported.attributed_graph import AttributedGraph
+from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
+from netloop.topologies.imported.raw_network import RawDemand, RawNetwork, read_rate_bps
+from netloop.topologies.imported.text_lines import content_lines
 
 _FIELD_COUNTS = {"NODES": 3, "EDGES": 6, "DEMANDS": 4}
 
 
-def read_repetita(text: str) -> RawNetwork:
+def read_repetita(text: str, context: ImportContext) -> RawNetwork:
     """Returns the nodes and links of a `.graph` file, or the demands of a `.demands` file, or raises InputError."""
-    network = RawNetwork(geographic=True)
+    graph = AttributedGraph(context, usual_units={"capacity": "kbit/s", "delay": "microseconds"})
+    demands: list[RawDemand] = []
     section = ""
-    lines_left = 0
+    line_count = lines_read = 0
     for place, line in content_lines(text):
         fields = line.split()
-        if not lines_left and len(fields) == 2 and fields[0] in _FIELD_COUNTS:
-            section = fields[0]
-            lines_left = int(read_number(fields[1], place, minimum=0))
-        elif fields[0].lower() == "label" and fields[-1].isalpha():  # the row of column names
+        if lines_read == line_count and len(fields) == 2 and fields[0] in _FIELD_COUNTS and fields[1].isdecimal():
+            section, line_count, lines_read = fields[0], int(fields[1][:18]), 0
             continue
-        elif not lines_left:
+        if fields[0].lower() == "label" and fields[-1].isalpha():  # the row of column names
+            continue
+        if lines_read == line_count:
             raise InputError(f"{quoted(line)} does not fit. Correct the count of its section.", place)
-        elif len(fields) != _FIELD_COUNTS[section]:
+        if len(fields) != _FIELD_COUNTS[section]:
             raise InputError(f"{quoted(line)} does not fit. Give it {_FIELD_COUNTS[section]} fields.", place)
+        if section == "NODES":
+            graph.add_node(lines_read, dict(zip(("label", "lon", "lat"), fields, strict=True)), place)
+        elif section == "EDGES":
+            attributes = dict(zip(("weight", "bandwidth", "delay"), fields[3:], strict=True))
+            graph.add_edge(fields[1], fields[2], attributes, place, oneway=True)
         else:
-            lines_left -= 1
-            _add_line(network, section, fields, place)
-            refuse_too_many(network)
-    if lines_left:
-        raise InputError(f"{lines_left:,} lines of {section} are missing. It may have been cut short: fetch it again.")
-    if network.edges:
-        network.assumed.append("kbit/s, and delays in microseconds")
+            unit = context.unit_or_usual(TRAFFIC_UNIT, "kbit/s", "each demand")
+            demands.append(RawDemand(fields[1], fields[2], read_rate_bps(fields[3], unit, context, place)))
+            limits.DEMANDS.check(len(demands))
+        lines_read += 1
+    if missing := line_count - lines_read:
+        raise InputError(f"{missing:,} lines of {section} are missing. It may have been cut short: fetch it again.")
+    network = graph.finish()
+    network.demands = demands
     return network
-
-
-def _add_line(network: RawNetwork, section: str, fields: list[str], place: str) -> None:
-    if section == "NODES":
-        label, x, y = fields
-        node_id = str(len(network.nodes))
-        network.nodes.append(RawNode(node_id, label, read_number(x, place), read_number(y, place)))
-    elif section == "EDGES":
-        _label, source, target, _weight, capacity_kbps, delay_us = fields
-        capacity_bps = read_number(capacity_kbps, place, minimum=0) * 1e3
-        delay_s = read_number(delay_us, place, minimum=0) / 1e6
-        network.edges.append(RawEdge(source, target, capacity_bps or None, delay_s, oneway=True))
-    else:
-        _label, source, target, rate_kbps = fields
-        network.demands.append(RawDemand(source, target, read_number(rate_kbps, place, minimum=0) * 1e3))

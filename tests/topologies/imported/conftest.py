@@ -2,6 +2,8 @@
 
 import pytest
 
+from netloop.loader import load_scenario
+
 
 @pytest.fixture(scope="module")
 def save_file(tmp_path_factory):
@@ -9,7 +11,7 @@ def save_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
 
     def save(name, text, encoding="utf-8"):
-        (folder / name).write_bytes(text.encode(encoding))
+        (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
         return folder / name
 
     return save
@@ -19,6 +21,16 @@ def save_file(tmp_path_factory):
 def triangle_csv(save_file):
     """The file `t.csv`, which has the links a–b at 10 Mbit/s, b–c at 20 and a–c at 30."""
     return save_file("t.csv", "from,to,capacity\na,b,10Mbps\nb,c,20Mbps\na,c,30Mbps\n")
+
+
+@pytest.fixture(scope="module")
+def load_file(save_file):
+    """Saves a network's file, and returns what loading it gives. The keywords are keys of `[topology]`."""
+
+    def load(name, text, **keys):
+        return load_scenario(save_file(name, text), {f"topology.{key}": value for key, value in keys.items()})
+
+    return load
 
 
 @pytest.fixture(scope="session")

@@ -12,20 +12,6 @@ def test_a_series_of_matrices_and_a_trace_are_replayed(virtual, save_file, trian
     assert run.mean("offered_pps", "c→a", 60) == pytest.approx(1000, rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("header", "first", "second"),
-    [
-        ("hour", "0", "1"),
-        ("timestamp", "1700000000", "1700003600"),
-        ("date,time", "2004-03-01,23:30", "2004-03-02,0:30"),
-    ],
-)
-def test_times_may_be_hours_unix_times_or_dates(read, save_file, triangle_csv, header, first, second):
-    file = save_file("times.csv", f"{header},from,to,rate\n{first},a,b,1Mbps\n{second},a,b,2Mbps\n")
-    (event,) = read(triangle_csv, {"traffic.file": str(file)}).events
-    assert (event.at_s, event.rate_bps) == (3600, 2e6)
-
-
 @pytest.mark.parametrize(("column", "words"), [("slot", "may tell them apart"), ("time", "same day or the next")])
 def test_rows_whose_order_in_time_is_unclear_are_refused(read, save_file, triangle_csv, column, words):
     file = save_file("times.csv", f"{column},from,to,rate\n23:55,a,b,1Mbps\n00:00,a,b,2Mbps\n")
