@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported import gml, graphml, node_link, repetita, sndlib
+from netloop.topologies.imported import brite, gml, graphml, node_link, repetita, sndlib
 from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.input_file import InputFile, opened
 from netloop.topologies.imported.matrices import Matrices, Matrix, matrices_by_time
@@ -71,6 +71,8 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
         return sndlib.read_sndlib_native(text, context)
     if re.search(r"^(NODES|DEMANDS) \d", start, re.MULTILINE):
         return repetita.read_repetita(text, context)
+    if file.suffix == ".brite" or re.match(r"Topology: ?\(", start):
+        return brite.read_brite(text, context)
     if file.suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):
         return gml.read_gml(text, context)
     return None
