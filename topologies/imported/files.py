@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported import brite, gml, graphml, node_link, repetita, sndlib
+from netloop.topologies.imported import brite, gml, graphml, node_link, repetita, sndlib, totem
 from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.input_file import InputFile, opened
 from netloop.topologies.imported.matrices import Matrices, Matrix, matrices_by_time
@@ -82,6 +82,9 @@ def _read_xml(file: InputFile, context: ImportContext) -> RawNetwork:
     readers = {
         "graphml": graphml.read_graphml,
         "network": sndlib.read_sndlib_xml,
+        "domain": totem.read_totem_domain,
+        "TrafficMatrixFile": totem.read_totem_matrix,
+        "IntraTM": totem.read_totem_matrix,
     }
     root = parse_xml(file)
     if root.tag not in readers:
