@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported import brite, gml, graphml, node_link, repetita, sndlib, totem
+from netloop.topologies.imported import brite, edge_list, gml, graphml, node_link, repetita, sndlib, totem
 from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.input_file import InputFile, opened
 from netloop.topologies.imported.matrices import Matrices, Matrix, matrices_by_time
@@ -75,6 +75,8 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
         return brite.read_brite(text, context)
     if file.suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):
         return gml.read_gml(text, context)
+    if edge_list.EDGE_LINE.search(start):
+        return edge_list.read_edge_list(text, context)
     return None
 
 

@@ -1,0 +1,39 @@
+"""Reads the edge list that networkx writes by default, whose lines are such as `a b {'capacity': 1e9}`."""
+
+import ast
+import re
+import warnings
+
+from netloop.topologies.errors import InputError, quoted
+from netloop.topologies.imported.attributed_graph import AttributedGraph
+from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.raw_network import RawNetwork
+from netloop.topologies.imported.text_lines import content_lines
+
+EDGE_LINE = re.compile(r"^([^\s{]{1,200})[ \t]([^\s{]{1,200})[ \t](\{(?:'.{0,5000})?\})$", re.MULTILINE)
+
+
+def read_edge_list(text: str, context: ImportContext) -> RawNetwork:
+    """Returns the network in the text, or raises InputError."""
+    graph = AttributedGraph(context)
+    nodes = set()
+    for place, line in content_lines(text):
+        match = EDGE_LINE.fullmatch(line)
+        attributes = _literal(match[3]) if match else None
+        if not match or not isinstance(attributes, dict):
+            raise InputError(f"{quoted(line)} does not fit. Write it as a b {{'capacity': '1Gbps'}}.", place)
+        for node in match.group(1, 2):
+            if node not in nodes:
+                nodes.add(node)
+                graph.add_node(node, {}, place)
+        graph.add_edge(match[1], match[2], attributes, place, oneway=None)
+    return graph.finish()
+
+
+def _literal(text: str) -> object:
+    """Returns the value of a Python literal, or None if the text is none."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.literal_eval(text)
+    except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
+        return None
