@@ -73,6 +73,10 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
         return repetita.read_repetita(text, context)
     if file.suffix == ".brite" or re.match(r"Topology: ?\(", start):
         return brite.read_brite(text, context)
+    if file.suffix in (".yml", ".yaml") or re.search(r"^topology:", start, re.MULTILINE):
+        from netloop.topologies.imported.containerlab import read_containerlab  # only here, as it loads PyYAML
+
+        return read_containerlab(text, context)
     if file.suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):
         return gml.read_gml(text, context)
     if edge_list.EDGE_LINE.search(start):
