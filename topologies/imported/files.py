@@ -22,6 +22,10 @@ from netloop.topologies.imported.tables.rows import RowSource
 from netloop.topologies.imported.xml_parser import parse_xml
 from netloop.topologies.notes import Notes
 
+_DOT_START = re.compile(
+    r"(?:\s|(?://|#)[^\n]*+|/\*(?s:.*?)\*/)*+(?:strict\s+)?(?:di)?graph\b[^\[{]{0,300}\{", re.IGNORECASE
+)
+
 
 def read_network(path: Path, encoding: str | None, context: ImportContext) -> RawNetwork:
     """Returns the network in a file, with any demands that come with it. `encoding` is `topology.encoding`."""
@@ -73,6 +77,10 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
         return repetita.read_repetita(text, context)
     if file.suffix == ".brite" or re.match(r"Topology: ?\(", start):
         return brite.read_brite(text, context)
+    if file.suffix in (".dot", ".gv") or _DOT_START.match(start):
+        from netloop.topologies.imported.dot import read_dot
+
+        return read_dot(text, context)
     if file.suffix in (".yml", ".yaml") or re.search(r"^topology:", start, re.MULTILINE):
         from netloop.topologies.imported.containerlab import read_containerlab  # only here, as it loads PyYAML
 
