@@ -4,6 +4,7 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
+import hypothesis
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,6 +47,20 @@ FILES = {
         }
     ),
     "t.csv": "from,to,capacity\n" + "".join(f"{a},{b},{mbps}Mbps\n" for a, b, mbps in EDGES),
+    "t.dot": "graph {\n" + "".join(f'{a} -- {b} [capacity="{mbps}Mbps"]\n' for a, b, mbps in EDGES) + "}",
+    "t.yml": "topology:\n  nodes: {a: , b: , c: }\n  links:\n"
+    + "".join(f'  - {{endpoints: ["{a}:e", "{b}:e"], vars: {{bw: {mbps}Mbps}}}}\n' for a, b, mbps in EDGES),
+    "t.brite": "Topology: ( 3 Nodes, 3 Edges )\nNodes: ( 3 )\na 0 0\nb 0 1\nc 1 1\nEdges: ( 3 )\n"
+    + "".join(f"0 {a} {b} 1.0 1.5 {mbps}.0 -1 -1 E_RT U\n" for a, b, mbps in EDGES),
+    "totem.xml": '<domain><info><units><unit type="bandwidth" value="mbps"/></units></info><topology><nodes>'
+    + "".join(f'<node id="{name}"/>' for name in "abc")
+    + "</nodes><links>"
+    + "".join(
+        f'<link><from node="{"abc"[a]}"/><to node="{"abc"[b]}"/><bw>{mbps}</bw></link>' for a, b, mbps in DIRECTED
+    )
+    + "</links></topology></domain>",
+    "t.edges": "".join(f"{a} {b} {mbps}Mbps\n" for a, b, mbps in EDGES),
+    "t.edgelist": "".join(f"{a} {b} {{'capacity': {mbps}e6}}\n" for a, b, mbps in EDGES),
     "camel.csv": "from,to,Link capacityMbps\n#x,c,1\n" + "".join(f"{a},{b},{mbps}\n" for a, b, mbps in EDGES),
     "sheet.csv": "\ufeffPlan, May;;\r\n;;\r\n Source ;TARGET;Capacity (kbit/s)\r\n"
     + "".join(f"{a} ;{b};{mbps}.000,0\r\n;;\r\n" for a, b, mbps in EDGES),
@@ -56,6 +71,9 @@ DEMAND_FILES = {
     "matrix.csv": "Mbit/s;a;b;c\na;-;1,5;\nb;0;;0\nc;2;0;\n",
     "titled.csv": "The 10 Gbps backbone (Mbps)\n,a,b\na,0,1.5\nc,2,0\n",
     "capitals.csv": "FROM,TO,RATE (MBPS)\nA,B,1.5\nC,A,2\n",
+    "bare.txt": "a b 1.5Mbps\nc a 2Mbps\n",
+    "totem-matrix.xml": '<IntraTM><src id="0"><dst id="1">1500</dst></src>'
+    '<src id="2"><dst id="0">2000</dst></src></IntraTM>',
     "d.demands": "DEMANDS 2\nlabel src dest bw\nd 0 1 1500\nd 2 0 2000\n",
 }
 
@@ -94,10 +112,12 @@ def test_a_zoo_network_has_the_same_links_in_gml_and_graphml_with_parallel_ones_
         ("a.csv", "from,to,speed,capacity\na,b,1Mbps,2Mbps", "could both be"),
         ("a.xml", '<!DOCTYPE g [<!ENTITY e "x">]><graphml>&e;</graphml>', "entities"),
         ("a.gml", "graph [ " + "a [ " * 70, "limit of 64"),
+        ("a.yml", "[" * 70, "limit of 64"),
+        ("a.dot", "graph {" + " ".join(map(str, range(10_001))) + "}", "limit is 10,000"),
         ("a.json", "[" * 70, "limit of 64"),
         ("a.gml", "graph [" + "".join(f" node [ id {n} ]" for n in range(10_001)) + "]", "limit is 10,000"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_ambiguous_and_oversized_files_are_refused(read, save_file, name, text, words):
     with pytest.raises(InputError, match=words):
@@ -105,8 +125,16 @@ def test_ambiguous_and_oversized_files_are_refused(read, save_file, name, text, 
 
 
 @pytest.mark.parametrize("name", [*FILES, *DEMAND_FILES])
-@given(data=st.data())
-def test_a_damaged_file_is_read_or_refused_with_a_message(save_file, name, data):
+def test_a_damaged_file_is_read_or_refused_with_a_message(save_file, name):
+    @hypothesis.settings(max_examples=15 if name == "t.dot" else 60)  # each DOT file starts a process
+    @given(data=st.data())
+    def check(data):
+        damage_and_load(save_file, name, data)
+
+    check()
+
+
+def damage_and_load(save_file, name, data):
     text = (FILES | DEMAND_FILES)[name]
     for _ in range(data.draw(st.integers(1, 3))):
         start = data.draw(st.integers(0, len(text)))
