@@ -1,0 +1,89 @@
+import gzip
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from netloop.topologies.errors import InputError
+from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
+from netloop.topologies.imported.demand_files import read_series
+from netloop.topologies.imported.node_names import NodeNames
+from netloop.topologies.notes import Notes
+from netloop.topologies.scenario import Traffic
+
+TOTEM = (
+    "<TrafficMatrixFile><info>{}</info><IntraTM><src id='a'><dst id='b'>{}</dst></src></IntraTM></TrafficMatrixFile>"
+)
+
+
+@pytest.fixture(scope="module")
+def series():
+    def series(file, nodes="abc", unit="", interval_s=None):
+        context = ImportContext(Notes(), 4000, {TRAFFIC_UNIT: unit})
+        return read_series(file, Traffic(interval_s=interval_s), NodeNames(list(nodes), {}), context)
+
+    return series
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("0 1.5 0 0 0 0 2 0 0\n", "Mbps"),
+        ("# no diagonal\n1.5,0,0,0,2,0,\n", "Mbps"),
+        ("0;1,5;0\n0;0;0\n2;0;0\n", "Mbps"),
+        ("0 187500 0 0 0 0 2.5e+05 0 NaN\n", "8bps"),
+        ("a b 1.5\nc a 2\n", "Mbps"),
+        ("MBPS,a,b\na,0,1.5\nc,2,0\n", ""),
+        ("from,to,rate,unit\na,b,1500,kbps\nc,a,2,Mbit/s\n", ""),
+        ("from,to,rate (Mbps),unit\na,b,1.5,Mbit/s\nc,a,2,\n", ""),
+    ],
+    ids=range(8),
+)
+def test_each_layout_gives_the_same_matrix(series, save_file, text, unit):
+    assert series(save_file("m.txt", text), unit=unit) == {0: {("a", "b"): 1.5e6, ("c", "a"): 2e6}}
+
+
+@given(
+    count=st.integers(2, 5),
+    rates=st.lists(st.lists(st.integers(0, 10**9), min_size=25, max_size=25), min_size=1, max_size=3),
+    separator=st.sampled_from([" ", ",", "\t", ";", ", "]),
+)
+def test_a_line_is_a_matrix_by_rows_with_numbered_nodes_in_their_order(series, save_file, count, rates, separator):
+    text = "".join(separator.join(map(str, line[: count**2])) + "\n" for line in rates)
+    nodes = [str(9 + number) for number in range(count)]
+    matrices = series(save_file("m.gz", gzip.compress(text.encode())), nodes[::-1], "bps", 10)
+    assert list(matrices) == [10 * number for number in range(len(rates))]
+    for matrix, line in zip(matrices.values(), rates, strict=True):
+        assert [matrix.get((source, target), 0) for source in nodes for target in nodes] == line[: count**2]
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "words"),
+    [
+        ("0 1 2 3 0 4 5 6 0\n", "", r"traffic\.unit"),
+        ("0 1 2 3 0 4 5 6 0\n" * 2, "bps", r"traffic\.interval"),
+        ("0 1 2 3 0 4 5 6\n", "bps", "8 numbers, but the network has 3 nodes"),
+        ("0 1 2 3 0 4 5 6 0\n0 1 2\n", "bps", "line 2"),
+        ("from,to,rate (Mbps),unit\na,b,2,Gbps\n", "", 'line 2.*"Mbps".*"Gbps"'),
+        ("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 ] ]", "", "no demands"),
+    ],
+    ids=range(6),
+)
+def test_unclear_demands_are_refused(series, save_file, text, unit, words):
+    with pytest.raises(InputError, match=words):
+        series(save_file("m.txt", text), unit=unit)
+
+
+def test_totem_is_in_kilobits_unless_it_or_the_scenario_names_a_unit(series, save_file):
+    assert series(save_file("m.xml", TOTEM.format("", 1500))) == {0: {("a", "b"): 1.5e6}}
+    assert series(save_file("m.xml", TOTEM.format("", 1.5)), unit="Mbps") == {0: {("a", "b"): 1.5e6}}
+    units = '<units><unit type="bandwidth" value="mbps"/></units>'
+    assert series(save_file("m.xml", TOTEM.format(units, 1.5))) == {0: {("a", "b"): 1.5e6}}
+
+
+def test_an_empty_matrix_in_a_series_is_a_time_with_no_traffic(virtual, save_file, triangle_csv):
+    for number, demands in enumerate(["D ( a b ) 1 2.0 UNLIMITED", "", "D ( a b ) 1 0.5 UNLIMITED"]):
+        file = save_file(f"day-{5 * number}.txt", f"?SNDlib\nDEMANDS (\n{demands}\n)\n")
+    run = virtual(triangle_csv, {"traffic.file": str(file.with_name("day-*.txt")), "traffic.interval": "10s"})
+    assert run.summary.duration_s == 30
+    assert [run.mean("sent_bps", "a→b", start, start + 10) for start in (0, 10, 20)] == pytest.approx([2e6, 0, 5e5])
