@@ -9,13 +9,13 @@ import secrets
 import shutil
 import socket
 import sys
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
+from netloop.deploy.temporary_folder import temporary_folder
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.emulator.bus.codec import MAX_BYTES
 from netloop.topologies.errors import InputError, RunError
@@ -115,11 +115,12 @@ class LocalBroker:
         self._output_task: asyncio.Task[None] | None = None  # ends when the broker does
         self._restart_task: asyncio.Task[None] | None = None
         self._last_output = ""
+        self._cleanup = ExitStack()
         self.kind = self._kinds[0]
         self.address = BrokerAddress("127.0.0.1", 0, user="netloop", password=secrets.token_hex(16))
 
     async def __aenter__(self) -> Self:
-        self._folder = Path(tempfile.mkdtemp(prefix="netloop-"))
+        self._folder = self._cleanup.enter_context(temporary_folder())
         self.password_file = self._folder / "password"
         try:
             self.password_file.touch(0o600)
@@ -136,7 +137,7 @@ class LocalBroker:
             self._restart_task.cancel()
             await asyncio.wait([self._restart_task])
         await self._stop()
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self._cleanup.close()
 
     async def _start_first_kind_that_works(self) -> None:
         for kind in self._kinds:

@@ -24,6 +24,7 @@ from docker.errors import NotFound
 
 from netloop.agents.registry import installed
 from netloop.deploy.containers import engine
+from netloop.deploy.temporary_folder import temporary_folder
 from netloop.topologies.errors import RunError
 
 BASE_VARIABLE = "NETLOOP_BASE_IMAGE"
@@ -72,8 +73,7 @@ def ensure_image(api: docker.APIClient, note: Note, stopped: Stopped = lambda: F
     with engine.trying_to("build the image"):
         libraries_tag = _tag("netloop-libraries", _base_id(api, base, note), _LIBRARIES_DOCKERFILE, str(requirements))
         image_tag = _tag("netloop", libraries_tag, _CODE_DOCKERFILE, str(code_files))
-        with tempfile.TemporaryDirectory(prefix="netloop-image-") as folder:
-            context = Path(folder)
+        with temporary_folder() as context:
             if not (api.images(image_tag) or api.images(libraries_tag)):
                 note(f"building the image on {base}, which takes a few minutes the first time")
                 _install_wheels(requirements, _platform_of(api, base), context / "libraries", note, stopped)

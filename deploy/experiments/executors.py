@@ -13,6 +13,7 @@ from functools import partial
 
 from netloop.analysis.sweep_folder import SweepRun
 from netloop.deploy.experiments.jobs import Job, run_job
+from netloop.deploy.temporary_folder import remove_abandoned_folders
 from netloop.topologies.errors import InputError, RunError
 
 _MAX_JOBS = 512
@@ -64,6 +65,7 @@ def local_executor(jobs: int | None) -> Iterator[Callable[[], Executor]]:
         yield get_executor
     finally:
         get_executor().shutdown(kill_workers=True)
+        remove_abandoned_folders()  # of the jobs that this has killed, or that died earlier
 
 
 def _initialise_process(parent_pid: int) -> None:
@@ -72,7 +74,7 @@ def _initialise_process(parent_pid: int) -> None:
 
     def exit_with_parent() -> None:
         while os.getppid() == parent_pid:
-            time.sleep(1)
+            time.sleep(0.2)
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()

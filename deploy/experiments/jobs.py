@@ -1,7 +1,6 @@
 """One run of a sweep or a search: as a job that any process can do in virtual time, or on workers in real time."""
 
 import os
-import tempfile
 import threading
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
 from netloop.deploy.simulation import simulate
+from netloop.deploy.temporary_folder import temporary_folder
 from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
@@ -44,19 +44,19 @@ class Job:
 
 def run_job(job: Job) -> SweepRun:
     """Runs a job in virtual time, and returns its metrics, or its error if the run fails."""
-    with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
+    with temporary_folder() as scratch:
         scenario = _unpack(job, scratch)
         try:
             return _outcome(*simulate(scenario))
         except (InputError, RunError) as error:
-            return SweepRun(error=str(error).replace(scratch + os.sep, ""))
+            return SweepRun(error=str(error).replace(f"{scratch}{os.sep}", ""))
 
 
 def run_in_real_time(plan: Plan, progress: Progress) -> SweepRun:
     """Does one run of a sweep on workers, in a temporary folder. Returns its metrics, or its error if it fails."""
-    with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
+    with temporary_folder() as scratch:
         try:
-            summary, stored_run = Run(plan, Path(scratch, "run"), None, progress).execute(report=False)
+            summary, stored_run = Run(plan, scratch / "run", None, progress).execute(report=False)
         except (InputError, RunError) as error:
             return SweepRun(error=str(error))
     if summary.status != "completed":
@@ -64,10 +64,10 @@ def run_in_real_time(plan: Plan, progress: Progress) -> SweepRun:
     return _outcome(stored_run, summary)
 
 
-def _unpack(job: Job, folder: str) -> Scenario:
+def _unpack(job: Job, folder: Path) -> Scenario:
     """Writes the job's source files into `folder`, and returns its scenario, which refers to those copies."""
     for name, source in job.sources.items():
-        file = Path(folder, name)
+        file = folder / name
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(source)
     settings = {

@@ -1,15 +1,14 @@
 """`--speed max`: short trial runs find the highest speed at which this host keeps accurate time."""
 
 import math
-import tempfile
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.deploy.temporary_folder import temporary_folder
 from netloop.emulator.clock.fidelity import LATE_PERIODS
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
@@ -81,8 +80,8 @@ def _trial_lateness_s(scenario: Scenario, make_plan: Callable[[Scenario], Plan],
         plan = make_plan(replace(scenario, duration_s=duration_s))
     except InputError:  # too fast for a feedback loop that has no delay
         return math.inf
-    with tempfile.TemporaryDirectory(prefix="netloop-") as scratch:
-        summary, _ = Run(plan, Path(scratch, "run"), None, Progress(stop=stop)).execute(report=False)
+    with temporary_folder() as scratch:
+        summary, _ = Run(plan, scratch / "run", None, Progress(stop=stop)).execute(report=False)
     if summary.error:
         raise RunError(summary.error)
     fidelity = summary.fidelity

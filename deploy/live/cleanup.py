@@ -1,11 +1,13 @@
-"""Cleans up after launchers that were killed: their containers, their entries in the index, and their run folders."""
+"""Cleans up after launchers that were killed: their containers, temporary folders, index entries and run folders."""
 
+import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from netloop.analysis.folder import RunFolder
 from netloop.deploy import run_index
+from netloop.deploy.temporary_folder import remove_abandoned_folders
 from netloop.topologies.errors import InputError, RunError
 
 
@@ -16,6 +18,7 @@ class Cleaned:
     runs: list[str] = field(default_factory=list)  # the folders of the dead runs, which are kept
     containers: int = 0  # how many were removed
     networks: int = 0
+    temporary_folders: int = 0
     warnings: list[str] = field(default_factory=list)
 
 
@@ -37,11 +40,13 @@ def clean(only: run_index.Entry | None = None) -> Cleaned:
     except RunError as error:
         if any(entry.runtime == "docker" for entry in dead):  # other runs do not need Docker
             cleaned.warnings.append(str(error))
+    cleaned.temporary_folders = remove_abandoned_folders()  # first, as a sweep's run folders are among them
     for entry in dead:
         with suppress(InputError, OSError):  # its folder may be gone, or hold nothing yet
             _finish_folder(RunFolder.open(Path(entry.out)))
         entry.remove()
-        cleaned.runs.append(entry.out)
+        if os.path.isdir(entry.out):
+            cleaned.runs.append(entry.out)
     return cleaned
 
 

@@ -268,8 +268,9 @@ def _add_clean(commands: _Commands) -> None:
     commands.add_parser(
         "clean",
         help="clean up after runs that were killed",
-        description="Remove the containers and Docker networks that killed runs left behind, and write the summaries "
-        "and reports of those runs. Run folders are kept, and live runs are not affected.",
+        description="Remove the containers, Docker networks and temporary folders that killed runs and sweeps left "
+        "behind, and write the summaries and reports of those runs. Run folders are kept, and whatever is still "
+        "running is not affected.",
         examples=["netloop clean"],
     )
 
