@@ -11,7 +11,8 @@ from netloop.topologies import schema
 from netloop.topologies.bundled import bundled_files
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
-from netloop.topologies.text import read_bytes, read_text
+from netloop.topologies.stored_scenario import read_scenario_text
+from netloop.topologies.text import read_bytes
 from netloop.topologies.toml_reader import Document, parse_toml
 
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
@@ -83,8 +84,8 @@ def _read_document(file: Path, place: str) -> Document:
     """Tells a scenario from a network's file by the suffix, or else by whether a line gives the key `topology`."""
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if suffix == ".toml":
-        return parse_toml(read_text(file), place)
+        return parse_toml(read_scenario_text(file), place)
     # Without its zero bytes, UTF-16 spells the key as UTF-8 does.
     if suffix not in _NETWORK_SUFFIXES and _TOPOLOGY_KEY.search(read_bytes(file).replace(b"\0", b"")):
-        return parse_toml(read_text(file), place)
+        return parse_toml(read_scenario_text(file), place)
     return {"topology": {"file": file.name}}
