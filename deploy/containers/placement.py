@@ -191,7 +191,7 @@ class Containers:
             self.password_file.parent.rmdir()
 
     def _copy_log(self, container_id: str) -> None:
-        with suppress(*engine.ERRORS), self._context.folder.log.open("ab") as log:
+        with suppress(*engine.ERRORS), self._context.folder.open_log() as log:
             log.write(self._api.logs(container_id, tail=1000))
 
 

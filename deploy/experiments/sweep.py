@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from netloop.agents import registry
 from netloop.agents.scoring.evaluator import shared_headline
-from netloop.analysis.folder import slug, write_atomically
+from netloop.analysis.folder import slug
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text, sweep_summary
 from netloop.deploy.cluster.digest import scenario_digest
@@ -24,9 +24,10 @@ from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_err
 from netloop.deploy.experiments.jobs import Job, run_in_real_time
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
-from netloop.deploy.scenario_file import write_scenario
+from netloop.deploy.scenario_file import save_scenario
 from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.notes import Notes
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario, protocol_label
 
@@ -67,8 +68,8 @@ class Sweep:
         """
         design, base = self._design()
         path = out or Path("sweeps", f"{slug(name or design.scenario)}-{design.digest[:8]}")
-        with _claimed_folder(path.expanduser().absolute(), design, base.scenario) as folder:
-            write_scenario(base.scenario, folder.path / "scenario.toml")
+        with _claimed_folder(path.expanduser().absolute(), design, base.scenario, self.stop) as folder:
+            save_scenario(base.scenario, folder)
             done = sum(row["runs"] for row in folder.rows())
             if done:
                 self.warn(f"{done:,} of {design.runs:,} runs are already in {folder.path}")
@@ -86,15 +87,18 @@ class Sweep:
             _write_summary_and_report(folder, rows)
         return folder, rows
 
-    def _plan(self, combination: Mapping[str, object], warned: set[str] | None = None) -> Plan:
-        """Returns the plan of one run. If `warned` is given, it passes on each warning that is not yet in that set."""
+    def _plan(self, combination: Mapping[str, object], notes: Notes | None = None) -> Plan:
+        """Returns the plan of one run. If `notes` are given, it adds to them, and passes on each new warning."""
         settings = {**self.settings, **combination}
         runtime = str(settings.pop("runtime", self.runtime))
         loaded = load_scenario(self.source, settings)
-        for warning in loaded.warnings:
-            if warned is not None and warning not in warned:
-                warned.add(warning)
-                self.warn(warning)
+        if notes:
+            for phrase in loaded.assumed:
+                notes.assume(phrase)
+            for warning in loaded.warnings:
+                if warning not in notes.warnings:
+                    notes.warn(warning)
+                    self.warn(warning)
         return Plan.of(loaded.scenario, runtime, self.workers, self.broker)
 
     def _check_grid(self, vary: Mapping[str, Sequence[Any]]) -> None:
@@ -117,15 +121,15 @@ class Sweep:
         vary = {key: list(values) for key, values in self.vary.items()}
         self._check_grid(vary)
         first = {key: values[0] for key, values in vary.items()}
-        warned: set[str] = set()
-        base = self._plan(first, warned)
+        notes = Notes()
+        base = self._plan(first, notes)
         identity = version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario)
         digest = hashlib.sha256(str(identity).encode())
         rankings = [registry.evaluator_of(base.scenario).ranking]
         labels = [protocol_label(base.scenario.protocol)]
         for key, values in vary.items():
             for value in values[1:_MAX_CHECKED_VALUES]:
-                scenario = self._plan(first | {key: value}, warned).scenario
+                scenario = self._plan(first | {key: value}, notes).scenario
                 digest.update(scenario_digest(scenario).encode())
                 labels.append(protocol_label(scenario.protocol))
                 if type(scenario.protocol) is not type(base.scenario.protocol):
@@ -146,6 +150,8 @@ class Sweep:
             seeds=self.seeds,
             headline=shared_headline(rankings),
             protocols=tuple(dict.fromkeys(labels)),
+            assumed=tuple(notes.assumed),
+            warnings=tuple(notes.warnings),
         )
         return design, base
 
@@ -201,12 +207,12 @@ class Sweep:
 def _write_summary_and_report(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
     from netloop.analysis.sweep_report import sweep_page  # importing matplotlib earlier would delay the first run
 
-    write_atomically(folder.path / "summary.json", to_json(sweep_summary(folder, rows)) + "\n")
-    write_atomically(folder.path / "report.html", sweep_page(folder, rows).html())
+    folder.write(folder.summary, to_json(sweep_summary(folder, rows)) + "\n")
+    folder.write_report(sweep_page(folder, rows).html())
 
 
 @contextmanager
-def _claimed_folder(path: Path, design: SweepDesign, base: Scenario) -> Iterator[SweepFolder]:
+def _claimed_folder(path: Path, design: SweepDesign, base: Scenario, stop: threading.Event) -> Iterator[SweepFolder]:
     """Yields the sweep's folder, which must be empty or hold this same sweep. A lock keeps other processes out."""
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -219,8 +225,8 @@ def _claimed_folder(path: Path, design: SweepDesign, base: Scenario) -> Iterator
         ) from None
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        write_atomically(path / "sweep.json", to_json(design) + "\n")
-        yield SweepFolder(path, design)
+        with SweepFolder.filled(path, design, stop) as folder:
+            yield folder
     except BlockingIOError:
         raise InputError("this sweep is already running. Wait for it, or choose another --out.", str(path)) from None
     except OSError as error:

@@ -42,21 +42,11 @@ def clean(only: run_index.Entry | None = None) -> Cleaned:
             cleaned.warnings.append(str(error))
     cleaned.temporary_folders = remove_abandoned_folders()  # first, as a sweep's run folders are among them
     for entry in dead:
+        from netloop.analysis.conclusion import finish_killed_run  # it is slow to load, and only a dead run needs it
+
         with suppress(InputError, OSError):  # its folder may be gone, or hold nothing yet
-            _finish_folder(RunFolder.open(Path(entry.out)))
+            finish_killed_run(RunFolder.open(Path(entry.out)), entry.id)
         entry.remove()
         if os.path.isdir(entry.out):
             cleaned.runs.append(entry.out)
     return cleaned
-
-
-def _finish_folder(folder: RunFolder) -> None:
-    # These imports are slow, and are only needed if there is a dead run.
-    from netloop.analysis.conclusion import write_summary_and_report
-    from netloop.analysis.store import checkpoint
-    from netloop.analysis.stored_run import StoredRun
-
-    checkpoint(folder.records)
-    if not folder.report.exists():
-        stored_run = StoredRun.read(folder)
-        write_summary_and_report(stored_run, stored_run.summary())
