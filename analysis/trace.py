@@ -1,14 +1,12 @@
-"""Reads a run's control messages one by one, and presents them as a timeline figure or as a Perfetto trace.
+"""Reads a run's control messages one by one, and presents them as a timeline figure.
 
 An `Arrow` stands for one message to one receiver. A window from `from_s` to `until_s` selects the messages by the time
 at which they were sent, and does not include `until_s` itself.
 """
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, TextIO
 
 from netloop.agents.registry import agents_of
 from netloop.agents.scoring.figures import Arrow, Timeline
@@ -127,36 +125,3 @@ def timeline(
     return Timeline(
         title="Messages", caption=caption, note=note, lanes=lanes, arrows=shown, from_s=from_s, until_s=until_s
     )
-
-
-def write_perfetto(scenario: Scenario, sent: Iterable[Arrow], file: TextIO) -> None:
-    """Writes the messages in Chrome's JSON trace format, which Perfetto opens.
-
-    Each node appears as a thread, and each delivered message as a flow from its sender to its receiver.
-    """
-    file.write('{"displayTimeUnit": "ms", "traceEvents": [')
-    separator = "\n"
-    for event in _perfetto_events(scenario, sent):
-        file.write(separator + json.dumps(event))
-        separator = ",\n"
-    file.write("\n]}\n")
-
-
-def _perfetto_events(scenario: Scenario, sent: Iterable[Arrow]) -> Iterator[dict[str, Any]]:
-    """Yields the trace's events, with times in microseconds.
-
-    "ph" is an event's type: "M" is metadata, "X" is a slice of time, and "s" and "f" start and finish a flow.
-    """
-    threads = {node: {"pid": 1, "tid": number} for number, node in enumerate(scenario.network.nodes, start=1)}
-    for node, thread in threads.items():
-        yield {"ph": "M", "name": "thread_name", "args": {"name": node}} | thread
-    for flow_id, arrow in enumerate(sent, start=1):
-        lost = arrow.due_s == math.inf
-        message = {"cat": "control", "name": arrow.kind}
-        departure = message | threads[arrow.sender] | {"ts": round(arrow.sent_s * 1e6)}
-        yield departure | {"ph": "X", "dur": 1, "args": {"to": arrow.receiver, "lost": lost}}
-        if not lost:
-            arrival = message | threads[arrow.receiver] | {"ts": round(arrow.due_s * 1e6)}
-            yield departure | {"ph": "s", "id": flow_id}
-            yield arrival | {"ph": "X", "dur": 1, "args": {"from": arrow.sender}}
-            yield arrival | {"ph": "f", "bp": "e", "id": flow_id}

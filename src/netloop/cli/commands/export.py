@@ -11,6 +11,7 @@ from typing import TextIO
 
 from netloop.analysis import export, trace
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.perfetto import write_perfetto
 from netloop.analysis.store import check_records
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.stored_scenario import read_stored_scenario
@@ -61,7 +62,7 @@ def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:
     check_records(folder.records)
     scenario = read_stored_scenario(folder)
     messages = trace.arrows(folder, scenario, 0, scenario.duration_s)
-    return partial(trace.write_perfetto, scenario, messages)
+    return partial(write_perfetto, scenario, messages)
 
 
 def _write_text(write: Callable[[TextIO], None], out: Path | None) -> None:

@@ -7,6 +7,7 @@ from netloop.analysis import trace
 from netloop.analysis.drawing import Drawer
 from netloop.analysis.folder import RunFolder, write_atomically
 from netloop.analysis.page import Page
+from netloop.analysis.perfetto import write_perfetto
 from netloop.analysis.store import check_records
 from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.cli.output import writing
@@ -39,7 +40,7 @@ def main(options: Namespace) -> int:
     with writing(file):
         if file_format == "json":
             with file.open("w") as trace_file:
-                trace.write_perfetto(scenario, messages, trace_file)
+                write_perfetto(scenario, messages, trace_file)
         elif file_format == "html":
             write_atomically(file, Page(scenario.name, [figure]).html())
         else:
