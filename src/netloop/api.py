@@ -2,6 +2,7 @@
 
 import os
 import warnings
+import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,10 @@ from netloop.topologies.reader import LoadedScenario, Source
 from netloop.topologies.scenario import Scenario
 
 Folder = str | os.PathLike[str] | None
+
+# The assumptions and warnings of each scenario that `load` has returned, by its id. A Scenario states every value, so
+# reading it again would find none.
+_notes_from_load: dict[int, tuple[tuple[str, ...], tuple[str, ...]]] = {}
 
 
 def load(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> Scenario:
@@ -46,7 +51,10 @@ def load(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: An
         scenario = netloop.load("mci", {"asynchrony.loss": 0.2}, duration="60s")
         print(scenario.network.nodes)
     """
-    return _loaded(scenario, dotted_settings(settings, keys)).scenario
+    loaded = _loaded(scenario, dotted_settings(settings, keys))
+    _notes_from_load[id(loaded.scenario)] = loaded.assumed, loaded.warnings
+    weakref.finalize(loaded.scenario, _notes_from_load.pop, id(loaded.scenario))
+    return loaded.scenario
 
 
 def solve(scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> Solution:
@@ -265,11 +273,20 @@ def open_run(folder: str | os.PathLike[str]) -> Result:
 
 
 def _loaded(scenario: Source, settings: Mapping[str, Any]) -> LoadedScenario:
-    """Loads a scenario, and gives its warnings to the caller of the public function."""
+    """Loads a scenario, and gives its warnings to the caller of the public function.
+
+    If it is one that `load` returned, the result also has the assumptions and warnings of that call.
+    """
     loaded = load_scenario(scenario, settings)
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=3)
-    return loaded
+    assumed, warned = _notes_from_load.get(id(scenario), ((), ()))
+
+    def joined(earlier: tuple[str, ...], new: tuple[str, ...]) -> tuple[str, ...]:
+        suffix = " (before later settings)" if settings else ""  # which may have made it untrue
+        return (*(note.removesuffix(suffix) + suffix for note in earlier if note not in new), *new)
+
+    return replace(loaded, assumed=joined(assumed, loaded.assumed), warnings=joined(warned, loaded.warnings))
 
 
 def _values_to_try(values: object) -> list[Any]:
