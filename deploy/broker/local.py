@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
+from netloop.deploy.broker.mosquitto_plugin import password_plugin
 from netloop.deploy.temporary_folder import temporary_folder
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.emulator.bus.codec import MAX_BYTES
@@ -46,12 +47,17 @@ def mosquitto_password_line(user: str, password: str) -> str:
 
 def configure_mosquitto(address: BrokerAddress, folder: Path) -> list[str]:
     """Writes Mosquitto's configuration into `folder`, and returns the command to run in that folder."""
+    program = str(shutil.which("mosquitto"))
+    if plugin := password_plugin(Path(program)):
+        password_options = f"global_plugin {plugin}\nplugin_opt_password_file passwords"
+    else:
+        password_options = "password_file passwords"
     (folder / "passwords").touch(0o600)
     (folder / "passwords").write_text(mosquitto_password_line(str(address.user), str(address.password)))
     (folder / "mosquitto.conf").write_text(
         f"listener {address.port} {address.host}\n"
         "allow_anonymous false\n"
-        "password_file passwords\n"
+        f"{password_options}\n"
         "set_tcp_nodelay true\n"
         "max_queued_messages 100000\n"
         "log_dest stderr\n"
@@ -59,7 +65,7 @@ def configure_mosquitto(address: BrokerAddress, folder: Path) -> list[str]:
         # If root starts Mosquitto, it would switch to a user who cannot read these files. Otherwise it ignores this.
         "user root\n"
     )
-    return [str(shutil.which("mosquitto")), "-c", "mosquitto.conf"]
+    return [program, "-c", "mosquitto.conf"]
 
 
 def _configure_embedded(address: BrokerAddress, folder: Path) -> list[str]:
