@@ -1,6 +1,7 @@
 """One process's connection to the broker, which reconnects and subscribes again after an outage."""
 
 import asyncio
+import hashlib
 import time
 from collections.abc import Sequence
 
@@ -15,15 +16,16 @@ _ATTEMPT_WALL_S = 2.0
 class Connection:
     """Passes every message that matches one of the topic `filters` to `receive`, while `keep` runs as a task.
 
+    `name` must differ from that of every other connection to the broker.
     `up` is set while the connection is usable, and `connections` counts how often it has been made. The first
     connection is retried for `patience_s`, for a broker that is still starting. Later ones are retried for ever.
     """
 
     def __init__(
-        self, broker: BrokerAddress, identifier: str, filters: Sequence[str], receive: Receiver, patience_s: float = 0.0
+        self, broker: BrokerAddress, name: str, filters: Sequence[str], receive: Receiver, patience_s: float = 0.0
     ) -> None:
         self._broker = broker
-        self._identifier = identifier
+        self._client_id = _client_id(name)
         self._filters = filters
         self._receive = receive
         self._patience_s = patience_s
@@ -56,7 +58,7 @@ class Connection:
 
     async def _connect_and_serve(self) -> None:
         will_retry = self.connections or self._patience_s
-        session = Session(self._broker, self._identifier, self._filters, self._receive)
+        session = Session(self._broker, self._client_id, self._filters, self._receive)
         try:
             await session.open(_ATTEMPT_WALL_S if will_retry else _ONLY_ATTEMPT_WALL_S)
             self.connections += 1
@@ -67,3 +69,8 @@ class Connection:
             self._session = None
             self.up.clear()
             await session.close()
+
+
+def _client_id(name: str) -> str:
+    """Returns an id of 23 letters and digits, which is all that MQTT 3.1.1 obliges a broker to accept (3.1.3.1)."""
+    return f"netloop{hashlib.sha256(name.encode()).hexdigest()[:16]}"

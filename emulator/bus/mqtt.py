@@ -15,7 +15,7 @@ from netloop.emulator.bus.interface import Envelope, Received
 from netloop.emulator.bus.messages import Amount, DataMessage, Message, Number, message_type, type_name
 from netloop.topologies.errors import RunError
 
-_WORKERS_PER_TOPIC = 12
+_WORKERS_PER_TOPIC = 6  # a topic then has at most 10 levels, which is all that VerneMQ allows by default
 _ITEMS_PER_BATCH = 64
 _REMEMBERED_BATCHES = 20_000  # to recognise a repeated batch; when there are more, the older half is forgotten
 
