@@ -1,6 +1,7 @@
 """Pools of processes that run jobs: on this host's cores, or on a Dask cluster."""
 
 import os
+import pkgutil
 import signal
 import sys
 import threading
@@ -10,11 +11,15 @@ from concurrent.futures import CancelledError, Executor, Future
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 from netloop.analysis.sweep_folder import SweepRun
 from netloop.deploy.experiments.jobs import Job, run_job
 from netloop.deploy.temporary_folder import remove_abandoned_folders
 from netloop.topologies.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    import distributed
 
 _MAX_JOBS = 512
 
@@ -30,7 +35,7 @@ class Pool:
 def outcome_or_error(future: Future[SweepRun]) -> SweepRun:
     """Waits for a job, and returns its outcome. If its process failed, the outcome holds that as its error."""
     if error := future.exception():
-        cause = str(error).partition("\n")[0][:300]
+        cause = " ".join(str(error).split())
         return SweepRun(error=f"its process failed: {type(error).__name__}: {cause}")
     return future.result()
 
@@ -81,9 +86,10 @@ def _initialise_process(parent_pid: int) -> None:
 
 
 def _core_count() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Returns how many cores this process may use, by its affinity and by any container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
 
 
 @contextmanager
@@ -105,9 +111,23 @@ def _dask_pool(scheduler: str) -> Iterator[Pool]:
     with client:
         executor = client.get_executor(pure=False)
         try:
+            _check_installed(client, scheduler)
             threads = sum(client.nthreads().values())
             yield Pool(lambda job: executor.submit(run_job, job), max_in_flight=2 * max(threads, 4))
         except (CancelledError, distributed.client.ClosedClientError, distributed.comm.core.CommClosedError):
             raise RunError(
                 f"the Dask scheduler at {scheduler} was lost. Give the command again: a sweep resumes in its --out."
+            ) from None
+
+
+def _check_installed(client: "distributed.Client", scheduler: str) -> None:
+    """Raises RunError unless the scheduler and every worker can load a job. The scheduler unpickles each one too."""
+    job_function = f"{run_job.__module__}:{run_job.__name__}"
+    for part, run_on in (("scheduler", client.run_on_scheduler), ("workers", client.run)):
+        try:
+            run_on(pkgutil.resolve_name, job_function)
+        except ImportError as error:
+            raise RunError(
+                f"the {part} of the Dask cluster at {scheduler} cannot load netloop ({error}). Install this release "
+                "of netloop for the scheduler and for every worker."
             ) from None
