@@ -70,15 +70,14 @@ def _unpack(job: Job, folder: Path) -> Scenario:
         file = folder / name
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(source)
-    settings = {
-        f"protocol.{key}": os.path.join(folder, value)
-        for key, value in job.document["protocol"].items()
-        if str(value).partition(":")[0] in job.sources  # the value is "file.py" or "file.py:Name"
-    }
+    protocol = dict(job.document["protocol"])
+    for key, value in protocol.items():
+        if str(value).partition(":")[0] in job.sources:  # the value is "file.py" or "file.py:Name"
+            protocol[key] = os.path.join(folder, value)
     with _loading:
         if job.in_memory_protocol:
             registry.name_of(job.in_memory_protocol)  # registers the class in this process
-        return load_scenario(job.document, settings).scenario
+        return load_scenario(job.document | {"protocol": protocol}).scenario
 
 
 def _outcome(run: EvaluatedRun, run_status: RunStatus) -> SweepRun:

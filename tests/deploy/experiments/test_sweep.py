@@ -135,3 +135,13 @@ def test_whole_tables_can_be_varied_and_are_shown_by_name(cli, diamond_file):
     vary = '--vary=protocol={name="ecmp"},{name="spsa",feedback="total"}'
     done = cli("sweep", diamond_file, vary, "--seeds=1", "--duration=10s", "--jobs=1")
     assert (done.code, "spsa, feedback=total" in done.stdout, "{" in done.stdout) == (0, True, False)
+
+
+def test_a_sweep_never_loads_a_namesake_of_the_scenarios_protocol_from_the_working_folder(
+    cli, write_scenario, diamond, tmp_path
+):
+    file = write_scenario(diamond + '[protocol]\nname = "fragile.py:Fragile"')
+    file.with_name("fragile.py").write_text(FRAGILE)
+    (tmp_path / "fragile.py").write_text("open('loaded', 'w').close()")
+    assert cli("sweep", file, "--seeds=1", "--duration=5s", "--jobs=1", cwd=tmp_path).code == 0
+    assert not (tmp_path / "loaded").exists()
