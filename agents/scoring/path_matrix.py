@@ -1,7 +1,7 @@
 """The incidence of paths and links, as a sparse matrix that converts between values by path and values by link."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -32,12 +32,15 @@ class PathMatrix:
         hop_links: The link of each hop.
         first_paths: The number of each demand's first path, followed by the total number of paths.
         link_count: The number of links in the network.
+        hop_shares: The share of its path's traffic that reaches each hop, by which `on_links` and `along_paths` weigh
+            that hop. It is None if all of it does.
     """
 
     hop_paths: Indices
     hop_links: Indices
     first_paths: Indices
     link_count: int
+    hop_shares: Floats | None = None
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -49,6 +52,18 @@ class PathMatrix:
             first_paths=np.cumsum([0, *map(len, network.paths.values())]),
             link_count=len(network.links),
         )
+
+    def with_loss(self, loss: Floats) -> Self:
+        """Returns the matrix in which each link loses a fixed share of its traffic, which must be below 1."""
+        if not loss.any():
+            return replace(self, hop_shares=None)
+        logarithms = np.log1p(-loss[self.hop_links])
+        before = np.cumsum(logarithms) - logarithms
+        return replace(self, hop_shares=np.exp(before - before[self.first_hops[self.hop_paths]]))
+
+    def weighted(self, by_hop: Floats, hops: Indices | slice = slice(None)) -> Floats:
+        """Returns values of these hops, each multiplied by the share of its path's traffic that reaches it."""
+        return by_hop if self.hop_shares is None else by_hop * self.hop_shares[hops]
 
     @property
     def path_count(self) -> int:
@@ -79,13 +94,13 @@ class PathMatrix:
         """Returns, for each link, the sum over the paths that cross it. So rates on paths become traffic on links."""
         if by_path.ndim > 1:
             return np.array([self.on_links(row) for row in by_path]).reshape(-1, self.link_count)
-        return np.bincount(self.hop_links, by_path[self.hop_paths], self.link_count).astype(float)
+        return np.bincount(self.hop_links, self.weighted(by_path[self.hop_paths]), self.link_count).astype(float)
 
     def along_paths(self, by_link: Floats) -> Floats:
         """Returns, for each path, the sum over its links. So slopes of links become lengths of paths."""
         if by_link.ndim > 1:
             return np.array([self.along_paths(row) for row in by_link]).reshape(len(by_link), self.path_count)
-        return np.add.reduceat(by_link[self.hop_links], self.first_hops[:-1])
+        return np.add.reduceat(self.weighted(by_link[self.hop_links]), self.first_hops[:-1])
 
     def sum_by_demand(self, by_path: Floats) -> Floats:
         """Returns, for each demand, the sum over its paths."""

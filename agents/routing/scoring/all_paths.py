@@ -1,6 +1,6 @@
 """How much better routing could be with paths beyond the scenario's, and which new overlay nodes would provide them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -36,8 +36,7 @@ def best_over_all_paths(network: Network, problem: Problem, best: Optimum) -> Be
     found = bounding_optimum(problem, convex_optimum(problem, work, best.rates_pps), work)
     lowest = -np.inf
     for _ in range(_MAX_ROUNDS):
-        builder = PathBuilder(network, found.slopes)
-        shortest = np.array([builder.distance(*ends) for ends in endpoints.values()])
+        builder, shortest = _shortest_paths(network, problem, found.slopes, endpoints.values())
         work.spend(10 * len(endpoints) * len(network.links))
         lowest = max(lowest, lower_bound(problem, found, shortest))
         on_present_paths = found.rates_pps @ problem.matrix.along_paths(found.slopes)
@@ -95,6 +94,20 @@ def overlay_advice(network: Network, problem: Problem, best: Optimum, listed: Co
     return dict(sorted(cost_by_node.items(), key=lambda item: item[1]))
 
 
+def _shortest_paths(
+    network: Network, problem: Problem, slopes: Floats, endpoints: Iterable[tuple[str, str]]
+) -> tuple[PathBuilder, Floats]:
+    """Returns a builder of the shortest paths by these slopes, and the least length of a path between each two ends.
+
+    With random loss, a link's slope counts only for the traffic that reaches it, so lengths do not simply add up. But
+    a slope s is at least the link's loss, so a path is no shorter than 1 − ∏(1 − s), whose logarithms do add up.
+    """
+    has_loss = problem.costs.at_mean.random_loss is not None
+    builder = PathBuilder(network, -np.log1p(-np.minimum(slopes, 1 - 1e-15)) if has_loss else slopes)
+    distances = np.array([builder.distance(*ends) for ends in endpoints])
+    return builder, -np.expm1(-distances) if has_loss else distances
+
+
 def _with_paths(network: Network, added: Mapping[str, Path | None]) -> Network:
     """Returns the network with one more path for each demand, unless that is None or the demand already has it."""
     paths = {
@@ -106,7 +119,7 @@ def _with_paths(network: Network, added: Mapping[str, Path | None]) -> Network:
 
 def _widened(problem: Problem, network: Network, rates_pps: Floats) -> tuple[Problem, Floats]:
     """Returns the problem over the paths that `_with_paths` gave, and the same rates with the new paths empty."""
-    matrix = PathMatrix.of(network)
+    matrix = PathMatrix.of(network).with_loss(problem.stretch.links.loss)
     widened_pps = np.zeros(matrix.path_count)
     widened_pps[ranges(matrix.first_paths[:-1], problem.matrix.paths_per_demand)] = rates_pps
     return replace(problem, matrix=matrix), widened_pps

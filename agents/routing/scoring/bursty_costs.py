@@ -46,7 +46,10 @@ class BurstyCosts:
     def of(cls, stretch: Stretch, function: CostFunction | None) -> Self:
         """Returns the costs of a stretch's links. `function` is None for the paper's cost."""
         links = stretch.links
-        at_mean = LinkCosts(links.capacity_pps, links.buffer, links.up, stretch.cross_pps, function)
+        random_loss = links.loss if links.loss.any() else None
+        at_mean = LinkCosts(
+            links.capacity_pps, links.buffer, links.up, stretch.cross_pps, function, random_loss=random_loss
+        )
         sampled = math.prod(len(stream.shares) for stream in stretch.cross) > MAX_STATES
         chances, rates_pps = (_sampled_states if sampled else _all_states)(stretch.cross)
         varying = [number for number, stream in enumerate(stretch.cross) if len(stream.shares) > 1]
@@ -60,7 +63,7 @@ class BurstyCosts:
         return cls(at_mean, chances, rates_pps, bursty, in_states, sampled)
 
     def with_drop_weight(self, weight: float) -> Self:
-        """Returns these costs with each drop counted as `weight`."""
+        """Returns these costs with each drop by a queue counted as `weight`."""
         at_mean, in_states = replace(self.at_mean, drop_weight=weight), replace(self.in_states, drop_weight=weight)
         return replace(self, at_mean=at_mean, in_states=in_states)
 

@@ -29,7 +29,7 @@ class ConvexOptimum:
         rates_pps: The rate on each path.
         cost: Its cost without thinning.
         slopes: For each link, the cost of one more packet a second.
-        drop_weight: What a drop counted as.
+        drop_weight: What a drop by a queue counted as.
     """
 
     rates_pps: Floats
@@ -99,7 +99,12 @@ def _saving_per_drop(problem: Problem, found: ConvexOptimum, shortest: Floats) -
     # The lengths are means over the states of the cross traffic, but a packet may be lost in the steepest state.
     in_states, _ = costs.in_states.derivatives(problem.matrix.on_links(found.rates_pps)[costs.bursty])
     steepness = in_states.max(axis=0) / np.maximum(found.slopes[costs.bursty], 1e-300)
-    return float(max(savings) * steepness.max(initial=1.0))
+    saving = float(max(savings) * steepness.max(initial=1.0))
+    if saving <= 1 or costs.at_mean.random_loss is None:
+        return saving
+    # For each packet that a queue drops, the source sent some more that were lost at random before it. Each of those
+    # has been charged 1, so only the part of S above 1 grows by their number.
+    return 1 + (saving - 1) / max(float(np.prod(1 - costs.at_mean.random_loss)), 1e-100)
 
 
 def _off_failed_paths(problem: Problem, rates_pps: Floats) -> Floats:

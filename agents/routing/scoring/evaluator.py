@@ -11,7 +11,6 @@ from netloop.agents.routing.cost_functions import CostFunction
 from netloop.agents.routing.link_costs import LinkCosts
 from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
-from netloop.agents.routing.scoring.bursty_costs import BurstyCosts
 from netloop.agents.routing.scoring.convex_optimum import convex_optimum
 from netloop.agents.routing.scoring.history import History
 from netloop.agents.routing.scoring.optimum import Best, Optimum, optimum
@@ -21,6 +20,7 @@ from netloop.agents.scoring import own_series
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import Work, unsolved
+from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
 from netloop.topologies.scenario import Scenario
 
@@ -94,7 +94,7 @@ class RoutingEvaluator(Evaluator):
             "stretches": solved,
             "overlay_advice": [{"node": node, "cost": cost} for node, cost in advice.items()],
         }
-        verdict = presentation.optimum_verdict(metrics)
+        verdict = " ".join([presentation.optimum_verdict(metrics), *self._loss_caveats(self.stretches)])
         return Evaluation(metrics, details, verdict, tables=presentation.optimum_tables(details))
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
@@ -108,7 +108,7 @@ class RoutingEvaluator(Evaluator):
         rates_pps = values("rate_bps", self.subjects.paths) / self.scenario.network.packet_bits
         offered_pps, drops_pps = values("offered_pps", links), values("drops_pps", links)
         score = {"cost": problem.cost(rates_pps, Work())}
-        name = f"{_OPTIMUM} {problem.stretch.key}"
+        name = f"{_OPTIMUM} {self.stretches[number].key}"
         if best := self.optima.get(name, Best, lambda work: self._best(number, work)):
             score["optimum"] = best.cost
 
@@ -154,6 +154,7 @@ class RoutingEvaluator(Evaluator):
             details,
             presentation.run_verdict(stretches[-1], final, drops),
             caveats=presentation.no_gap_caveats(stretches[-1])
+            + self._loss_caveats(run.stretches)
             + unsolved(_OPTIMUM, bests, interrupted=self.optima.interrupted),
             series={metric: {"network": history.series(values)} for metric, values in derived.items()},
             figures=presentation.figures(run, history, final, is_exact=all(best.is_exact for best in bests if best))
@@ -161,12 +162,14 @@ class RoutingEvaluator(Evaluator):
             tables=[*presentation.run_tables(details), own_series.table(run, own)],
         )
 
+    def _loss_caveats(self, stretches: Sequence[Stretch]) -> list[str]:
+        if self._cost_function and any(stretch.links.loss.any() for stretch in stretches):
+            return [presentation.COST_IGNORES_LOSS]
+        return []
+
     def _problem(self, number: int) -> Problem:
         if number not in self._problems:
-            stretch = self.stretches[number]
-            self._problems[number] = Problem(
-                self.subjects.matrix, stretch, BurstyCosts.of(stretch, self._cost_function)
-            )
+            self._problems[number] = Problem.of(self.subjects.matrix, self.stretches[number], self._cost_function)
         return self._problems[number]
 
     def _warm_start(self, number: int, should_stop: Callable[[], bool]) -> tuple[Floats, int]:

@@ -16,6 +16,11 @@ from netloop.topologies.network import label
 
 Metrics = Mapping[str, Any]
 
+COST_IGNORES_LOSS = (
+    "This cost counts no lost packet, so its optimum does not avoid the links that have random loss. "
+    'protocol.cost = "paper" counts them.'
+)
+
 
 def readings(score: Mapping[str, float], measured: float, drops_pps: float, *, has_gap: bool) -> dict[str, str]:
     """Returns the values of a live run's status line, by label. `score` has the cost, and any known optimum."""

@@ -1,10 +1,12 @@
 """The routing problem of one stretch: what a given split of the demands is expected to cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from netloop.agents.routing.cost_functions import CostFunction
 from netloop.agents.routing.link_costs import LinkCosts
 from netloop.agents.routing.scoring.bursty_costs import BurstyCosts, Quantity
 from netloop.agents.routing.scoring.thinning import Thinning
@@ -23,11 +25,28 @@ class Problem:
 
     With the paper's cost, a packet that a link drops costs once, and loads no later link. That is called thinning. The
     other costs are functions of the offered load that know of no loss, so with them every packet loads its whole path.
+
+    Random loss takes a fixed share, so it keeps the links' traffic linear in the paths' rates. It is therefore part of
+    `matrix`, and of the cross traffic's `reach`. "Thinning" in this folder means only that by the queues' drops.
     """
 
     matrix: PathMatrix
     stretch: Stretch
     costs: BurstyCosts
+
+    @classmethod
+    def of(cls, matrix: PathMatrix, stretch: Stretch, function: CostFunction | None) -> Self:
+        """Returns the problem of a stretch. `function` is None for the paper's cost."""
+        loss = stretch.links.loss
+        if function:
+            stretch = replace(stretch, links=replace(stretch.links, loss=np.zeros(len(loss))))
+        elif loss.any():
+            cross = tuple(
+                replace(stream, reach=stream.reach * np.cumprod(np.append(1, 1 - loss[stream.links[:-1]])))
+                for stream in stretch.cross
+            )
+            stretch = replace(stretch, cross=cross)
+        return cls(matrix.with_loss(stretch.links.loss), stretch, BurstyCosts.of(stretch, function))
 
     def cost(self, rates_pps: Floats, work: Work) -> float:
         """Returns the expected cost of the whole network, given the rate on each path."""
@@ -69,7 +88,7 @@ class Problem:
         return lengths, curvatures
 
     def without_thinning(self, drop_weight: float = 1.0) -> "ConvexProblem":
-        """Returns the problem in which every packet loads its whole path, and each drop counts as `drop_weight`."""
+        """Returns the problem without thinning, in which each drop by a queue counts as `drop_weight`."""
         return ConvexProblem(self.matrix, self.costs.with_drop_weight(drop_weight), self.visits)
 
     @cached_property
@@ -85,7 +104,7 @@ class Problem:
         return (
             np.concatenate([matrix.hop_paths, *streams]),
             np.concatenate([matrix.hop_links, *(stream.links for stream in cross)]),
-            np.concatenate([np.ones(len(matrix.hop_links)), *(stream.reach for stream in cross)]),
+            np.concatenate([matrix.weighted(np.ones(len(matrix.hop_links))), *(stream.reach for stream in cross)]),
         )
 
     def _thinning(self, steered_pps: Floats) -> Thinning | None:

@@ -77,12 +77,12 @@ class _Moves:
 
     def newton_step(self, curvatures: Floats, work: Work) -> Floats:
         """Returns the size of each move. One that would make its path's rate negative is fixed at emptying the path."""
-        moves, links, _ = self._entries
+        moves, links, signs = self._entries
         rates_pps = self._rates_pps[self._paths]
         # Where the cost is nearly straight, this term limits a move to the traffic that there is to move. It vanishes
         # with the slope, so it does not slow the last steps (Coleman and Li's scaling).
         movable_pps = np.where(self._slopes > 0, 2 * rates_pps, self._rates_pps[self._mains])
-        own_curvatures = np.bincount(moves, curvatures[links], len(rates_pps))
+        own_curvatures = np.bincount(moves, signs**2 * curvatures[links], len(rates_pps))
         damping = np.abs(self._slopes) / movable_pps / 2 + 1e-10 * own_curvatures + 1e-300
         step_pps = np.zeros(len(rates_pps))
         free = np.ones(len(rates_pps), bool)
@@ -107,14 +107,18 @@ class _Moves:
         return rates_pps * self._demands_pps / np.maximum(totals_pps, 1e-300)
 
     def _link_entries(self) -> tuple[Indices, Indices, Floats]:
-        """Returns the move, the link and the sign of each change that a move makes to a link's traffic."""
+        """Returns the move, the link and the sign of each change that a move makes to a link's traffic.
+
+        After a link with random loss, the sign is scaled by the share of the traffic that is left.
+        """
         matrix, count = self._matrix, len(self._paths)
         both = np.append(self._paths, self._mains)
         hop_counts = np.diff(matrix.first_hops)[both]
-        links = matrix.hop_links[ranges(matrix.first_hops[both], hop_counts)]
+        hops = ranges(matrix.first_hops[both], hop_counts)
+        links = matrix.hop_links[hops]
         cells = np.repeat(np.tile(np.arange(count), 2), hop_counts) * matrix.link_count + links
         cells, numbers = np.unique(cells, return_inverse=True)
-        signs = np.bincount(numbers, np.repeat(np.repeat([1.0, -1.0], count), hop_counts))
+        signs = np.bincount(numbers, matrix.weighted(np.repeat(np.repeat([1.0, -1.0], count), hop_counts), hops))
         moves, links = np.divmod(cells[signs != 0], matrix.link_count)  # a link that both paths cross does not change
         return moves, links, signs[signs != 0].astype(float)
 

@@ -22,11 +22,13 @@ _MAX_ROUNDS = 20
 def scale_for_load(network: Network, demands_bps: Sequence[float], load: float) -> float:
     """Returns the factor for the demands at which the optimum of the paper's cost offers its busiest link `load`.
 
-    The load is what the sources send towards the link, so the optimum is that without thinning.
+    The load is what the sources send towards the link, so the optimum is that without thinning. Random loss is left out
+    too, so that runs which differ only in it get the same demands.
     """
     matrix = PathMatrix.of(network)
     demands_pps = np.array(demands_bps) / network.packet_bits
-    stretch = Stretch(0.0, np.inf, LinkArrays.of(network.links, network.packet_bits), demands_pps, cross=())
+    links = LinkArrays.of([replace(link, loss=0.0) for link in network.links], network.packet_bits)
+    stretch = Stretch(0.0, np.inf, links, demands_pps, cross=())
     all_costs = BurstyCosts.of(stretch, function=None)
     costs = all_costs.at_mean
 

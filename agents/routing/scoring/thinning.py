@@ -31,7 +31,7 @@ class Thinning:
     """
 
     def __init__(self, hop_streams: Indices, hop_links: Indices, hop_reach: Floats, costs: LinkCosts, lossy: Mask):
-        """The hops are those of all streams, in order. `hop_reach` is the share of a stream that is meant for a hop."""
+        """The hops are those of all streams, in order. `hop_reach` is a stream's share at a hop if no queue drops."""
         self.streams = np.unique(hop_streams[lossy[hop_links]])
         kept = np.isin(hop_streams, self.streams, kind="table")
         self._hop_streams = np.searchsorted(self.streams, hop_streams[kept])
@@ -98,7 +98,8 @@ class Thinning:
             work.spend(_WORK_PER_UPDATE + _WORK_PER_VALUE * hop_pps.size)
             if converged:
                 break
-        return slopes, np.add.reduceat(arriving * slopes[:, self._hop_links], self._first_hops, axis=1)
+        by_hop = self._hop_reach * arriving * slopes[:, self._hop_links]
+        return slopes, np.add.reduceat(by_hop, self._first_hops, axis=1)
 
     def _on_links(self, by_hop: Floats) -> Floats:
         return np.add.reduceat(by_hop[:, self._by_link], self._link_starts, axis=1)
