@@ -5,7 +5,7 @@ is called its monitor. `polling.py` has the agents, and `placement.py` decides w
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.control.inbox import Delivery
@@ -26,7 +26,7 @@ class Measurement(NamedTuple):
         link: The link's number, as in `Flow.links`. It is also the link's index in `Network.links`.
         span_s: The time between the two polls. It is longer than a period if a poll or its answer was lost.
         offered_pps: The rate at which packets arrived at the link.
-        dropped_pps: The rate at which the link dropped them.
+        dropped_pps: The rate at which the link dropped them, those that it lost at random included.
         capacity_pps: The rate at which the link can send.
         up: Whether the link was working at the second poll.
         buffer: The most packets that the link can hold.
@@ -49,6 +49,39 @@ class Measurement(NamedTuple):
     def load(self) -> float:
         """The traffic that was offered to the link, over its capacity. It is above 1 when the link is overloaded."""
         return self.offered_pps / self.capacity_pps
+
+    # The next two are not fields, because programs unpack a measurement into the seven above.
+
+    @property
+    def random_drops_pps(self) -> float:
+        """The part of `dropped_pps` that the link lost at random, and not for lack of room."""
+        return 0.0
+
+    @property
+    def random_loss(self) -> float:
+        """The chance that the link loses a packet at random, as its node estimates it from about 20 periods."""
+        return 0.0
+
+
+class LossyMeasurement(Measurement):
+    """The measurement of a link that has random loss. Make it with `of`."""
+
+    random_drops_pps = 0.0
+    random_loss = 0.0
+
+    @classmethod
+    def of(cls, measured: Measurement, random_drops_pps: float, random_loss: float) -> Self:
+        """Returns the measurement with these two values added."""
+        lossy = cls(*measured)
+        lossy.random_drops_pps, lossy.random_loss = random_drops_pps, random_loss
+        return lossy
+
+    def of_queue(self) -> Measurement:
+        """Returns the measurement of the link's queue, which the packets that were lost at random never reached."""
+        offered_pps, dropped_pps = (
+            max(pps - self.random_drops_pps, 0.0) for pps in (self.offered_pps, self.dropped_pps)
+        )
+        return Measurement(*self)._replace(offered_pps=offered_pps, dropped_pps=dropped_pps)
 
 
 class Reporter(Protocol):

@@ -3,8 +3,9 @@
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
+from typing import Self
 
-from netloop.agents.routing.measurement import LinksBySource, Measurement
+from netloop.agents.routing.measurement import LinksBySource, LossyMeasurement, Measurement
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.flow import Flow
@@ -13,11 +14,31 @@ from netloop.emulator.node import Node
 _ROUND_TIMEOUT_PERIODS = 0.9  # how long a source waits for the other monitors, after the first report of a round
 
 
-class Measured(Message, frozen=True):
+class Measured(Message, frozen=True, omit_defaults=True):
     """All the measurements that a monitor took in one round."""
 
     sent_s: float
     measurements: tuple[Measurement, ...]
+    # Only a measurement's fields cross the bus. So this has the index, `random_drops_pps` and `random_loss` of each
+    # one that has random loss.
+    losses: tuple[tuple[int, float, float], ...] = ()
+
+    @classmethod
+    def of(cls, sent_s: float, measurements: Sequence[Measurement]) -> Self:
+        """Returns the message that carries these measurements."""
+        losses = tuple(
+            (index, measured.random_drops_pps, measured.random_loss)
+            for index, measured in enumerate(measurements)
+            if isinstance(measured, LossyMeasurement)
+        )
+        return cls(sent_s, tuple(measurements), losses)
+
+    def with_losses(self) -> Sequence[Measurement]:
+        """Returns the measurements as they were given to `of`."""
+        measurements = list(self.measurements)
+        for index, random_drops_pps, random_loss in self.losses:
+            measurements[index] = LossyMeasurement.of(measurements[index], random_drops_pps, random_loss)
+        return measurements
 
 
 class RelayReporter:
@@ -28,7 +49,7 @@ class RelayReporter:
 
     def report(self, node: Node, measurements: Sequence[Measurement], age_s: float, newest: Delivery) -> None:
         """Sends the same message to every source, so a source also hears of links that it does not use."""
-        node.forward(newest, Measured(node.now, tuple(measurements)), *self._sources)
+        node.forward(newest, Measured.of(node.now, measurements), *self._sources)
 
 
 async def measurement_rounds(node: Node, flow: Flow, period_s: float) -> AsyncIterator[Mapping[int, Measurement]]:
@@ -50,7 +71,7 @@ async def measurement_rounds(node: Node, flow: Flow, period_s: float) -> AsyncIt
                     if not (isinstance(report, Measured) and report.sent_s >= last_sent_s.get(monitor, 0.0)):
                         continue
                     last_sent_s[monitor] = report.sent_s
-                    for measured in report.measurements:
+                    for measured in report.with_losses():
                         if measured.link in newest:
                             newest[measured.link] = measured
                             awaited.discard(measured.link)

@@ -15,7 +15,7 @@ import numpy as np
 from netloop.agents.routing.link_slopes.descent import Descent
 from netloop.agents.routing.link_slopes.fits import OtherCostFit, PaperCostFit
 from netloop.agents.routing.link_slopes.table import ReportedRows, SlopeTable, packed_rows
-from netloop.agents.routing.measurement import SILENT_PERIODS, LinksBySource, Measurement
+from netloop.agents.routing.measurement import SILENT_PERIODS, LinksBySource, LossyMeasurement, Measurement
 from netloop.agents.routing.overlap import record_overlap
 from netloop.agents.routing.simplex import perturb, project
 from netloop.agents.routing.sources import usable_paths
@@ -80,6 +80,7 @@ class SlopeReporter:
         self._fits: defaultdict[int, PaperCostFit | OtherCostFit] = defaultdict(
             partial(OtherCostFit, other_cost) if other_cost else PaperCostFit
         )
+        self._counts_drops = other_cost is None
         self._estimates: dict[int, tuple[float, float, float, float]] = {}  # in the order of `Slopes`
         self._down: set[int] = set()
         self._round = 0
@@ -101,9 +102,14 @@ class SlopeReporter:
                 self._down.discard(link)
                 self._estimates[link] = 0.0, 0.0, 0.0, 0.0
             else:
+                # The fits would take random loss for the beginning of an overload, so they are given only the queue.
+                loss = 0.0
+                if isinstance(measured, LossyMeasurement) and self._counts_drops:
+                    measured, loss = measured.of_queue(), measured.random_loss
                 if not measured.offered_pps:  # an idle link may be a very slow one, so fit the cost of a single packet
                     measured = measured._replace(offered_pps=min(1 / measured.span_s, measured.capacity_pps / 100))
                 slope, stiffness = self._fits[link].update(measured)
+                slope, stiffness = loss + (1 - loss) * slope, (1 - loss) * stiffness
                 room_pps = (measured.capacity_pps - measured.offered_pps) / self._room_divisors[link]
                 self._estimates[link] = slope, stiffness, stiffness / measured.offered_pps, room_pps
                 if measured.dropped_pps > _URGENT_LOSS * measured.offered_pps:
