@@ -12,7 +12,7 @@ from netloop.agents.scoring.evaluator import Evaluator
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError
-from netloop.topologies.events import CrossEvent
+from netloop.topologies.events import CrossEvent, LinkEvent
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.schema import Between
@@ -84,7 +84,7 @@ class Pricing(Protocol):
             yield Agent(users[class_index], run, holds=demand)
 
     def check(self, scenario: Scenario) -> list[str]:
-        """Raises InputError if the classes or the marked state do not fit the demands. Warns of cross traffic."""
+        """Raises InputError if the classes or marked state do not fit the demands. Warns of what calls ignore."""
         network, demands = scenario.network, scenario.demands
         if not demands or len(self.classes) != len(demands):
             example = '{ calls = 0.1, users = 100, size = "64kB" }'
@@ -104,9 +104,13 @@ class Pricing(Protocol):
             )
         if sum(call_class.max_call_rate(0) for call_class in self.classes) * scenario.duration_s > _MAX_CALLS:
             raise InputError("this could be more than the limit of 10⁹ calls. Shorten the run.", "duration")
+        warnings = []
         if any(isinstance(event, CrossEvent) for event in scenario.events):
-            return ["calls take no notice of cross traffic"]
-        return []
+            warnings.append("calls take no notice of cross traffic")
+        loss_events = [event for event in scenario.events if isinstance(event, LinkEvent) and event.loss]
+        if loss_events or any(link.loss for link in network.links):
+            warnings.append("calls take no notice of random loss")
+        return warnings
 
     def evaluator(self, scenario: Scenario) -> Evaluator:
         """Returns an evaluator that compares the exact revenue of the final prices with that of the best."""

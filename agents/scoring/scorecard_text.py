@@ -56,6 +56,7 @@ def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
         *cut_off_demands(run.subjects, run.stretches, run.paths),
         *_lock_step(scorecard),
         *_too_few_packets(scorecard),
+        *_random_loss(scorecard),
     ]
     found += unsolved("the least MLU", scorecard.least_mlus, interrupted=interrupted)
     if run.deliveries and not run.own_traffic:
@@ -159,6 +160,13 @@ def _lock_step(scorecard: Scorecard) -> list[str]:
             'an artefact of their phases. traffic.arrivals = "poisson" breaks it.'
         ]
     return []
+
+
+def _random_loss(scorecard: Scorecard) -> list[str]:
+    run = scorecard.run
+    if run.own_traffic or not any(stretch.links.loss.any() for stretch in run.stretches):
+        return []
+    return ["The least MLU and the fair rates leave out random loss, so the MLU can be below its least."]
 
 
 def _too_few_packets(scorecard: Scorecard) -> list[str]:

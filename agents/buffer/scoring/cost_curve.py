@@ -37,14 +37,16 @@ class CostCurve:
 def cost_curve(scenario: Scenario, link: int, ramp: Ramp, settings: SwitchSettings) -> CostCurve | None:
     """Returns the curve of this link, for the network as it is after the last event.
 
-    Cross traffic is simulated as Poisson at its mean rate. Returns None unless there is exactly one demand, and its
-    cycle can be simulated.
+    Cross traffic is simulated as Poisson at its mean rate. Returns None unless there is exactly one demand, its
+    cycle can be simulated, and no link has random loss.
     """
     network = scenario.network
     if len(network.paths) != 1:
         return None
     (demand,) = network.paths
     *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
+    if any(state.loss for state in network_state.links):
+        return None
     path = network.path_links[demand][0]
     round_trip_s = sum(network.links[hop].delay_s + return_delay_s(network, hop) for hop in path[: path.index(link)])
     queue = RampedQueue(

@@ -16,7 +16,7 @@ from netloop.topologies.scenario import Scenario
 
 _NO_CURVE = (
     "There is no cost curve. It needs exactly one source, whose ramp overflows the buffer after few enough packets "
-    "to simulate."
+    "to simulate, and links with no random loss."
 )
 
 

@@ -20,6 +20,9 @@ from netloop.topologies.scenario import Scenario
 
 _REVENUE_CHART_INTERVALS = 40
 _NO_CHAIN = f"There is no exact revenue: the link is down, or its Markov chain has more than {MAX_STATES:,} states."
+_IGNORES_LOSS = (
+    "Calls take no notice of random loss, so the revenue, its optimum and the deliveries are those without it."
+)
 
 _shared_chain = cache(CallChain)  # so that the runs of a sweep search for the best prices only once
 
@@ -39,6 +42,8 @@ class PricingEvaluator(Evaluator):
         self._link_name = label(link.ends)
         capacity_bps = link.capacity_bps if link.up else 0.0
         self._chain = _shared_chain(classes, tuple(network_state.demands_bps.values()), capacity_bps)
+        has_loss = any(link.loss for _, _, state in stretches(scenario, scenario.duration_s) for link in state.links)
+        self._caveats = [_IGNORES_LOSS] if has_loss else []
         self._live_revenue = cache(self._chain.revenue)  # takes the prices as a tuple; a run folder does not keep these
 
     @property
@@ -59,7 +64,7 @@ class PricingEvaluator(Evaluator):
         metrics = self._metrics(optimum.prices)
         details = self._details(optimum.prices)
         verdict = f"The best prices earn {readable(metrics['revenue'])} a second."
-        return Evaluation(metrics, details, verdict, tables=[self._table(details)])
+        return Evaluation(metrics, details, " ".join([verdict, *self._caveats]), tables=[self._table(details)])
 
     def snapshot(self, time_s: float, latest: Mapping[str, Mapping[str, float]]) -> Snapshot:
         """Returns the current prices to two decimals, their exact revenue, and the link's utilisation."""
@@ -101,7 +106,7 @@ class PricingEvaluator(Evaluator):
                 "rises. protocol.pile_up_rise = 0 switches it off."
             )
         figures = self._figures(records, end_s)
-        return Evaluation(metrics, details, verdict, figures=figures, tables=[self._table(details)])
+        return Evaluation(metrics, details, verdict, self._caveats, figures=figures, tables=[self._table(details)])
 
     def _metrics(self, prices: Sequence[float]) -> dict[str, float | None]:
         metrics: dict[str, float | None] = dict.fromkeys(("revenue", "revenue_optimum", "gap", "revenue_start"))

@@ -66,6 +66,8 @@ def exact_model(scenario: Scenario, options: AbrOptions, optima: Optima) -> Exac
         raise NoExactModelError("it needs connections that share equally")
     if _has_delay_or_faults(scenario, options, switch, network_state):
         raise NoExactModelError("it needs loops with no delay and no faults")
+    if any(link.loss for link in network_state.links):
+        raise NoExactModelError("it needs links with no random loss")
     cross_pps, transitions = _cross_traffic(scenario, options, switch, network_state)
     single_switch = SingleSwitch(
         capacity_pps=switch.capacity_pps,

@@ -146,12 +146,13 @@ class BinaryEvaluator(AbrEvaluator):
         return self.optima.get("the control cycle", Cycle | None, lambda _: analyse(model))
 
     def _is_one_steady_loop(self) -> bool:
-        """Returns whether there is one connection and one switch, with fixed service, fixed delays and no events."""
+        """Returns whether there is one connection and one switch, with fixed service and delays, no events or loss."""
         scenario = self.scenario
         fixed_delays = Asynchrony(delay_s=scenario.asynchrony.delay_s, offset_s=scenario.asynchrony.offset_s)
         return (
             len(scenario.network.paths) == len(self._options.switches_of(scenario.network)) == 1
             and not scenario.events
+            and not any(link.loss for link in scenario.network.links)
             and scenario.asynchrony == fixed_delays
             and scenario.traffic.service == "fixed"
         )
