@@ -56,6 +56,7 @@ class World:
         self._started = False
         self._agents_started = False  # they start when the loop first runs after `start`
         self._initial_events: list[Event] = []  # those added before the start
+        self._scheduled: dict[float, list[Transition]] = {}  # those that are still to come, by time
         for event in all_events(scenario):
             self.add_event(event)
 
@@ -77,8 +78,7 @@ class World:
             self._cross_traffic.prepare(event)
         if self._started:
             for at_s, transitions in timeline([event]):
-                # It goes ahead of the agents' timers, as it would if it had been in the scenario from the start.
-                self.loop.first_at(at_s, self._apply_transitions, at_s, transitions)
+                self._schedule_transitions(at_s, transitions)
         else:
             self._initial_events.append(event)
 
@@ -95,7 +95,7 @@ class World:
         self.loop.first_at(start_s, self._begin, start_s, past)
         for at_s, transitions in moments:
             if at_s > start_s:
-                self.loop.first_at(at_s, self._apply_transitions, at_s, transitions)
+                self._schedule_transitions(at_s, transitions)
         self._schedule_sample(math.floor(start_s / self._scenario.sample_s) + 1)
         self.loop.at(self._scenario.duration_s, self._sample)
         return self
@@ -158,8 +158,19 @@ class World:
         self._supervisor.start()
         self._agents_started = True
 
-    def _apply_transitions(self, at_s: float, transitions: Sequence[Transition]) -> None:
+    def _schedule_transitions(self, at_s: float, transitions: Sequence[Transition]) -> None:
+        """Adds transitions to those of their moment, which are applied together and ahead of the agents' timers.
+
+        So a live event acts just as it would if it had been in the scenario from the start.
+        """
+        if at_s not in self._scheduled:
+            self._scheduled[at_s] = []
+            self.loop.first_at(at_s, self._apply_transitions, at_s)
+        self._scheduled[at_s] += transitions
+
+    def _apply_transitions(self, at_s: float) -> None:
         """Applies the beginnings and ends of events that fall at one moment, to both planes and to the agents."""
+        transitions = sorted(self._scheduled.pop(at_s), key=lambda transition: transition.begins)  # endings first
         self._sample()  # so that no sample straddles an event
         self.links.end_stretch()
         changed = self._network_state.apply(transitions)
