@@ -37,6 +37,7 @@ from netloop.topologies.scenario import Scenario
 from netloop.topologies.units import Seconds
 
 _MAX_STEP_DENOMINATOR = 10**6
+_JUST_AFTER_START_S = 1e-9  # a scenario file cannot hold the next representable time after 0
 
 
 class Simulation:
@@ -117,7 +118,7 @@ class Simulation:
         at_s = event.at_s
         if self._started and at_s <= self._world.loop.now:
             # Agents have already acted at this instant. The next representable time keeps that order in a replay.
-            event = replace(event, at_s=math.nextafter(self._world.loop.now, math.inf))
+            event = replace(event, at_s=max(math.nextafter(self._world.loop.now, math.inf), _JUST_AFTER_START_S))
         self._schedule(event)
         return at_s
 
