@@ -60,6 +60,12 @@ current_clock: ContextVar[Clock] = ContextVar("current_clock", default=Clock()) 
 on_failure: ContextVar[Callable[[BaseException], None]] = ContextVar("on_failure")
 
 
+def check_time(time_s: float) -> None:
+    """Raises ValueError if the time of a sleep, a timer or a timeout is NaN, which is neither past nor to come."""
+    if math.isnan(time_s):
+        raise ValueError("the time to wait for is NaN. Check how it is computed")
+
+
 class Call(msgspec.Struct, eq=False):  # a struct is made three times as fast as an instance of an ordinary class
     """A scheduled callback. It stands in for asyncio's handles, as far as tasks, sleeps and timeouts use them."""
 
@@ -96,10 +102,13 @@ class EmulatedLoop(asyncio.BaseEventLoop):
     # The emulator's own interface, in true time.
 
     def at(self, true_s: float, callback: Callback, *arguments: Any, context: Context | None = None) -> Call:
-        """Schedules a callback at a true time. A time that has passed means now."""
+        """Schedules a callback at a true time. A time that has passed means now, and NaN raises ValueError."""
+        if not true_s > self.now:
+            check_time(true_s)
+            true_s = self.now
         call = Call(callback, arguments, context)
         self._order = order = self._order + 1
-        heappush(self._timers, (true_s if true_s > self.now else self.now, order, call))
+        heappush(self._timers, (true_s, order, call))
         if order > self._purge_at_order:
             self._purge_cancelled_timers()
         return call

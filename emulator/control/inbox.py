@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop
+from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop, check_time
 from netloop.emulator.control.message_stats import ReadStats
 
 
@@ -126,6 +126,7 @@ class Inbox:
     async def get_by(self, time_s: float) -> Delivery | None:
         """Returns the oldest unread message, or None if none has come when this agent's clock reads `time_s`."""
         heap, loop = self._heap, self._loop
+        check_time(time_s)
         until_s = self._clock.true_time(time_s)
         while not heap or heap[0][0] > loop.now:
             if loop.now >= until_s:

@@ -1,4 +1,7 @@
+import asyncio
 import json
+import math
+import sys
 
 import pytest
 
@@ -32,4 +35,41 @@ def test_a_failure_names_the_users_line_and_not_the_library_that_raised(emulate,
 
     line = mistake.__code__.co_firstlineno + 1
     with pytest.raises(RunError, match=rf"test_supervisor\.py, line {line}: "):
+        emulate(a=agent)
+
+
+async def sleeps(node):
+    await asyncio.sleep(math.nan)
+
+
+async def sleeps_until(node):
+    await node.sleep_until(math.nan)
+
+
+async def waits_for(node):
+    await asyncio.wait_for(node.inbox.get(), math.nan)
+
+
+async def waits_for_tasks(node):
+    await asyncio.wait([asyncio.create_task(node.inbox.get())], timeout=math.nan)
+
+
+async def times_out(node):
+    async with asyncio.timeout(math.nan):
+        await node.inbox.get()
+
+
+async def reads_by(node):
+    await node.inbox.get_by(math.nan)
+
+
+async def calls_later(node):
+    asyncio.get_running_loop().call_later(math.nan, print)
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+@pytest.mark.parametrize("agent", [sleeps, sleeps_until, waits_for, waits_for_tasks, times_out, reads_by, calls_later])
+def test_a_time_that_is_nan_fails_at_its_line(emulate, agent):
+    line = agent.__code__.co_firstlineno + 1
+    with pytest.raises(RunError, match=rf"test_supervisor\.py, line {line}: ValueError: .*NaN"):
         emulate(a=agent)
