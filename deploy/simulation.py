@@ -2,6 +2,8 @@
 
 import math
 import os
+import signal
+import threading
 import time
 import warnings
 import weakref
@@ -181,6 +183,7 @@ class Simulation:
             # The world starts this late so that events injected before the first step act as the scenario's own do.
             self._started = True
             self._world.start()
+        self._world.loop.hears_ctrl_c = _hears_ctrl_c()
         began_s = time.monotonic()
         try:
             with self._world.loop.running(), rare_collections():
@@ -256,6 +259,11 @@ class StreamingSimulation(Simulation):
     def recorder(self) -> Recorder:
         """The records that have not been taken yet."""
         return self._world.recorder
+
+
+def _hears_ctrl_c() -> bool:
+    """Returns whether Ctrl-C can raise KeyboardInterrupt in this thread."""
+    return threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) != signal.SIG_IGN
 
 
 def _as_fraction(seconds: float) -> Fraction:

@@ -1,5 +1,6 @@
 """Starts the agents of one process, stops them when their node crashes, and reports an agent that fails."""
 
+import asyncio
 import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
@@ -115,8 +116,13 @@ class AgentSupervisor:
     async def _run(self, supervised: _Supervised, node: Node) -> None:
         try:
             await supervised.agent.run(node)
-        except Exception as error:
+        except Exception as error:  # the loop reports `SystemExit` and its like
             self._fail(supervised, node, error)
+        except asyncio.CancelledError as error:
+            task = asyncio.current_task()
+            if task and not task.cancelling():  # nobody cancelled the agent: it awaited something that was cancelled
+                self._fail(supervised, node, error)
+            raise
 
     def _fail(self, supervised: _Supervised, node: Node, error: BaseException) -> None:
         """Makes the loop raise RunError, unless the error comes from an incarnation that has been stopped."""
@@ -137,8 +143,10 @@ def _failure_message(agent: Agent, error: BaseException, now: float) -> str:
     frame = _users_frame(error)
     message = (
         f"the agent {quoted(agent.address.role)} on node {quoted(agent.address.node)} failed at {now:.3f} s, in "
-        f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}"
+        f"{frame.filename}, line {frame.lineno}: {type(error).__name__}"
     )
+    if str(error):
+        message += f": {error}"
     if isinstance(error, FrozenInstanceError):
         message += ". Agents share no state: keep it in local variables"
     return message

@@ -84,7 +84,11 @@ class Call(msgspec.Struct, eq=False):  # a struct is made three times as fast as
 
 
 class EmulatedLoop(asyncio.BaseEventLoop):
-    """An asyncio event loop in emulated time. `now` is the true time of the callback that is running, or ran last."""
+    """An asyncio event loop in emulated time. `now` is the true time of the callback that is running, or ran last.
+
+    Whatever an agent raises is its failure, `SystemExit` included. The exception is `KeyboardInterrupt` while
+    `hears_ctrl_c` is set, because it may then come from the user.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -93,6 +97,7 @@ class EmulatedLoop(asyncio.BaseEventLoop):
         # neither step has to call Python code. `bool()` returns False.
         vars(self).update(create_future=partial(asyncio.Future, loop=self), get_debug=bool)
         self.now = 0.0
+        self.hears_ctrl_c = True
         self._soon: deque[Call] = deque()  # callbacks for this instant, which go ahead of any timer
         self._timers: list[tuple[float, int, Call]] = []  # a heap, by due time and then by order
         self._order = 0
@@ -157,8 +162,8 @@ class EmulatedLoop(asyncio.BaseEventLoop):
             else:
                 try:
                     context.run(callback, *call.arguments)
-                except Exception as error:
-                    if on_failure not in context:
+                except BaseException as error:
+                    if on_failure not in context or (isinstance(error, KeyboardInterrupt) and self.hears_ctrl_c):
                         raise
                     context[on_failure](error)
 

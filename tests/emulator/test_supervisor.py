@@ -73,3 +73,62 @@ def test_a_time_that_is_nan_fails_at_its_line(emulate, agent):
     line = agent.__code__.co_firstlineno + 1
     with pytest.raises(RunError, match=rf"test_supervisor\.py, line {line}: ValueError: .*NaN"):
         emulate(a=agent)
+
+
+class Unusual(BaseException):
+    pass
+
+
+def exits():
+    sys.exit(0)
+
+
+def raises_a_base_exception():
+    raise Unusual
+
+
+def raises_generator_exit():
+    raise GeneratorExit
+
+
+@pytest.mark.parametrize("place", ["agent", "task", "task group", "callback"])
+@pytest.mark.parametrize("mistake", [exits, raises_a_base_exception, raises_generator_exit])
+def test_an_exit_or_another_base_exception_fails_as_any_exception_does(emulate, mistake, place):
+    async def task():
+        mistake()
+
+    async def agent(node):
+        await asyncio.sleep(2)
+        if place == "agent":
+            mistake()
+        elif place == "task group":
+            async with asyncio.TaskGroup() as group:
+                group.create_task(task())
+        elif place == "task":
+            asyncio.create_task(task())  # noqa: RUF006
+        else:
+            asyncio.get_running_loop().call_soon(mistake)
+        await asyncio.sleep(100)
+
+    line = mistake.__code__.co_firstlineno + 1
+    with pytest.raises(RunError, match=rf'node "a" failed at 2\.000 s, in .*test_supervisor\.py, line {line}: '):
+        emulate(a=agent)
+
+
+def test_an_agent_that_awaits_a_cancelled_task_fails(emulate):
+    async def agent(node):
+        task = asyncio.create_task(asyncio.sleep(1))
+        task.cancel()
+        await task
+
+    with pytest.raises(RunError, match=rf"line {agent.__code__.co_firstlineno + 3}: CancelledError"):
+        emulate(a=agent)
+
+
+def test_an_agent_may_cancel_itself(emulate):
+    async def agent(node):
+        asyncio.current_task().cancel()
+        await asyncio.sleep(1)
+        node.record("went_on", 1)
+
+    assert "went_on" not in emulate(a=agent).recorder.latest()
