@@ -3,9 +3,9 @@
 import queue
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
-from netloop.deploy.scenario_file import write_scenario
+from netloop.analysis.folder import RunFolder
+from netloop.deploy.scenario_file import save_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import AnyEvent, Event
@@ -45,13 +45,13 @@ class EventLog:
     """A run's live events. Any thread may `propose` one, and the runtime's thread calls `take`.
 
     `live` lists the events that have been taken. `scenario` is the original scenario with those added, and is also
-    kept in `file`, so that running that file repeats the run.
+    kept in `folder`, so that running that folder repeats the run.
     """
 
-    def __init__(self, scenario: Scenario, file: Path) -> None:
+    def __init__(self, scenario: Scenario, folder: RunFolder) -> None:
         self.scenario = scenario
         self.live: list[Event] = []
-        self._file = file
+        self._folder = folder
         self._proposed: queue.SimpleQueue[Injection] = queue.SimpleQueue()
 
     def propose(self, table: object) -> Injection:
@@ -83,9 +83,9 @@ class EventLog:
         event = timed_event(self.scenario, event, earliest_s, rounded_s)
         scenario = replace(self.scenario, events=(*self.scenario.events, event))
         try:
-            write_scenario(scenario, self._file)
+            save_scenario(scenario, self._folder)
         except OSError as error:
-            raise RunError(f"{self._file}: {error.strerror}. The event was not sent.") from None
+            raise RunError(f"{self._folder.scenario}: {error.strerror}. The event was not sent.") from None
         self.scenario = scenario
         self.live.append(event)
         return event

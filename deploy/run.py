@@ -46,7 +46,7 @@ class Run:
         self.folder = RunFolder.claim(out, name or plan.scenario.name)
         assert self.folder.held
         self._claim = self.folder.held
-        self.event_log = EventLog(plan.scenario, self.folder.scenario)
+        self.event_log = EventLog(plan.scenario, self.folder)
 
     @property
     def evaluator(self) -> Evaluator:

@@ -19,13 +19,15 @@ from netloop.agents.scoring.evaluator import Evaluator
 from netloop.analysis.conclusion import write_summary_and_report
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
+from netloop.analysis.manifest import Manifest
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import RunStatus, finite_metrics
+from netloop.analysis.trace import trace_budget
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.deploy.injection import checked_event, timed_event
-from netloop.deploy.scenario_file import write_scenario
-from netloop.emulator.control.message_stats import TRACE_PREFIX, TRACED_IN_VIRTUAL_TIME
+from netloop.deploy.scenario_file import save_scenario
+from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import BOOKKEEPING, Chunk, Recorder
 from netloop.emulator.series import records_from_chunks
 from netloop.emulator.world import World
@@ -59,18 +61,19 @@ class Simulation:
 
     def __init__(self, scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
         self._assumed: tuple[str, ...] = ()
+        self._warnings: tuple[str, ...] = ()
         if settings or keys or not isinstance(scenario, Scenario):
             loaded = load_scenario(scenario, dotted_settings(settings, keys))
             for warning in loaded.warnings:
                 warnings.warn(warning, stacklevel=2)
-            scenario, self._assumed = loaded.scenario, loaded.assumed
+            scenario, self._assumed, self._warnings = loaded.scenario, loaded.assumed, loaded.warnings
         self._scenario = scenario
         self._evaluator: Evaluator | None = None
         agents = agents_of(scenario)
         self._agent_count = len(agents)
         with rare_collections():  # packet links import numba here, and may compile their kernel
             self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
-        self._world.control.stats.trace_budget = TRACED_IN_VIRTUAL_TIME
+        self._world.control.stats.trace_budget = trace_budget(scenario)
         self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
         self._started = False
         self._now = 0.0
@@ -152,11 +155,12 @@ class Simulation:
         """
         run_folder = RunFolder.claim(Path(folder), self._scenario.name)
         try:
-            write_scenario(self._scenario, run_folder.scenario)
-            with RecordWriter(run_folder.records) as writer:
+            save_scenario(self._scenario, run_folder)
+            manifest = Manifest.of(self._scenario, self._assumed, self._warnings)
+            with RecordWriter(run_folder.records, manifest) as writer:
                 writer.write(self._chunks(), self._run_status())
             stored_run = StoredRun.scored_by(self._current_evaluator(), run_folder)
-            summary = stored_run.make_summary(self._run_status(), self._wall_s, self._assumed)
+            summary = stored_run.make_summary(self._run_status(), self._wall_s)
             write_summary_and_report(stored_run, summary)
         except OSError as error:
             raise RunError(f"{error.filename or run_folder.path}: {error.strerror}. Save it elsewhere.") from None

@@ -95,7 +95,7 @@ class Processes:
             for worker in workers:
                 self._liveness_pipes[worker], worker_end = socket.socketpair()
                 descriptors[worker] = inherited.enter_context(worker_end).fileno()
-            log = inherited.enter_context(self._folder.log.open("ab"))
+            log = inherited.enter_context(self._folder.open_log())
             leader = subprocess.Popen(
                 [*self._command, *(f"{worker}:{descriptor}" for worker, descriptor in descriptors.items())],
                 stdin=subprocess.DEVNULL,

@@ -2,11 +2,12 @@
 
 import json
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from netloop.cli.output import warn
 from netloop.deploy.live import client
-from netloop.topologies.errors import RunError
+from netloop.topologies.errors import InputError, RunError
 
 
 def main(options: Namespace) -> int:
@@ -15,10 +16,16 @@ def main(options: Namespace) -> int:
     client.stop(entry)
     # A launcher removes its entry from the run index as it ends. If the entry is still there, the launcher was killed.
     if entry.folder.exists():
-        from netloop.deploy.live.cleanup import clean  # an ordinary stop need not load this
+        # An ordinary stop need not load these.
+        from netloop.analysis.folder import RunFolder
+        from netloop.analysis.stored_run import holds_other_run
+        from netloop.deploy.live.cleanup import clean
 
         for warning in clean(entry).warnings:
             warn(warning)
+        with suppress(InputError):  # a folder that is gone is reported below
+            if holds_other_run(RunFolder.open(Path(entry.out)), entry.id):
+                raise RunError(f"{entry.name} has ended, and {entry.out} now holds another run.")
     try:
         summary_json = Path(entry.out, "summary.json").read_text()
     except OSError:
