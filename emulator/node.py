@@ -78,7 +78,7 @@ class Node:
         Raises:
             LookupError: No agent has one of the addresses.
             TypeError: The message is not a `Message`, or its fields do not fit their annotations.
-            ValueError: The message is larger than 1 MB.
+            ValueError: The message is larger than 1 MB, or in real time far too much is sent at one instant.
         """
         self._control.send(self._number, message, to, self._fault_random, self._loop.now)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import NamedTuple, Self
 
@@ -9,6 +10,10 @@ from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.clock.loop import Call, Clock, EmulatedLoop, check_time
 from netloop.emulator.control.message_stats import ReadStats
+
+# The limits on what an inbox holds. They include the messages that are still on their way.
+MAX_UNREAD_MESSAGES = 250_000
+MAX_UNREAD_BYTES = 100_000_000  # as encoded
 
 
 class _DeliveryFields(NamedTuple):
@@ -43,24 +48,48 @@ _new_tuple = tuple.__new__  # makes a Delivery in a third of the time of Deliver
 class MessageQueue:
     """The messages for one agent that are unread, or not yet due. It sets a timer only while the agent waits.
 
-    `heap` holds a due time, a serial number, the sender and the envelope of each. `Inbox` pops it directly, which saves
-    a call for each message.
+    Beyond its limits, it discards the oldest messages and calls `on_overflow`. The run goes on, because an agent need
+    not read what others broadcast.
+
+    `heap` holds a due time, a serial number, the sender, the envelope and the size of each message. `Inbox` pops it
+    directly and lowers `size_bytes`, which saves a call for each message.
     """
 
-    def __init__(self, loop: EmulatedLoop) -> None:
-        self.heap: list[tuple[float, int, Address, Envelope]] = []
+    def __init__(self, loop: EmulatedLoop, on_overflow: Callable[[], None]) -> None:
+        self.heap: list[tuple[float, int, Address, Envelope, int]] = []
+        self.size_bytes = 0
         self._loop = loop
+        self._on_overflow = on_overflow
+        self._diverted: dict[type[Message], MessageQueue] = {}
         self._serial = 0  # keeps messages that are due together in the order in which they were put
         self._waiters: list[asyncio.Future[None]] = []
         self._timer: Call | None = None
         self._timer_s = math.inf
 
-    def put(self, due_s: float, sender: Address, envelope: Envelope) -> None:
+    def put(self, due_s: float, sender: Address, envelope: Envelope, size_bytes: int) -> None:
         """Adds a message, which the agent can read from the true time `due_s` on."""
+        if self._diverted and (queue := self._diverted.get(type(envelope.message))):
+            queue.put(due_s, sender, envelope, size_bytes)
+            return
+        heap = self.heap
         self._serial += 1
-        heappush(self.heap, (due_s, self._serial, sender, envelope))
+        self.size_bytes += size_bytes
+        heappush(heap, (due_s, self._serial, sender, envelope, size_bytes))
+        while self.size_bytes > MAX_UNREAD_BYTES or len(heap) > MAX_UNREAD_MESSAGES:
+            self.size_bytes -= heappop(heap)[-1]
+            self._on_overflow()
         if self._waiters and due_s < self._timer_s:
             self._set_timer(due_s)
+
+    def divert(self, kind: type[Message]) -> "MessageQueue":
+        """Returns a new queue that gets the messages of this type instead, and those that are here already."""
+        queue = self._diverted[kind] = MessageQueue(self._loop, self._on_overflow)
+        held = sorted(self.heap)
+        self.heap.clear()
+        self.size_bytes = 0
+        for due_s, _, sender, envelope, size_bytes in held:
+            self.put(due_s, sender, envelope, size_bytes)
+        return queue
 
     def wait(self, until_s: float) -> asyncio.Future[None]:
         """Returns a future that is done by the true time `until_s`, or when a message that is put meanwhile is due.
@@ -93,7 +122,8 @@ class MessageQueue:
 class Inbox:
     """The messages that have arrived for an agent, oldest first. Each is read once, as a `Delivery`.
 
-    Use `await inbox.get()`, `async for delivery in inbox`, or `inbox.drain()`, which does not wait.
+    Use `await inbox.get()`, `async for delivery in inbox`, or `inbox.drain()`, which does not wait. An inbox holds
+    250,000 messages and 100 MB. Beyond that, its oldest messages are discarded, and the run warns of it.
 
     Attributes:
         last_read: The delivery that was read last, or None before the first.
@@ -107,9 +137,15 @@ class Inbox:
         self._clock = clock
         self._reads = reads
         self._newest_sent_s: dict[int, float] = {}  # by sender, when the newest message that has been read was sent
+        self._diverted: dict[type[Message], DivertedMessages] = {}
 
     def drain(self) -> list[Delivery]:
-        """Returns all messages that have arrived and are unread, oldest first. The list may be empty."""
+        """Returns all messages that have arrived and are unread, oldest first. The list may be empty.
+
+        It also discards the reports that `RoutingProtocol.measurements` has not asked for yet, so its next are fresh.
+        """
+        for diverted in self._diverted.values():
+            diverted.discard_unless_awaited()
         heap, now = self._heap, self._loop.now
         arrived = []
         while heap and heap[0][0] <= now:
@@ -141,7 +177,8 @@ class Inbox:
 
     def _read_next(self) -> Delivery:
         """Removes the oldest message, counts it in the statistics, and returns it."""
-        due_s, _, sender, envelope = heappop(self._heap)
+        due_s, _, sender, envelope, size_bytes = heappop(self._heap)
+        self._queue.size_bytes -= size_bytes
         reads, clock = self._reads, self._clock
         age_s = self._loop.now - envelope.born_s
         reads.count += 1
@@ -156,3 +193,33 @@ class Inbox:
         delivery = self.last_read = _new_tuple(Delivery, (envelope.message, sender, arrived_s))
         delivery._born_s = envelope.born_s
         return delivery
+
+
+class DivertedMessages:
+    """An agent's messages of one type, which a protocol's base class reads while the agent itself reads the rest."""
+
+    def __init__(self, inbox: Inbox, kind: type[Message]) -> None:
+        self._agents_inbox = inbox
+        self._inbox = Inbox(inbox._queue.divert(kind), inbox._loop, inbox._clock, inbox._reads)
+        self._readers = 0  # how many tasks are waiting in `get`
+
+    @staticmethod
+    def of(inbox: Inbox, kind: type[Message]) -> "DivertedMessages":
+        """Returns the inbox's messages of this type. From the first call on, the inbox itself does not give them."""
+        if kind not in inbox._diverted:
+            inbox._diverted[kind] = DivertedMessages(inbox, kind)
+        return inbox._diverted[kind]
+
+    async def get(self) -> Delivery:
+        """Returns the oldest unread message, and waits for one if there is none."""
+        self._readers += 1
+        try:
+            delivery = self._agents_inbox.last_read = await self._inbox.get()
+        finally:
+            self._readers -= 1
+        return delivery
+
+    def discard_unless_awaited(self) -> None:
+        """Discards the messages that have arrived, unless a task is about to read them."""
+        if not self._readers and (discarded := self._inbox.drain()):
+            self._agents_inbox.last_read = discarded[-1]

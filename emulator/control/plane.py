@@ -7,7 +7,7 @@ holds it until then. Agents are known by number, which is an index into the run'
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from random import Random
 
 from netloop.emulator.bus import codec
@@ -15,15 +15,21 @@ from netloop.emulator.bus.interface import Bus, Envelope
 from netloop.emulator.bus.messages import BUILT_IN_TYPES, Address, Message
 from netloop.emulator.clock.fidelity import LATE_PERIODS
 from netloop.emulator.clock.loop import Clock, EmulatedLoop
-from netloop.emulator.control.inbox import Inbox, MessageQueue
+from netloop.emulator.control.inbox import MAX_UNREAD_BYTES, MAX_UNREAD_MESSAGES, Inbox, MessageQueue
 from netloop.emulator.control.message_stats import MessageStats
 from netloop.emulator.records import Recorder
 from netloop.topologies.control_routes import ControlRoutes, Frontier
+from netloop.topologies.errors import quoted
 from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
 _MAX_CACHED_ROUTES = 100_000
 _MAX_CACHED_SEARCHES = 64
+_MAX_OVERFLOW_WARNINGS = 5
+
+# The bus holds what the agents of a process send until they all wait, so one instant's messages have limits.
+_MAX_BURST_MESSAGES = 1_000_000
+_MAX_BURST_BYTES = 500_000_000
 
 # The routes from a sender to some addresses: the receivers' numbers, their delays, and whether any receiver is
 # unreachable. An unreachable one has an infinite delay. It is a plain tuple because those unpack fastest.
@@ -56,6 +62,7 @@ class ControlPlane:
         counts: This process's totals since the start.
         sent_bytes: The encoded size of all copies that have been sent, until the caller sets it to 0.
         stats: The statistics of each agent, and the trace.
+        warnings: One for each of the first few agents whose inbox has overflowed.
     """
 
     def __init__(
@@ -78,11 +85,16 @@ class ControlPlane:
         self.counts = MessageCounts()
         self.sent_bytes = 0
         self.stats = MessageStats(addresses, recorder)
+        self.warnings: list[str] = []
+        self._overflowed: set[int] = set()  # the agents that those warnings are about
+        self._burst_s = 0.0  # the last instant at which a message was given to the bus, and what was given then
+        self._burst_messages = 0
+        self._burst_bytes = 0
         self.reroute()
 
     def open_inbox(self, agent: int, clock: Clock) -> Inbox:
         """Returns an empty inbox for an agent that starts in this process, and delivers its messages there."""
-        queue = self._queues[agent] = MessageQueue(self._loop)
+        queue = self._queues[agent] = MessageQueue(self._loop, partial(self._warn_of_overflow, agent))
         return Inbox(queue, self._loop, clock, self.stats.reads_of(agent))
 
     def close_inbox(self, agent: int) -> None:
@@ -122,23 +134,25 @@ class ControlPlane:
         else:
             due_s = [now + delay_s for delay_s in delays_s]
         self.counts.sent += len(to)
-        self.sent_bytes += len(codec.pack(message)) * len(to)
+        size_bytes = len(codec.pack(message))
+        self.sent_bytes += size_bytes * len(to)
         envelope = Envelope(sender, now, receivers, due_s, message, born_s)
         if self.stats.trace_budget > 0:
             self.stats.trace(envelope, lost)
         if self._bus:
             nodes = {self._addresses[number].node for number in receivers}
             if nodes - {self._addresses[sender].node}:  # only a message within one node bypasses the bus
+                self._count_in_burst(size_bytes)
                 self._bus.send_envelope(envelope, nodes)
                 return
-        self._deliver(envelope)
+        self._deliver(envelope, size_bytes)
 
     def receive(self, envelope: Envelope, arrived_s: float) -> list[float]:
         """Delivers an envelope from the bus. Returns how long after its due time each copy for this process came.
 
         The result is negative for a copy that came in time.
         """
-        self._deliver(envelope)
+        self._deliver(envelope, len(codec.pack(envelope.message)))
         lateness_s = {
             number: arrived_s - due_s
             for number, due_s in zip(envelope.receivers, envelope.due_s, strict=False)
@@ -171,7 +185,7 @@ class ControlPlane:
         self.counts.dropped += len(lost)
         return receivers, due_s, lost
 
-    def _deliver(self, envelope: Envelope) -> None:
+    def _deliver(self, envelope: Envelope, size_bytes: int) -> None:
         """Queues the message for each receiver that is running in this process, if it is due by the end of the run."""
         sender = self._addresses[envelope.sender]
         queues, due_times_s = self._queues, envelope.due_s
@@ -179,9 +193,33 @@ class ControlPlane:
         for number in envelope.receivers:  # for one receiver, `zip` would cost as much as the rest of the loop
             due_s = due_times_s[index]
             if due_s <= self._end_s and number in queues:
-                queues[number].put(due_s, sender, envelope)
+                queues[number].put(due_s, sender, envelope, size_bytes)
                 self.counts.delivered += 1
             index += 1  # noqa: SIM113
+
+    def _warn_of_overflow(self, agent: int) -> None:
+        if agent in self._overflowed or len(self._overflowed) == _MAX_OVERFLOW_WARNINGS:
+            return
+        self._overflowed.add(agent)
+        node, role = self._addresses[agent]
+        self.warnings.append(
+            f"the inbox of the agent {quoted(role)} on node {quoted(node)} was full at {self._loop.now:.3f} s, so its "
+            f"oldest messages were discarded. The limit is {MAX_UNREAD_MESSAGES:,} unread messages, or "
+            f"{MAX_UNREAD_BYTES // 10**6} MB. Read `node.inbox` more often, or send less"
+        )
+
+    def _count_in_burst(self, size_bytes: int) -> None:
+        """Counts a message for the bus. Raises ValueError if this process has sent too much at this instant."""
+        if self._loop.now != self._burst_s:
+            self._burst_s = self._loop.now
+            self._burst_messages = self._burst_bytes = 0
+        self._burst_messages += 1
+        self._burst_bytes += size_bytes
+        if self._burst_messages > _MAX_BURST_MESSAGES or self._burst_bytes > _MAX_BURST_BYTES:
+            raise ValueError(
+                f"the limit for what a worker sends at one instant is {_MAX_BURST_MESSAGES:,} messages, or "
+                f"{_MAX_BURST_BYTES // 10**6} MB. Send less"
+            )
 
     def _find_routes(self, sender: int, to: tuple[Address, ...]) -> _Routes:
         """Returns and caches the routes from a sender. The search goes no further than the furthest address."""
