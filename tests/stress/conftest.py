@@ -119,6 +119,19 @@ class Generator:
             self.random_subset(self.faults()) if kind == "asynchrony" else {"node": random.choice(self.nodes)}
         )
 
+    def live_events(self):
+        """Returns an event of every kind, and a few more. Most begin on one of a few periods, and so meet."""
+        random = self.random
+        periods = [0, *random.sample(range(1, PERIODS), 3)]
+        events = []
+        for kind in (*EVENT_KINDS, *random.choices(EVENT_KINDS, k=5)):
+            at = random.choice((*periods, random.uniform(0, PERIODS)))
+            event = self.event(kind) | {"at": self.time(at)}
+            if "for" in event and random.random() < 0.5:  # it ends as others begin
+                event["for"] = self.time(*(period - at for period in (*periods, PERIODS) if period > at))
+            events.append(event)
+        return random.sample(events, len(events))
+
     def cross_traffic(self):
         path = list(self.random.choice(self.pairs))
         onward = [b for pair in self.pairs for a, b in pairwise(pair + pair[:1]) if a == path[-1] and b not in path]

@@ -6,13 +6,20 @@ import shutil
 import numpy as np
 import pytest
 
+import netloop
 from netloop.agents.registry import protocol_of
 from netloop.agents.routing.protocol import RoutingProtocol
+from netloop.analysis.store import read_records
+from netloop.analysis.summary import finite_metrics
+from netloop.deploy.plan import Plan
+from netloop.deploy.progress import Progress
+from netloop.deploy.run import Run
 from netloop.emulator.accounting import path_subjects
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
 
 SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:60").split(":")))
+LIVE_SEEDS = SEEDS if "NETLOOP_STRESS" in os.environ else SEEDS[:12]
 
 
 def assert_every_value_is_finite(summary, records):
@@ -74,3 +81,55 @@ def test_a_random_scenario_keeps_the_invariants_and_repeats_exactly(seed, genera
     assert again.folder.records.read_bytes() == stored_run.folder.records.read_bytes()
     for outcome in (stored_run, again):
         shutil.rmtree(outcome.folder.path)
+
+
+def assert_same_records(one, other):
+    assert {metric: set(subjects) for metric, subjects in one.items()} == {
+        metric: set(subjects) for metric, subjects in other.items()
+    }
+    for metric, subjects in one.items():
+        for subject, series in subjects.items():
+            assert series.times_s.tolist() == other[metric][subject].times_s.tolist(), (metric, subject)
+            assert series.values.tolist() == other[metric][subject].values.tolist(), (metric, subject)
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize("seed", LIVE_SEEDS)
+def test_a_run_with_injected_events_repeats_exactly_from_its_folder(seed, generator, read, virtual, tmp_path):
+    made = generator(seed)
+    run = Run(Plan.of(read(made.scenario()), "virtual", None, None), tmp_path, None, Progress())
+    injections = [run.event_log.propose(event) for event in made.live_events()]  # taken after the first period
+    summary, stored_run = run.execute(report=False)
+    taken = [injection for injection in injections if not injection.done.exception(0)]
+    assert len(taken) > len(injections) / 2  # a time within the first two periods is refused as past
+    repeated, again = virtual(stored_run.folder.scenario)
+    assert_same_records(stored_run.records, again.records)
+    assert (summary.metrics, summary.messages) == (repeated.metrics, repeated.messages)
+    for outcome in (stored_run, again):
+        shutil.rmtree(outcome.folder.path)
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize("seed", LIVE_SEEDS)
+def test_a_simulation_with_injected_events_repeats_exactly_from_its_folder(
+    seed, generator, read, virtual, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("netloop.deploy.simulation.write_summary_and_report", lambda *_: None)  # drawing takes long
+    made = generator(seed)
+    scenario = read(made.scenario())
+    with netloop.Simulation(scenario) as simulation:
+        for event in sorted(made.live_events(), key=lambda event: float(event["at"].removesuffix("s"))):
+            wait_s = max(float(event["at"].removesuffix("s")) - simulation.now, 0.0)
+            if made.random.random() < 0.5 or not wait_s:  # it is injected at its time, and else ahead of that
+                del event["at"]
+                if wait_s or made.random.random() < 0.2:
+                    simulation.advance(wait_s)
+            simulation.inject(**event)
+        simulation.advance(scenario.duration_s)
+        simulation.save(tmp_path)
+        metrics = simulation.metrics()
+    repeated, again = virtual(tmp_path / "scenario.toml")
+    assert_same_records(read_records(tmp_path / "run.sqlite"), again.records)
+    assert metrics == finite_metrics(repeated.metrics)
+    for folder in (tmp_path, again.folder.path):
+        shutil.rmtree(folder)
