@@ -21,7 +21,7 @@ _POSITION = re.compile(r"(-?[\d.]+), ?(-?[\d.]+)!?")
 
 def read_dot(text: str, context: ImportContext) -> RawNetwork:
     """Returns the first graph in a DOT text, or raises InputError."""
-    parsed = _parse(text)
+    parsed = _parse(re.sub(r"[^\S\n]", " ", text))  # Graphviz takes a no-break space for a letter
     graph = AttributedGraph(context, parsed["attributes"])
     for name, attributes in parsed["nodes"]:
         position = _POSITION.fullmatch(attributes.get("pos", ""))

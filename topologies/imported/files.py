@@ -142,10 +142,11 @@ def _read_demand_table(
     if table and len(table.header) == 3 and all(map(names.find, table.rows[0].cells[:2])):
         context.notes.assume("the columns from, to, rate, as there is no header")
         return demand_table.read_demand_list(replace(table, header=["from", "to", "rate"]), names, context)
-    if table := demand_table.find_matrix(sources, names, context.notes):
-        return demand_table.read_matrix(table, names, context)
-    if numbers_only:
+    table = demand_table.find_matrix(sources, names, context.notes)
+    if numbers_only and not (table and demand_table.has_row_names(table)):
         raise flat_matrices.misfit(numbers_only, len(nodes))
+    if table:
+        return demand_table.read_matrix(table, names, context)
     raise InputError(
         "its format is unknown. A list needs the header from,to,rate, and a matrix the nodes' names in its top row."
     )

@@ -66,13 +66,13 @@ def _network(data: object, context: ImportContext) -> RawNetwork:
     graph = AttributedGraph(context, graph_attributes)
     nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
     for number, node in enumerate(nodes):
-        graph.add_node(node.get("id", number), node, f"nodes[{number}]")
+        graph.add_node(_id_text(node.get("id", number)), node, f"nodes[{number}]")
     for number, edge in enumerate(edges):
         if not (isinstance(edge, dict) and "source" in edge and "target" in edge):
             raise InputError('it needs "source" and "target". Add them.', f"links[{number}]")
-    ids = _ids_by_reference(nodes, [edge[end] for edge in edges for end in ("source", "target")], context)
+    ids = _ids_by_reference(nodes, {_id_text(edge[end]) for edge in edges for end in ("source", "target")}, context)
     for number, edge in enumerate(edges):
-        source, target = (ids.get(str(edge[end]), edge[end]) for end in ("source", "target"))
+        source, target = (ids.get(end, end) for end in map(_id_text, (edge["source"], edge["target"])))
         attributes = {key: value for key, value in edge.items() if key not in ("source", "target")}
         graph.add_edge(source, target, attributes, f"links[{number}]", oneway=table.get("directed") is True)
     network = graph.finish()
@@ -80,12 +80,16 @@ def _network(data: object, context: ImportContext) -> RawNetwork:
     return network
 
 
-def _ids_by_reference(nodes: list[dict[str, Any]], ends: list[object], context: ImportContext) -> dict[str, str]:
+def _id_text(node_id: object) -> str:
+    """Returns an id as text. In JSON, 1.0 and 1 are the same number."""
+    return str(int(node_id) if isinstance(node_id, float) and node_id.is_integer() else node_id)
+
+
+def _ids_by_reference(nodes: list[dict[str, Any]], references: set[str], context: ImportContext) -> dict[str, str]:
     """Returns each node's id by its position or its name, if links refer to nodes in that way and not by their ids."""
-    ids = [str(node.get("id", number)) for number, node in enumerate(nodes)]
+    ids = [_id_text(node.get("id", number)) for number, node in enumerate(nodes)]
     by_position = {str(number): node_id for number, node_id in enumerate(ids)}
-    references = set(map(str, ends))
-    are_positions = references <= by_position.keys() and all(isinstance(end, int) for end in ends)
+    are_positions = references <= by_position.keys()
     if references <= set(ids):
         if are_positions and any(by_position[reference] != reference for reference in references):
             context.notes.assume("that links name their nodes by id, and not by position as networkx 1 did")

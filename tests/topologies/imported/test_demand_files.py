@@ -74,6 +74,11 @@ def test_unclear_demands_are_refused(series, save_file, text, unit, words):
         series(save_file("m.txt", text), unit=unit)
 
 
+def test_numbers_that_fit_no_matrix_are_not_taken_for_a_header_of_numbered_nodes(series, save_file):
+    with pytest.raises(InputError, match="5 numbers, but the network has 4 nodes"):
+        series(save_file("m.txt", "0 1 2 3 0\n0 1 2 3 0\n0 3 2 1 0\n"), nodes="0123", unit="bps")
+
+
 def test_totem_is_in_kilobits_unless_it_or_the_scenario_names_a_unit(series, save_file):
     assert series(save_file("m.xml", TOTEM.format("", 1500))) == {0: {("a", "b"): 1.5e6}}
     assert series(save_file("m.xml", TOTEM.format("", 1.5)), unit="Mbps") == {0: {("a", "b"): 1.5e6}}

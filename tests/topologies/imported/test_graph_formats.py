@@ -42,6 +42,7 @@ def test_a_position_of_nan_counts_as_none(load_file):
         ([{"id": "a"}, {"id": "b"}, {"id": "c"}], (0, 2)),
         ([{"id": 1, "name": "a"}, {"id": 2, "name": "b"}, {"id": 3, "name": "c"}], (0, 2)),
         ([{"id": 1, "name": "a"}, {"id": 2, "name": "b"}, {"id": 3, "name": "c"}], (1, 3)),
+        ([{"id": 1, "name": "a"}, {"id": 2, "name": "b"}, {"id": 3, "name": "c"}], (1.0, 3.0)),
         ([{"name": "a"}, {"name": "b"}, {"name": "c"}], ("a", "c")),
     ],
 )
@@ -62,7 +63,7 @@ def test_topohubs_lengths_count_only_where_they_are_not_from_pixels():
 def test_dot_has_chains_subgraphs_ports_and_defaults_that_start_where_they_stand(load_file):
     text = """/* plan */ graph net { charset="latin1"
         0 [label="Zürich"]; 0:eth0 -- b [capacity="1Mbps"]
-        subgraph cluster { edge [capacity="2Mbps", delay="3ms"]; b -- c -- d }
+        subgraph cluster { edge [capacity="2Mbps", delay="3ms"]; b -- c\u00a0-- d }
         d -- { e f }
         edge [capacity="9Mbps"] }"""
     links = links_of(load_file("plan.txt", text, capacity="5Mbps", delay="1ms"))
@@ -136,6 +137,7 @@ def test_repetitas_weights_are_reported_as_unused(load_file):
         ("n.ini", "[net]\nlinks = 3\n"),
         ("n.py", "import mininet\nimport os\n"),
         ("n.csv", "A end,B end,Mbps\na,b,10\n"),
+        ("n.csv", "a,1Mbps\nb,1Mbps\n"),
         ("n.png", b"\x89PNG\r\n\x1a\n" + bytes(range(256))),
         ("n.xz", b"\xfd7zXZ\0" + bytes(range(256))),
     ],

@@ -70,6 +70,11 @@ def find_matrix(sources: Sequence[RowSource], names: NodeNames, notes: Notes) ->
     return find_table(sources, is_header, notes, _check_matrix_limit)
 
 
+def has_row_names(table: Table) -> bool:
+    """Returns whether the table has rows that each start with another cell, as those of a labelled matrix do."""
+    return len({row.cells[0] for row in table.rows}) == len(table.rows) > 1
+
+
 def read_matrix(table: Table, names: NodeNames, context: ImportContext) -> Matrices:
     """Returns the demands in a table with a row for each source and a column for each target."""
     first_target_column = next(column for column, cell in enumerate(table.header) if column > 0 and cell)

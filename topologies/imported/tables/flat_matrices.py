@@ -22,22 +22,23 @@ def find_numbers_only(sources: Sequence[RowSource]) -> RowSource | None:
     for source in sources:
         with suppress(InputError):  # the text is not CSV with this separator
             for row in islice(_rows(source), 1):
-                if len(row.cells) > 1 and all(map(_is_number, row.cells)):
+                # The header of a matrix whose nodes are numbered starts with an empty cell.
+                if len(row.cells) > 1 and row.cells[0] and all(map(_is_number, row.cells)):
                     widths[source] = len(row.cells)
     return max(widths, key=widths.__getitem__, default=None)
 
 
 def _is_number(cell: str) -> bool:
     try:
-        float(cell.replace(",", "."))
+        float(re.sub(r"[.,'’\s]", "", cell))
     except ValueError:
-        return is_missing(cell) and bool(cell)
+        return is_missing(cell)
     return True
 
 
 def _rows(source: RowSource) -> Iterator[Row]:
     for line, cells in source.rows():
-        if not cells[0].startswith(("#", "%")):
+        if not cells[0].startswith(("#", "%", "sep=")):
             yield Row(line, cells if cells[-1] else cells[:-1])
 
 
@@ -85,6 +86,7 @@ def read_flat_matrices(source: RowSource, nodes: Sequence[str], context: ImportC
         try:
             for (origin, target), cell in zip(pairs, row.cells, strict=True):
                 if is_missing(cell):
+                    context.notes.assume("no traffic where a matrix has no value")
                     continue
                 number, own_unit = number_and_unit(numbers.plain(cell))
                 if number:

@@ -69,6 +69,8 @@ def _sample(source: RowSource) -> list[Row]:
 def _fits(row: Row) -> bool:
     if any(not name or _NO_NAME.search(name) for name in row.cells[:2]):
         return False
+    if any((match := _QUANTITY.fullmatch(name)) and match[1].endswith(("bps", "/s", "ms")) for name in row.cells[:2]):
+        return False
     return all(is_missing(cell) or _QUANTITY.fullmatch(cell) for cell in row.cells[2:])
 
 

@@ -35,7 +35,7 @@ _COMPACT_DATE = re.compile(
 )
 # A date whose fields could be in several orders, as in 01/02/2024.
 _SHORT_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?![\d:]),?")
-_DATE_MARKS = re.compile(r"[:/]|\d-\d{1,2}-\d|\.\d{1,2}\.|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_DATE_MARKS = re.compile(r"\d[:/]\d|\d-\d{1,2}-\d|\.\d{1,2}\.|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _ORDER_NAMES = {"dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy", "ymd": "yy/mm/dd"}
 
 
