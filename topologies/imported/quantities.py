@@ -10,9 +10,6 @@ from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.units import MAX_QUANTITY, Rate, Time, split_quantity
 
 _MISSING = frozenset(("", "-", "–", "n/a", "#n/a", "na", "null", "none", "nan", "-nan", "+nan"))
-_PLAIN_QUANTITY = re.compile(
-    r"(\d{1,30}(?:\.\d{0,30})?(?:[eE][-+]?\d{1,3})?) ?((?![eE])[^\W\d_][\w/]{0,20}|)", re.ASCII
-)
 
 _PREFIX_LETTERS = {"kilo": "k", "mega": "M", "giga": "G", "tera": "T", "milli": "m", "micro": "u", "nano": "n"}
 _KILOMETRES = {
@@ -33,9 +30,6 @@ def is_missing(value: object) -> bool:
 
 def number_and_unit(value: object) -> tuple[Decimal, str]:
     """Returns a value's number, and its unit, which may be empty. Raises InputError if it has no number from 0."""
-    # Nearly every value is plain, and this reads a long trace three times as fast as the general way.
-    if isinstance(value, str) and (match := _PLAIN_QUANTITY.fullmatch(value)):
-        return Decimal(match[1]), match[2]
     return split_quantity(value, "2.5")
 
 

@@ -11,7 +11,7 @@ from netloop.topologies.imported.matrices import Matrices, matrices_by_time
 from netloop.topologies.imported.node_names import NodeNames
 from netloop.topologies.imported.quantities import RATE, is_missing
 from netloop.topologies.imported.raw_network import RawDemand
-from netloop.topologies.imported.tables.rate_cells import RATE_HEADINGS, RateColumn, read_rate
+from netloop.topologies.imported.tables.rate_cells import RATE_HEADINGS, RateColumn, rates_bps
 from netloop.topologies.imported.tables.rows import RowSource
 from netloop.topologies.imported.tables.table import (
     END_COLUMNS,
@@ -41,16 +41,16 @@ def read_demand_list(table: Table, names: NodeNames, context: ImportContext) -> 
     columns = table.columns(_LIST_COLUMNS)
     when = time_columns(table)
     numbers = table.numbers([columns["rate"], *when], context.notes)
-    rates = RateColumn(table, columns["rate"], numbers, context)
+    rates = RateColumn(table, columns["rate"])
     times_s = read_times_s(table, when, numbers, context.notes) if when else [0.0] * len(table.rows)
     nodes_by_cells: dict[Ends, Ends] = {}  # a series names each pair many times
     demands = []
-    for row, at_s in zip(table.rows, times_s, strict=True):
+    for row, rate_bps, at_s in zip(table.rows, rates.read_bps(numbers, context).tolist(), times_s, strict=True):
         cells = row.cells[columns["from"]], row.cells[columns["to"]]
         if cells not in nodes_by_cells:
             source, target = (names.by_name(end, f"line {row.line}") for end in table.ends(row, columns))
             nodes_by_cells[cells] = source, target
-        demands.append(RawDemand(*nodes_by_cells[cells], rates.read(row)[0], at_s))
+        demands.append(RawDemand(*nodes_by_cells[cells], rate_bps, at_s))
     if unused := table.unused_headings([*columns.values(), *rates.columns, *when]):
         if len({(demand.source, demand.target, demand.at_s) for demand in demands}) < len(demands):
             fix = 'If it is the time, name it "time". If the rows are to be summed, remove it.'
@@ -82,19 +82,20 @@ def read_matrix(table: Table, names: NodeNames, context: ImportContext) -> Matri
     target_columns = [column for column, cell in enumerate(table.header) if column > source_column and cell]
     unit = _matrix_unit(table.header[source_column], table.titles, context)
     numbers = table.numbers(target_columns, context.notes)
-    demands = []
-    for row in table.rows:
-        source = names.by_name(row.cells[source_column], f"line {row.line}")
-        for column in target_columns:
-            if is_missing(row.cells[column]):
-                continue
-            try:
-                rate_bps = RATE.convert(*read_rate(row.cells[column], unit, numbers, context), context.packet_bits)
-            except InputError as error:
-                raise InputError(error.problem, table.place(row, column)) from None
-            if rate_bps:
-                demands.append(RawDemand(source, names.by_name(table.header[column], "the header"), rate_bps))
+    sources = {row.line: names.by_name(row.cells[source_column], f"line {row.line}") for row in table.rows}
+    filled = [(row, column) for row in table.rows for column in target_columns if not _is_empty(row.cells[column])]
+    cells = [row.cells[column] for row, column in filled]
+    rates = rates_bps(cells, unit, numbers, context, lambda index: table.place(*filled[index]))
+    demands = [
+        RawDemand(sources[row.line], names.by_name(table.header[column], "the header"), rate_bps)
+        for (row, column), rate_bps in zip(filled, rates.tolist(), strict=True)
+        if rate_bps
+    ]
     return matrices_by_time(demands, context.notes)
+
+
+def _is_empty(cell: str) -> bool:
+    return cell in ("0", "0.0") or is_missing(cell)
 
 
 def _matrix_unit(corner_cell: str, titles: list[str], context: ImportContext) -> str:

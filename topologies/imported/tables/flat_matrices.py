@@ -3,14 +3,18 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice, permutations, product
+
+import numpy as np
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, counted
 from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
 from netloop.topologies.imported.matrices import Matrix
-from netloop.topologies.imported.quantities import RATE, is_missing, number_and_unit
+from netloop.topologies.imported.quantities import is_missing
 from netloop.topologies.imported.tables.cell_numbers import CellNumbers
+from netloop.topologies.imported.tables.rate_cells import rates_bps
 from netloop.topologies.imported.tables.rows import Row, RowSource
 
 _NODES_SHOWN = 5
@@ -40,6 +44,10 @@ def _rows(source: RowSource) -> Iterator[Row]:
     for line, cells in source.rows():
         if not cells[0].startswith(("#", "%", "sep=")):
             yield Row(line, cells if cells[-1] else cells[:-1])
+
+
+def _place(line: int, index: int) -> str:
+    return f"line {line}, number {index + 1}"
 
 
 def fits(source: RowSource, node_count: int) -> bool:
@@ -83,17 +91,12 @@ def read_flat_matrices(source: RowSource, nodes: Sequence[str], context: ImportC
             pairs = product(nodes, nodes) if width == count**2 else permutations(nodes, 2)
         if width != count or index % count == 0:
             matrices.append({})
-        try:
-            for (origin, target), cell in zip(pairs, row.cells, strict=True):
-                if is_missing(cell):
-                    context.notes.assume("no traffic where a matrix has no value")
-                    continue
-                number, own_unit = number_and_unit(numbers.plain(cell))
-                if number:
-                    matrices[-1][origin, target] = RATE.convert(number, own_unit or unit, context.packet_bits)
-                    limits.DEMANDS.check(len(matrices[-1]))
-        except InputError as error:
-            raise InputError(error.problem, f"line {row.line}") from None
+        cells = ["0" if is_missing(cell) else cell for cell in row.cells]
+        if cells != row.cells:
+            context.notes.assume("no traffic where a matrix has no value")
+        rates = rates_bps(cells, unit, numbers, context, partial(_place, row.line))
+        limits.DEMANDS.check(len(matrices[-1]) + int(np.count_nonzero(rates)))
+        matrices[-1] |= {(ends[0], ends[1]): rate for ends, rate in zip(pairs, rates.tolist(), strict=True) if rate}
     order = ", ".join(nodes[:_NODES_SHOWN]) + (", …" if count > _NODES_SHOWN else "")
     context.notes.assume(f"a row of each matrix for each source, with the nodes in the order {order}")
     return matrices

@@ -7,12 +7,14 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
 
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.headings import Heading, parse_heading
-from netloop.topologies.imported.quantities import TIME, is_missing, number_and_unit
+from netloop.topologies.imported.quantities import TIME, is_missing
 from netloop.topologies.imported.tables.cell_numbers import CellNumbers
 from netloop.topologies.imported.tables.table import Table, matching_columns
 from netloop.topologies.notes import Notes
@@ -78,9 +80,6 @@ class _TimeColumn:
     notes: Notes
 
     def read_s(self) -> list[float]:
-        missing = next(filter(is_missing, self.cells), None)
-        if missing is not None:
-            raise InputError("the time is missing. Add it.", self.place_of(missing))
         if _CLOCK.fullmatch(self.cells[0]):
             return _from_earliest(self._clock_times_s())
         if not TIME.knows(self.heading.unit) and all(map(_COMPACT_DATE.fullmatch, self.cells)):
@@ -94,6 +93,8 @@ class _TimeColumn:
         return self._amounts_s()
 
     def _unclear(self, cell: str) -> InputError:
+        if is_missing(cell):
+            return InputError("the time is missing. Add it.", self.place_of(cell))
         fix = "Write all times in one form, such as 90s, 14:05 or 2004-03-01 14:05."
         return InputError(f"{quoted(cell)} is no clear time. {fix}", self.place_of(cell))
 
@@ -179,10 +180,7 @@ class _TimeColumn:
             return pd.to_datetime(pd.Index(texts), format=form, utc=True, errors="coerce")
 
         for cell, date in zip(self.cells, dates, strict=True):
-            # pandas would also take "now", a lone time of day, or a date in an order of its own choice.
-            if len(date) > 60 or not _DATE_MARKS.search(date) or _CLOCK.fullmatch(date) or _SHORT_DATE.match(date):
-                raise self._unclear(cell)
-            if not re.search(r"\d{4}|[a-z]{3}", date, re.IGNORECASE):
+            if not _is_date(date):
                 raise self._unclear(cell)
         with warnings.catch_warnings(action="ignore"):
             # "mixed" reads the most forms, but takes a hundred times as long as one fixed form.
@@ -194,62 +192,70 @@ class _TimeColumn:
         raise self._unclear(self.cells[int(moments.isna().argmax())])
 
     def _amounts_s(self) -> list[float]:
-        amounts = []
-        try:
-            for cell in self.cells:
-                amounts.append(number_and_unit(self.numbers.plain(cell)))
-        except InputError as error:
-            raise InputError(error.problem, self.place_of(cell)) from None
-        bare_unit = self._unit_of_bare([number for number, unit in amounts if not unit])
-        times_s = []
-        try:
-            for cell, (number, unit) in zip(self.cells, amounts, strict=True):  # noqa: B007  (the error names the cell)
-                times_s.append(number * TIME.size_of(unit or bare_unit, 1.0))
-        except InputError as error:
-            raise InputError(error.problem, self.place_of(cell)) from None
-        start_s = min(times_s)
-        if start_s < _MIN_UNIX_TIME_S:
-            start_s = Decimal(0)
-        elif bare_unit == "d":  # a spreadsheet prints a date's fraction to a few microseconds
-            return [round(float(time_s - start_s), 2) for time_s in times_s]
-        if max(times_s) - start_s > _MIN_UNIX_TIME_S * 10:
-            latest = self.cells[times_s.index(max(times_s))]
+        numbers, units = self.numbers.column(self.cells, "time", lambda index: self.place_of(self.cells[index]))
+        bare_unit = self._unit_of_bare(numbers[np.array([not unit for unit in units])])
+        sizes_s = {}
+        for unit in dict.fromkeys(units):
+            try:
+                sizes_s[unit] = float(TIME.size_of(unit or bare_unit, 1.0))
+            except InputError as error:
+                raise InputError(error.problem, self.place_of(self.cells[units.index(unit)])) from None
+        times_s = np.minimum(numbers, 1e30) * np.array([sizes_s[unit] for unit in units])
+        decimals = 9  # further digits come only from binary fractions, or from a spreadsheet's
+        if times_s.min() >= _MIN_UNIX_TIME_S:
+            times_s -= times_s.min()
+            decimals = 2 if bare_unit == "d" else 6
+        if times_s.max() > 30 * 365 * _DAY_S:
+            latest = self.cells[int(times_s.argmax())]
             raise InputError(f"{quoted(latest)} is over 30 years after the start. Correct it.", self.place_of(latest))
-        return [float(time_s - start_s) for time_s in times_s]
+        rounded_s: list[float] = times_s.round(decimals).tolist()
+        return rounded_s
 
-    def _unit_of_bare(self, numbers: list[Decimal]) -> str:
+    def _unit_of_bare(self, numbers: NDArray[np.float64]) -> str:
         """Returns the unit of the numbers that have none: the one in the heading, or else what their size shows."""
         name, unit = self.heading
         unit = re.sub(r"(?i)\b(unix|epoch|posix|utc|gmt|time|since|start)\b|,", "", unit).strip()
-        if unit or not numbers:
+        if unit or not len(numbers):
             return unit
         if name.removesuffix("s") in ("hour", "minute", "second"):
             return name
-        least, most = min(numbers), max(numbers)
+        least, most = numbers.min(), numbers.max()
         for unix_unit, least_number in _UNIX_UNITS:
             if least >= least_number:
-                self.notes.assume(f"Unix time in {unix_unit} for times such as {least}")
+                self.notes.assume(f"Unix time in {unix_unit} for times such as {self.cells[0]}")
                 return unix_unit
         if _SERIAL_DATES[0] <= least <= most <= _SERIAL_DATES[1] and 0 < most - least <= _MAX_SERIAL_SPAN:
             return self._seconds_or_serial_dates(numbers)
         self.notes.assume("seconds for the times that have no unit")
         return "s"
 
-    def _seconds_or_serial_dates(self, numbers: list[Decimal]) -> str:
+    def _seconds_or_serial_dates(self, numbers: NDArray[np.float64]) -> str:
         """Returns "d" for a spreadsheet's dates, whose long fractions come to whole seconds, and "s" for seconds."""
-        has_long_fraction = any(number != round(number, 6) for number in numbers)
-        on_whole_seconds = all(abs(number * _DAY_S - round(number * _DAY_S)) < 0.01 for number in numbers)
+        has_long_fraction = (abs(numbers - numbers.round(6)) > 1e-9).any()
+        on_whole_seconds = (abs(numbers * _DAY_S - (numbers * _DAY_S).round()) < 0.01).all()
         if self.heading.name.startswith("date") or (has_long_fraction and on_whole_seconds):
-            self.notes.assume(f"that times such as {numbers[0]} are a spreadsheet's dates, in days")
+            self.notes.assume(f"that times such as {self.cells[0]} are a spreadsheet's dates, in days")
             return "d"
-        if all(number == int(number) for number in numbers) and max(numbers) - min(numbers) >= 10 * len(numbers):
+        if (numbers == numbers.round()).all() and np.ptp(numbers) >= 10 * len(numbers):
             self.notes.assume("seconds for the times that have no unit")
             return "s"
         raise InputError(
-            f"times such as {numbers[0]} could be seconds, or a spreadsheet's dates. "
+            f"times such as {self.cells[0]} could be seconds, or a spreadsheet's dates. "
             "Head the column time (s) for seconds, or time (d) for dates.",
             self.place_of(self.cells[0]),
         )
+
+
+def _is_date(text: str) -> bool:
+    """Returns False for what pandas would wrongly take: "now", a lone time of day, or a date in an unclear order."""
+    if len(text) > 60:
+        return False
+    if text[4:5] == "-":
+        return True
+    has_year_or_month = re.search(r"\d{4}|[a-z]{3}", text, re.IGNORECASE)
+    return bool(
+        has_year_or_month and _DATE_MARKS.search(text) and not _CLOCK.match(text) and not _SHORT_DATE.match(text)
+    )
 
 
 def _spelt_out(compact_date: str) -> str:

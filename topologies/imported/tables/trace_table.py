@@ -6,7 +6,6 @@ import numpy as np
 
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.context import ImportContext
-from netloop.topologies.imported.quantities import RATE
 from netloop.topologies.imported.rate_trace import RateTrace
 from netloop.topologies.imported.tables.rate_cells import RATE_HEADINGS, RateColumn
 from netloop.topologies.imported.tables.rows import RowSource
@@ -27,19 +26,20 @@ def read_trace(sources: Sequence[RowSource], notes: Notes) -> RateTrace:
     rate_column = (table.columns({"rate": RATE_HEADINGS}) or table.columns({"rate": _OTHER_RATE_HEADINGS}))["rate"]
     when = time_columns(table)
     numbers = table.numbers([rate_column, *when], notes)
-    # With packets of one bit, a rate in packets a second keeps its number.
-    column = RateColumn(table, rate_column, numbers, ImportContext(notes, packet_bits=1.0))
+    column = RateColumn(table, rate_column)
     if unused := table.unused_headings([*column.columns, *when]):
         notes.assume_minor(f"no use for the columns {quoted(unused)}")
 
     times_s = np.array(read_times_s(table, when, numbers, notes))
-    rates, units = zip(*map(column.read, table.rows), strict=True)
-    packet_units = {unit for unit in set(units) if RATE.size_of(unit, 1.0) != RATE.size_of(unit, 2.0)}
-    in_packets = np.array([unit in packet_units for unit in units])
+    # With packets of one bit, a rate in packets a second keeps its number. Only such a rate changes with their size.
+    rates = column.read_bps(numbers, ImportContext(notes, packet_bits=1.0))
+    in_packets = np.zeros(len(rates), dtype=bool)
+    if column.may_count_packets():
+        in_packets = column.read_bps(numbers, ImportContext(notes, packet_bits=0.5)) != rates
     order = np.argsort(times_s, kind="stable")
     repeats = order[1:][np.diff(times_s[order]) == 0]
     if len(repeats):
         raise InputError(
             "a trace needs one rate for each time. Correct this row.", f"line {table.rows[repeats[0]].line}"
         )
-    return RateTrace(times_s[order], np.array(rates)[order], in_packets[order])
+    return RateTrace(times_s[order], rates[order], in_packets[order])
