@@ -74,7 +74,7 @@ class RoutingProtocol(Protocol):
     def measurements(self, node: Node, flow: Flow) -> AsyncIterator[Mapping[int, Measurement]]:
         """Yields, about once a period, the newest measurement of each link on the flow's paths, by link number.
 
-        Use it in `source`, with `async for`. It reads `node.inbox`, and discards any other message there.
+        Use it in `source`, with `async for`. It takes its reports out of `node.inbox`, and leaves all other messages.
 
         If a link's report is lost or late, its previous measurement is repeated, and a link that has never been
         reported looks idle. While no report arrives at all, nothing is yielded. For a flow with a single path, the

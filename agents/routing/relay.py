@@ -7,7 +7,7 @@ from typing import Self
 
 from netloop.agents.routing.measurement import LinksBySource, LossyMeasurement, Measurement
 from netloop.emulator.bus.messages import Address, Message
-from netloop.emulator.control.inbox import Delivery
+from netloop.emulator.control.inbox import Delivery, DivertedMessages
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 
@@ -60,6 +60,7 @@ async def measurement_rounds(node: Node, flow: Flow, period_s: float) -> AsyncIt
     """
     if len(flow.paths) <= 1:
         return
+    reports = DivertedMessages.of(node.inbox, Measured)
     newest = {link: _idle(link, period_s) for path in flow.links for link in path}
     last_sent_s: dict[Address, float] = {}  # by monitor, to ignore a report that a later one has overtaken
     while True:
@@ -67,7 +68,7 @@ async def measurement_rounds(node: Node, flow: Flow, period_s: float) -> AsyncIt
         with suppress(TimeoutError):
             async with asyncio.timeout(None) as timeout:
                 while awaited:
-                    report, monitor, _ = await node.inbox.get()
+                    report, monitor, _ = await reports.get()
                     if not (isinstance(report, Measured) and report.sent_s >= last_sent_s.get(monitor, 0.0)):
                         continue
                     last_sent_s[monitor] = report.sent_s
