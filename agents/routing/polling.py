@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
-from netloop.agents.routing.measurement import SILENT_PERIODS, Measurement, Reporter
+from netloop.agents.routing.loss_estimate import LossMeter
+from netloop.agents.routing.measurement import SILENT_PERIODS, LossyMeasurement, Measurement, Reporter
 from netloop.emulator.bus.messages import Address, Message
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.links.interface import Counters
@@ -37,13 +38,14 @@ class Poll(Message, frozen=True):
     sent_s: float
 
 
-class Readings(Message, frozen=True):
+class Readings(Message, frozen=True, omit_defaults=True):
     """The counters of an owner's links at one moment."""
 
     poll_sent_s: float  # copied from the poll, so it is on the monitor's clock
     read_s: float  # on the owner's clock
     links: tuple[int, ...]
     counters: tuple[Counters, ...]  # in the order of `links`
+    losses: tuple[tuple[int, float], ...] = ()  # each link's random drops and its estimated loss, if any has had one
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,11 @@ class LinkOwner:
         numbers = tuple(port.number for port in ports)
         timeout_s = SILENT_PERIODS * self.period_s
         polled_s = node.now
+        loss_meter = LossMeter(ports)
 
         def send_readings(poll_sent_s: float, to: Address) -> None:
-            node.send(Readings(poll_sent_s, node.now, numbers, tuple(map(Port.counters, ports))), to)
+            counters = tuple(map(Port.counters, ports))
+            node.send(Readings(poll_sent_s, node.now, numbers, counters, loss_meter.read(counters)), to)
 
         async def fail_over() -> None:
             while True:
@@ -205,7 +209,7 @@ class Standby:
 
 def _measurements_between(old: Readings, new: Readings) -> list[Measurement]:
     span_s = new.read_s - old.read_s
-    measurements = []
+    measurements: list[Measurement] = []
     for index, after in enumerate(new.counters):
         before = old.counters[index]
         offered = after.offered - before.offered
@@ -214,5 +218,10 @@ def _measurements_between(old: Readings, new: Readings) -> list[Measurement]:
         if offered >= dropped >= 0 and servable > 0:  # false if the owner's process has restarted, and counts from 0
             link = new.links[index]
             fields = link, span_s, offered / span_s, dropped / span_s, servable / span_s, after.up, after.buffer
-            measurements.append(_new_measurement(fields))
+            measured = _new_measurement(fields)
+            if new.losses:
+                lost, loss = new.losses[index]
+                lost -= old.losses[index][0] if old.losses else 0
+                measured = LossyMeasurement.of(measured, lost / span_s, loss)
+            measurements.append(measured)
     return measurements

@@ -92,11 +92,15 @@ class RoutingProtocol(Protocol):
         """Returns the first derivatives and the second derivatives of these links' costs, at their measured loads.
 
         Both lists are in the order of `measured`, and are with respect to offered traffic in packets a second. They
-        come from a model and not from measured drops: the paper's cost takes each link to be an M/M/1/K queue.
+        come from a model and not from measured drops: the paper's cost takes each link to be an M/M/1/K queue, behind
+        the measurement's `random_loss`.
         """
         _, _, offered_pps, _, capacity_pps, up, buffer = np.array(measured, float).T
         cross_pps = np.zeros(len(measured))  # the measured traffic already includes it
-        first, second = LinkCosts(capacity_pps, buffer, up > 0, cross_pps, self.cost_function).derivatives(offered_pps)
+        losses = [link.random_loss for link in measured]
+        random_loss = np.array(losses) if any(losses) else None
+        costs = LinkCosts(capacity_pps, buffer, up > 0, cross_pps, self.cost_function, random_loss=random_loss)
+        first, second = costs.derivatives(offered_pps)
         return first.tolist(), second.tolist()
 
     def overlay(self, network: Network) -> Iterable[Agent]:

@@ -75,9 +75,28 @@ def test_a_clean_path_that_is_not_listed_is_found_among_all_paths(read, diamond)
     assert metrics["cost_all_paths_error"] < 1e-3
 
 
+@pytest.mark.parametrize("model", ["flow", "packet"])
+@pytest.mark.parametrize("protocol", ["link-slopes", "gradient"])
+def test_a_protocol_moves_to_the_path_that_loses_less(virtual, diamond, protocol, model):
+    settings = lossy((0.04, 0, 0, 0.01), 3000) | {"protocol.name": protocol, "traffic.model": model, "duration": 100}
+    metrics = virtual(diamond, settings | {"warmup": 50}).summary.metrics
+    assert metrics["cost_optimum"] == pytest.approx(path_cost(3000, (0, 0.01)))
+    assert metrics["gap"] < 0.02
+    assert metrics["loss_ratio"] == pytest.approx(0.01, rel=0.11)  # four standard deviations of 1,500 drops
+
+
 def test_spsa_leaves_a_lossy_path_by_its_summed_costs(virtual, diamond):
     spsa = {"protocol.feedback": "total", "protocol.gains": "auto", "duration": 400, "warmup": 300}
     assert virtual(diamond, lossy((0.04, 0, 0, 0), 3000) | spsa).summary.metrics["loss_ratio"] < 0.04 / 10
+
+
+@pytest.mark.parametrize("protocol", ["link-slopes", "gradient"])
+def test_a_protocol_returns_to_a_link_whose_loss_has_ended(virtual, diamond, protocol):
+    event = {"kind": "link", "at": 40, "for": 40, "link": ["a", "b"], "loss": 0.05}
+    settings = {"protocol.name": protocol, "demands.0.rate": "3000pps", "duration": 500, "events": [event]}
+    _, during, after = virtual(diamond, settings).summary.details["stretches"]
+    assert (during["cost_optimum"], after["cost_optimum"]) == pytest.approx((2 * 0.6**2, 4 * 0.3**2))
+    assert max(during["gap"], after["gap"]) < 0.02
 
 
 def test_staying_on_a_lossy_path_has_a_large_gap(virtual, diamond):
