@@ -4,6 +4,7 @@
 """
 
 import copy
+import glob
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from netloop.topologies.notes import Notes
 from netloop.topologies.scenario import ProtocolOptions, Scenario
 from netloop.topologies.scenario_parser import drop_replaced_protocols_options, parse_scenario
 from netloop.topologies.scenario_source import OpenedSource, is_graph, open_source
-from netloop.topologies.settings import apply_setting, split_key
+from netloop.topologies.settings import apply_setting, setting_value, split_key
 from netloop.topologies.stored_scenario import check_storable, check_stored_size
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.toml_writer import to_toml
@@ -72,17 +73,24 @@ class _References:
         if self.loaded_protocol and name == self.loaded_protocol.name:
             return type(self.loaded_protocol)
         file_name = name.rpartition(":")[0] or name  # the name may be `file.py:Class`
-        if name == self.settings.get("protocol.name") and os.path.exists(file_name):
-            return self.find_protocol(name, Path())
+        if name in (self.settings.get("protocol.name"), setting_value(dict(self.settings), "protocol.name")):
+            return self.find_protocol(name, self._folder_for_setting(file_name))
         return self.find_protocol(name, self.folder)
 
     def locate_file(self, key: str, name: str) -> Path:
         if not os.path.exists(self.folder / name):
             name = name.replace("\\", "/")  # it may have been written on Windows
-        path = Path(os.path.expanduser(name))
-        if key in self.settings and ("*" in name or os.path.exists(path)):
-            return path
-        return self.folder / path
+        name = os.path.expanduser(name)
+        if any(_one_contains_other(key, setting) for setting in self.settings):
+            return self._folder_for_setting(name) / name
+        return self.folder / name
+
+    def _folder_for_setting(self, name: str) -> Path:
+        """Returns the working folder, unless only the document's folder has the file. The name may be a pattern."""
+        for folder in (Path(), self.folder):
+            if os.path.exists(folder / name) or ("*" in name and glob.glob(name, root_dir=folder)):
+                return folder
+        return Path()
 
 
 def read_scenario(
@@ -124,7 +132,7 @@ def _build(document: Document, settings: Mapping[str, object], references: _Refe
     """Takes a document through every step of reading, and changes it on the way."""
     notes = Notes(drop_replaced_protocols_options(document, settings, references.protocol_class))
     for key, value in settings.items():
-        apply_setting(document, key, value)
+        apply_setting(document, key, copy.deepcopy(value))  # later steps change tables and lists in place
     load_traces(document, references.locate_file, notes)
 
     scenario = parse_scenario(document, references.protocol_class)
