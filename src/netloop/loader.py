@@ -5,9 +5,10 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
-from netloop.agents import registry
+from netloop.agents import registry, user_file
 from netloop.agents.routing.starting_split import with_starting_splits
 from netloop.topologies.reader import LoadedScenario, Source, read_scenario
 
@@ -16,8 +17,13 @@ def load_scenario(source: Source, settings: Mapping[str, object] | None = None) 
     """Returns the checked scenario, with the assumptions and warnings that came up while it was read.
 
     `settings` replace the source's values by dotted key. Raises InputError if the scenario is not valid.
+
+    A run folder may be somebody else's, so its Python files are named before they are loaded. A command does that for
+    every source.
     """
-    loaded = read_scenario(source, settings or {}, registry.find_protocol)
+    is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(os.path.expanduser(source))
+    with user_file.before_loading(user_file.announce) if is_folder else nullcontext():
+        loaded = read_scenario(source, settings or {}, registry.find_protocol)
     return with_starting_splits(loaded, changed=bool(settings))
 
 
