@@ -45,16 +45,14 @@ def test_a_comparison_separates_the_hosts_effect_from_the_networks(cli, virtual,
     assert json.loads(cli("timeline", real_summary["out"], "--at=1", "--for=2", "--json").stdout)["messages"] >= 12
 
 
-def test_finished_runs_are_compared_without_their_records_and_to_the_same_page(virtual, diamond):
+def test_finished_runs_are_compared_without_scoring_their_records_and_to_the_same_page(virtual, diamond, monkeypatch):
     events = [{"at": 20, "for": 5, "kind": "link", "link": ["a", node], "up": False} for node in "bc"]  # gives NaN
     settings = {"protocol.period": "1s", "events": events}
     runs = [virtual(diamond, settings | {"protocol.name": name}, report=True) for name in ("spsa", "erica")]
     folders = [run.stored_run.folder for run in runs]
-    records = [folder.records.read_bytes() for folder in folders]
+    with monkeypatch.context() as patched:
+        patched.delattr("netloop.analysis.stored_run.read_records")
+        from_overviews = compared(runs).html()
     for folder in folders:
-        folder.records.write_bytes(b"not a database")
-    from_overviews = compared(runs).html()
-    for folder, content in zip(folders, records, strict=True):
-        folder.records.write_bytes(content)
         folder.overview.unlink()
     assert compared(runs).html() == from_overviews
