@@ -31,6 +31,7 @@ from netloop.analysis.claim import is_same_file
 from netloop.analysis.damage import check_structure, check_whole_pages, damaged, has_table
 from netloop.analysis.manifest import Manifest
 from netloop.analysis.summary import RunStatus
+from netloop.emulator.bus.codec import encode_numpy
 from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import Chunk, Records
 from netloop.emulator.series import Blocks, records_from_blocks, subjects_json
@@ -73,9 +74,9 @@ class _Checksum:
 class RecordWriter:
     """Creates `run.sqlite` and appends to it. As a context manager, it closes and checkpoints the file at the end."""
 
-    def __init__(self, file: Path, manifest: Manifest | None = None) -> None:
+    def __init__(self, file: Path, manifest: Manifest) -> None:
         self._file = file
-        self._manifest_json = msgspec.json.encode(manifest).decode()
+        self._manifest_json = msgspec.json.encode(manifest, enc_hook=encode_numpy).decode()
         self._checksum = _Checksum()
         self._series_ids: dict[tuple[str, tuple[str, ...]], int] = {}  # by metric and subjects
         self._failed = False
@@ -206,8 +207,7 @@ def read_manifest(file: Path) -> Manifest | None:
         if not has_table(database, "manifest"):
             return None
         (manifest_json,) = database.execute("SELECT json FROM manifest").fetchone()
-        manifest: Manifest | None = msgspec.json.decode(manifest_json, type=Manifest | None)
-        return manifest
+        return msgspec.json.decode(manifest_json, type=Manifest)
 
 
 def read_run_status(file: Path) -> RunStatus:

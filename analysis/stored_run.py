@@ -1,6 +1,6 @@
 """Reads a run back from its folder, evaluates it, and gives its summary."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -58,8 +58,8 @@ class StoredRun(EvaluatedRun):
             evaluator, run.end_s, run.records, run.evaluation, run.scorecard, run.own_evaluation, folder, manifest
         )
 
-    def make_summary(self, run_status: RunStatus, wall_s: float, assumed: Sequence[str] = ()) -> Summary:
-        """Builds the summary from this evaluation, the run's final status, its wall time and what it assumed."""
+    def make_summary(self, run_status: RunStatus, wall_s: float) -> Summary:
+        """Builds the summary from this evaluation, the run's manifest, its final status and its wall time."""
         warnings = (*self.manifest.warnings, *deployment_warnings(run_status), *self.evaluation.caveats)
         return Summary(
             **msgspec.structs.asdict(msgspec.structs.replace(run_status, warnings=warnings)),
@@ -71,7 +71,7 @@ class StoredRun(EvaluatedRun):
             status=self._ending(run_status),
             duration_s=self.end_s,
             wall_s=round(wall_s, 3),
-            assumed=tuple(assumed) or self.manifest.assumed,
+            assumed=self.manifest.assumed,
             metrics=self.evaluation.metrics,
             details=self.evaluation.details,
         )

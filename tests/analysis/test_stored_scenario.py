@@ -17,11 +17,12 @@ from netloop.dashboard.feed import Feed
 CODE = """\
 import asyncio
 import netloop
+import numpy
 from netloop.agents.rate.erica.protocol import Erica
 
 
 class Even(netloop.RoutingProtocol):
-    share: float = 0.45
+    share: float = numpy.sqrt(0.2)
 
     async def source(self, node, flow):
         async for links in self.measurements(node, flow):
