@@ -12,6 +12,8 @@ from netloop.topologies.network import Link
 
 NO_QUEUES = 'only packet links have queues. Set traffic.model = "packet"'
 
+MAX_HELD_PACKETS = 10_000_000  # queued or in flight on the packet links of one process
+
 
 class Counters(NamedTuple):
     """A link's packet counts since the run began, as a router keeps them.

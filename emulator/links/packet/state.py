@@ -1,4 +1,4 @@
-"""Builds the arrays of the packet kernel, and grows them as streams are added and rings fill.
+"""Builds the arrays of the packet kernel, and grows them as streams are added.
 
 kernel.py describes the arrays, and says what a stream, a hop, an input and a ring are.
 """
@@ -12,11 +12,17 @@ from numpy.typing import NDArray
 
 from netloop.emulator.links.interface import GapDistribution
 from netloop.emulator.links.packet import kernel as k
+from netloop.emulator.links.packet.pool import (
+    INITIAL_RING_SIZE,
+    TooManyPacketsError,
+    check_held_packets,
+    enlarged,
+    occupied_slots,
+    slots_between,
+)
 from netloop.emulator.rng import numpy_generator
-from netloop.topologies.network import Link, Network
+from netloop.topologies.network import Link, Network, label
 
-_INITIAL_RING_SIZE = 64
-_RING_GROWTH = 4  # a full ring becomes this many times as large
 _GAP_TABLE_SIZE = 256
 _SINK = -2  # stands for the destination, in place of the link that a ring leads to
 
@@ -119,7 +125,7 @@ class Queues:
                 continue
             is_queue = to_link == number
             start_s = since_s if is_queue else since_s + delay_s  # other rings hold times of arrival at the far end
-            slots = _occupied_slots(state, ring)
+            slots = occupied_slots(state, ring)
             slots = slots[state.times[slots] > start_s]
             before_s = state.times[slots]
             state.times[slots] = start_s + (before_s - start_s) * factor
@@ -180,12 +186,19 @@ class Queues:
         self.state.inputs[self.rows[source], k.ARRIVALS] = code
 
     def advance(self, to_s: float) -> None:
-        """Advances every link to that time."""
-        self.state = advanced(self.state, to_s)
+        """Advances every link to that time. Raises RunError if the links come to hold too many packets."""
+        try:
+            # The state is stored after each step, so that it is still whole if the next one fails.
+            while (full_ring := k.advance(*self.state, to_s)) != k.NONE:
+                self.state = enlarged(self.state, full_ring)
+            check_held_packets(self.state)
+        except TooManyPacketsError as error:
+            link = next(from_link for (from_link, _), ring in self._rings.items() if ring == error.ring)
+            raise error.at(label(self._network.links[link].ends)) from None
 
     def take(self, ring: int, until_s: float) -> PacketArrays:
         """Removes and returns the packets of an export ring that arrive by `until_s`."""
-        slots = _occupied_slots(self.state, ring)
+        slots = occupied_slots(self.state, ring)
         slots = slots[self.state.times[slots] <= until_s]
         self.state.rings[ring, k.HEAD] += len(slots)
         return PacketArrays(self.state.times[slots], self.state.tags[slots], self.state.stamps[slots])
@@ -196,7 +209,7 @@ class Queues:
         head, tail = self.state.rings[ring, [k.HEAD, k.TAIL]]
         while tail + count - head > self.state.rings[ring, k.MASK]:
             self.state = enlarged(self.state, ring)
-        slots = _slots(self.state, ring, tail, tail + count)
+        slots = slots_between(self.state, ring, tail, tail + count)
         self.state.times[slots], self.state.tags[slots], self.state.stamps[slots] = packets
         self.state.rings[ring, k.TAIL] += count
 
@@ -258,13 +271,13 @@ class Queues:
         state = self.state
         added = len(self._rings) - len(state.rings)
         rings = np.zeros((added, 4), np.int64)
-        rings[:, k.OFFSET] = len(state.times) + _INITIAL_RING_SIZE * np.arange(added)
-        rings[:, k.MASK] = _INITIAL_RING_SIZE - 1
+        rings[:, k.OFFSET] = len(state.times) + INITIAL_RING_SIZE * np.arange(added)
+        rings[:, k.MASK] = INITIAL_RING_SIZE - 1
         self.state = state._replace(
             rings=np.vstack([state.rings, rings]),
-            times=np.append(state.times, np.zeros(added * _INITIAL_RING_SIZE)),
-            tags=np.append(state.tags, np.zeros(added * _INITIAL_RING_SIZE, np.int32)),
-            stamps=np.vstack([state.stamps, np.zeros((added * _INITIAL_RING_SIZE, 2), np.float32)]),
+            times=np.append(state.times, np.zeros(added * INITIAL_RING_SIZE)),
+            tags=np.append(state.tags, np.zeros(added * INITIAL_RING_SIZE, np.int32)),
+            stamps=np.vstack([state.stamps, np.zeros((added * INITIAL_RING_SIZE, 2), np.float32)]),
         )
 
 
@@ -298,22 +311,6 @@ def copied(state: k.State, *, share_accounts: bool = False) -> k.State:
         state.gap_tables,
         state.ready.copy(),
     )
-
-
-def enlarged(state: k.State, ring: int) -> k.State:
-    """Returns the state with one ring made larger. The state that was passed in must not be used again."""
-    old_slots = _occupied_slots(state, ring)
-    offset, size = state.rings[ring, k.OFFSET], state.rings[ring, k.MASK] + 1
-    added = (_RING_GROWTH - 1) * size
-    state.rings[state.rings[:, k.OFFSET] > offset, k.OFFSET] += added
-    state.rings[ring, k.MASK] = size + added - 1
-    padding = np.zeros(added, np.int32)
-    times, tags = np.insert(state.times, offset, padding), np.insert(state.tags, offset, padding)
-    stamps = np.insert(state.stamps, offset, np.zeros((added, 2), np.float32), axis=0)
-    new_slots = _occupied_slots(state, ring)
-    times[new_slots], tags[new_slots] = state.times[old_slots], state.tags[old_slots]
-    stamps[new_slots] = state.stamps[old_slots]
-    return state._replace(times=times, tags=tags, stamps=stamps)
 
 
 def _empty_state(link_count: int) -> k.State:
@@ -350,14 +347,3 @@ def _gap_table(gaps: GapDistribution) -> NDArray[np.float64]:
     cumulative = np.cumsum(bin_chances)
     bin_means = weighted_values / np.maximum(bin_chances, 1e-300)
     return np.array([cumulative / cumulative[-1], bin_means / weighted_values.sum()])
-
-
-def _occupied_slots(state: k.State, ring: int) -> NDArray[np.int64]:
-    """Returns the indices in the pool of a ring's packets, oldest first."""
-    return _slots(state, ring, state.rings[ring, k.HEAD], state.rings[ring, k.TAIL])
-
-
-def _slots(state: k.State, ring: int, start: int, end: int) -> NDArray[np.int64]:
-    """Returns the indices in the pool of a ring's positions from `start` up to `end`."""
-    slots: NDArray[np.int64] = state.rings[ring, k.OFFSET] + (np.arange(start, end) & state.rings[ring, k.MASK])
-    return slots
