@@ -1,10 +1,14 @@
 """The status of a run in progress, which the runtime shares with the other threads of the launcher."""
 
 import threading
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from netloop.emulator.records import Chunk
+from netloop.emulator.records import Chunk, Recorder
+
+_STEP_WALL_S = 0.2
+_MIN_STEP_PERIODS = 1e-6
 
 
 @dataclass
@@ -24,3 +28,41 @@ class Progress:
         for chunk in chunks:
             last_values = chunk.rows[-1, 1:].tolist()  # column 0 is the time
             self.latest.setdefault(chunk.metric, {}).update(zip(chunk.subjects, last_values, strict=True))
+
+
+class ProgressSteps:
+    """Steps a run in virtual time, in pieces of a fraction of a second of wall time, and keeps its progress current.
+
+    One period can take minutes on fast packet links. The size of the steps has no effect on the records.
+    """
+
+    def __init__(self, step_to: Callable[[float], None], recorder: Recorder, progress: Progress, period_s: float):
+        self._step_to = step_to
+        self._recorder = recorder
+        self._progress = progress
+        self._min_step_s = self._step_s = _MIN_STEP_PERIODS * period_s
+        self._max_step_s = 2 * period_s  # so that a whole period is one step, however its times are rounded
+        self._now = 0.0
+        self._stepped_wall_s = self._shown_wall_s = time.monotonic()
+
+    def run_to(self, time_s: float) -> None:
+        """Runs to this time. If that takes long, a request to stop ends it sooner."""
+        while self._now < time_s:
+            self._now = min(self._now + self._step_s, time_s)
+            self._step_to(self._now)
+            wall_s = time.monotonic()
+            took_wall_s, self._stepped_wall_s = wall_s - self._stepped_wall_s, wall_s
+            if took_wall_s > _STEP_WALL_S:
+                self._step_s = max(self._step_s * _STEP_WALL_S / took_wall_s, self._min_step_s)
+            elif self._step_s < self._max_step_s:
+                self._step_s *= 2
+            if wall_s - self._shown_wall_s > _STEP_WALL_S:
+                self._shown_wall_s = wall_s
+                self._show()
+                if self._progress.stop.is_set():
+                    return
+
+    def _show(self) -> None:
+        for metric, values in self._recorder.latest().items():
+            self._progress.latest.setdefault(metric, {}).update(values)
+        self._progress.time_s = self._now

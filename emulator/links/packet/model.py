@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.bus.messages import DataMessage
-from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.clock.loop import Call, EmulatedLoop
 from netloop.emulator.links.interface import Condition, Counters, GapDistribution, as_counters
 from netloop.emulator.links.packet import kernel as k
 from netloop.emulator.links.packet.ledger import Ledger
@@ -30,6 +30,7 @@ _MIN_BATCH_PERIODS = 0.04  # the shortest interval between batches; twice this i
 _MAX_BATCH_PACKETS = 30_000
 _PACKETS_PER_SINK = 200  # the sinks are emptied when they hold about this many, as a call for each few is slow
 _SLICE_PACKETS = 4096  # one call of the kernel handles about this many on a link, so that rings stay small
+_MAX_PACKETS_BEHIND = 1_000_000  # sent by the sources since the links were advanced; a fraction of a second's work
 _SHIFT_RECOVERY = 0.01  # a shift shrinks by this share of the time that passes
 
 
@@ -72,6 +73,8 @@ class PacketLinks:
         self._cross_sources: list[int | None] = []
         self._rates_pps: dict[int, float] = {}  # by source
         self._total_pps = 0.0
+        self._sample_s = scenario.sample_s
+        self._catch_up_timer: Call | None = None
 
         self._period_s = scenario.protocol.period_s
         self._min_batch_s = _MIN_BATCH_PERIODS * scenario.protocol.period_s
@@ -236,6 +239,20 @@ class PacketLinks:
             self._total_pps += rate_pps - before_pps
             k.set_rate(self._queues.state.timers, self._queues.rows[source], float(rate_pps), self._at_s)
             self._trigger.forecast_again()
+            if self._catch_up_timer or self._total_pps * self._sample_s > _MAX_PACKETS_BEHIND:
+                self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Advances the links, and does so again before the next sample if very many packets will come by then.
+
+        So no call takes long: the loop's time shows the true progress, and the run can be stopped.
+        """
+        self._advance()
+        if self._catch_up_timer:
+            self._catch_up_timer.cancel()
+        self._catch_up_timer = None
+        if self._total_pps * self._sample_s > _MAX_PACKETS_BEHIND:
+            self._catch_up_timer = self._loop.at(self._at_s + _MAX_PACKETS_BEHIND / self._total_pps, self._catch_up)
 
     def _advance(self) -> None:
         """Advances all links to the present, in slices if there are many packets to handle."""

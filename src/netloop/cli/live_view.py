@@ -70,12 +70,14 @@ class _PlainLines:
             self._refresh_scoring(run.progress.scoring)
             return
         time_s = run.progress.time_s
-        if _has_full_sample(run) and self._line_is_due(time_s):
+        if _has_progress(run) and self._line_is_due(time_s):
             self._last_line_s = time_s
             self._last_line_wall_s = time.monotonic()
             readings, loads = _readings_and_loads(run)
-            busiest = ", ".join(f"{link} {load:.0%}" for link, load in list(loads.items())[:2])
-            _print_line(f"{_clock_text(run)}  {readings}  busiest {busiest}")
+            line = f"{_clock_text(run)}  {readings}"
+            if loads:
+                line += "  busiest " + ", ".join(f"{link} {load:.0%}" for link, load in list(loads.items())[:2])
+            _print_line(line)
 
     def _refresh_scoring(self, activity: str) -> None:
         now_s = time.monotonic()
@@ -108,7 +110,7 @@ def _panel(run: Run) -> Iterator[Callable[[], None]]:
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
 
         def refresh() -> None:
-            if run.progress.scoring or not _has_full_sample(run):
+            if run.progress.scoring or not _has_progress(run):
                 live.update(Text(f"{run.progress.scoring or 'starting'}…"), refresh=True)
                 return
             readings, loads = _readings_and_loads(run)
@@ -135,6 +137,11 @@ def _heading(plan: Plan) -> str:
     return f"{scenario.name}: {protocol_label(scenario.protocol)} on {len(scenario.network.nodes)} nodes, {where}"
 
 
+def _has_progress(run: Run) -> bool:
+    """Returns whether there is something to show. In virtual time, even the first sample can take minutes."""
+    return _has_full_sample(run) or (run.plan.speed is None and run.progress.time_s > 0)
+
+
 def _has_full_sample(run: Run) -> bool:
     """Returns whether every node has recorded a sample. Until then, the cost would cover only part of the network."""
     return bool(run.progress.latest) and run.progress.time_s >= run.plan.scenario.sample_s
@@ -143,6 +150,8 @@ def _has_full_sample(run: Run) -> bool:
 def _readings_and_loads(run: Run) -> tuple[str, dict[str, float]]:
     """Returns the protocol's latest readings as one line, and the offered load over capacity of the busiest links."""
     progress = run.progress
+    if not _has_full_sample(run):
+        return "no sample yet", {}
     snapshot = run.evaluator.snapshot(progress.time_s, progress.latest)
     readings = dict(snapshot.readings)
     if progress.lateness_p99_s is not None:
