@@ -1,5 +1,6 @@
 """Access to the Docker Engine: connecting to it, reporting its errors, and removing what runs left in it."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -7,7 +8,8 @@ from functools import partial
 from typing import Any
 
 import docker
-from docker.errors import APIError, DockerException
+from docker.credentials.errors import StoreError
+from docker.errors import APIError, DockerException, InvalidConfigFile
 
 from netloop.deploy import run_index
 from netloop.topologies.errors import RunError
@@ -17,13 +19,18 @@ OWNER_LABEL = "netloop.owner"  # the id of the run index that lists it
 ROLE_LABEL = "netloop.role"  # "node", "broker" or "launcher"
 
 MAX_PARALLEL_CALLS = 6
-ERRORS = (DockerException, OSError)  # what a call to the engine can raise; the SDK's connection errors are OSErrors
+# What a call to the engine can raise. The SDK's connection errors are OSErrors, and a credential helper's StoreErrors.
+ERRORS = (DockerException, OSError, StoreError)
+_CONFIG_FILE = "Docker's config.json, which is in ~/.docker or DOCKER_CONFIG"
 
 
 def connect() -> docker.APIClient:
     """Returns a client of the engine that the environment names. Raises RunError if that cannot be reached."""
+    warnings.filterwarnings("ignore", module="docker.credentials")  # `cause_of` reports a missing helper
     try:
         return docker.from_env(timeout=120).api
+    except (InvalidConfigFile, ValueError) as error:
+        raise RunError(f"cannot read {_CONFIG_FILE} ({error}). Correct it, or log in again.") from None
     except ERRORS as error:
         cause = "this user may not use it" if "Permission" in str(error) else "it is not installed, or not running"
         raise RunError(
@@ -38,8 +45,18 @@ def trying_to(action: str) -> Iterator[None]:
     try:
         yield
     except ERRORS as error:
-        cause = error.explanation if isinstance(error, APIError) else error
-        raise RunError(f"Docker could not {action}: {cause}") from None
+        raise RunError(f"Docker could not {action}: {cause_of(error)}") from None
+
+
+def cause_of(error: BaseException) -> str:
+    """Returns the text of one of ERRORS. For a credential helper's failure, it adds the fix."""
+    for candidate in (error, error.__cause__):  # the SDK wraps some of a helper's errors, but not all
+        if isinstance(candidate, StoreError):
+            return (
+                f"its credential helper failed ({candidate}). Repair the helper, or remove it from `credsStore` and "
+                f"`credHelpers` in {_CONFIG_FILE}."
+            )
+    return str(error.explanation if isinstance(error, APIError) else error)
 
 
 def remove_runs(api: docker.APIClient, should_remove: Callable[[str], bool]) -> tuple[int, int]:

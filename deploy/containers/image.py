@@ -89,10 +89,11 @@ def _base_id(api: docker.APIClient, base: str, note: Note) -> str:
     try:
         api.pull(base)
         return inspect(base)["Id"]
-    except engine.ERRORS:
+    except engine.ERRORS as error:
         raise RunError(
-            f"Docker does not have the base image {base}, and could not pull it. Set {BASE_VARIABLE} to an image with "
-            "Python 3.11 or later. With no registry, scripts/make-base-image in netloop's repository makes one."
+            f"Docker does not have the base image {base}, and could not pull it: {engine.cause_of(error).rstrip('.')}. "
+            f"{BASE_VARIABLE} can name another image with Python 3.11 or later. With no registry, "
+            "scripts/make-base-image in netloop's repository makes one."
         ) from None
 
 
@@ -149,8 +150,9 @@ def _build(api: docker.APIClient, context: Path, dockerfile: str, tag: str, note
         path.chmod(0o755)
     last_output = ""
     for message in api.build(str(context), tag=tag, rm=True, forcerm=True, decode=True):
-        if "error" in message:
-            raise RunError(f"the image could not be built: {message['error'].strip()}. Its last output: {last_output}")
+        if "errorDetail" in message:
+            cause = message["errorDetail"].get("message", "no reason").strip()
+            raise RunError(f"the image could not be built: {cause}. Its last output: {last_output}")
         line = message.get("stream", "").strip()
         if line.startswith("Step"):
             note(f"  {line[:70]}")
