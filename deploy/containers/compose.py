@@ -107,14 +107,25 @@ def _launcher_service(
     if is_run_folder:
         command += ["--out", str(mounted)]
     service = template.service("launcher", command, restart=False)
+    service |= _as_the_hosts_user()
     service |= {
-        "user": f"{os.getuid()}:{os.getgid()}",
         "working_dir": str(mounted if is_run_folder else mounted.parent),
         "volumes": [{"type": "bind", "source": str(mounted), "target": str(mounted)}],
         "stop_grace_period": "30s",
     }
     service["deploy"]["placement"] = {"constraints": ["node.role == manager"]}
     return service
+
+
+def _as_the_hosts_user() -> dict[str, str]:
+    """Returns the keys with which a service is this user on the host, and so can write to the user's folders."""
+    options = engine.security_options()
+    if "rootless" in options:  # such an engine maps a container's root to the user, and other ids to unused ones
+        return {"user": "0:0"}
+    keys = {"user": f"{os.getuid()}:{os.getgid()}"}
+    if "userns" in options:  # with `userns-remap`, no id in a container is the user's, unless the service opts out
+        keys["userns_mode"] = "host"
+    return keys
 
 
 def to_yaml(document: dict[str, Any]) -> str:

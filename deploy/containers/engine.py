@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -57,6 +57,14 @@ def cause_of(error: BaseException) -> str:
                 f"`credHelpers` in {_CONFIG_FILE}."
             )
     return str(error.explanation if isinstance(error, APIError) else error)
+
+
+def security_options() -> set[str]:
+    """Returns the names of the engine's security options, such as "rootless", or none if it cannot be reached."""
+    with suppress(RunError, *ERRORS), connect() as api:
+        options = api.info().get("SecurityOptions") or ()
+        return {option.partition(",")[0].removeprefix("name=") for option in options}  # "name=seccomp,profile=builtin"
+    return set()
 
 
 def remove_runs(api: docker.APIClient, should_remove: Callable[[str], bool]) -> tuple[int, int]:

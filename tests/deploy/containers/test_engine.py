@@ -3,12 +3,15 @@
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import docker
 import pytest
 
 from netloop.deploy.containers import engine, wheels
+from netloop.deploy.containers.compose import compose_file
 from netloop.deploy.containers.image import ensure_image
+from netloop.deploy.plan import Plan
 from netloop.topologies.errors import RunError
 
 
@@ -66,3 +69,20 @@ def test_a_failed_build_is_seen_without_the_deprecated_field(build, answers):
     answers["/build"] = {"errorDetail": {"code": 100, "message": "apt-get returned a non-zero code"}}
     with pytest.raises(RunError, match="could not be built: apt-get returned a non-zero code"):
         build()
+
+
+@pytest.mark.parametrize(
+    ("option", "user", "userns_mode"),
+    [("name=cgroupns", "1000:100", None), ("name=rootless", "0:0", None), ("name=userns", "1000:100", "host")],
+)
+def test_the_launchers_service_is_the_hosts_user_however_the_engine_maps_ids(
+    option, user, userns_mode, answers, read, diamond, tmp_path, monkeypatch
+):
+    """The mappings are those of "UID/GID mapping" in Docker's manual."""
+    answers["/info"] = {"SecurityOptions": ["name=seccomp,profile=builtin", option]}
+    monkeypatch.setattr(
+        "netloop.deploy.containers.compose.os", SimpleNamespace(getuid=lambda: 1000, getgid=lambda: 100)
+    )
+    services = compose_file(Plan.of(read(diamond), "docker", 1, None), "image", tmp_path / "out")["services"]
+    assert (services["launcher"]["user"], services["launcher"].get("userns_mode")) == (user, userns_mode)
+    assert services["node-0"]["user"] == "65534:65534"
