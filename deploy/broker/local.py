@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import hashlib
+import importlib.util
 import logging
 import os
 import secrets
@@ -104,6 +105,24 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def _kinds_to_try(wanted: str | None) -> list[str]:
+    """Returns `wanted`, or without it every kind that is installed. Raises InputError if that leaves none."""
+    is_installed = {"mosquitto": shutil.which("mosquitto"), "embedded": importlib.util.find_spec("iotcore")}
+    kinds = [kind for kind in BROKER_KINDS if is_installed[kind] and wanted in (None, kind)]
+    if kinds:
+        return kinds
+    if is_installed["embedded"]:
+        raise InputError("mosquitto is not on the PATH. Install it, or use --broker embedded.", "broker")
+    problem = "the embedded broker needs iotcore, which is not installed, as it has no wheel for some platforms."
+    if is_installed["mosquitto"]:
+        raise InputError(f"{problem} Use --broker mosquitto.", "broker")
+    raise InputError(
+        f"mosquitto is not on the PATH, and {problem} Install Mosquitto (`brew install mosquitto` or `apt install "
+        "mosquitto`) and put its sbin folder on the PATH, or use --runtime virtual.",
+        "broker",
+    )
+
+
 class LocalBroker:
     """A broker process that runs inside an `async with` block, and is restarted on the same port if it ends.
 
@@ -112,10 +131,7 @@ class LocalBroker:
     """
 
     def __init__(self, kind: str | None, log: logging.Logger) -> None:
-        installed = BROKER_KINDS if shutil.which("mosquitto") else ("embedded",)
-        if kind and kind not in installed:
-            raise InputError("mosquitto is not on the PATH. Install it, or use --broker embedded.", "broker")
-        self._kinds = [kind] if kind else installed
+        self._kinds = _kinds_to_try(kind)
         self._log = log
         self._process: asyncio.subprocess.Process | None = None
         self._output_task: asyncio.Task[None] | None = None  # ends when the broker does

@@ -1,10 +1,15 @@
 """The broker that a run starts for itself."""
 
+import logging
 import re
+import sys
 from pathlib import Path
 
 import psutil
 import pytest
+
+from netloop.deploy.broker.local import LocalBroker
+from netloop.topologies.errors import InputError
 
 # Matches the user, the port and the password file in what a run prints about its broker.
 BROKER_NOTE = r"mqtt://(\w+)@127\.0\.0\.1:(\d+), password in (\S+),"
@@ -30,3 +35,20 @@ def test_a_runs_own_broker_is_on_loopback_and_takes_only_its_password(launch, di
     log = (run.folder / "run.log").read_text()
     assert file in log
     assert password not in log + run.stderr + str([process.cmdline() for process in run.processes()])
+
+
+@pytest.mark.parametrize(
+    ("wanted", "has_mosquitto", "advice"),
+    [
+        (None, False, "Install Mosquitto"),
+        ("mosquitto", False, "Install Mosquitto"),
+        ("embedded", True, "--broker mosq"),
+    ],
+)
+def test_without_iotcore_a_run_says_what_to_use_instead(wanted, has_mosquitto, advice, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "iotcore", None)  # so it cannot be found
+    monkeypatch.setenv("PATH", str(tmp_path))
+    if has_mosquitto:
+        (tmp_path / "mosquitto").touch(0o755)
+    with pytest.raises(InputError, match=advice):
+        LocalBroker(wanted, logging.Logger("broker"))
