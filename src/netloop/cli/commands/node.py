@@ -1,6 +1,7 @@
 """`netloop node`: joins a run that was started with `--external`, as one of its workers."""
 
 import json
+import os
 import signal
 import sys
 from argparse import Namespace
@@ -20,8 +21,9 @@ from netloop.topologies.units import Duration
 
 def main(options: Namespace) -> int:
     """Emulates this worker's nodes until the run ends, and prints why it left."""
-    # A container's first process ignores SIGTERM unless it has a handler.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    # A container's first process ignores SIGTERM unless it has a handler. `sys.exit` would look like the failure of
+    # whichever agent the signal interrupts.
+    signal.signal(signal.SIGTERM, lambda number, frame: os._exit(128 + number))
     if options.worker is not None and options.worker < 0:
         raise InputError(f"{options.worker} is negative. Workers are numbered from 0.", "--worker")
     join_timeout_s = schema.read(Duration, options.wait, "--wait")
