@@ -4,14 +4,16 @@ Every value comes from the latest event in force that sets it, or else from the 
 value goes back to that of an earlier event that is still in force, and a later event is never undone.
 """
 
+import math
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby, takewhile
+from itertools import groupby, islice, takewhile
 from typing import Any, TypeVar
 
 from netloop.topologies.buffers import buffer_packets
+from netloop.topologies.capacity_trace import CapacityTrace
 from netloop.topologies.events import (
     AsynchronyEvent,
     CrashEvent,
@@ -29,6 +31,8 @@ from netloop.topologies.scenario import Scenario
 
 _T = TypeVar("_T")
 
+_MAX_SCORED_STEPS = 100
+
 
 @dataclass(frozen=True, kw_only=True)
 class MatrixStart(Event):
@@ -38,13 +42,28 @@ class MatrixStart(Event):
     row: int
 
 
+@dataclass(frozen=True, kw_only=True)
+class CapacityStep(Event):
+    """A moment at which a capacity trace with few steps changes. It does nothing but begin a stretch."""
+
+
 def all_events(scenario: Scenario) -> list[Event]:
-    """Returns the starts of the scenario's matrices, and then its own events, which so win at the same moment."""
-    starts: list[Event] = []
+    """Returns the moments of the scenario's matrices and traces, and then its events, which so win at the same time."""
+    starts: list[Event] = [CapacityStep(at_s=at_s) for at_s in _few_capacity_steps_s(scenario)]
     if series := scenario.matrices:
         times_s = series.times_s.array.tolist()
         starts += [MatrixStart(at_s=at_s, series=series, row=row) for row, at_s in enumerate(times_s)]
     return [*starts, *scenario.events]
+
+
+def _few_capacity_steps_s(scenario: Scenario) -> set[float]:
+    """Returns when the traces change that do so seldom enough for each step to be scored by itself."""
+    times_s: set[float] = set()
+    for trace in {id(trace): trace for trace in scenario.capacity_traces.values()}.values():
+        count = trace.change_count(0.0, scenario.duration_s)
+        if count <= _MAX_SCORED_STEPS:
+            times_s.update(round(until_s, 9) for _, until_s in islice(trace.steps_from(0.0), count))
+    return times_s
 
 
 @dataclass(frozen=True)
@@ -104,6 +123,8 @@ class NetworkState:
 
     Attributes:
         links: The links with their present values, in the order of `Network.links`.
+        capacity_traces: The trace of each link that follows one now, by its number. An event's capacity overrides it.
+            `apply` does not follow the traces: `links_between` gives the capacities of some time.
         demands_bps: Each demand's rate, by its name.
         cross: The event behind each running stream of cross traffic, by its identity.
         asynchrony: The present values of the `[asynchrony]` table.
@@ -115,6 +136,7 @@ class NetworkState:
         self._scenario = scenario
         self._in_force = _ValuesInForce()
         self.links = list(scenario.network.links)
+        self.capacity_traces: dict[int, CapacityTrace] = dict(scenario.capacity_traces)
         self.demands_bps = {name: demand.rate_bps for name, demand in scenario.named_demands.items()}
         self._base_demands_bps = dict(self.demands_bps)  # by the scenario and its matrices, without the events
         self.cross: dict[str, CrossEvent] = {}
@@ -142,6 +164,17 @@ class NetworkState:
             elif isinstance(event, AsynchronyEvent):
                 self._apply_asynchrony(transition, event, changed)
         return changed
+
+    def links_between(self, start_s: float, end_s: float) -> list[Link]:
+        """Returns the links with the mean capacity that their traces give them. One that then has none is down."""
+        links = list(self.links)
+        if start_s < end_s < math.inf:
+            for number, trace in self.capacity_traces.items():
+                mean_bps = float(f"{trace.means_bps([start_s, end_s])[0]:.12g}")  # so that equal steps stay equal
+                links[number] = (
+                    replace(links[number], capacity_bps=mean_bps) if mean_bps else replace(links[number], up=False)
+                )
+        return links
 
     def control_links(self) -> list[Link]:
         """Returns the links as control messages see them: a link that crosses a partition is down."""
@@ -200,10 +233,16 @@ class NetworkState:
                 continue
             values = changed_fields(event)
             if event.buffer:
-                capacity_bps = event.capacity_bps or self.links[number].capacity_bps
+                link = network.links[number] if number in self.capacity_traces else self.links[number]
+                capacity_bps = event.capacity_bps or link.capacity_bps
                 values["buffer"] = buffer_packets(event.buffer, capacity_bps, network.packet_bits)
             latest = self._latest_fields(transition, number, values, network.links[number])
             self.links[number] = replace(self.links[number], **latest)
+            if event.capacity_bps and (trace := self._scenario.capacity_traces.get(number)):
+                if any(self._in_force.latest_first((number, "capacity_bps"))):
+                    self.capacity_traces.pop(number, None)
+                else:
+                    self.capacity_traces[number] = trace
             changed.links.append(number)
 
     def _apply_crash_or_restart(self, transition: Transition, node: str, changed: ChangeSet) -> None:
@@ -260,7 +299,8 @@ class _ValuesInForce:
 def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float, NetworkState]]:
     """Yields the start, the end and the state of each interval in which no event begins or ends, up to `until_s`.
 
-    Every interval comes with the same NetworkState object, which changes when the next interval is asked for.
+    Every interval comes with the same NetworkState object, which changes when the next interval is asked for. Its
+    `links` are those of `links_between`.
     """
     network_state = NetworkState(scenario)
     start_s = 0.0
@@ -268,7 +308,11 @@ def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float
         if at_s >= until_s and at_s > 0:  # events at time 0 apply even if `until_s` is 0
             break
         if at_s > start_s:
+            links = network_state.links
+            network_state.links = network_state.links_between(start_s, at_s)
             yield start_s, at_s, network_state
+            network_state.links = links
         network_state.apply(transitions)
         start_s = at_s
+    network_state.links = network_state.links_between(start_s, until_s)
     yield start_s, until_s, network_state

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Union
 
 from netloop.topologies import limits, schema
 from netloop.topologies.assumed_defaults import note_defaults
+from netloop.topologies.capacity_files import note_replaced_capacities, with_capacity_traces
 from netloop.topologies.demand_scaling import scale_to_load
 from netloop.topologies.errors import InputError
 from netloop.topologies.imported.trace_file import load_traces
@@ -77,11 +78,14 @@ class _References:
             return self.find_protocol(name, self._folder_for_setting(file_name))
         return self.find_protocol(name, self.folder)
 
+    def is_set(self, key: str) -> bool:
+        return any(_one_contains_other(key, setting) for setting in self.settings)
+
     def locate_file(self, key: str, name: str) -> Path:
         if not os.path.exists(self.folder / name):
             name = name.replace("\\", "/")  # it may have been written on Windows
         name = os.path.expanduser(name)
-        if any(_one_contains_other(key, setting) for setting in self.settings):
+        if self.is_set(key):
             return self._folder_for_setting(name) / name
         return self.folder / name
 
@@ -137,10 +141,12 @@ def _build(document: Document, settings: Mapping[str, object], references: _Refe
 
     scenario = parse_scenario(document, references.protocol_class)
     scenario = replace(scenario, protocol=scenario.protocol.with_files_located(references.locate_file))
+    scenario = with_capacity_traces(scenario, references.is_set, references.locate_file, notes)
     is_generated = bool(scenario.topology.generator)
     scenario = _with_imports(scenario, document, references, notes)
     validate(scenario)
     note_defaults(scenario, document, notes)
+    note_replaced_capacities(scenario.topology, notes)
 
     if not all(demand.paths for demand in scenario.demands):
         # Node processes read scenarios that list every path, so they never load SciPy for this.

@@ -14,6 +14,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from netloop.topologies import limits, schema
 from netloop.topologies.buffers import buffer_packets
+from netloop.topologies.capacity_trace import CapacityTrace
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import AnyEvent, Buffer, DemandEvent, Drift
 from netloop.topologies.matrix_series import MatrixSeries
@@ -30,6 +31,8 @@ _MIN_SAMPLES = 100
 _MAX_SAMPLES = 5000
 _SAMPLE_BUDGET = 1_500_000  # summed over all links and paths
 
+_MAX_TRACE_WINDOW_S = {"flow": 0.1, "packet": 0.01}  # by link model: see `Scenario.capacity_traces`
+
 
 def refuse_newer_format(version: int, place: str) -> None:
     """Raises InputError at `place` if a file is in a later format than this netloop reads."""
@@ -45,6 +48,7 @@ class LinkEntry:
         source: The node at one end. Its key is `from`.
         target: The node at the other end. Its key is `to`.
         capacity_bps: The speed of each direction.
+        capacity_trace: A file of capacity over time, which takes the place of `capacity_bps`.
         delay_s: The one-way propagation delay.
         return_delay_s: The delay from `to` back to `from`, where that differs.
         buffer: What each direction can hold, counting the packet in service: packets, a time or a size.
@@ -55,6 +59,7 @@ class LinkEntry:
     source: Annotated[str, Key("from")]
     target: Annotated[str, Key("to")]
     capacity_bps: Capacity | None = None
+    capacity_trace: str | None = None
     delay_s: Delay | None = None
     return_delay_s: Delay | None = None
     buffer: Buffer | None = None
@@ -89,6 +94,7 @@ class Topology:
 
     Attributes:
         capacity_bps: The capacity of links that state none.
+        capacity_trace: The file of capacity over time, for links that name none.
         delay_s: The one-way delay of links that state none.
         return_delay_s: The delay from `to` back to `from`, for links that state no delay of their own.
         buffer: The buffer of links that state none.
@@ -96,6 +102,7 @@ class Topology:
         overlay: The overlay nodes besides the demands' own ends. Paths may be tunnelled through them.
         links: The links.
         listed: The nodes that the file lists, with their positions. Its key is `nodes`.
+        traces: The content of each file that a `capacity_trace` names. The reader fills it in.
         file: A network's file to import, in any format that `imported.files` reads.
         topohub: The name of a network to import from the topohub package, such as "sndlib/abilene".
         generator: The shape of a network to generate.
@@ -108,6 +115,7 @@ class Topology:
     """
 
     capacity_bps: Capacity = 100e6
+    capacity_trace: str | None = None
     delay_s: Delay = 0.001
     return_delay_s: Delay | None = None
     buffer: Buffer = 100
@@ -115,6 +123,7 @@ class Topology:
     overlay: tuple[str, ...] = ()
     links: tuple[LinkEntry, ...] = ()
     listed: Annotated[tuple[NodeEntry, ...], Key("nodes")] = ()
+    traces: tuple[CapacityTrace, ...] | None = None
     # Importing a network turns the keys below into links and nodes, and then sets them to None.
     file: str | None = None
     topohub: str | None = None
@@ -143,20 +152,31 @@ class Topology:
         return tuple(
             Link(
                 *ends,
-                capacity_bps=entry.capacity_bps or self.capacity_bps,
+                capacity_bps=self._capacity_bps(entry),
                 delay_s=self._delay_s(entry, returning=ends[0] != entry.source),
-                buffer=buffer_packets(
-                    entry.buffer or self.buffer, entry.capacity_bps or self.capacity_bps, packet_bits
-                ),
+                buffer=buffer_packets(entry.buffer or self.buffer, self._capacity_bps(entry), packet_bits),
                 loss=(self.loss or 0.0) if entry.loss is None else entry.loss,
             )
             for entry in self.links
             for ends in entry.directions
         )
 
+    def trace_of(self, entry: LinkEntry) -> CapacityTrace | None:
+        """Returns the trace that a link's capacity follows, if it has one."""
+        return self._traces_by_file.get(entry.capacity_trace or self.capacity_trace or "")
+
+    @cached_property
+    def _traces_by_file(self) -> Mapping[str, CapacityTrace]:
+        return {trace.file: trace for trace in self.traces or ()}
+
+    def _capacity_bps(self, entry: LinkEntry) -> float:
+        """Returns the capacity that a link is configured with. For one that follows a trace, it is the mean."""
+        trace = self.trace_of(entry)
+        return trace.mean_bps if trace else entry.capacity_bps or self.capacity_bps
+
     def written_default(self, key: str) -> object:
         """Returns the default `capacity`, `delay` or `buffer` as a file spells it, such as "100Mbps"."""
-        return schema.write(replace(self, links=(), listed=()))[key]
+        return schema.write(replace(self, links=(), listed=(), traces=None))[key]
 
     def _delay_s(self, entry: LinkEntry, *, returning: bool) -> float:
         """Returns the first delay that is stated for this direction. The link's own come before the defaults."""
@@ -394,6 +414,26 @@ class Scenario:
     def demands_matching(self, event: DemandEvent) -> list[str]:
         """Returns the names of the demands that have the event's ends, and its name if it gives one."""
         return [name for name in self.demands_between((event.source, event.target)) if event.name in (None, name)]
+
+    @cached_property
+    def capacity_traces(self) -> Mapping[int, CapacityTrace]:
+        """The trace of each link that has one, by the link's number, as the run applies it and is scored by it.
+
+        A buffer smooths out steps that are shorter than its time to drain. Those are averaged: a flow link has no
+        queue to smooth them with, and on a packet link each step costs time.
+        """
+        network = self.network
+        averaged: dict[tuple[str, float], CapacityTrace] = {}
+        traces: dict[int, CapacityTrace] = {}
+        for entry in self.topology.links:
+            if trace := self.topology.trace_of(entry):
+                numbers = [network.link_numbers[ends] for ends in entry.directions]
+                drain_s = network.links[numbers[0]].buffer * network.packet_bits / trace.mean_bps
+                window_s = min(drain_s, _MAX_TRACE_WINDOW_S[self.traffic.model])
+                if (trace.file, window_s) not in averaged:
+                    averaged[trace.file, window_s] = trace.averaged(window_s)
+                traces |= dict.fromkeys(numbers, averaged[trace.file, window_s])
+        return traces
 
     @cached_property
     def network(self) -> Network:

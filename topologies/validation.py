@@ -41,6 +41,10 @@ def validate(scenario: Scenario) -> None:
             )
     for number, event in enumerate(scenario.events):
         checker.event(event, f"events[{number}]")
+    for trace in scenario.capacity_traces.values():
+        if trace.change_count(0.0, scenario.duration_s) > MAX_STEPS:
+            problem = f"the capacity in {quoted(trace.file)} would change more than the limit of {MAX_STEPS:,} times"
+            raise InputError(f"{problem}. Shorten the run.", "duration")
     validate_length(scenario)
 
 
