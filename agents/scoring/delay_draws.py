@@ -102,8 +102,8 @@ def _draw_queues(matrix: PathMatrix, queues: FlowQueues, rows: Indices, paths: I
     cells = rows[packets] * matrix.link_count + matrix.hop_links[ranges(matrix.first_hops[paths], hop_counts)]
 
     # A load that varied within a sample is taken to be at one end of its range, in the mix that gives the right mean.
-    low, high = _log(queues.lowest_load), _log(queues.highest_load)
-    ahead_at_low, ahead_at_high = _mean_ahead(low, queues.buffer), _mean_ahead(high, queues.buffer)
+    low, high = log_of_load(queues.lowest_load), log_of_load(queues.highest_load)
+    ahead_at_low, ahead_at_high = mean_ahead(low, queues.buffer), mean_ahead(high, queues.buffer)
     chance_of_high = (queues.ahead - ahead_at_low) / np.maximum(ahead_at_high - ahead_at_low, 1e-12)
     is_high = random.random(len(cells)) < chance_of_high.ravel()[cells]
     log_load = np.where(is_high, high.ravel()[cells], low.ravel()[cells])
@@ -119,12 +119,13 @@ def _draw_queues(matrix: PathMatrix, queues: FlowQueues, rows: Indices, paths: I
     return waits_s.astype(float), services_s.astype(float)
 
 
-def _log(load: Floats) -> Floats:
+def log_of_load(load: Floats) -> Floats:
     """Returns the logarithm of a load, moved off 0 and off −∞, where the closed forms break down."""
     log_load = np.log(np.maximum(load, 1e-12))
     return np.where(np.abs(log_load) < 1e-7, 1e-7, log_load)
 
 
-def _mean_ahead(log_load: Floats, buffer: Floats) -> Floats:
+def mean_ahead(log_load: Floats, buffer: Floats) -> Floats:
+    """Returns the mean number of packets that an admitted one finds in an M/M/1/K queue."""
     with np.errstate(over="ignore"):
         return np.asarray(1 / np.expm1(-log_load) - buffer / np.expm1(-buffer * log_load))

@@ -11,10 +11,11 @@ from netloop.agents.scoring.deliveries import Delays, Deliveries
 from netloop.agents.scoring.samples import Samples
 from netloop.agents.scoring.stretches import Stretch
 from netloop.agents.scoring.subjects import Subjects
+from netloop.agents.scoring.varying_capacity import set_sample_service_times
 from netloop.emulator import accounting
 
 
-def flow_deliveries(subjects: Subjects, samples: Samples, stretches: list[Stretch]) -> Deliveries:
+def flow_deliveries(subjects: Subjects, samples: Samples, stretches: list[Stretch], packet_bits: float) -> Deliveries:
     """Returns the deliveries in these stretches. Traffic counts as delivered or lost in the sample that sent it."""
     matrix = subjects.matrix
     loss, ahead, lowest_load, highest_load = (
@@ -29,6 +30,9 @@ def flow_deliveries(subjects: Subjects, samples: Samples, stretches: list[Stretc
         buffer[rows] = stretch.links.buffer
         propagation_s[rows] = stretch.links.delay_s
         stretch_numbers[rows] = number
+    if any(stretch.varying for stretch in stretches):
+        offered_pps = samples.table("offered_pps", subjects.links)
+        set_sample_service_times(service_s, offered_pps, samples, stretches, packet_bits)
 
     sent = np.maximum(samples.table(accounting.PATH_SENT, subjects.paths), 0) * samples.spans_s[:, None]
     with np.errstate(divide="ignore"):  # a failed link passes nothing on, and the logarithm of that is −∞

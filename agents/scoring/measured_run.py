@@ -13,6 +13,7 @@ from netloop.agents.scoring.path_matrix import Mask
 from netloop.agents.scoring.samples import Samples, Window, is_too_short
 from netloop.agents.scoring.stretches import Stretch
 from netloop.agents.scoring.subjects import Subjects
+from netloop.agents.scoring.varying_capacity import set_sample_capacities
 from netloop.emulator import accounting
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.scenario import Scenario
@@ -68,7 +69,9 @@ class MeasuredRun:
     def capacity_pps(self) -> Floats:
         """Each link's capacity, which is infinite while it is down, so that it then has no load."""
         links = [stretch.links for stretch in self.stretches]
-        return self.by_sample([np.where(values.up, values.capacity_pps, np.inf) for values in links])
+        capacity_pps = self.by_sample([np.where(values.up, values.capacity_pps, np.inf) for values in links])
+        set_sample_capacities(capacity_pps, self.samples, self.stretches, self.scenario.network.packet_bits)
+        return capacity_pps
 
     @cached_property
     def offered_pps(self) -> Floats:
@@ -158,7 +161,7 @@ class MeasuredRun:
             return Deliveries(sent=packets, delivered=packets, lost=np.zeros(packets.shape), delays=None)
         if self.scenario.traffic.model == "packet":
             return packet_deliveries(self.records, self.samples, self.subjects.demands)
-        return flow_deliveries(self.subjects, self.samples, self.stretches)
+        return flow_deliveries(self.subjects, self.samples, self.stretches, self.scenario.network.packet_bits)
 
     def by_sample(self, by_stretch: Sequence[Floats] | Sequence[float]) -> Floats:
         """Repeats each stretch's value, or its row of values, for each of its samples."""

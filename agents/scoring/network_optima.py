@@ -8,10 +8,12 @@ import numpy as np
 from netloop.agents.scoring.fairness import max_min
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import Optima, Work
-from netloop.agents.scoring.path_matrix import Mask, PathMatrix
+from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
 from netloop.agents.scoring.path_programmes import LeastMlu, max_min_over_paths
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
+
+MAX_SOLVED_SAMPLES = 200  # for the least MLU, in stretches whose capacities vary
 
 
 def least_mlu(solver: LeastMlu, matrix: PathMatrix, stretch: Stretch, paths: Mask, work: Work) -> float:
@@ -47,16 +49,19 @@ def as_sent(run: MeasuredRun) -> list[Stretch]:
     return found
 
 
-def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | None]) -> Floats:
+def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | None], optima: Optima) -> Floats:
     """Returns the least MLU of what was sent in each sample, or NaN where it is unknown.
 
     `least_by_stretch` has the least MLU of each stretch that `as_sent` returns.
 
-    Rates that a controller limits change within a stretch. With one path for each demand, the result is then still
-    exact. With more, the stretch's value is scaled by the total that the sample sent.
+    Rates that a controller limits change within a stretch, and so do capacities that follow a trace. With one path for
+    each demand, the result is then still exact. With more, the stretch's value is scaled by the total that the sample
+    sent, and samples with capacities of their own are solved by themselves.
     """
     least = run.by_sample([np.nan if value is None else value for value in least_by_stretch])
-    if run.own_traffic or not run.withheld_pps.any():
+    capacity_varies = run.by_sample([bool(stretch.varying) for stretch in run.stretches]) > 0
+    is_limited = not run.own_traffic and run.withheld_pps.any()
+    if not (is_limited or capacity_varies.any()):
         return least
     matrix = run.subjects.matrix
     cross_loads = run.by_sample([stretch.cross_pps for stretch in run.stretches]) / run.capacity_pps
@@ -64,9 +69,29 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
         sent_pps = run.by_sample([stretch.live_paths(matrix) * run.paths.astype(float) for stretch in run.stretches])
         sent_pps *= run.sending_pps[:, matrix.path_demands]
         return np.asarray((matrix.on_links(sent_pps) / run.capacity_pps + cross_loads).max(axis=1))
-    solved_pps = run.by_sample([float(stretch.demands_pps.sum()) or np.inf for stretch in as_sent(run)])
-    cross_alone = cross_loads.max(axis=1)
-    return np.asarray(cross_alone + (least - cross_alone) * run.sending_pps.sum(axis=1) / solved_pps)
+    if is_limited:
+        solved_pps = run.by_sample([float(stretch.demands_pps.sum()) or np.inf for stretch in as_sent(run)])
+        cross_alone = cross_loads.max(axis=1)
+        least = cross_alone + (least - cross_alone) * run.sending_pps.sum(axis=1) / solved_pps
+    least[capacity_varies] = np.nan
+    rows = np.flatnonzero(capacity_varies)
+    if len(rows) > MAX_SOLVED_SAMPLES:  # evenly spaced ones could all fall at one point of a trace's cycle
+        rows = np.sort(np.random.default_rng(0).choice(rows, MAX_SOLVED_SAMPLES, replace=False))
+    least[rows] = np.array(least_mlus(matrix, _samples_as_stretches(run, rows), run.paths, optima), float)
+    return least
+
+
+def _samples_as_stretches(run: MeasuredRun, rows: Indices) -> list[Stretch]:
+    """Returns the stretch of each of these samples, with that sample's own capacities and rates."""
+    stretch_numbers = run.by_sample(range(len(run.stretches))).astype(int)
+    found = []
+    for row in rows:
+        stretch = run.stretches[stretch_numbers[row]]
+        up = np.isfinite(run.capacity_pps[row])
+        capacity_pps = np.where(up, run.capacity_pps[row], stretch.links.capacity_pps)
+        links = replace(stretch.links, capacity_pps=capacity_pps, up=up)
+        found.append(replace(stretch, links=links, demands_pps=run.sending_pps[row]))
+    return found
 
 
 def fair_rates(run: MeasuredRun, demands_fit: Sequence[bool], optima: Optima) -> list[Floats | None]:

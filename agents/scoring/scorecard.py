@@ -44,9 +44,11 @@ class Scorecard:
         self._packet_bits = run.scenario.network.packet_bits
         self.least_mlus: list[float | None] = [None] * len(run.stretches)
         self.fair_pps: list[Floats | None] = [None] * len(run.stretches)
+        self._least_mlu_by_sample = np.full(len(run.samples.times_s), np.nan)
         if not run.end_s:
             return
         self.least_mlus = least_mlus(run.subjects.matrix, as_sent(run), run.paths, optima)
+        self._least_mlu_by_sample = least_mlu_by_sample(run, self.least_mlus, optima)
         if run.deliveries and not run.own_traffic:
             demands_fit = [
                 least is not None and least <= 1 and not run.withheld_pps[window.rows].any()
@@ -105,7 +107,7 @@ class Scorecard:
     @cached_property
     def mlu_ratio(self) -> Floats:
         """`mlu` over the least MLU, or NaN where that is 0 or unknown."""
-        least = least_mlu_by_sample(self.run, self.least_mlus)
+        least = self._least_mlu_by_sample
         return self.mlu / np.where(least > 0, least, np.nan)
 
     @cached_property

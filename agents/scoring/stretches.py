@@ -1,8 +1,8 @@
 """A scenario's stretches as arrays. A stretch is the time from one event to the next, in which nothing changes."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
 from netloop.emulator.records import Floats
+from netloop.topologies.capacity_trace import CapacityTrace
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link, Network
 from netloop.topologies.network_state import stretches
@@ -88,13 +89,17 @@ class CrossStream:
 
 @dataclass(frozen=True)
 class Stretch:
-    """The links and the traffic from one event to the next. `demands_pps` is in the order of the scenario's demands."""
+    """The links and the traffic from one event to the next. `demands_pps` is in the order of the scenario's demands.
+
+    `varying` has the trace of each link whose capacity changes within the stretch. `links` has the mean of those.
+    """
 
     start_s: float
     end_s: float
     links: LinkArrays
     demands_pps: Floats
     cross: tuple[CrossStream, ...]
+    varying: Mapping[int, CapacityTrace] = field(default_factory=dict)
 
     @property
     def cross_pps(self) -> Floats:
@@ -138,5 +143,10 @@ def stretches_of(scenario: Scenario) -> list[Stretch]:
             arrays = LinkArrays.of(links, network.packet_bits)
         demands_pps = np.array(list(state.demands_bps.values()), float) / network.packet_bits
         cross = tuple(CrossStream.of(event, network, start_s, end_s) for event in state.cross.values())
-        found.append(Stretch(start_s, end_s, arrays, demands_pps, cross))
+        varying = {
+            number: trace
+            for number, trace in state.capacity_traces.items()
+            if arrays.up[number] and trace.change_count(start_s, end_s)
+        }
+        found.append(Stretch(start_s, end_s, arrays, demands_pps, cross, varying))
     return found
