@@ -17,6 +17,7 @@ from netloop.emulator.port import LoadSlot, Port
 from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_samplers
 from netloop.emulator.supervisor import AgentSupervisor
+from netloop.emulator.traced_capacities import TracedCapacities
 from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, all_events, timeline
 from netloop.topologies.scenario import Scenario
@@ -47,6 +48,9 @@ class World:
         self.links = _link_model(scenario, nodes, self.loop, bus, self.recorder)
         self._cross_traffic = CrossTraffic(scenario, nodes, self.loop, self.links)
         self._load_slots = [LoadSlot(scenario.network.packet_bits) for _ in scenario.network.links]
+        self._traced_capacities = TracedCapacities(
+            scenario, nodes, self.loop, self.links, self._network_state, self._load_slots
+        )
         contexts = self._node_contexts(nodes)
         self._sources = {source.name: source for context in contexts.values() for source in context.sources}
         self._supervisor = AgentSupervisor(agents, contexts, self.loop, self.control, self._network_state)
@@ -151,7 +155,9 @@ class World:
         """Applies the events up to the start, and then starts the demands, the samplers and the agents."""
         for at_s, transitions in past:
             self._update_data_plane(at_s, self._network_state.apply(transitions))
-        self._update_data_plane(start_s, ChangeSet(demands=list(self._sources)))
+        self._update_data_plane(
+            start_s, ChangeSet(links=list(self._scenario.capacity_traces), demands=list(self._sources))
+        )
         self.control.reroute()
         for sampler in self._samplers:
             sampler.reset()
@@ -186,8 +192,9 @@ class World:
         """Gives the links, the cross traffic and the demands that have changed their values from the network state."""
         network_state = self._network_state
         for number in changed.links:
-            self.links.set_link(number, network_state.links[number])
-            self._load_slots[number].link_changed()
+            if not self._traced_capacities.restart(number):
+                self.links.set_link(number, network_state.links[number])
+                self._load_slots[number].link_changed()
         for name in changed.cross:
             self._cross_traffic.set(name, network_state.cross.get(name), at_s)
         for name in changed.demands:
