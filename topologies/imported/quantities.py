@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.units import MAX_QUANTITY, Rate, Time, split_quantity
+from netloop.topologies.units import MAX_QUANTITY, MIN_QUANTITY, Rate, Time, split_quantity
 
 _MISSING = frozenset(("", "-", "–", "n/a", "#n/a", "na", "null", "none", "nan", "-nan", "+nan"))
 
@@ -50,6 +50,8 @@ class Dimension:
         result = float(number * self.size_of(unit, packet_bits))
         if result > MAX_QUANTITY:
             raise InputError(f"{number:.6g} {unit} is too large. The limit is {MAX_QUANTITY:g} of the base unit.")
+        if result < MIN_QUANTITY:  # such a remainder of rounding could not be written to a run's folder
+            return 0.0
         return result
 
     def knows(self, unit: str) -> bool:

@@ -107,5 +107,5 @@ def _node(node_id: str, coordinates: Sequence[str | None], place: str) -> RawNod
 
 def _edge(source: str, target: str, installed_bps: float, modules_bps: list[float]) -> RawEdge:
     return RawEdge(
-        source, target, installed_bps or None, largest_module_bps=max(modules_bps, default=None), oneway=None
+        source, target, installed_bps or None, largest_module_bps=max(modules_bps, default=0) or None, oneway=None
     )

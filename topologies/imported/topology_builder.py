@@ -179,6 +179,7 @@ def _merge(
     if len(parallel) > 1:
         capacity_bps = sum(edge.capacity_bps or default_bps for edge in parallel)
         if any(edge.loss for edge in parallel):  # the edges share the traffic by their capacities
-            loss = sum((edge.loss or 0.0) * (edge.capacity_bps or default_bps) for edge in parallel) / capacity_bps
+            lost_bps = sum((edge.loss or 0.0) * (edge.capacity_bps or default_bps) for edge in parallel)
+            loss = round(lost_bps / capacity_bps, 12)
     delay_s = min((edge.delay_s for edge in parallel if edge.delay_s is not None), default=None)
     return capacity_bps, delay_s, parallel[0].buffer, loss

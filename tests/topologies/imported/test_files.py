@@ -95,6 +95,20 @@ def test_demands_come_from_a_list_a_matrix_or_repetita(read, save_file, name):
     assert [(d.source, d.target, d.rate_bps) for d in scenario.demands] == [("a", "b", 1.5e6), ("c", "a", 2e6)]
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("zero.txt", FILES["t.txt"].replace("( 10 1 )", "( 0 1 )")),
+        ("tiny.txt", FILES["t.txt"].replace("5.0", "1e-30")),
+        ("tiny.csv", "from,to,capacity,loss\na,b,1Mbps,1e-12\na,b,9Mbps,0\n"),
+    ],
+    ids=["a module of zero", "a tiny demand", "a tiny loss"],
+)
+def test_values_at_the_edge_of_their_range_can_be_stored(read, save_file, name, text):
+    scenario = read(save_file(name, text))
+    assert read(scenario_toml(scenario)) == scenario
+
+
 def test_a_zoo_network_has_the_same_links_in_gml_and_graphml_with_parallel_ones_summed(read):
     gml, graphml = (read(Path(__file__).with_name("zoo") / f"Internetmci.{suffix}") for suffix in ("gml", "graphml"))
     assert (len(gml.network.nodes), len(gml.network.links)) == (19, 66)
