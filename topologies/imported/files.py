@@ -9,8 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from netloop.topologies.errors import InputError
-from netloop.topologies.imported import brite, edge_list, gml, graphml, node_link, repetita, sndlib, totem
 from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.formats import brite, edge_list, gml, graphml, node_link, repetita, sndlib, totem
+from netloop.topologies.imported.formats.xml_parser import parse_xml
 from netloop.topologies.imported.input_file import InputFile, opened
 from netloop.topologies.imported.matrices import Matrices, Matrix, matrices_by_time
 from netloop.topologies.imported.node_names import NodeNames
@@ -19,7 +20,6 @@ from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
 from netloop.topologies.imported.tables import demand_table, flat_matrices, headerless, link_list, trace_table
 from netloop.topologies.imported.tables.csv_rows import csv_sources
 from netloop.topologies.imported.tables.rows import RowSource
-from netloop.topologies.imported.xml_parser import parse_xml
 from netloop.topologies.notes import Notes
 
 _DOT_START = re.compile(
@@ -78,11 +78,11 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
     if file.suffix == ".brite" or re.match(r"Topology: ?\(", start):
         return brite.read_brite(text, context)
     if file.suffix in (".dot", ".gv") or _DOT_START.match(start):
-        from netloop.topologies.imported.dot import read_dot
+        from netloop.topologies.imported.formats.dot import read_dot
 
         return read_dot(text, context)
     if file.suffix in (".yml", ".yaml") or re.search(r"^topology:", start, re.MULTILINE):
-        from netloop.topologies.imported.containerlab import read_containerlab  # only here, as it loads PyYAML
+        from netloop.topologies.imported.formats.containerlab import read_containerlab  # only here, as it loads PyYAML
 
         return read_containerlab(text, context)
     if file.suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):

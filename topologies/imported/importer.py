@@ -13,10 +13,10 @@ from netloop.topologies.imported import files
 from netloop.topologies.imported.context import CAPACITY_UNIT, DELAY_UNIT, TRAFFIC_UNIT, ImportContext
 from netloop.topologies.imported.demand_files import read_series
 from netloop.topologies.imported.demands import with_demands
+from netloop.topologies.imported.formats.networkx_graph import read_networkx
+from netloop.topologies.imported.formats.node_link import read_topohub
 from netloop.topologies.imported.gravity import gravity_demands
 from netloop.topologies.imported.matrices import Matrices, matrices_by_time
-from netloop.topologies.imported.networkx_graph import read_networkx
-from netloop.topologies.imported.node_link import read_topohub
 from netloop.topologies.imported.node_names import NodeNames
 from netloop.topologies.imported.quantities import RATE, TIME
 from netloop.topologies.imported.raw_network import RawDemand, RawNetwork

@@ -7,8 +7,8 @@ import warnings
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.attributed_graph import AttributedGraph
 from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.formats.text_lines import content_lines
 from netloop.topologies.imported.raw_network import RawNetwork
-from netloop.topologies.imported.text_lines import content_lines
 
 EDGE_LINE = re.compile(r"^([^\s{]{1,200})[ \t]([^\s{]{1,200})[ \t](\{(?:'.{0,5000})?\})$", re.MULTILINE)
 

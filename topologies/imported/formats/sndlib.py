@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.context import CAPACITY_UNIT, TRAFFIC_UNIT, ImportContext
+from netloop.topologies.imported.formats.text_lines import content_lines
 from netloop.topologies.imported.quantities import is_missing
 from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode, read_number, read_rate_bps
-from netloop.topologies.imported.text_lines import content_lines
 
 _UNITS = {"BITPERSEC": "bit/s", "KBITPERSEC": "kbit/s", "MBITPERSEC": "Mbit/s", "GBITPERSEC": "Gbit/s"}
 _MIN_FIELDS = {"NODES": 1, "LINKS": 4, "DEMANDS": 5}  # for a line of each section that is read

@@ -9,10 +9,10 @@ import subprocess
 import sys
 
 from netloop.topologies.errors import InputError, quoted
-from netloop.topologies.imported import dot_main
 from netloop.topologies.imported.attributed_graph import AttributedGraph
 from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.directions import as_drawn
+from netloop.topologies.imported.formats import dot_main
 from netloop.topologies.imported.raw_network import RawNetwork
 
 _MAX_PARSING_S = 30  # a short text such as {a b c …} -> {x y z …} can stand for millions of edges

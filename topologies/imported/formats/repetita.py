@@ -8,8 +8,8 @@ from netloop.topologies import limits
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.attributed_graph import AttributedGraph
 from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
+from netloop.topologies.imported.formats.text_lines import content_lines
 from netloop.topologies.imported.raw_network import RawDemand, RawNetwork, read_rate_bps
-from netloop.topologies.imported.text_lines import content_lines
 
 _FIELD_COUNTS = {"NODES": 3, "EDGES": 6, "DEMANDS": 4}
 

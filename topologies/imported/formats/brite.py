@@ -9,8 +9,8 @@ import re
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.attributed_graph import AttributedGraph
 from netloop.topologies.imported.context import ImportContext
+from netloop.topologies.imported.formats.text_lines import content_lines
 from netloop.topologies.imported.raw_network import RawNetwork
-from netloop.topologies.imported.text_lines import content_lines
 
 _SECTION = re.compile(r"(Nodes|Edges):?\s*\(\s*(\d{1,18})\s*\):?")
 _MIN_FIELDS = {"Nodes": 3, "Edges": 6}
