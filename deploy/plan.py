@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from netloop.agents.registry import IN_MEMORY_PREFIX, protocol_of
+from netloop.deploy.packet_limit import check_held_packets
 from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.scenario import Scenario
@@ -49,6 +50,7 @@ class Plan:
             raise InputError(f"{quoted(runtime)} is not known. {suggestion(runtime, RUNTIMES)}", "runtime")
         if workers is not None and workers < 1:
             raise InputError(f"{workers} is too few. Give 1 or more.", "workers")
+        check_held_packets(scenario)
         if runtime == "virtual":
             return cls(scenario, runtime, workers=1, speed=None, broker=None)
         if scenario.protocol.name.startswith(IN_MEMORY_PREFIX):

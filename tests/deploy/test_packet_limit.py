@@ -63,3 +63,11 @@ def test_a_scenario_that_must_pass_the_limit_is_refused(read, diamond, case):
 @pytest.mark.parametrize("case", ALLOWED)
 def test_a_scenario_that_need_not_pass_the_limit_is_allowed(read, diamond, case):
     assert check_held_packets(read(diamond, HUGE | ALLOWED[case])) is None
+
+
+@pytest.mark.parametrize("command", [["check"], ["run", "--runtime=virtual"], ["run"]], ids=" ".join)
+def test_a_command_refuses_a_huge_buffer_under_overload_before_it_starts(cli, write_scenario, diamond, command):
+    settings = [f"--set={key}={value}" for key, value in (HUGE | OVERLOAD).items()]
+    done = cli(*command, write_scenario(diamond), *settings)
+    assert done.code == 2
+    assert "the limit is 10,000,000" in done.stderr

@@ -8,6 +8,7 @@ from typing import Any
 from netloop.agents.registry import agents_of, protocol_of
 from netloop.agents.scoring.numbers import bit_rate, duration, seconds
 from netloop.cli import scenario_argument
+from netloop.deploy.packet_limit import check_held_packets
 from netloop.topologies.reader import LoadedScenario
 from netloop.topologies.scenario import protocol_label
 
@@ -18,6 +19,7 @@ def main(options: Namespace) -> int:
     """Prints what the scenario holds and what was assumed. Raises InputError if it is not valid."""
     loaded = scenario_argument.load(options)
     agents_of(loaded.scenario)  # some mistakes in a protocol show only when its agents are made
+    check_held_packets(loaded.scenario)
     facts = _facts(loaded)
     if options.json:
         print(json.dumps(facts, indent=2))
