@@ -140,7 +140,7 @@ def _settings(scenario: Scenario) -> dict[str, str]:
         demands=short("demands", scenario.demands),
         events=short("events", scenario.events),
     )
-    tables = schema.write(shortened) | {"protocol": protocol_table(scenario.protocol)}
+    tables = schema.write(shortened, brief=True) | {"protocol": protocol_table(scenario.protocol)}
     return dict(_flatten(tables, "")) | settings
 
 

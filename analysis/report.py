@@ -71,7 +71,7 @@ def _events_table(scenario: Scenario, end_s: float) -> Table:
     rows: list[tuple[str, ...]] = []
     events = sorted(scenario.events, key=lambda event: event.at_s)
     for event in events[:_MAX_EVENTS]:
-        settings = schema.write(event, AnyEvent)
+        settings = schema.write(event, AnyEvent, brief=True)
         at = settings.pop("at")
         kind = settings.pop("kind")
         if event.at_s >= end_s:

@@ -13,7 +13,7 @@ from netloop.analysis.charts.legend import Entry
 from netloop.analysis.charts.pens import GREY, Pen
 from netloop.analysis.charts.text import LINE_SPACING, shorten, text_width
 from netloop.topologies.events import KINDS
-from netloop.topologies.network_state import timeline
+from netloop.topologies.network_state import CapacityStep, MatrixStart, all_events, timeline
 from netloop.topologies.scenario import Scenario
 
 EventLabels = Mapping[str, Mapping[float, str]]  # by the kind of event, and then by time
@@ -31,8 +31,9 @@ def event_labels(scenario: Scenario | None) -> EventLabels:
     If one event of a kind ends just as another begins, the label is that of the beginning.
     """
     kinds = {event_type: kind for kind, event_type in KINDS.items()}
+    kinds |= {MatrixStart: "matrix", CapacityStep: "capacity"}
     labels: dict[str, dict[float, str]] = {}
-    for at_s, transitions in timeline(scenario.events if scenario else ()):
+    for at_s, transitions in timeline(all_events(scenario) if scenario else ()):
         for transition in transitions:
             kind = kinds[type(transition.event)]
             labels.setdefault(kind, {})[at_s] = kind if transition.begins else f"{kind} ends"

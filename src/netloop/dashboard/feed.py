@@ -141,7 +141,7 @@ class Feed:
             "times_s": self._times_s[frames],
             "frames": self._chart_values[frames],
             "link_loads": link_loads,
-            "events": [schema.write(event, AnyEvent) | {"at_s": event.at_s} for event in events],
+            "events": [schema.write(event, AnyEvent, brief=True) | {"at_s": event.at_s} for event in events],
         }
 
     def state_at(self, at_s: float) -> dict[str, Any]:
@@ -191,7 +191,7 @@ class Feed:
 
     def _build_frames(self, until_s: float) -> None:
         """Takes the pending rows up to `until_s` in time order, and adds a frame at each new sampling time."""
-        state = NetworkState(self._scenario)  # for the capacities, which events can change
+        state = NetworkState(self._scenario)  # for the capacities, which events and traces can change
         upcoming = deque(timeline(self._scenario.events))
         for time_s in sorted(time_s for time_s in self._pending_rows if time_s <= until_s):
             rows = self._pending_rows.pop(time_s)
@@ -210,7 +210,8 @@ class Feed:
         """Adds the frame of the sample that ends at `time_s`, unless an event cut that sample too short."""
         scenario = self._scenario
         offered_pps = np.array([self._latest["offered_pps"].get(link, 0.0) for link in self._links])
-        capacities_pps = np.array([link.capacity_bps for link in state.links]) / scenario.network.packet_bits
+        links = state.links_between(self._sampled_s, time_s)
+        capacities_pps = np.array([link.capacity_bps for link in links]) / scenario.network.packet_bits
         loads = offered_pps / capacities_pps
         span_s = time_s - self._sampled_s
         # Where samples are many periods long, an event must not wait for the next one to show on the map.

@@ -41,6 +41,7 @@ def _facts(loaded: LoadedScenario) -> dict[str, Any]:
         "demands": len(network.paths),
         "paths": sum(map(len, network.paths.values())),
         "events": len(scenario.events),
+        "matrices": len(scenario.matrices.times_s) + 1 if scenario.matrices else 1,
         "total_demand_bps": sum(demand.rate_bps for demand in scenario.demands),
         "loops": [asdict(loop) for loop in protocol_of(scenario).loop_delays(scenario)],
         "warnings": loaded.warnings,
@@ -56,6 +57,8 @@ def _print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
     print(f"{scenario.name} is valid.")
     print(f"  network   {facts['nodes']:,} nodes ({overlay_nodes:,} in the overlay), {facts['links']:,} directed links")
     print(f"  demands   {facts['demands']:,}, on {facts['paths']:,} paths, {total_demand} in all")
+    if scenario.matrices:
+        print(f"  matrices  {facts['matrices']:,}, of which the line above is the first")
     period = duration(protocol.period_s)
     print(f"  protocol  {protocol_label(protocol)}, every {period}, on {scenario.traffic.model} links")
     print(f"  events    {facts['events']:,} in {seconds(scenario.duration_s)}")
