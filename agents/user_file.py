@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
+from importlib.machinery import ModuleSpec
+from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -98,7 +100,7 @@ def _load(sources: Sources) -> UserFile:
     file = sources.path
     importer = NeighbourImporter(sources)
     importer.activate()
-    module = ModuleType(f"user_{file.stem}")
+    module = module_from_spec(ModuleSpec(f"user_{file.stem}", importer))  # Python 3.15 warns of a module with no spec
     module.__file__ = str(file)
     importer.prepare(module)
     sys.modules[module.__name__] = module
