@@ -8,7 +8,7 @@ What the streams bring to a cut beyond its capacity stays in its buffers, and wh
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from heapq import nlargest
 from typing import NamedTuple
@@ -54,10 +54,14 @@ def check_held_packets(scenario: Scenario) -> None:
     longest = {start_s for _, start_s in nlargest(stretch_count, spans)}
     sends_all = cache(lambda: _sends_whole_demands(scenario))  # slow for some protocols, and rarely needed
     for start_s, end_s, state in stretches(scenario, scenario.duration_s):
-        if start_s in longest and _room(state.links, scenario.network.packet_bits) > MAX_HELD_PACKETS:
+        if start_s not in longest:
+            continue
+        links, packet_bits = state.links_between(start_s, end_s), scenario.network.packet_bits
+        if _room(links, packet_bits) > MAX_HELD_PACKETS:
             streams = _streams(scenario.network, state, start_s, end_s, with_demands=sends_all())
             for rule in _CUT_RULES:
-                _check(_held(streams, state.links, rule, end_s - start_s, scenario.network.packet_bits), end_s)
+                arriving_bps = _arriving_bps(streams, links, state.capacity_traces.keys(), rule)
+                _check(_held(arriving_bps, links, end_s - start_s, packet_bits), end_s)
 
 
 def _room(links: Sequence[Link], packet_bits: float) -> float:
@@ -81,16 +85,19 @@ def _streams(
     return streams
 
 
-def _held(
-    streams: Sequence[_Stream], links: Sequence[Link], rule: Callable[[Link], float], span_s: float, packet_bits: float
-) -> list[_Held]:
-    """Returns the least that the cuts of one rule hold after `span_s`. No link counts in two cuts."""
+def _arriving_bps(
+    streams: Sequence[_Stream], links: Sequence[Link], traced: Collection[int], rule: Callable[[Link], float]
+) -> dict[frozenset[int], float]:
+    """Returns the least traffic that reaches the queues of each cut that the rule gives.
+
+    Nothing is sure to get past a link in `traced`, because its mean capacity does not say how much it drops.
+    """
     most_bps = [0.0] * len(links)  # the most that each link can be offered
     for stream in streams:
         for link in {link for path in stream.paths for link in path}:
             most_bps[link] += stream.rate_bps
 
-    arriving_bps: defaultdict[frozenset[int], float] = defaultdict(float)  # the least that reaches each cut's queues
+    arriving_bps: defaultdict[frozenset[int], float] = defaultdict(float)
     for stream in streams:
         cut, least_share = set(), 1.0
         for path in stream.paths:
@@ -98,11 +105,18 @@ def _held(
             share = links[last].up * (1 - links[last].loss)
             for link in path[: path.index(last)]:
                 served = links[link].capacity_bps / max(most_bps[link], links[link].capacity_bps)
-                share *= links[link].up * (1 - links[link].loss) * served * stream.onward
+                is_sure = links[link].up and link not in traced
+                share *= is_sure * (1 - links[link].loss) * served * stream.onward
             cut.add(last)
             least_share = min(least_share, share)
         arriving_bps[frozenset(cut)] += least_share * stream.rate_bps
+    return arriving_bps
 
+
+def _held(
+    arriving_bps: Mapping[frozenset[int], float], links: Sequence[Link], span_s: float, packet_bits: float
+) -> list[_Held]:
+    """Returns the least that these cuts hold after `span_s`. No link counts in two cuts."""
     held = []
     counted: set[int] = set()
     for numbers, rate_bps in arriving_bps.items():

@@ -60,6 +60,14 @@ def test_a_scenario_that_must_pass_the_limit_is_refused(read, diamond, case):
     assert "the limit is 10,000,000" in str(refusal.value)
 
 
+def test_a_link_with_a_capacity_trace_counts_with_the_trace(read, diamond, tmp_path):
+    trace = tmp_path / "capacity.csv"
+    settings = HUGE | ONE_PATH | OVERLOAD | {"topology.links.0.capacity_trace": str(trace)}
+    trace.write_text("time,capacity\n0s,8Gbps\n30s,40Mbps\n")  # 10,000 packets a second in the second half
+    with pytest.raises(InputError, match=r"by 60 s, .* 30,000,0.. packets"):
+        check_held_packets(read(diamond, settings))
+
+
 @pytest.mark.parametrize("case", ALLOWED)
 def test_a_scenario_that_need_not_pass_the_limit_is_allowed(read, diamond, case):
     assert check_held_packets(read(diamond, HUGE | ALLOWED[case])) is None
