@@ -1,15 +1,14 @@
 """Starts the agents of one process, stops them when their node crashes, and reports an agent that fails."""
 
 import asyncio
-import sysconfig
 import traceback
 from collections.abc import Mapping, Sequence
 from contextvars import Context
 from dataclasses import FrozenInstanceError, dataclass, field
 from functools import partial
-from pathlib import Path
 
-from netloop.emulator.clock.loop import Clock, EmulatedLoop, current_clock, on_failure
+from netloop.emulator.clock.loop import Clock, EmulatedLoop, current_agent, current_clock, on_failure
+from netloop.emulator.clock.user_code import users_frame
 from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.node import Agent, Node, NodeContext
 from netloop.emulator.rng import random_generator
@@ -95,6 +94,7 @@ class AgentSupervisor:
         task_context = Context()
         task_context.run(on_failure.set, partial(self._fail, supervised, node))
         task_context.run(current_clock.set, clock)
+        task_context.run(current_agent.set, _name(supervised.agent))
 
         def create_task() -> None:
             if supervised.node is node:  # it may have been stopped during its offset
@@ -129,40 +129,27 @@ class AgentSupervisor:
         if supervised.node is node:
             failure = RunError(_failure_message(supervised.agent, error, self._loop.now))
             failure.__cause__ = error  # so that a test or a debugger shows the agent's own traceback
+
+            def raise_failure() -> None:
+                if supervised.node is node:  # the run may have ended first, by a stop or by another failure
+                    raise failure
+
             # An empty context has no `on_failure`, so the loop lets the error out.
-            self._loop.call_soon(_raise, failure, context=Context())
+            self._loop.call_soon(raise_failure, context=Context())
 
 
-def _raise(error: Exception) -> None:
-    raise error
+def _name(agent: Agent) -> str:
+    return f"the agent {quoted(agent.address.role)} on node {quoted(agent.address.node)}"
 
 
 def _failure_message(agent: Agent, error: BaseException, now: float) -> str:
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
-    frame = _users_frame(error)
-    message = (
-        f"the agent {quoted(agent.address.role)} on node {quoted(agent.address.node)} failed at {now:.3f} s, in "
-        f"{frame.filename}, line {frame.lineno}: {type(error).__name__}"
-    )
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = users_frame(frames) or frames[-1]
+    message = f"{_name(agent)} failed at {now:.3f} s, in {frame.filename}, line {frame.lineno}: {type(error).__name__}"
     if str(error):
         message += f": {error}"
     if isinstance(error, FrozenInstanceError):
         message += ". Agents share no state: keep it in local variables"
     return message
-
-
-def _users_frame(error: BaseException) -> traceback.FrameSummary:
-    """Returns the innermost frame of the traceback that is not in a library, or the innermost if all of them are."""
-    # Not resolved: a frame names its file as it was imported, which in a checkout is through the links in src/netloop.
-    package = Path(__file__).parents[1]
-    python_paths = sysconfig.get_paths()
-    libraries = (
-        str(package / "emulator"),
-        str(package / "agents"),
-        *(python_paths[name] for name in ("stdlib", "platstdlib", "purelib", "platlib")),
-        "<string>",  # generated code, such as the methods of a dataclass
-    )
-    frames = traceback.extract_tb(error.__traceback__)
-    users_frames = [frame for frame in frames if not frame.filename.startswith(libraries)]
-    return (users_frames or frames)[-1]

@@ -17,6 +17,7 @@ from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from heapq import heapify, heappop, heappush
 from itertools import count
+from threading import get_ident
 from typing import Any, NoReturn
 
 import msgspec
@@ -59,6 +60,13 @@ current_clock: ContextVar[Clock] = ContextVar("current_clock", default=Clock()) 
 # The function to call when one of that agent's callbacks fails, or when a task fails that nobody waits for.
 on_failure: ContextVar[Callable[[BaseException], None]] = ContextVar("on_failure")
 
+# That agent, as a message names it.
+current_agent: ContextVar[str] = ContextVar("current_agent")
+
+
+class Interrupted(BaseException):
+    """Ends a step of the loop early, because the run has been stopped. It is no failure of the agent that it meets."""
+
 
 def check_time(time_s: float) -> None:
     """Raises ValueError if the time of a sleep, a timer or a timeout is NaN, which is neither past nor to come."""
@@ -88,6 +96,9 @@ class EmulatedLoop(asyncio.BaseEventLoop):
 
     Whatever an agent raises is its failure, `SystemExit` included. The exception is `KeyboardInterrupt` while
     `hears_ctrl_c` is set, because it may then come from the user.
+
+    Other threads may read `stepping_thread`, the id of the thread that is inside `step`, and `running_context`, the
+    context of the callback that it is running. They may call `is_busy_at` and `interrupt`.
     """
 
     def __init__(self) -> None:
@@ -97,7 +108,10 @@ class EmulatedLoop(asyncio.BaseEventLoop):
         # neither step has to call Python code. `bool()` returns False.
         vars(self).update(create_future=partial(asyncio.Future, loop=self), get_debug=bool)
         self.now = 0.0
+        self._interrupting = False
         self.hears_ctrl_c = True
+        self.stepping_thread: int | None = None
+        self.running_context: Context | None = None
         self._soon: deque[Call] = deque()  # callbacks for this instant, which go ahead of any timer
         self._timers: list[tuple[float, int, Call]] = []  # a heap, by due time and then by order
         self._order = 0
@@ -144,6 +158,27 @@ class EmulatedLoop(asyncio.BaseEventLoop):
 
         `now` stays at the last due time, so a message that the broker brings late can still be delivered on time.
         """
+        try:
+            self._interrupting = False
+            self.stepping_thread = get_ident()
+            self._run_due_callbacks(true_s)
+        finally:
+            self.stepping_thread = None
+
+    def is_busy_at(self, true_s: float) -> bool:
+        """Returns whether a `step` is going on, and is at this true time."""
+        return self.stepping_thread is not None and self.now == true_s
+
+    def interrupt(self) -> None:
+        """Makes the `step` that is going on raise Interrupted before its next callback."""
+        self._interrupting = True
+        self._soon.appendleft(Call(self._raise_if_interrupting, (), None))
+
+    def _raise_if_interrupting(self) -> None:
+        if self._interrupting:
+            raise Interrupted
+
+    def _run_due_callbacks(self, true_s: float) -> None:
         soon, timers = self._soon, self._timers
         while True:
             if soon:
@@ -157,13 +192,15 @@ class EmulatedLoop(asyncio.BaseEventLoop):
                 self.now = due_s
             else:
                 return
-            if (context := call.context) is None:
+            self.running_context = context = call.context
+            if context is None:
                 callback(*call.arguments)
             else:
                 try:
                     context.run(callback, *call.arguments)
                 except BaseException as error:
-                    if on_failure not in context or (isinstance(error, KeyboardInterrupt) and self.hears_ctrl_c):
+                    is_ctrl_c = isinstance(error, KeyboardInterrupt) and self.hears_ctrl_c
+                    if is_ctrl_c or isinstance(error, Interrupted) or on_failure not in context:
                         raise
                     context[on_failure](error)
 

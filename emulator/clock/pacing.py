@@ -1,12 +1,13 @@
 """Runs an emulated loop against the wall clock, from inside the ordinary asyncio loop that does the I/O."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from netloop.emulator.clock.fidelity import Timing
-from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.clock.loop import EmulatedLoop, Interrupted
 from netloop.topologies.errors import RunError
 
 _MAX_SLEEP_WALL_S = 0.2  # an idle process still wakes this often, so that it notices when it has been stalled
@@ -33,7 +34,8 @@ class Epoch:
 class Pacer:
     """Steps the emulated loop whenever the wall clock reaches its next due time, and notes in `timing` how late it was.
 
-    It starts when it is made. It calls `finish` once nothing more is due by `end_s`, or `fail` with an agent's error.
+    It starts when it is made. It calls `finish` once nothing more is due by `end_s` or the loop has been
+    interrupted, and `fail` with an agent's error.
     """
 
     def __init__(
@@ -88,10 +90,12 @@ class Pacer:
                     loop.step(due_s)
                     if time.monotonic() > busy_until_wall_s:
                         break
+        except Interrupted:
+            due_s = math.inf
         except RunError as error:
             self._fail(error)
             return
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._fail(RunError(f"a callback failed: {error!r}"))
             return
         wall_s = time.monotonic()
