@@ -77,5 +77,6 @@ class Collector:
             fidelity=verdict,
             incidents=incidents,
             hosts=membership.hosts,
+            warnings=membership.warnings,
             ignored=self._ignored + membership.ignored,
         )

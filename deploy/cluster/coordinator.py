@@ -17,7 +17,7 @@ from netloop.deploy.cluster.collector import Collector
 from netloop.deploy.cluster.incidents import IncidentLog
 from netloop.deploy.cluster.live_events import LiveEvents
 from netloop.deploy.cluster.membership import Membership
-from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report
+from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report, StallReport
 from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.cluster.states import FIRST_PHASE, Phase, is_complete, next_phase
 from netloop.deploy.cluster.watchdog import Watchdog
@@ -26,6 +26,7 @@ from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
 from netloop.emulator.bus.session import BrokerError
+from netloop.emulator.clock.stall_watch import StallWarner
 from netloop.topologies.errors import RunError
 
 _POLL_WALL_S = 0.025
@@ -48,7 +49,8 @@ class Coordinator:
         self._context = context
         self._broker = broker
         self._hello_topic = messages.hello_topic(run_id)
-        filters = [messages.report_topic(run_id, "+"), self._hello_topic]
+        self._stall_topic = messages.stall_topic(run_id)
+        filters = [messages.report_topic(run_id, "+"), self._hello_topic, self._stall_topic]
         self._connection = Connection(broker, f"netloop-{run_id}", filters, self._receive, patience_s)
 
         self._clock = clock_sync.RunClock(plan.speed)
@@ -57,6 +59,7 @@ class Coordinator:
         self._watchdog = Watchdog(self._connection, self._membership, self._incident_log, external=bool(plan.external))
         self._live_events = LiveEvents(context, self._membership, self._clock)
         self._collector = Collector(context, self._membership, self._incident_log, plan.speed)
+        self._stall_warner = StallWarner(lambda warning: context.note(f"warning: {warning}"))
 
         self._phase: Phase = FIRST_PHASE
         self._serial = 0  # of the last desired state
@@ -203,6 +206,10 @@ class Coordinator:
             if topic == self._hello_topic:
                 hello = messages.decode(payload, Hello, run_id)
                 self._connection.publish(messages.join_reply_topic(run_id, hello.life), codec.pack(self._admit(hello)))
+            elif topic == self._stall_topic:
+                report = messages.decode(payload, StallReport, run_id)
+                self._membership.note_stall(report)
+                self._stall_warner.note(report.stall)
             else:
                 self._receive_report(messages.decode(payload, Report, run_id))
         except (codec.DecodeError, LookupError):

@@ -4,9 +4,10 @@ import time
 from dataclasses import dataclass, field
 
 from netloop.analysis.summary import Host
-from netloop.deploy.cluster.messages import Hello, Report, WorkerStatus
+from netloop.deploy.cluster.messages import Hello, Report, StallReport, WorkerStatus
 from netloop.deploy.cluster.placement import assign
 from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.clock.stall_watch import Stall
 from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.network import Network
 
@@ -25,6 +26,7 @@ class Incarnation:
     reports: int = 0  # how many have been accepted
     admitted_wall_s: float = field(default_factory=time.monotonic)
     silent_wall_s: float = 0.0  # since its last report, as counted by the watchdog
+    stall: Stall | None = None  # the agent that holds it up, or did so until it was stopped
 
 
 class Membership:
@@ -67,7 +69,15 @@ class Membership:
             return False
         sender.status = report.status
         sender.reports += 1
+        if sender.stall and report.status.time_s > sender.stall.time_s:
+            sender.stall = None
         return True
+
+    def note_stall(self, report: StallReport) -> None:
+        """Takes a worker's stall, unless it has since reported a later time. Raises KeyError as `accept` does."""
+        sender = self.incarnations[report.life]
+        if report.stall.time_s >= sender.status.time_s:
+            sender.stall = report.stall
 
     @property
     def all_joined(self) -> bool:
@@ -104,6 +114,12 @@ class Membership:
     def ignored(self) -> int:
         """How many payloads the workers ignored as malformed, repeated or of another run."""
         return sum(status.ignored for status in self._all_statuses)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The workers' warnings, and one for each agent that holds up a worker."""
+        stalls = [holder.stall.final_warning() for holder in self.current.values() if holder.stall]
+        return (*stalls, *(warning for status in self._all_statuses for warning in status.warnings))
 
     @property
     def timings(self) -> list[Timing]:

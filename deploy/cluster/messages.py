@@ -5,12 +5,13 @@
     welcome/<life>                 JoinReply      the launcher, to one worker
     orders                         DesiredState   the launcher, to all workers
     reports/<worker>               Report         a worker
+    stalls                         StallReport    a worker that an agent holds up
 
 The topics, and the fields that docs/mqtt.md lists, are a public interface. They keep their spelling where the code uses
 another word: `orders` carries the desired state, `welcome` the join reply, and a `life` is the id of an incarnation.
 
 Each desired state is complete in itself, and is repeated. Reports are numbered, and are repeated until they are
-acknowledged. So either side can miss any message, and the broker can restart. No message holds code or a file's name.
+acknowledged. So either side can miss any message, and the broker can restart. No message holds code, or a file to open.
 """
 
 from typing import Annotated, Any, TypeVar
@@ -21,6 +22,7 @@ from netloop.deploy.cluster.states import FIRST_STATE, Phase, State
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.messages import Number
 from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.clock.stall_watch import Stall
 from netloop.emulator.control.plane import MessageCounts
 from netloop.emulator.records import Chunk
 
@@ -82,6 +84,7 @@ class WorkerStatus(msgspec.Struct, frozen=True):
     batches_received: Number = 0
     ignored: Number = 0  # payloads that were malformed, repeated or of another run
     error: str | None = None
+    warnings: tuple[str, ...] = ()
     events: Number = 0  # how many live events it has
     connections: Number = 0  # how often it has connected to the broker
     clock_offset_s: float = 0.0  # how far its clock is ahead of the launcher's
@@ -95,6 +98,13 @@ class Report(RunMessage, frozen=True):
     serial: Number  # from 0, for each incarnation
     status: WorkerStatus
     chunks: tuple[Chunk, ...]
+
+
+class StallReport(RunMessage, frozen=True):
+    """Says which agent keeps a worker from reporting. It is repeated for as long as that lasts."""
+
+    life: IncarnationId
+    stall: Stall
 
 
 MessageT = TypeVar("MessageT", bound=RunMessage)
@@ -121,6 +131,11 @@ def join_reply_topic(run_id: str, incarnation_id: str) -> str:
 def desired_state_topic(run_id: str) -> str:
     """Returns the topic on which the launcher sends each DesiredState to all workers."""
     return f"netloop/{run_id}/orders"
+
+
+def stall_topic(run_id: str) -> str:
+    """Returns the topic on which every worker sends its StallReport."""
+    return f"netloop/{run_id}/stalls"
 
 
 def report_topic(run_id: str, worker: int | str) -> str:

@@ -67,10 +67,8 @@ class Watchdog:
         for holder in self._membership.current.values():
             holder.silent_wall_s += interval_wall_s
             if holder.silent_wall_s > _MAX_SILENCE_WALL_S and phase == "run":
-                raise RunError(
-                    f"{self._describe(holder.worker)} said nothing for {_MAX_SILENCE_WALL_S:g} s. Check that it can "
-                    "reach the broker, and that no agent loops without an await."
-                )
+                cause = f", as {holder.stall.describe()}" if holder.stall else ". Check that it can reach the broker."
+                raise RunError(f"{self._describe(holder.worker)} said nothing for {_MAX_SILENCE_WALL_S:g} s{cause}")
             if _restarts_in_last_minute(holder) > _MAX_RESTARTS_PER_MINUTE:
                 raise RunError(f"{self._describe(holder.worker)} keeps ending. See run.log.")
 

@@ -16,8 +16,10 @@ from netloop.deploy.cluster.messages import (
     decode,
     desired_state_topic,
 )
+from netloop.deploy.cluster.orphan_timer import OrphanTimer
 from netloop.deploy.cluster.placement import assign
 from netloop.deploy.cluster.reporter import Reporter
+from netloop.deploy.cluster.stall_channel import StallChannel
 from netloop.deploy.cluster.states import FIRST_STATE, Phase, State, next_state
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.bus import codec, mqtt
@@ -32,7 +34,6 @@ from netloop.topologies.events import AnyEvent
 _REPORT_EVERY_WALL_S = 0.5
 _REPORTS_AFTER_EVENT_WALL_S = 0.16, 0.24, 0.33  # extra reports, because a user is waiting to see the event's effect
 _REPORTS_PER_CLOCK_SYNC = 10
-_MAX_LAUNCHER_SILENCE_WALL_S = 6.0
 
 
 def yield_to_broker() -> None:
@@ -58,33 +59,6 @@ async def run_worker(config: WorkerConfig, slot: int | None, patience_s: float, 
         return await _Worker(config, handshake, reply, parent_watched=parent_watched).run()
 
 
-class _OrphanTimer:
-    """Tells a worker that has no liveness pipe when to give up on the launcher.
-
-    It adds up the intervals that it is given, and reads no clock. So the time for which this process was suspended
-    does not count as the launcher's silence.
-    """
-
-    def __init__(self) -> None:
-        self._silent_wall_s = 0.0
-        self._disconnected_wall_s = 0.0
-
-    def heard_launcher(self) -> None:
-        self._silent_wall_s = 0.0
-
-    def add(self, interval_wall_s: float, *, connected: bool) -> None:
-        if connected:
-            self._silent_wall_s += interval_wall_s
-            self._disconnected_wall_s = 0.0
-        else:
-            self._silent_wall_s = 0.0
-            self._disconnected_wall_s += interval_wall_s
-
-    @property
-    def expired(self) -> bool:
-        return self._silent_wall_s > _MAX_LAUNCHER_SILENCE_WALL_S or self._disconnected_wall_s > MAX_OUTAGE_WALL_S
-
-
 class _Worker:
     """A worker that has been admitted. It runs its `World` as the launcher's desired state says (see `states`)."""
 
@@ -103,8 +77,9 @@ class _Worker:
         self._bus = mqtt.MqttBus(run_id, incarnation_id, reply.worker, worker_of, self._connection.publish, self._fail)
         nodes = {node for node, worker in worker_of.items() if worker == reply.worker}
         self._world = World(config.scenario, config.agents, nodes, self._bus)
+        self._world.loop.hears_ctrl_c = False  # asyncio's runner handles Ctrl-C
         self._reporter = Reporter(self._connection, run_id, incarnation_id, reply.worker)
-        self._orphan_timer = _OrphanTimer()
+        self._orphan_timer = OrphanTimer()
 
         self._state: State = FIRST_STATE
         self._timing = Timing()
@@ -121,14 +96,14 @@ class _Worker:
     async def run(self) -> str:
         """Serves the run, and returns the reason for leaving it."""
         gc.freeze()  # a full collection of all that was imported would stall the node
-        try:
+        orphan_timer = None if self._parent_watched else self._orphan_timer
+        stall_channel = StallChannel(self._config, self._handshake.incarnation_id, self._world.loop, orphan_timer)
+        with stall_channel, self._world:  # in this order, because an agent can also stall as it is cancelled
             async with asyncio.TaskGroup() as group:
                 tasks = [group.create_task(self._connection.keep()), group.create_task(self._report_periodically())]
                 reason = await self._reason_to_leave
                 for task in tasks:
                     task.cancel()
-        finally:
-            self._world.close()
         return reason
 
     def _leave(self, reason: str) -> None:
@@ -263,6 +238,7 @@ class _Worker:
             batches_received=self._bus.received,
             ignored=self._ignored,
             error=self._error,
+            warnings=tuple(self._world.control.warnings),
             events=self._event_count,
             connections=self._connection.connections,
             clock_offset_s=self._handshake.offset.ahead_s,
