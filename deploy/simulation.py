@@ -7,7 +7,7 @@ import threading
 import time
 import warnings
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -27,6 +27,8 @@ from netloop.analysis.trace import trace_budget
 from netloop.deploy.gc_tuning import rare_collections
 from netloop.deploy.injection import checked_event, timed_event
 from netloop.deploy.scenario_file import save_scenario
+from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.clock.stall_watch import Stall, StallWarner, StallWatch
 from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import BOOKKEEPING, Chunk, Recorder
 from netloop.emulator.series import records_from_chunks
@@ -56,7 +58,8 @@ class Simulation:
             print(simulation.metrics()["gap"])
 
     The records are those of `netloop.run(..., runtime="virtual")` with the same seed and events. They depend neither
-    on the size of the steps nor on how often you look.
+    on the size of the steps nor on how often you look. An agent that holds up emulated time for 5 s, or whose inbox
+    overflows, gives a UserWarning.
     """
 
     def __init__(self, scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> None:
@@ -74,7 +77,9 @@ class Simulation:
         with rare_collections():  # packet links import numba here, and may compile their kernel
             self._world = World(scenario, agents, set(scenario.network.nodes), bus=None)
         self._world.control.stats.trace_budget = trace_budget(scenario)
-        self._close_world = weakref.finalize(self, self._world.close)  # also if nobody calls `close`
+        self._stall_warner = StallWarner(warnings.warn)
+        self._stall_watch = StallWatch(self._world.loop, self._stall_warner.note)
+        self._close_world = weakref.finalize(self, _close, self._world, self._stall_watch)  # also without `close`
         self._started = False
         self._now = 0.0
         self._sum_of_steps_s = Fraction(0)
@@ -103,8 +108,12 @@ class Simulation:
         if self.finished and step_s > 0:
             raise InputError(f"the simulation ended at {duration_s:g} s. Give it a longer duration.", "seconds")
         self._sum_of_steps_s += _as_fraction(step_s)
+        overflow_warnings = self._world.control.warnings
+        already_given = len(overflow_warnings)
         with self._running():
             self._step_to(min(float(self._sum_of_steps_s), duration_s))
+        for warning in overflow_warnings[already_given:]:
+            warnings.warn(warning, stacklevel=2)
 
     def inject(self, kind: str, **keys: Any) -> float:
         """Adds an event, and returns the emulated time at which it takes effect. That is now, unless you give `at`.
@@ -212,8 +221,11 @@ class Simulation:
         self._world.add_event(event)
 
     def _run_status(self) -> RunStatus:
-        """Returns the message counts so far, and the error that ended the run, if one did."""
-        return RunStatus(runtime="virtual", messages=self._world.control.counts, error=self._error)
+        """Returns the message counts and the warnings so far, and the error that ended the run, if one did."""
+        control = self._world.control
+        return RunStatus(
+            runtime="virtual", messages=replace(control.counts), error=self._error, warnings=tuple(control.warnings)
+        )
 
     def _pending_chunks(self) -> Iterator[Chunk]:
         """Returns the statistics that have built up since the world last recorded them."""
@@ -263,6 +275,32 @@ class StreamingSimulation(Simulation):
     def recorder(self) -> Recorder:
         """The records that have not been taken yet."""
         return self._world.recorder
+
+    @property
+    def loop(self) -> EmulatedLoop:
+        """The loop on which the agents run."""
+        return self._world.loop
+
+    @property
+    def stall(self) -> Stall | None:
+        """The agent that is holding up emulated time, if one is."""
+        return self._stall_watch.stall
+
+    def warn_of_stalls_with(self, warn: Callable[[str], None]) -> None:
+        """Sends the warnings about stalls to this function, in place of Python's `warnings`."""
+        self._stall_warner.warn = warn
+
+    def abandon(self) -> None:
+        """Makes sure that the loop is never stepped again, not even to end the agents when Python exits."""
+        self._close_world.detach()
+        self._stall_watch.close()
+
+
+def _close(world: World, stall_watch: StallWatch) -> None:
+    try:
+        world.close()  # an agent can also stall as it is cancelled
+    finally:
+        stall_watch.close()
 
 
 def _hears_ctrl_c() -> bool:

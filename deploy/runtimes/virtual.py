@@ -1,13 +1,13 @@
 """The `virtual` runtime: it steps a Simulation as fast as it goes, and writes the records into the run folder."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from itertools import chain, count
+from itertools import chain
+
+import msgspec
 
 from netloop.analysis.summary import RunStatus
 from netloop.deploy.run_context import RunContext
+from netloop.deploy.runtimes.stepping_thread import SteppingThread
 from netloop.deploy.simulation import StreamingSimulation
-from netloop.emulator.records import Chunk
 from netloop.topologies.errors import RunError
 
 # Records are written when this many values are waiting. A limit on wall time would give each host different chunks.
@@ -19,26 +19,56 @@ def run_virtual(context: RunContext) -> RunStatus:
     """Runs to the end, or until it is stopped or fails. Between periods it writes records and takes live events."""
     scenario, progress = context.plan.scenario, context.progress
     period_s, end_s = scenario.protocol.period_s, scenario.duration_s
-    with StreamingSimulation(scenario) as simulation:
-        max_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
-        recorder = simulation.recorder
+    simulation = StreamingSimulation(scenario)
+    simulation.warn_of_stalls_with(lambda warning: context.note(f"warning: {warning}"))
+    max_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
+    recorder = simulation.recorder
+    periods = 0
+    stall_warnings = []
 
-        def write(chunks: Iterable[Chunk]) -> RunStatus:
-            run_status = simulation.run_status()
-            context.write_records(chunks, run_status)
-            progress.time_s = simulation.now
-            return run_status
+    def is_over() -> bool:
+        return simulation.finished or progress.stop.is_set()
 
-        progress.started = True
-        with suppress(RunError), simulation.running():  # the simulation keeps an error in its status
-            for periods in count(1):
+    def step_until_write() -> None:
+        nonlocal periods
+        with simulation.running():
+            while True:
+                periods += 1
                 time_s = min(periods * period_s, end_s)
                 simulation.step_to(time_s)
-                if time_s == end_s or progress.stop.is_set():
-                    break
-                if recorder.pending_values > max_waiting:
-                    write(recorder.take())
+                if is_over():
+                    return
                 for injection in context.event_log.take(time_s + period_s):
                     simulation.schedule(injection.event)
                     injection.done.set_result(injection.event.at_s)
-        return write(chain(recorder.take(), simulation.pending_chunks()))
+                if recorder.pending_values > max_waiting:
+                    return
+
+    def note_stall() -> None:
+        if stall := simulation.stall:
+            stall_warnings.append(stall.final_warning())
+
+    with SteppingThread(simulation.loop, progress.stop, note_stall) as thread:
+        progress.started = True
+        error = None
+        try:
+            thread.call(step_until_write)
+            while not is_over():
+                context.write_records(recorder.take(), simulation.run_status())
+                progress.time_s = simulation.now
+                thread.call(step_until_write)
+        except RunError as failure:
+            error = str(failure)
+        except SystemExit as failure:  # from a user's function that the emulator itself calls
+            error = f"a callback failed: {failure!r}"
+        finally:
+            # These are taken first, so that they hold nothing that the agents do as they are ended.
+            last_chunks = chain(recorder.take(), simulation.pending_chunks())
+            run_status = simulation.run_status()
+            if not thread.abandoned:
+                thread.call(simulation.close)
+            simulation.abandon()
+    run_status = msgspec.structs.replace(run_status, error=error, warnings=(*run_status.warnings, *stall_warnings))
+    context.write_records(last_chunks, run_status)
+    progress.time_s = simulation.now
+    return run_status

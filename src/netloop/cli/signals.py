@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 _SIGNALS_TO_ABORT = 3
 _SIGTERM_GRACE_WALL_S = 60
-_ABORT_HINT = b"\nStopping. Press Ctrl-C once more to quit at once, as you must if an agent loops without an await.\n"
+_ABORT_HINT = b"\nStopping. Press Ctrl-C once more to quit at once, with no summary.\n"
 
 
 def stop_on_signals(stop: Callable[[], None]) -> list[int]:

@@ -35,5 +35,7 @@ def main(options: Namespace) -> int:
     else:
         summary = json.loads(summary_json)
         print(f"{entry.name} {summary['status']} at {summary['duration_s']:,.0f} s.")
+        for warning in summary["warnings"]:  # a detached run has had nowhere to show them
+            warn(warning)
         print(f"Report: {Path(entry.out, 'report.html')}")
     return 0
