@@ -2,7 +2,8 @@
 
 The launcher starts one process of `worker_main`, which leads a process group and forks into the workers. Each worker
 has a liveness pipe: a socket pair of which the launcher holds the other end. Nothing is ever written to it. It closes
-when either side ends, even by SIGKILL, and so tells the other.
+when either side ends, even by SIGKILL, and so tells the other. A suspended worker cannot act on that, so each process
+group also has a `Reaper`.
 """
 
 import os
@@ -15,9 +16,10 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from typing import Self
+from typing import NamedTuple, Self
 
 from netloop.analysis.folder import RunFolder
+from netloop.deploy.runtimes.reaper import Reaper
 from netloop.emulator.bus.broker_address import PASSWORD_FILE_VARIABLE, PASSWORD_VARIABLE, BrokerAddress
 
 _MIN_RESTART_GAP_WALL_S = 1.0
@@ -36,6 +38,14 @@ def raise_open_file_limit(workers: int) -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (needed if hard < 0 else min(needed, hard), hard))
 
 
+class _Group(NamedTuple):
+    """A process group of workers."""
+
+    leader: subprocess.Popen[bytes]
+    size: int
+    reaper: Reaper
+
+
 class Processes:
     """A run's worker processes. Entering the context starts them, and leaving it ends them."""
 
@@ -51,7 +61,7 @@ class Processes:
         }
         self._last_start_wall_s = 0.0
         self._liveness_pipes: dict[int, socket.socket] = {}  # the launcher's ends, by worker
-        self._group_sizes: dict[subprocess.Popen[bytes], int] = {}  # each process group's workers, by its leader
+        self._groups: list[_Group] = []
 
     def __enter__(self) -> Self:
         self._start(range(self._workers))
@@ -73,19 +83,21 @@ class Processes:
                 self._liveness_pipes[worker].close()
             # Only a leader that was alone is reaped. That of a larger group stays a zombie, so that the group's id
             # is not given to another program before `__exit__` signals it.
-            self._group_sizes = {
-                leader: size for leader, size in self._group_sizes.items() if size > 1 or leader.poll() is None
-            }
+            for group in list(self._groups):
+                if group.size == 1 and group.leader.poll() is not None:
+                    group.reaper.dismiss()
+                    self._groups.remove(group)
             self._start(dead)
 
     def __exit__(self, *exception: object) -> None:
         for pipe in self._liveness_pipes.values():
             pipe.close()
-        for leader in self._group_sizes:
+        for leader, _, reaper in self._groups:
             with suppress(subprocess.TimeoutExpired):
                 leader.wait(_EXIT_GRACE_WALL_S)
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(leader.pid, signal.SIGKILL)
+            reaper.dismiss()
             leader.wait()
 
     def _start(self, workers: Iterable[int]) -> None:
@@ -105,4 +117,5 @@ class Processes:
                 pass_fds=list(descriptors.values()),
                 start_new_session=True,  # Ctrl-C goes only to the launcher, which then stops the workers in order
             )
-            self._group_sizes[leader] = len(descriptors)
+        reaper = Reaper(["/bin/sh", "-c", f"kill -s KILL -- -{leader.pid}"])
+        self._groups.append(_Group(leader, len(descriptors), reaper))

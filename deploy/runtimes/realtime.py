@@ -2,6 +2,7 @@
 
 import asyncio
 import shlex
+import sys
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from netloop.deploy.cluster.coordinator import Coordinator
 from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.processes import Processes, raise_open_file_limit
+from netloop.deploy.runtimes.reaper import Reaper
 from netloop.emulator.bus.broker_address import BrokerAddress
 
 if TYPE_CHECKING:
@@ -41,6 +43,10 @@ async def run_realtime(context: RunContext) -> RunStatus:
         if plan.runtime == "docker" and not plan.external:
             from netloop.deploy.containers.placement import Containers  # the docker SDK is slow to load
 
+            reaper = Reaper(
+                [sys.executable, "-P", "-m", "netloop.deploy.runtimes.kill_containers_main", context.run_id]
+            )
+            stack.callback(reaper.dismiss)
             containers = await stack.enter_async_context(Containers(context))
             if context.progress.stop.is_set():
                 return context.initial_status
