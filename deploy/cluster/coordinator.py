@@ -117,10 +117,12 @@ class Coordinator:
         def survivors_are_done() -> bool:
             return self._phase_is_complete(without=placement.dead_workers())
 
+        ended_s = min(self._clock.emulated_s(), self._context.plan.scenario.duration_s)
         self._enter(next_phase(self._phase))  # stop
         await self._drain_until(survivors_are_done)
         self._enter(next_phase(self._phase))  # tally
         await self._drain_until(lambda: survivors_are_done() and not self._membership.lost_batches)
+        self._watchdog.log_open_faults(ended_s)
 
     def _phase_is_complete(self, without: Collection[int] = ()) -> bool:
         incarnations = self._membership.current.values()

@@ -1,4 +1,4 @@
-"""The launcher's list of the faults that a run survived: restarted workers, and outages of the broker."""
+"""The launcher's list of the faults that a run survived: restarted and lost workers, and outages of the broker."""
 
 from collections.abc import Callable
 
@@ -28,6 +28,10 @@ class IncidentLog:
         """Adds the restart of a worker that last reported at `since_s`, and whose new incarnation has just joined."""
         self._open_restarts[incarnation_id] = len(self.incidents)
         self._add(Incident("restart", round(since_s, 3), round(self._clock.emulated_s(), 3), nodes))
+
+    def add_loss(self, since_s: float, ended_s: float, nodes: tuple[str, ...]) -> None:
+        """Adds a worker that last reported at `since_s`, and was not back when the run ended at `ended_s`."""
+        self._add(Incident("loss", round(since_s, 3), round(max(since_s, ended_s), 3), nodes))
 
     def close_restart(self, report: Report) -> None:
         """Corrects the end of a restart, if this is the first report in which the new incarnation is running.

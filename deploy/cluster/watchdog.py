@@ -44,14 +44,13 @@ class Watchdog:
             if connected and not reconnected:
                 return True
             self._outage_began_s = clock_sync.now_s()
-        outage_wall_s = clock_sync.now_s() - self._outage_began_s
-        if connected or outage_wall_s > MAX_OUTAGE_WALL_S:
+        if connected:
+            if phase == "run":
+                self._incident_log.add_outage(self._outage_wall_s())
             self._outage_began_s = None
             self._known_connections = self._connection.connections
-            if phase == "run":
-                self._incident_log.add_outage(outage_wall_s)
-            if not connected:
-                raise RunError(f"the broker did not come back within {MAX_OUTAGE_WALL_S:g} s. See run.log.")
+        elif self._outage_wall_s() > MAX_OUTAGE_WALL_S:
+            raise RunError(f"the broker did not come back within {MAX_OUTAGE_WALL_S:g} s. See run.log.")
         return connected
 
     def check_workers(self, phase: Phase, placement: Placement, interval_wall_s: float) -> None:
@@ -71,6 +70,22 @@ class Watchdog:
                 raise RunError(f"{self._describe(holder.worker)} said nothing for {_MAX_SILENCE_WALL_S:g} s{cause}")
             if _restarts_in_last_minute(holder) > _MAX_RESTARTS_PER_MINUTE:
                 raise RunError(f"{self._describe(holder.worker)} keeps ending. See run.log.")
+
+    def log_open_faults(self, ended_s: float) -> None:
+        """Logs the faults that were not over, or not yet noticed, when the run ended at this emulated time.
+
+        Call it once the workers have had their time to finish. One that has not done so has ended or is out of reach.
+        """
+        connected = self._connection.up.is_set()
+        if not connected or self._connection.connections > self._known_connections:
+            self._incident_log.add_outage(self._outage_wall_s())
+        if connected:  # otherwise the outage explains every worker's silence
+            for holder in self._membership.current.values():
+                if holder.status.state in ("ready", "running"):
+                    self._incident_log.add_loss(holder.status.time_s, ended_s, self._membership.nodes_of(holder.worker))
+
+    def _outage_wall_s(self) -> float:
+        return clock_sync.now_s() - self._outage_began_s if self._outage_began_s else 0.0
 
     def _check_start_up(self, placement: Placement, interval_wall_s: float) -> None:
         if dead := placement.dead_workers():
