@@ -13,7 +13,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import uvloop
-from setproctitle import setproctitle
 
 from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.messages import MAX_OUTAGE_WALL_S
@@ -40,7 +39,7 @@ def main(scenario_file: str, broker_url: str, run_id: str, workers: str, *livene
     for descriptor in descriptors.values():  # a copy here would keep another worker's pipe open after its death
         os.close(descriptor)
     nodes = [node for node, worker in assign(scenario.network.nodes, int(workers)).items() if worker == slot]
-    setproctitle(f"netloop node {','.join(nodes)[:60]} (worker {slot} of run {run_id})")
+    _set_title(f"netloop node {','.join(nodes)[:60]} (worker {slot} of run {run_id})")
     # This is a thread, so that it works even while an agent loops without an await.
     threading.Thread(target=_exit_with_launcher, args=(pipe,)).start()
 
@@ -59,6 +58,18 @@ def _fork_workers(slots: Sequence[int]) -> int:
         if os.fork() == 0:
             return slot
     return slots[0]
+
+
+def _set_title(title: str) -> None:
+    """Sets the name under which `ps` shows this process, except on macOS.
+
+    There, setproctitle calls system frameworks that crash in a process that was forked and not executed anew. Even
+    importing it before the fork can have that effect (py-setproctitle, issues 113 and 165).
+    """
+    if sys.platform != "darwin":
+        from setproctitle import setproctitle
+
+        setproctitle(title)
 
 
 def _exit_with_launcher(liveness_pipe: int) -> None:
