@@ -26,10 +26,11 @@ def test_ctrl_c_at_start_up_stops_cleanly(launch, diamond_file, processes):
     assert run.finish(code=130)["status"] == "stopped"
 
 
-def test_nodes_and_broker_end_by_themselves_when_the_launcher_is_killed(launch, cli, diamond_file, broker):
+def test_nodes_and_broker_end_when_the_launcher_is_killed(launch, cli, diamond_file, broker):
     run = launch(diamond_file, "--duration=1h", "--broker", broker)
     run.wait_for_records()
     assert len(run.nodes()) == 4
+    run.nodes()[1].suspend()  # it can notice nothing, and the worker that forked it waits for it
     run.launcher.kill()
     run.launcher.wait()
     run.assert_nothing_is_left()

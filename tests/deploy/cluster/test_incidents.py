@@ -33,3 +33,26 @@ def test_the_run_outlives_a_restart_of_its_broker_and_reports_the_outage(launch,
     assert (summary["status"], [incident["kind"] for incident in summary["incidents"]]) == ("completed", ["outage"])
     assert read_records(run.folder / "run.sqlite")["offered_pps"]["a→b"].times_s.tolist() == list(range(1, 81))
     assert summary["metrics"]["gap"] < 0.05
+
+
+def test_a_worker_that_is_lost_just_before_a_stop_is_named(launch, diamond_file):
+    run = launch(diamond_file, "--duration=1h", "--speed=2")
+    run.wait_for_records()
+    next(node for node in run.nodes() if " ".join(node.cmdline()).startswith("netloop node b ")).kill()
+    run.press_ctrl_c()
+    summary = run.finish(code=130)
+    [incident] = summary["incidents"]
+    assert incident["nodes"] == ["b"]
+    assert 'the worker of node "b" ended' in summary["warnings"][0]
+    assert "a worker or the broker was lost for a while" in summary["fidelity"]["reasons"]
+
+
+@pytest.mark.slow
+def test_a_broker_that_is_lost_just_before_a_stop_is_named(launch, diamond_file):
+    run = launch(diamond_file, "--duration=1h", "--speed=2", "--workers=2")
+    run.wait_for_records()
+    listening = (found for found in run.processes() if any(c.status == "LISTEN" for c in found.net_connections()))
+    next(found for found in listening if found.pid != run.launcher.pid).kill()
+    run.press_ctrl_c()
+    summary = run.finish(code=130)
+    assert (summary["incidents"][0]["kind"], summary["fidelity"]["faithful"]) == ("outage", False)
