@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+import loky
 import numpy as np
 
 from netloop.emulator.links.packet.kernel import cached, uniform
@@ -53,7 +54,7 @@ def simulate_sizes(queue: RampedQueue, max_buffer: int) -> Performance | None:
     cycles = min(int(_PACKET_BUDGET / (cycle_s * events_per_s * len(sizes))), _MAX_CYCLES)
     if cycles < _MIN_CYCLES:
         return None
-    with ThreadPoolExecutor() as threads:
+    with ThreadPoolExecutor(loky.cpu_count()) as threads:  # unlike the default, this respects a container's quota
         results = list(threads.map(lambda size: _simulate(queue, int(size), cycles), sizes))
     mean_queues, throughputs_pps = np.array(results).T
     return Performance(sizes, mean_queues, throughputs_pps)
