@@ -57,6 +57,7 @@ def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
         *_lock_step(scorecard),
         *_too_few_packets(scorecard),
         *_random_loss(scorecard),
+        *varying_capacities(run.stretches),
     ]
     found += unsolved("the least MLU", scorecard.least_mlus, interrupted=interrupted)
     if run.deliveries and not run.own_traffic:
@@ -148,6 +149,13 @@ def cut_off_demands(subjects: Subjects, stretches: Sequence[Stretch], paths: Mas
     if (masks[affected[0] : affected[-1] + 1] == masks[affected[0]]).all():
         return [f"{who} no live path from {start} to {end}."]
     return [f"{who} no live path at times between {start} and {end}."]
+
+
+def varying_capacities(stretches: Sequence[Stretch]) -> list[str]:
+    """Returns a sentence if a trace changes a capacity within a stretch, in a list that is otherwise empty."""
+    if not any(stretch.varying for stretch in stretches):
+        return []
+    return ["A capacity follows a trace with many steps. Optima and fair rates are for its mean between events."]
 
 
 def _lock_step(scorecard: Scorecard) -> list[str]:

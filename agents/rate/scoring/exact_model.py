@@ -59,6 +59,8 @@ def exact_model(scenario: Scenario, options: AbrOptions, optima: Optima) -> Exac
     if len(switches) != 1 or earlier:
         raise NoExactModelError("it needs one switch, and no events after the start")
     switch = switches[0]
+    if any(trace.change_count(0.0, scenario.duration_s) for trace in network_state.capacity_traces.values()):
+        raise NoExactModelError("it needs capacities that do not change")
     limits_pps = active_limits_pps(scenario, network_state)
     max_min = options.shares_max_min(switch)
     passes_on_unused = max_min and len(set(limits_pps.values())) > 1

@@ -12,9 +12,10 @@ from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.samples import Window
 from netloop.emulator.records import Floats
 
-NoGap = Literal["cut off", "withheld", "not solved", "links saw more", "links saw less"]
+NoGap = Literal["cut off", "withheld", "capacity varies", "not solved", "links saw more", "links saw less"]
 
 _MAX_WITHHELD_SHARE = 1e-3
+_NO_SETTLING = ("cut off", "withheld", "capacity varies", "links saw more")
 
 
 class _Gaps(NamedTuple):
@@ -66,7 +67,7 @@ class StretchScore:
             "max_utilisation": final_mean(history.max_utilisation),
             "drops": int(history.drops[whole.rows].sum()),
             "drops_end_s": history.drops_end_s(whole),
-            "settle_s": None if reason in ("cut off", "withheld", "links saw more") else history.settle_s(whole),
+            "settle_s": None if reason in _NO_SETTLING else history.settle_s(whole),
         }
 
     def _gaps(self, cost: float | None, measured: float | None) -> _Gaps:
@@ -75,6 +76,8 @@ class StretchScore:
             return _Gaps(reason="cut off")
         if self._has_withheld():
             return _Gaps(reason="withheld")
+        if self.problem.stretch.varying:
+            return _Gaps(reason="capacity varies")
         if not self.best or cost is None or measured is None:
             return _Gaps(reason="not solved")
         optimum = self.best.cost

@@ -54,7 +54,8 @@ class PacketLinks:
         self._links = list(network.links)
         owned = {number for number, link in enumerate(network.links) if link.source in nodes}
         self._queues = queues = Queues(network, owned, scenario.seed, scenario.traffic.service == "fixed", sinks=True)
-        self._trigger = QueueTrigger(loop, self._state_for_forecasts, self._counters_in)
+        capacities_pps = [link.capacity_bps / network.packet_bits for link in network.links]
+        self._trigger = QueueTrigger(loop, self._state_for_forecasts, self._counters_in, capacities_pps)
         self._at_s = 0.0  # the time to which the links have been advanced
         self._slice_s = _SLICE_PACKETS * network.packet_bits / max(link.capacity_bps for link in network.links)
         # For each link, the time of its last change, and its `Counters.servable` at that time.

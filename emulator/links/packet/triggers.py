@@ -9,7 +9,7 @@ A condition must stay true once it is true, because the forecast looks only at s
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from netloop.emulator.clock.loop import Call, EmulatedLoop
@@ -20,6 +20,9 @@ from netloop.emulator.links.packet.state import advanced, copied
 # Both are in mean service times of the fastest link that is watched.
 _HORIZON_SERVICES = 150  # how far one forecast reaches
 _PRECISION_SERVICES = 0.02  # how late an agent may be woken
+# A link that an event or a trace has all but stopped counts as this share of its first capacity. Its packets still
+# arrive as fast as before, and a forecast would otherwise have to take in millions.
+_MIN_CAPACITY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,9 @@ class QueueTrigger:
         loop: EmulatedLoop,
         current_state: Callable[[], k.State],
         counters: Callable[[k.State, int, float], Counters],
+        first_capacities_pps: Sequence[float],
     ) -> None:
+        self._min_capacities_pps = [_MIN_CAPACITY_SHARE * capacity_pps for capacity_pps in first_capacities_pps]
         self._loop = loop
         self._current_state = current_state
         self._counters = counters
@@ -87,7 +92,8 @@ class QueueTrigger:
 
     def _forecast_s(self, state: k.State, now: float) -> float:
         """Returns the time at which the first condition comes true, or the horizon if none holds by then."""
-        service_s = 1 / max(state.links[watch.link, k.CAPACITY] for watch in self._watches)
+        links = [watch.link for watch in self._watches]
+        service_s = 1 / max(max(state.links[link, k.CAPACITY], self._min_capacities_pps[link]) for link in links)
         early_s, late_s = now, now + _HORIZON_SERVICES * service_s
         if self._any_holds(advanced(copied(state, share_accounts=True), late_s), late_s):
             while late_s - early_s > _PRECISION_SERVICES * service_s:

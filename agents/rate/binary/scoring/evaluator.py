@@ -151,7 +151,7 @@ class BinaryEvaluator(AbrEvaluator):
         fixed_delays = Asynchrony(delay_s=scenario.asynchrony.delay_s, offset_s=scenario.asynchrony.offset_s)
         return (
             len(scenario.network.paths) == len(self._options.switches_of(scenario.network)) == 1
-            and not scenario.events
+            and not (scenario.events or scenario.matrices or scenario.capacity_traces)
             and not any(link.loss for link in scenario.network.links)
             and scenario.asynchrony == fixed_delays
             and scenario.traffic.service == "fixed"
