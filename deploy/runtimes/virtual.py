@@ -1,18 +1,22 @@
 """The `virtual` runtime: it steps a Simulation as fast as it goes, and writes the records into the run folder."""
 
+import math
 from itertools import chain
 
 import msgspec
 
 from netloop.analysis.summary import RunStatus
+from netloop.deploy.progress import ProgressSteps
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.stepping_thread import SteppingThread
 from netloop.deploy.simulation import StreamingSimulation
 from netloop.topologies.errors import RunError
+from netloop.topologies.packet_count import packets_and_hops
 
 # Records are written when this many values are waiting. A limit on wall time would give each host different chunks.
 _VALUES_PER_WRITE = 30_000
 _VALUES_PER_AGENT = 200  # a network with many agents writes less often, so that its chunks are not tiny
+_HOPS_PER_WRITE = 5e7  # and one with many packets writes more often: after a few seconds' work
 
 
 def run_virtual(context: RunContext) -> RunStatus:
@@ -23,6 +27,9 @@ def run_virtual(context: RunContext) -> RunStatus:
     simulation.warn_of_stalls_with(lambda warning: context.note(f"warning: {warning}"))
     max_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
     recorder = simulation.recorder
+    steps = ProgressSteps(simulation.step_to, recorder, progress, period_s)
+    _, hops = packets_and_hops(scenario)
+    periods_per_write = math.ceil(_HOPS_PER_WRITE / max(hops, 1) * end_s / period_s)
     periods = 0
     stall_warnings = []
 
@@ -35,13 +42,13 @@ def run_virtual(context: RunContext) -> RunStatus:
             while True:
                 periods += 1
                 time_s = min(periods * period_s, end_s)
-                simulation.step_to(time_s)
+                steps.run_to(time_s)
                 if is_over():
                     return
                 for injection in context.event_log.take(time_s + period_s):
                     simulation.schedule(injection.event)
                     injection.done.set_result(injection.event.at_s)
-                if recorder.pending_values > max_waiting:
+                if recorder.pending_values > max_waiting or periods % periods_per_write == 0:
                     return
 
     def note_stall() -> None:
