@@ -23,6 +23,7 @@ class Generator:
 
     def __init__(self, seed):
         self.random = random = Random(seed)
+        self.losses = Random(f"loss {seed}")
         self.name = random.choice((*ROUTING, *ABR, "buffer-ipa", "pricing"))
         self.model = random.choice(("flow", "packet")) if self.name in (*ROUTING, "pricing") else "packet"
         self.period_s = random.choice((0.01, 0.1, 1.0, 1.0, 7.0))
@@ -66,7 +67,8 @@ class Generator:
         if self.name == "binary":
             buffers = buffers[2:]  # its two thresholds need room
         buffer = self.random.choice(buffers)
-        return {"capacity": self.rate(0.5, 1, 1, 2, 30), "delay": self.time(0, 0.001, 0.05, 0.4), "buffer": buffer}
+        settings = {"capacity": self.rate(0.5, 1, 1, 2, 30), "delay": self.time(0, 0.001, 0.05, 0.4), "buffer": buffer}
+        return settings | {"loss": self.losses.choice((0, 0, 0, 0, 0, 0, 0.001, 0.1, 0.9, 1))}
 
     def packet_settings(self):
         choices = {"service": ("fixed", "exponential"), "arrivals": ("paced", "poisson")}

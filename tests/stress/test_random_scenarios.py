@@ -78,7 +78,7 @@ def test_a_random_scenario_keeps_the_invariants_and_repeats_exactly(seed, genera
     assert_each_demand_is_accounted_for(stored_run)
     assert_no_routing_beats_its_optimum(summary)
     _, again = virtual(stored_run.folder.scenario)
-    assert again.folder.records.read_bytes() == stored_run.folder.records.read_bytes()
+    assert_same_records(stored_run.records, again.records)
     for outcome in (stored_run, again):
         shutil.rmtree(outcome.folder.path)
 
