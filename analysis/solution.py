@@ -9,7 +9,7 @@ from netloop.agents.scoring.network_optima import least_mlu
 from netloop.agents.scoring.numbers import interval, readable
 from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_programmes import LeastMlu
-from netloop.agents.scoring.scorecard_text import cut_off_demands
+from netloop.agents.scoring.scorecard_text import cut_off_demands, varying_capacities
 
 
 def solve_scenario(evaluator: Evaluator) -> Evaluation:
@@ -38,6 +38,7 @@ def solve_scenario(evaluator: Evaluator) -> Evaluation:
         tables.append(Table("The least load of the busiest link", ("time", "least MLU"), rows))
     sentences = [
         *cut_off_demands(evaluator.subjects, stretches, paths),
+        *varying_capacities(stretches),
         own.verdict,
         f"The least that the whole demands can load the busiest link is {readable(least[-1])} of its capacity.",
     ]
