@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from netloop.topologies.errors import quoted
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Network, label
+from netloop.topologies.packet_count import many_packets
 from netloop.topologies.scenario import Scenario, Topology
 from netloop.topologies.toml_reader import Document
 
@@ -18,6 +19,7 @@ def likely_mistakes(scenario: Scenario, document: Document, settings: Mapping[st
     """
     warnings = _unused_link_defaults(scenario.topology, settings) + _short_buffers(scenario, document)
     warnings += _separate_parts(scenario.network)
+    warnings += many_packets(scenario)
     traffic = scenario.traffic
     if traffic.model == "flow" and _has_constant_cross_traffic(scenario):
         warnings.append('flow links take constant cross traffic for Poisson: even spacing needs model = "packet"')

@@ -26,3 +26,8 @@ def test_events_and_cross_traffic_are_counted(read, diamond):
 def test_a_controlled_demand_counts_at_the_capacity_of_its_path(read, diamond):
     scenario = read(diamond, PACKETS | {"protocol.name": "erica", "demands.0.rate": "120Gbps"})
     assert packets_and_hops(scenario) == pytest.approx((5000 * 60, 2 * 5000 * 60))
+
+
+def test_check_prints_the_warning(cli, write_scenario, diamond):
+    done = cli("check", write_scenario(diamond), "--set=traffic.model=packet", "--set=demands.0.rate=120Gbps")
+    assert "1,800,000,000 packets" in done.stderr
