@@ -11,10 +11,12 @@ def note_defaults(scenario: Scenario, document: Document, notes: Notes) -> None:
     listed_links = topology_table.get("links", ())
     links_without_key = {
         # An importer notes the capacities and delays that it assumes, but leaves the buffers to the default.
-        "capacity": sum("capacity" not in link for link in listed_links),
+        "capacity": sum(not {"capacity", "capacity_trace"} & set(link) for link in listed_links),
         "delay": sum("delay" not in link for link in listed_links),
         "buffer": sum(link.buffer is None for link in scenario.topology.links),
     }
+    if "capacity_trace" in topology_table:
+        del links_without_key["capacity"]
     for key, links_without in links_without_key.items():
         if links_without and key not in topology_table:
             notes.assume(f"{key} {scenario.topology.written_default(key)} for {links_that_state_none(links_without)}")

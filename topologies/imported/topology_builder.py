@@ -115,7 +115,8 @@ def _with_capacities(
     # The upper bound leaves room for the sum of parallel links.
     if any(not 1e-6 <= capacity_bps <= MAX_QUANTITY / len(edges) for capacity_bps in known_bps):
         raise InputError("a link's capacity is out of all range. Check its unit.")
-    if unknown := len(edges) - len(known_bps):
+    unknown = len(edges) - len(known_bps)
+    if unknown and not topology.capacity_trace:
         origin = ""
         if known_bps and not default_is_stated:
             topology = replace(topology, capacity_bps=median_low(known_bps))
