@@ -9,7 +9,7 @@ loopback.
 import argparse
 from importlib import import_module
 
-GROUPS = ("links", "overhead", "bus", "deployment", "scale", "scoring")  # each module has rows(repeats)
+GROUPS = ("links", "overhead", "bus", "deployment", "scale", "growth", "scoring")  # each has rows(repeats)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
