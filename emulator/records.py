@@ -6,6 +6,7 @@ A series has a metric, such as `drops_pps`, and a subject, which names the link,
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -15,7 +16,9 @@ from netloop.emulator import accounting
 
 Floats = NDArray[np.float64]
 
-_MAX_CHUNK_VALUES = 2**15  # keeps a chunk well under the size limit of a message
+# These keep a chunk well under the size limit of a message.
+_MAX_CHUNK_VALUES = 2**15
+_MAX_SUBJECT_CHARACTERS = 2**16  # unless a single subject is longer. A character takes up to 4 bytes.
 
 
 class Chunk(msgspec.Struct, frozen=True):
@@ -102,5 +105,22 @@ def _chunks(rows: "Mapping[tuple[str, tuple[str, ...]], array[float]]") -> Itera
     for (metric, subjects), values in rows.items():
         width = 1 + len(subjects)
         step = max(1, _MAX_CHUNK_VALUES // width) * width
+        parts = _parts(subjects)
         for start in range(0, len(values), step):
-            yield Chunk(metric, subjects, np.asarray(values[start : start + step], "<f8").tobytes())
+            table = np.asarray(values[start : start + step], "<f8").reshape(-1, width)
+            for part in parts:
+                columns = table if len(parts) == 1 else np.hstack([table[:, :1], table[:, 1:][:, part]])
+                yield Chunk(metric, subjects[part], columns.tobytes())
+
+
+def _parts(subjects: tuple[str, ...]) -> list[slice]:
+    """Cuts a row's subjects into runs whose names fit in one chunk. Names are seldom so long that there are several."""
+    if sum(map(len, subjects)) <= _MAX_SUBJECT_CHARACTERS:
+        return [slice(None)]
+    starts, characters = [0], 0
+    for column, subject in enumerate(subjects):
+        if characters and characters + len(subject) > _MAX_SUBJECT_CHARACTERS:
+            starts.append(column)
+            characters = 0
+        characters += len(subject)
+    return [slice(start, stop) for start, stop in pairwise([*starts, len(subjects)])]

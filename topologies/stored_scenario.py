@@ -13,16 +13,24 @@ from netloop.topologies.scenario import Scenario
 from netloop.topologies.text import read_text
 
 MAX_STORED_BYTES = 512 * 2**20
+_MAX_PATH_BYTES = 200_000  # a path's names are the subject of its records, which must fit in a message
 
 _STORED_START = re.compile(rb'format = \d+\nname = ".*"\nduration = ".*"\nseed = \d+\n')
 _START_BYTES = 10_000
 
 
 def check_storable(scenario: Scenario) -> None:
-    """Raises InputError if the names in the scenario's paths are alone too long to store. It writes nothing."""
+    """Raises InputError if the names in the scenario's paths are too long to store, or one path's to record."""
     name_bytes = {node: len(f'"{node}", '.encode()) for node in scenario.topology.nodes}
-    paths = (path for demand in scenario.demands for path in demand.paths)
-    check_stored_size(sum(sum(map(name_bytes.__getitem__, path)) for path in paths))
+    total_bytes = 0
+    for number, demand in enumerate(scenario.demands):
+        for path in demand.paths:
+            path_bytes = sum(map(name_bytes.__getitem__, path))
+            if path_bytes > _MAX_PATH_BYTES:
+                problem = f"the names along one of its paths take more than the limit of {_MAX_PATH_BYTES // 1000} kB"
+                raise InputError(f"{problem}. Use shorter names.", f"demands[{number}]")
+            total_bytes += path_bytes
+    check_stored_size(total_bytes)
 
 
 def read_scenario_text(file: Path) -> str:
