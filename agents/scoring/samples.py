@@ -1,5 +1,6 @@
 """Puts a run's series on one grid of times, as tables with a row for each sample and a column for each subject."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -60,11 +61,14 @@ class Samples:
         # Series that were recorded together share one array of times.
         grids = {id(series.times_s): series.times_s for series in records.get("utilisation", {}).values()}
         times_s = np.unique(np.concatenate([[], *grids.values()]))
-        self.times_s: Floats = times_s[times_s <= end_s]
+        self._listed_times_s: list[float] = times_s[
+            times_s <= end_s
+        ].tolist()  # bisecting a list is quicker than an array
         for event_s in events_s:
             count, is_sampled = self._locate(event_s)
             if not is_sampled:
-                self.times_s = np.insert(self.times_s, count, event_s)
+                self._listed_times_s.insert(count, event_s)
+        self.times_s: Floats = np.array(self._listed_times_s, float)
         self.spans_s: Floats = np.diff(self.times_s, prepend=0.0)
 
     def window(self, start_s: float, end_s: float) -> Window:
@@ -73,7 +77,8 @@ class Samples:
         count, is_sampled = self._locate(end_s)
         stop = min(count if is_sampled or end_s <= start_s else count + 1, len(self.times_s))
         rows = slice(first, max(stop, first))
-        seconds = np.diff(np.minimum(self.times_s[rows], end_s), prepend=start_s)
+        ends_s = np.minimum(self.times_s[rows], end_s)
+        seconds = ends_s - np.concatenate(([start_s], ends_s[:-1]))
         return Window(start_s, end_s, rows, seconds, np.minimum(seconds / self.spans_s[rows], 1))
 
     def table(self, metric: str, subjects: Sequence[str], *, hold: bool = False) -> Floats:
@@ -113,6 +118,6 @@ class Samples:
 
     def _locate(self, time_s: float) -> tuple[int, bool]:
         """Returns how many samples have ended by this time, and whether the last of them, or the start, is at it."""
-        count = int(np.searchsorted(self.times_s, time_s + _SAME_MOMENT_S, side="right"))
-        last_s = self.times_s[count - 1] if count else 0.0
-        return count, bool(time_s - last_s <= _SAME_MOMENT_S)
+        count = bisect_right(self._listed_times_s, time_s + _SAME_MOMENT_S)
+        last_s = self._listed_times_s[count - 1] if count else 0.0
+        return count, time_s - last_s <= _SAME_MOMENT_S
