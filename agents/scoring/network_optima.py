@@ -7,13 +7,14 @@ import numpy as np
 
 from netloop.agents.scoring.fairness import max_min
 from netloop.agents.scoring.measured_run import MeasuredRun
-from netloop.agents.scoring.optima import Optima, Work
+from netloop.agents.scoring.optima import WORK_BUDGET, Optima, TooMuchWorkError, Work
 from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
 from netloop.agents.scoring.path_programmes import LeastMlu, max_min_over_paths
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
 
-MAX_SOLVED_SAMPLES = 200  # for the least MLU, in stretches whose capacities vary
+_MAX_FAIR_WORK = 10 * WORK_BUDGET  # for one stretch. Many thousands of crowded demands would take hours.
+_MAX_SOLVED_SAMPLES = 200  # for the least MLU, in stretches whose capacities vary
 
 
 def least_mlu(solver: LeastMlu, matrix: PathMatrix, stretch: Stretch, paths: Mask, work: Work) -> float:
@@ -60,7 +61,9 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
     """
     least = run.by_sample([np.nan if value is None else value for value in least_by_stretch])
     capacity_varies = run.by_sample([bool(stretch.varying) for stretch in run.stretches]) > 0
-    is_limited = not run.own_traffic and run.withheld_pps.any()
+    if run.own_traffic:  # what such agents send is known only over whole stretches
+        return np.where(capacity_varies, np.nan, least)
+    is_limited = run.withheld_pps.any()
     if not (is_limited or capacity_varies.any()):
         return least
     matrix = run.subjects.matrix
@@ -75,8 +78,8 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
         least = cross_alone + (least - cross_alone) * run.sending_pps.sum(axis=1) / solved_pps
     least[capacity_varies] = np.nan
     rows = np.flatnonzero(capacity_varies)
-    if len(rows) > MAX_SOLVED_SAMPLES:  # evenly spaced ones could all fall at one point of a trace's cycle
-        rows = np.sort(np.random.default_rng(0).choice(rows, MAX_SOLVED_SAMPLES, replace=False))
+    if len(rows) > _MAX_SOLVED_SAMPLES:  # evenly spaced ones could all fall at one point of a trace's cycle
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MAX_SOLVED_SAMPLES, replace=False))
     least[rows] = np.array(least_mlus(matrix, _samples_as_stretches(run, rows), run.paths, optima), float)
     return least
 
@@ -103,7 +106,9 @@ def fair_rates(run: MeasuredRun, demands_fit: Sequence[bool], optima: Optima) ->
     crowded = [stretch for stretch, fit in zip(run.stretches, demands_fit, strict=True) if not fit]
     keys = [_key(stretch, run.paths) for stretch in crowded]
     solved = iter(
-        optima.for_stretches("the fair rates", keys, np.ndarray, lambda index, work: _fair(run, crowded[index], work))
+        optima.for_stretches(
+            "the fair rates", keys, np.ndarray | None, lambda index, work: _fair(run, crowded[index], work)
+        )
     )
     return [
         stretch.demands_pps * ~stretch.cut_off(matrix, run.paths) if fit else next(solved)
@@ -111,12 +116,16 @@ def fair_rates(run: MeasuredRun, demands_fit: Sequence[bool], optima: Optima) ->
     ]
 
 
-def _fair(run: MeasuredRun, stretch: Stretch, work: Work) -> Floats:
-    """Shares what the mean cross traffic leaves of each link."""
+def _fair(run: MeasuredRun, stretch: Stretch, work: Work) -> Floats | None:
+    """Shares what the mean cross traffic leaves of each link. Returns None if that takes too much work."""
     matrix, network = run.subjects.matrix, run.scenario.network
     spare_pps = stretch.links.capacity_pps * stretch.links.up - stretch.cross_pps
     if run.has_choice_of_paths:
-        return max_min_over_paths(matrix, stretch.demands_pps, run.paths, spare_pps, work)
+        work.limit = _MAX_FAIR_WORK
+        try:
+            return max_min_over_paths(matrix, stretch.demands_pps, run.paths, spare_pps, work)
+        except TooMuchWorkError:
+            return None
     work.spend(len(stretch.demands_pps) * len(matrix.hop_links))
     min_pps = np.array([demand.min_rate_bps or 0.0 for demand in run.scenario.demands]) / network.packet_bits
     return max_min([first for first, *_ in network.path_links.values()], spare_pps, min_pps, stretch.demands_pps)

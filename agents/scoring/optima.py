@@ -1,5 +1,6 @@
 """Keeps the exact answers that a scenario's runs are scored against, and limits the work of finding them."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -20,18 +21,28 @@ class InterruptedSolveError(Exception):
     """The user asked to stop while a solver was working."""
 
 
+class TooMuchWorkError(Exception):
+    """A solver has passed the limit that its caller set."""
+
+
 @dataclass
 class Work:
     """Counts the work of one solver, and gives the user a chance to stop it."""
 
     should_stop: Callable[[], bool] = lambda: False
     spent: int = 0
+    limit: float = math.inf
 
     def spend(self, units: int) -> None:
-        """Adds to the count. Raises InterruptedSolveError if the user has asked to stop."""
+        """Adds to the count. Raises InterruptedSolveError if the user has asked to stop.
+
+        Raises TooMuchWorkError once the count is past `limit`.
+        """
         self.spent += units
         if self.should_stop():
             raise InterruptedSolveError
+        if self.spent > self.limit:
+            raise TooMuchWorkError
 
 
 class Answer(msgspec.Struct, frozen=True):

@@ -2,6 +2,7 @@
 
 MLU is the maximum link utilisation: the offered load over capacity of the busiest link. Few links ever limit the
 answer, so a link gets its constraint only once a solution has broken it. Each solve starts from the basis of the last.
+With very many demands the simplex method is too slow for the least MLU, and the interior-point method takes over.
 """
 
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.optima import WORK_BUDGET, Work
 from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
 from netloop.emulator.records import Floats
 from netloop.topologies.errors import RunError
@@ -19,6 +20,8 @@ _TOLERANCE = 1e-6  # relative. A link that is over its limit by less than this d
 _LINKS_PER_ROUND = 30
 _ITERATIONS_PER_CALL = 500  # HiGHS does not return to Python while it runs, so Ctrl-C is answered between calls
 _WORK_PER_CALL = 50_000
+_MAX_SIMPLEX_WORK = WORK_BUDGET  # for the least MLU of one stretch
+_INTERIOR_WORK_PER_ENTRY = 50  # of the matrix, in each iteration
 
 
 class _Programme:
@@ -83,13 +86,33 @@ class _Programme:
             work.spend(_WORK_PER_CALL + 20 * size + iterations * size // 4 + len(self.matrix.hop_links))
             status = self.highs.getModelStatus()
             if status == highspy.HighsModelStatus.kOptimal:
-                values = np.array(self.highs.getSolution().col_value)
-                return np.maximum(values[:-1], 0), float(values[-1])
+                return self._solution()
             if status != highspy.HighsModelStatus.kIterationLimit:
                 if restarted:
                     raise RunError(f"HiGHS could not solve for the best split ({status.name}). Report this scenario.")
                 restarted = True
                 self.highs.clearSolver()  # an old basis can be too ill-conditioned for new values
+
+    def solve_by_interior_point(self, work: Work) -> tuple[Floats, float] | None:
+        """Returns the best rates and level, or None if the method fails. It leaves no basis and no exact duals."""
+
+        def interrupt_if_asked(event: Any) -> None:
+            if work.should_stop():
+                event.interrupt()
+
+        self.highs.setOptionValue("solver", "ipm")
+        self.highs.setOptionValue("run_crossover", "off")
+        self.highs.cbIpmInterrupt.subscribe(interrupt_if_asked)
+        self.highs.run()
+        self.highs.cbIpmInterrupt.unsubscribe(interrupt_if_asked)
+        self.highs.setOptionValue("solver", "simplex")
+        iterations = max(self.highs.getInfo().ipm_iteration_count, 0)
+        work.spend(_WORK_PER_CALL + _INTERIOR_WORK_PER_ENTRY * iterations * self.highs.getNumNz())
+        return self._solution() if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+
+    def _solution(self) -> tuple[Floats, float]:
+        values = np.array(self.highs.getSolution().col_value)
+        return np.maximum(values[:-1], 0), float(values[-1])
 
     def most_exceeded(self, excess: Floats) -> Indices:
         """Returns the links that have no row yet, and whose positive `excess` is highest."""
@@ -128,6 +151,7 @@ class LeastMlu:
         programme.bound_rows(0, demands_pps / scale / self._unit_pps, demands_pps / scale / self._unit_pps)
         self._update_capacities(programme, capacity_pps)
         new_links = np.arange(0) if len(programme.links) else programme.most_exceeded(loads)
+        simplex_until = work.spent + _MAX_SIMPLEX_WORK
         while True:
             if len(new_links):
                 self._row_capacities_pps = np.append(self._row_capacities_pps, capacity_pps[new_links])
@@ -135,7 +159,8 @@ class LeastMlu:
                 programme.add_links(new_links, self._unit_pps / capacity_pps[new_links], -np.ones(len(new_links)))
             spare = -cross_pps[programme.links] / scale / self._row_capacities_pps
             programme.bound_rows(len(demands_pps), -_INFINITY, spare)
-            rates, level = programme.solve(work)
+            solution = programme.solve_by_interior_point(work) if work.spent > simplex_until else None
+            rates, level = solution or programme.solve(work)
             loads = (matrix.on_links(rates * scale * self._unit_pps) + cross_pps) / capacity_pps
             new_links = programme.most_exceeded(loads - level * scale * (1 + _TOLERANCE))
             if not len(new_links):
