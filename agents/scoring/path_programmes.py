@@ -21,6 +21,7 @@ _LINKS_PER_ROUND = 30
 _ITERATIONS_PER_CALL = 500  # HiGHS does not return to Python while it runs, so Ctrl-C is answered between calls
 _WORK_PER_CALL = 50_000
 _MAX_SIMPLEX_WORK = WORK_BUDGET  # for the least MLU of one stretch
+_MAX_LINKS_AT_ONCE = 2000  # the interior-point method starts afresh in each round, so it gets up to this many in one
 _INTERIOR_WORK_PER_ENTRY = 50  # of the matrix, in each iteration
 
 
@@ -165,6 +166,8 @@ class LeastMlu:
             new_links = programme.most_exceeded(loads - level * scale * (1 + _TOLERANCE))
             if not len(new_links):
                 return float(f"{level * scale:.8g}")  # the last digits depend on the basis from which it started
+            if work.spent > simplex_until and matrix.link_count <= _MAX_LINKS_AT_ONCE:
+                new_links = np.setdiff1d(np.arange(matrix.link_count), programme.links)
 
     def _update_capacities(self, programme: _Programme, capacity_pps: Floats) -> None:
         level_factors = -capacity_pps[programme.links] / self._row_capacities_pps
