@@ -2,11 +2,16 @@
 
 import re
 
-_PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
-# A count of parallel links, a number and a prefix, as in "2x10Gb/s", "45 Mbps" or "10GE".
+# A number and its unit, with any count of parallel links before or after, as in "2x10Gb/s", "45 Mbps" or "10G x 4".
+# A prefix alone has to be a capital, or "5m" of cable would be a speed.
 _NUMERIC_SPEED = re.compile(
-    r"(?:(\d{1,3}) ?[x×*] ?)?(\d{1,6}(?:[.,]\d{1,6})?) ?([kmgt])(?:b|e\b|ige|\b)", re.IGNORECASE
+    r"(?<![\d.,])(?:(?P<count>\d{1,3}) ?[x×*] ?)?"
+    r"(?P<number>[1-9]\d{0,2}(?:[, ]\d{3})+(?![\d.,])|\d{0,15}[.,]?\d{1,15}(?:e\d)?) ?"
+    r"(?P<unit>[kmgt](?:b|e\b|ig)[a-z/]*|(?-i:[KMGT]|[kg])\b|bps|bit/s|base-?[a-z])"
+    r"(?: ?[x×*] ?(?P<count_after>\d{1,3})\b(?! ?[kmgt.]))?",
+    re.IGNORECASE,
 )
 _DELAY = re.compile(r"(?<![\d.,])(\d{1,6}(?:[.,]\d{1,6})?) ?([muµμ])s(?:ec)?\b")
 _RANGE = re.compile(r"\d ?[kMG]? ?- ?\d+ ?[kMG]")
@@ -25,22 +30,27 @@ _NAMED_SPEEDS_BPS = {  # each key is a regular expression
 }
 
 
-def speed_in_label(label: str) -> float | None:
+def speed_in_label(label: str, *, named: bool = True) -> float | None:
     """Returns the speed in bit/s that a label such as "45 Mbps DS-3", "2x10Gb/s" or "OC-48" gives, or None.
 
     For a range, it returns the upper end. A capital B counts as bits, which is what it means on network maps.
+    Names such as "E1" count only if `named` is set, as they could also number the links.
     """
     label = " ".join(label[:200].split())
-    if speeds := _NUMERIC_SPEED.findall(label):
-        count, number, prefix = speeds[-1] if _RANGE.search(label) else speeds[0]
+    if speeds := list(_NUMERIC_SPEED.finditer(label)):
+        speed = speeds[-1] if _RANGE.search(label) else speeds[0]
+        number, unit = speed["number"], speed["unit"].lower()
         # "1,000" is a thousand, because nobody gives a link's speed to three decimal places.
-        number = re.sub(r"^([1-9]\d*),(\d{3})$", r"\1\2", number)
-        return int(count or 1) * float(number.replace(",", ".")) * _PREFIXES[prefix.lower()] or None
+        if re.fullmatch(r"[1-9]\d*([, ]\d{3})+", number):
+            number = re.sub("[, ]", "", number)
+        prefix = "m" if unit.startswith("base") else unit[0].replace("b", "")  # as in Ethernet's 1000BASE-T
+        link_count = int(speed["count"] or speed["count_after"] or 1)
+        return link_count * float(number.replace(",", ".")) * _PREFIXES[prefix] or None
     if match := _OPTICAL_CARRIER.search(label):
         carrier, level, count = match.groups()
         return _LEVEL_1_BPS[carrier.upper()] * int(level) * int(count or 1) or None
     for name, speed_bps in _NAMED_SPEEDS_BPS.items():
-        if re.search(rf"\b({name})\b", label):
+        if named and re.search(rf"\b({name})\b", label):
             return speed_bps
     return None
 
@@ -48,6 +58,6 @@ def speed_in_label(label: str) -> float | None:
 def delay_in_label(label: str) -> float | None:
     """Returns the delay in seconds that a label such as "1 Gbps, 5 ms" gives, or None. A round trip is no delay."""
     match = _DELAY.search(label[:200])
-    if not match or "rtt" in label[:200].lower():
+    if not match or re.search("rtt|round.?trip|jitter", label[:200], re.IGNORECASE):
         return None
     return float(match[1].replace(",", ".")) / (1e3 if match[2] == "m" else 1e6)
