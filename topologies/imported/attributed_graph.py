@@ -43,9 +43,12 @@ class AttributedGraph:
         `oneway` is the direction that the format gives it, if any. The edge's own attribute overrides that.
         """
         attributes = _plain(attributes)
+        is_undecided = oneway is None
         for key, value in list(attributes.items()):
             name = parse_heading(key).subject
-            if name in ("oneway", "directed") and not is_missing(value):
+            # A directed graph lists each direction of a two-way link, so there `oneway = false` must not double it.
+            is_clear = str(value).lower() in ("true", "1", "yes") or (name == "directed" and value in (False, "0"))
+            if name in ("oneway", "directed") and not is_missing(value) and (is_undecided or is_clear):
                 oneway = schema.read(bool, str(attributes.pop(key)), f"{place}, {quoted(key)}")
             elif name == "type" and str(value).lower() in ("directed", "undirected"):  # as Gephi writes it
                 oneway = attributes.pop(key).lower() == "directed"

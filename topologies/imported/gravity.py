@@ -46,7 +46,8 @@ def _random_pairs(network: Network, count: int | None, random: Random) -> list[E
             f"there are only {pair_count:,} pairs of nodes that reach each other. Lower it.", "traffic.gravity"
         )
     if not pair_count:
-        raise InputError("no two nodes reach each other both ways, so no demands can be made up. List some.", "demands")
+        fix = "List some, or set topology.directed = false if the links run both ways."
+        raise InputError(f"no two nodes reach each other both ways, so no demands can be made up. {fix}", "demands")
     if not count:
         count = min(max(len(network.nodes), _MIN_DEFAULT_COUNT), _MAX_DEFAULT_COUNT, pair_count)
     pairs = []

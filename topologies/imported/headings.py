@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-_RATE_UNITS = r"[kmgt]?(?:bps|bits?(?:/s)?|b/s|pps|byte/s)"
+_RATE_UNITS = r"[kmgt]?(?:bps|bits?(?:/s|/sec)?|b/s|pps|byte/s)"
 _OTHER_UNITS = (
     r"[nuµμm]?s|[mu]?secs?|(?:milli|micro)?seconds|min|minutes|h|hours|"
     r"k?m|meters|metres|mi|miles|packets|pkts|bytes|[kmg]i?b|%|percent|pct"
@@ -36,6 +36,8 @@ def parse_heading(text: str) -> Heading:
     """Splits a text such as "Link capacity (Mbit/s)", "delay_ms" or "rateMbps" into its name and its unit."""
     text = " ".join(unicodedata.normalize("NFKC", text[:200]).split())
     text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", text)  # separates the words of camelCase
+    if re.fullmatch(r"[kmgt](?:bps|bit/s|b/s)", text, re.IGNORECASE):
+        return Heading("rate", text)
     match = _HEADING.fullmatch(text)
     assert match
     return Heading(re.sub(r"[\W_]", "", match[1]).lower(), match[2] or match[3] or match[4] or "")

@@ -51,7 +51,7 @@ class InputFile:
                 f"is a workbook. If it is text, set {self.encoding_key}."
             )
         if not self.stated_encoding and not is_unicode(encoding):
-            self.notes.assume(f"the encoding {encoding} for {self.path.name} ({self.encoding_key})")
+            self.notes.assume(f"the encoding {encoding} ({self.encoding_key})")
         return encoding
 
     @cached_property

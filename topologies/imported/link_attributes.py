@@ -23,30 +23,43 @@ from netloop.topologies.imported.speed_labels import delay_in_label, speed_in_la
 from netloop.topologies.imported.unused_attributes import UnusedAttributes
 
 # The names of each quantity. Where a link has several, the first counts.
-_NAMES = {
-    "capacity": ("capacity", "speedraw", "bandwidth", "speed", "bw", "rate", "cap", "datarate", "bitrate"),
-    "delay": ("delay", "latency", "propagationdelay", "propdelay"),
+_MAIN_NAMES = {
+    "capacity": ("capacity", "speedraw", "bandwidth", "speed"),
+    "delay": ("delay", "latency"),
     "distance": ("dist", "km", "distance", "length"),
-    "buffer": ("buffer", "queue", "buffersize", "queuesize", "maxqueuesize"),
+    "buffer": ("buffer",),
+    "loss": (),
+}
+# These have other meanings too, as in `queue "RED"` or `loss "3 dB"`, so a value that does not fit is left unused.
+_LOOSE_NAMES = {
+    "capacity": ("bw", "rate", "cap", "datarate", "bitrate"),
+    "delay": ("propagationdelay", "propdelay"),
+    "distance": (),
+    "buffer": ("queue", "buffersize", "queuesize", "maxqueuesize"),
     "loss": ("loss", "packetloss", "lossrate"),
 }
+_NAMES = {quantity: names + _LOOSE_NAMES[quantity] for quantity, names in _MAIN_NAMES.items()}
 _QUANTITY_BY_NAME = {name: quantity for quantity, names in _NAMES.items() for name in names}
 _DIMENSIONS = {"capacity": RATE, "delay": TIME, "distance": DISTANCE, "loss": SHARE}
 _UNIT_KEYS = {"capacity": CAPACITY_UNIT, "delay": DELAY_UNIT}
 _UNITS_BY_NAME = {"speedraw": "bps", "km": "km"}  # LinkSpeedRaw is the Topology Zoo's
-
-# These names have other meanings too, as in `queue "RED"` or `loss "3 dB"`. A value that does not fit is left unused.
-_LOOSE_NAMES = (*_NAMES["capacity"][4:], *_NAMES["delay"][2:], *_NAMES["buffer"][1:], *_NAMES["loss"])
-_LABELS = ("linklabel", "linktype", "linknote", "label", "edgelabel", "xlabel")
+_LABELS = ("linklabel", "linktype", "linknote", "label", "edgelabel", "xlabel", "headlabel", "taillabel")
 
 _LEAST_LIKELY_BPS = 1e6
 _MOST_LIKELY_DELAY_S = 0.3  # a hop by geostationary satellite takes up to 0.28 s
 _MOST_LIKELY_LOSS = 0.1
+_MOST_LIKELY_KM = 40_000  # once round the Earth
 
 
 def is_quantity(key: str) -> bool:
     """Returns whether an attribute's name is that of a capacity, a delay, a length, a buffer or a loss."""
     return parse_heading(key).subject in _QUANTITY_BY_NAME
+
+
+def _measures(unit: str, quantity: str) -> bool:
+    if quantity == "capacity" and unit.endswith("Bps"):  # which is a rate, though it is refused as ambiguous
+        return True
+    return quantity in _DIMENSIONS and _DIMENSIONS[quantity].knows(unit)
 
 
 @dataclass
@@ -61,6 +74,11 @@ class _Attributes:
     @classmethod
     def of(cls, attributes: Mapping[str, Any]) -> "_Attributes":
         link = cls({key: value for key, value in attributes.items() if not is_missing(value)})
+        for group in [value for value in link.values.values() if isinstance(value, Mapping)]:
+            # Some programs group a link's attributes, as in "properties": {"capacity": "1Gbps"}.
+            inner = {str(key): value for key, value in group.items() if not is_missing(value)}
+            if any(map(is_quantity, inner)):
+                link.values = inner | {key: value for key, value in link.values.items() if value is not group}
         for key in link.values:
             name = parse_heading(key).subject
             if name in _QUANTITY_BY_NAME:
@@ -73,11 +91,13 @@ class _Attributes:
 
     def unit_beside(self, quantity: str, name: str) -> str:
         """Returns the unit that another attribute gives for the one called `name`, or ""."""
-        other_names = [] if name in _UNITS_BY_NAME else _NAMES[quantity]
+        # A unit for a synonym counts too, unless that synonym has a value of its own.
+        own_names = {parse_heading(key).subject for key in self.keys_by_quantity.get(quantity, ())}
+        other_names = [] if name in _UNITS_BY_NAME else [other for other in _NAMES[quantity] if other not in own_names]
         keys = [self.unit_keys[served] for served in (name, *other_names) if served in self.unit_keys]
         # An attribute that is called just "unit" serves the quantity that its unit measures.
         key = self.unit_keys.get("")
-        if key and quantity in _DIMENSIONS and _DIMENSIONS[quantity].knows(str(self.values[key])):
+        if key and _measures(str(self.values[key]), quantity):
             keys.append(key)
         if not keys:
             return ""
@@ -118,7 +138,8 @@ class LinkReader:
             values["capacity"] = self._from_label(link, "capacity")
         if values.get("delay") is None:
             values["delay"] = self._from_label(link, "delay")
-        self._unused.add({key: value for key, value in link.values.items() if key not in link.used})
+        unused = {key: value for key, value in link.values.items() if key not in link.used}
+        self._unused.add(unused, lacking=[key for key in ("capacity", "delay", "loss") if values.get(key) is None])
         return RawEdge(
             *ends,
             capacity_bps=values["capacity"],
@@ -150,6 +171,11 @@ class LinkReader:
                 )
         if distances := self._bare_numbers["distance"]:
             notes.assume_minor(f"km for the length of {counted(len(distances), 'link')}")
+            if max(distances) > _MOST_LIKELY_KM:
+                notes.warn(
+                    f"a length of {max(distances):g} has no unit, and was read as kilometres. "
+                    "For metres, name the attribute length_m. To leave the lengths aside, set topology.delay"
+                )
         if losses := self._bare_numbers["loss"]:
             notes.assume(f"a fraction, not a percentage, for the loss of {counted(len(losses), 'link')}")
             if max(losses) >= _MOST_LIKELY_LOSS:
@@ -157,6 +183,10 @@ class LinkReader:
                     f"a loss of {max(losses):g} has no unit, and was read as {max(losses):.0%}. "
                     "For percentages, name the attribute loss_percent"
                 )
+        for quantity in ("capacity", "delay"):
+            if quantity in self._graph.keys_by_quantity and quantity not in self._context.stated_keys:
+                key = self._graph.keys_by_quantity[quantity][0]
+                notes.warn(f"the graph's {quoted(key)} is not used. For links that state none, set topology.{quantity}")
         self._unused.report(self._context)
 
     def _first_value(self, link: _Attributes, quantity: str, place: str) -> Any:
@@ -166,8 +196,7 @@ class LinkReader:
             try:
                 value = self._value(link, quantity, key, is_first=first_key is None)
             except InputError as error:
-                is_loose = parse_heading(key).subject in _LOOSE_NAMES and (quantity == "loss" or not self._typed)
-                if is_loose or first_key is not None:
+                if first_key is not None or self._may_be_left_unused(quantity, key):
                     continue
                 raise InputError(error.problem, f"{place}, {quoted(key)}") from None
             if first_key is None:
@@ -178,6 +207,13 @@ class LinkReader:
                 problem = f"{quoted(first_key)} and {quoted(key)} could both be the {quantity}. Rename or remove one."
                 raise InputError(problem, place)
         return first_value
+
+    def _may_be_left_unused(self, quantity: str, key: str) -> bool:
+        """Returns whether an attribute that cannot be read may well mean something else."""
+        heading = parse_heading(key)
+        if self._typed:
+            return quantity == "loss"
+        return heading.subject in _LOOSE_NAMES[quantity] or (quantity == "buffer" and bool(heading.unit))
 
     def _value(self, link: _Attributes, quantity: str, key: str, *, is_first: bool) -> float | StatedBuffer:
         heading = parse_heading(key)
@@ -194,6 +230,9 @@ class LinkReader:
         if not number:
             return 0.0
         if not unit:
+            is_loose_capacity = heading.subject in _LOOSE_NAMES["capacity"] and not self._typed
+            if is_loose_capacity and self._label_with(link, "capacity"):
+                raise InputError("a speed in a label is surer than this bare number.")
             unit = self._unit_of_bare_number(quantity, dimension, number, is_first=is_first)
         value = dimension.convert(number, unit, self._context.packet_bits)
         if quantity == "loss" and value > 1:
@@ -208,8 +247,8 @@ class LinkReader:
                 return unit
             if self._typed:
                 raise InputError(
-                    f'"{number}" has no unit. Write "{number}{dimension.example}", name the unit in the header, as in '
-                    f"{quantity} ({dimension.example}), or set {key}."
+                    f'"{number}" has no unit. Name it in the header, as in {quantity} ({dimension.example}), or after '
+                    f"each number, or set {key}."
                 )
         if quantity == "loss" and number >= 1:
             raise InputError("this is no fraction below 1.")
@@ -218,11 +257,22 @@ class LinkReader:
         return {"capacity": "bps", "delay": "s", "distance": "km", "loss": "fraction"}[quantity]
 
     def _from_label(self, link: _Attributes, quantity: str) -> float | None:
-        find_in = speed_in_label if quantity == "capacity" else delay_in_label
+        if self._typed and quantity in self._context.stated_keys:
+            return None
+        found = self._label_with(link, quantity)
+        if found is None:
+            return None
+        key, value = found
+        link.used.add(key)
+        self._from_labels[quantity] += 1
+        return value
+
+    def _label_with(self, link: _Attributes, quantity: str) -> tuple[str, float] | None:
+        """Returns the first label that gives a capacity or a delay, and that value."""
         keys_by_name = {parse_heading(key).name: key for key in link.values}
         for key in (keys_by_name[name] for name in _LABELS if name in keys_by_name):
-            if value := find_in(str(link.values[key])):
-                link.used.add(key)
-                self._from_labels[quantity] += 1
-                return value
+            label = str(link.values[key])
+            value = speed_in_label(label, named=not self._typed) if quantity == "capacity" else delay_in_label(label)
+            if value:
+                return key, value
         return None

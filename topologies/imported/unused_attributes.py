@@ -1,7 +1,7 @@
 """Reports the links' attributes that gave no value, and warns of those that look as if they should have."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from netloop.topologies.errors import quoted
@@ -11,10 +11,11 @@ from netloop.topologies.imported.quantities import RATE, TIME
 
 _MAX_LISTED = 12
 _IDENTIFIERS = ("id", "key", "index")
+_PLAIN_NAMES = ("capacity", "bandwidth", "bw", "speed", "delay", "latency")
 _WEIGHT = re.compile(r"weight|cost|metric|ospf|igp")
 _LOOKS_LIKE = {
     "loss": re.compile(r"loss"),
-    "capacity": re.compile(r"capa|kapa|bandw|bandbr|^bw|bw$|^cap$|speed|rate$|throughput|^[kmgt]?bps$"),
+    "capacity": re.compile(r"capa|kapa|bandw|bandbr|^bw|bw$|^cap$|speed|rate$|throughput|^bps$"),
     "delay": re.compile(r"delay|laten|^rtt|rtt$|^ping|^propag|^lat$|^[mu]s$"),
 }
 _UNIT_OF_VALUE = re.compile(r"[\d.,]{1,20} ?(\S{2,10})")
@@ -25,11 +26,13 @@ class UnusedAttributes:
 
     def __init__(self) -> None:
         self._examples: dict[str, Any] = {}
+        self._lacking: dict[str, set[str]] = {}
 
-    def add(self, attributes: Mapping[str, Any]) -> None:
-        """Adds those of one link."""
+    def add(self, attributes: Mapping[str, Any], lacking: Collection[str]) -> None:
+        """Adds those of one link. `lacking` are the quantities for which that link has no value."""
         for key, value in attributes.items():
             self._examples.setdefault(key, value)
+            self._lacking.setdefault(key, set()).update(lacking)
 
     def report(self, context: ImportContext) -> None:
         """Lists them as an assumption. One that looks like a link's key gets a warning, unless the user set that."""
@@ -40,14 +43,21 @@ class UnusedAttributes:
             context.notes.assume(f"no use for the links' {_listed(weights)}: shortest paths have the fewest hops")
         if others:
             context.notes.assume_minor(f"no use for the links' {_listed(others)}")
-        suspects = [(key, _likely_quantity(key, self._examples[key])) for key in keys]
-        suspects = [(key, quantity) for key, quantity in suspects if quantity and quantity not in context.stated_keys]
-        for key, quantity in suspects[:_MAX_LISTED]:
-            name = "loss_percent, or loss for a fraction below 1" if quantity == "loss" else quantity
+        for key in [key for key in keys if self._is_suspect(key, context)][:_MAX_LISTED]:
+            quantity = _likely_quantity(key, self._examples[key])
+            name = {"delay": "delay, if it is one-way", "loss": "loss_percent, or loss if it is below 1"}
             context.notes.warn(
-                f"the links' {quoted(key)}, such as {quoted(self._examples[key])}, looks like a {quantity} but is "
-                f"not used. To use it, name it {name}. For links that state none, set topology.{quantity}"
+                f"the links' {quoted(key)}, such as {quoted(self._examples[key])}, looks like a {quantity} but is not "
+                f"used. To use it, name it {name.get(quantity, quantity)}. For links that state none, set "
+                f"topology.{quantity}"
             )
+
+    def _is_suspect(self, key: str, context: ImportContext) -> bool:
+        """Returns whether the attribute looks like a quantity that its link lacks, or is a second name for one."""
+        quantity = _likely_quantity(key, self._examples[key])
+        if not quantity or quantity in context.stated_keys:
+            return False
+        return quantity in self._lacking[key] or parse_heading(key).subject in _PLAIN_NAMES
 
 
 def _listed(keys: list[str]) -> str:

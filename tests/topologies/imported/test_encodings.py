@@ -27,7 +27,7 @@ def link_list(names):
 def test_a_legacy_encoding_is_detected_and_named(load_file, encoding, names):
     loaded = load_file("net.csv", link_list(names).encode(encoding))
     assert loaded.scenario.network.nodes == names
-    assert f"the encoding {encoding} for net.csv (topology.encoding)" in loaded.assumed_in_result
+    assert f"the encoding {encoding} (topology.encoding)" in loaded.assumed_in_result
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])

@@ -117,3 +117,27 @@ def test_a_unit_that_serves_no_number_gets_a_warning_and_a_false_one_is_refused(
 def test_a_loose_name_with_another_meaning_is_left_unused(load_file):
     loaded = load_file("net.gml", gml({"queue": "RED", "rate": "fast", "loss": "3 dB"}, {}))
     assert all(key in str(loaded.assumed) for key in ("queue", "rate", "loss"))
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"capacity": 1e9, "speed": 200_000, "speed_unit": "km/s"},
+        {"capacity": "1Gbps", "buffer_kb": 64, "oneway": "-1"},
+        {"rate": 0.5, "LinkLabel": "1 Gbps"},
+        {"properties": {"capacity": "1Gbps"}},
+    ],
+    ids=range(4),
+)
+def test_the_capacity_is_found_among_attributes_that_only_resemble_it(load_file, link):
+    assert load_file("net.json", node_link(link, {})).scenario.network.links[0].capacity_bps == 1e9
+
+
+def test_a_link_that_states_its_quantities_gets_no_warning_of_others_like_them(load_link):
+    assert not load_link({"bw": "1Mbps", "delay": "1ms", "error_rate": 0.1, "capacity_used": 4, "rtt": 2}).warnings
+
+
+def test_a_length_in_metres_and_a_capacity_on_the_graph_get_warnings(load_file):
+    warnings = str(load_file("net.gml", gml({"length": 350_000}, {"capacity": "1Gbps"})).warnings)
+    assert "length_m" in warnings
+    assert "topology.capacity" in warnings

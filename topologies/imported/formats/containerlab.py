@@ -11,6 +11,7 @@ from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.raw_network import RawNetwork
 
 _OUTSIDE_THE_LAB = ("host", "mgmt-net", "macvlan")
+_LINK_STRUCTURE = ("endpoints", "labels", "vars")
 _MAX_YAML_EVENTS = 1_000_000  # keys, values and brackets
 
 
@@ -38,7 +39,7 @@ def read_containerlab(text: str, context: ImportContext) -> RawNetwork:
             leaving += 1
             continue
         values = link | _mapping(link.get("labels")) | _mapping(link.get("vars"))
-        attributes = {key: value for key, value in values.items() if isinstance(value, str)}
+        attributes = {key: _shallow(value) for key, value in values.items() if key not in _LINK_STRUCTURE}
         graph.add_edge(source, target, attributes, place, oneway=False)
     if leaving:
         context.notes.assume(f"no use for {counted(leaving, 'link')} out of the lab")
@@ -73,6 +74,18 @@ def _mapping(value: object) -> dict[str, Any]:
         if isinstance(part, dict):
             result |= part
     return {key: item for key, item in (result | value).items() if key != "<<"}
+
+
+def _shallow(value: object) -> object:
+    """Returns a value without what is nested deeply in it, which YAML's aliases can make vast.
+
+    A list with one value for each end becomes that value, if they are the same.
+    """
+    if isinstance(value, dict):
+        return {key: item for key, item in value.items() if isinstance(item, str)}
+    if isinstance(value, list):
+        return " and ".join(dict.fromkeys(item for item in value[:2] if isinstance(item, str)))
+    return value
 
 
 def _node_of(endpoint: object, place: str) -> str:

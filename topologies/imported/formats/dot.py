@@ -30,6 +30,9 @@ def read_dot(text: str, context: ImportContext) -> RawNetwork:
         drawing = {"label": label if is_plain else name, "pos": position.groups() if position else None}
         graph.add_node(name, attributes | drawing, f"node {quoted(name)}")
     for tail, head, attributes in parsed["edges"]:
+        if "invis" in attributes.get("style", ""):
+            context.notes.assume("no use for invisible edges, which only guide a drawing")
+            continue
         direction = attributes.pop("dir", "forward")
         at_source = direction in ("back", "both") and attributes.pop("arrowtail", "") != "none"
         at_target = direction in ("forward", "both") and attributes.pop("arrowhead", "") != "none"

@@ -48,8 +48,11 @@ def read_gml(text: str, context: ImportContext) -> RawNetwork:
             if directed and from_yed:  # yEd calls every graph directed, whatever was drawn
                 at_source, at_target = (drawing.get(end, "none") != "none" for end in ("sourceArrow", "targetArrow"))
                 source, target, oneway = as_drawn(source, target, at_source=at_source, at_target=at_target)
-            if isinstance(label := _take(attributes, "labelgraphics"), dict):
-                attributes.setdefault("label", label.get("text"))
+            if _take(attributes, "labelgraphics"):  # yEd has one of these for each label
+                labels = [inner for name, inner, _ in value if name == "LabelGraphics" and isinstance(inner, list)]
+                attributes["EdgeLabel"] = " ".join(str(_as_dict(label).get("text", "")) for label in labels)
+                if attributes.get("label") and str(attributes["label"]) in attributes["EdgeLabel"]:
+                    del attributes["label"]
             graph.add_edge(source, target, attributes, place, oneway=oneway)
     return graph.finish()
 

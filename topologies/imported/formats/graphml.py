@@ -9,6 +9,8 @@ from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.directions import as_drawn
 from netloop.topologies.imported.raw_network import RawNetwork
 
+_EDGE_STRUCTURE = ("source", "target", "directed", "sourceport", "targetport")
+
 
 def read_graphml(root: Element, context: ImportContext) -> RawNetwork:
     """Returns the nodes and edges under a `<graphml>` element. Raises InputError if a value cannot be read."""
@@ -41,7 +43,9 @@ def read_graphml(root: Element, context: ImportContext) -> RawNetwork:
     for number, edge in enumerate(root.iter("edge"), start=1):
         source, target, oneway = _direction(edge, directed.get(edge, False))
         yed_label = " ".join(map(_text, edge.iterfind("data//EdgeLabel")))
-        graph.add_edge(source, target, {"EdgeLabel": yed_label} | attributes(edge), f"edge {number}", oneway=oneway)
+        inline = {name: value for name, value in edge.attrib.items() if name not in _EDGE_STRUCTURE}
+        values = {"EdgeLabel": yed_label} | inline | attributes(edge)
+        graph.add_edge(source, target, values, f"edge {number}", oneway=oneway)
     return graph.finish()
 
 
