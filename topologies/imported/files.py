@@ -58,15 +58,23 @@ def read_trace(path: Path, encoding: str | None, notes: Notes, encoding_key: str
 
 def with_node_names(demands: list[RawDemand], names: NodeNames) -> list[RawDemand]:
     """Returns the demands with each node's id replaced by its name. Raises InputError for an unknown id."""
-    return [RawDemand(names.by_id(demand.source), names.by_id(demand.target), demand.rate_bps) for demand in demands]
+    nodes = names.resolve(
+        {end: "a demand" for demand in demands for end in (demand.source, demand.target)}, ids_first=True
+    )
+    return [RawDemand(nodes[demand.source], nodes[demand.target], demand.rate_bps) for demand in demands]
 
 
 def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | None:
     """Reads any format but a table. Returns None for a table, and for a text that looks like no other format."""
-    if file.is_zip or file.suffix in (".csv", ".tsv"):
+    if file.is_zip:
         return None
     text = file.text
     start = text[:100_000].lstrip()
+    first_line = next((line for line in start.split("\n") if not line.startswith("#")), "")
+    if edge_list.EDGE_LINE.fullmatch(first_line) and not _DOT_START.match(start):
+        return edge_list.read_edge_list(text, context)
+    if file.suffix in (".csv", ".tsv"):
+        return None
     if start.startswith("<"):
         return _read_xml(file, context)
     if start.startswith("{") or file.suffix == ".json":
@@ -87,8 +95,6 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
         return read_containerlab(text, context)
     if file.suffix == ".gml" or re.search(r"\bgraph\s{0,99}\[", start, re.IGNORECASE):
         return gml.read_gml(text, context)
-    if edge_list.EDGE_LINE.search(start):
-        return edge_list.read_edge_list(text, context)
     return None
 
 
@@ -134,12 +140,14 @@ def _read_demand_table(
     nodes = names.in_matrix_order()
     # Numbers come first, because a row of them could pass for the header of a matrix whose nodes are numbered.
     numbers_only = flat_matrices.find_numbers_only(sources)
+    if numbers_only:
+        numbers_only = flat_matrices.without_numbered_header(numbers_only, len(nodes), context.notes)
     if numbers_only and flat_matrices.fits(numbers_only, len(nodes)):
         return flat_matrices.read_flat_matrices(numbers_only, nodes, context)
     if table := demand_table.find_demand_list(sources, context.notes):
         return demand_table.read_demand_list(table, names, context)
     table = headerless.find_headerless(sources)
-    if table and len(table.header) == 3 and all(map(names.find, table.rows[0].cells[:2])):
+    if table and len(table.header) == 3 and all(map(names.may_be_node, table.rows[0].cells[:2])):
         context.notes.assume("the columns from, to, rate, as there is no header")
         return demand_table.read_demand_list(replace(table, header=["from", "to", "rate"]), names, context)
     table = demand_table.find_matrix(sources, names, context.notes)

@@ -23,4 +23,8 @@ def matrices_by_time(demands: Sequence[RawDemand], notes: Notes) -> Matrices:
         matrix[ends] = matrix.get(ends, 0.0) + demand.rate_bps
     if repeats := len(demands) - sum(map(len, matrices.values())):
         notes.assume(f"the sum, for {counted(repeats, 'demand')} listed again")
+        if len(matrices) > 1:
+            notes.warn(
+                "some demands are listed twice for one time, and were summed. If the clocks went back, add zones"
+            )
     return matrices

@@ -18,23 +18,26 @@ class NodeNames:
         self._counts = Counter(node.casefold() for node in nodes)
         self._by_folded_case = {node.casefold(): node for node in nodes if self._counts[node.casefold()] == 1}
 
-    def find(self, name: str) -> str | None:
-        """Returns the node with this name, in any case that leaves only one match, or else with this id."""
-        if name in self._nodes:
-            return name
-        return self._by_folded_case.get(name.casefold()) or self._names_by_id.get(name)
+    def may_be_node(self, reference: str) -> bool:
+        """Returns whether this is some node's name or id."""
+        return bool(self._by_name(reference) or self._names_by_id.get(reference))
 
-    def by_name(self, name: str, place: str) -> str:
-        """Returns what `find` does, or raises InputError at `place`."""
-        if node := self.find(name):
-            return node
-        raise InputError(f"there is no node {quoted(name)}. {suggestion(name, self._nodes)}", place)
+    def resolve(self, places: Mapping[str, str], *, ids_first: bool = False) -> dict[str, str]:
+        """Returns the node for each of a file's references, which are all names or all ids.
 
-    def by_id(self, node_id: str) -> str:
-        """Returns the node with this id, or else with this name. Raises InputError if there is none."""
-        if node := self._names_by_id.get(node_id) or self.find(node_id):
-            return node
-        raise InputError(f"a demand names the node {quoted(node_id)}, which the network lacks. Correct it.")
+        `places` has the place of each reference, at which InputError is raised if it stands for no node.
+        """
+        by_name = {reference: node for reference in places if (node := self._by_name(reference))}
+        by_id = {reference: self._names_by_id[reference] for reference in places if reference in self._names_by_id}
+        nodes = max((by_id, by_name) if ids_first else (by_name, by_id), key=len)
+        for reference, place in places.items():
+            if reference not in nodes:
+                raise InputError(f"there is no node {quoted(reference)}. {suggestion(reference, self._nodes)}", place)
+        return nodes
+
+    def _by_name(self, name: str) -> str | None:
+        """Returns the node with this name, in any case that leaves only one match."""
+        return name if name in self._nodes else self._by_folded_case.get(name.casefold())
 
     def in_matrix_order(self) -> list[str]:
         """Returns the nodes in the order of a matrix's rows: by their ids if all are numbers, and else as listed."""

@@ -41,6 +41,12 @@ def times_s(save_file):
         ("time", ["01/03/2004 14:05", "01/03/2004 14:10"]),  # on one day, the order does not matter
         ("time (dd/mm/yyyy hh:mm)", ["01/03/2004 23:55", "02/03/2004 00:00"]),
         ("date;time", ["2004-03-01;23:55", "2004-03-02;0:00"]),
+        ("time", ["2024-03-31 01:55:00 GMT+1", "2024-03-31 03:00:00 GMT+2"]),
+        ("time", ["20240301T100000Z", "20240301T100500Z"]),
+        ("time", ["20240301105500123", "20240301110000123"]),
+        ("time (hhmm)", ["955", "1000"]),
+        ("time;time_unit", ["0;ms", "300000;ms"]),
+        ("", ["0 days 23:55:00", "1 days 00:00:00"]),  # as pandas writes an index of time spans
         ("timestamp", ["1700000000", "1700000300"]),
         ("timestamp (UTC)", ["1700000000000", "1700000300000"]),
         ("ts", ["1700000000000000001", "1700000300000000001"]),
@@ -65,6 +71,9 @@ def test_seconds_are_taken_as_they_are_even_where_they_could_count_days(times_s)
         ("date", ["01/02/2024", "02/02/2024"], "could be dd/mm/yyyy or mm/dd/yyyy"),
         ("time", ["38047.5", "38048"], "seconds, or a spreadsheet's dates"),
         ("time (mm:ss)", ["59:30", "00:00"], "same hour or the next"),
+        ("time", ["59:59.0", "00:00.0"], "same hour or the next"),
+        ("time", ["24.03.01", "24.03.02"], "could be dd/mm/yyyy or yy/mm/dd"),
+        ("date;time (s)", ["2024-03-01;10", "2024-03-01;15"], "no time of day"),
         ("time", ["13/03/2004", "03/14/2004"], "line 3.*no clear time"),
         ("time", ["2004-03-01 14:05", "14:10"], "line 3.*no clear time"),
         ("time", ["2004-03-01", "now"], "line 3.*no clear time"),
@@ -78,6 +87,25 @@ def test_seconds_are_taken_as_they_are_even_where_they_could_count_days(times_s)
 def test_an_unclear_time_is_refused_with_the_ambiguity(times_s, heading, cells, words):
     with pytest.raises(InputError, match=words):
         times_s(heading, cells)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "words"),
+    [
+        ("time", ["Dec 31 23:55:00", "Jan  1 00:00:00"], "goes back"),
+        ("hour", [22, 23, 0], "goes back"),
+        ("time", ["12:55", "1:00"], "goes back"),
+        ("day;time", ["1;10:00", "2;11:00"], '"day"'),
+        ("time", [45352, 45382], "time (d)"),
+        ("time", ["0000", "0055", "0100"], "time (hhmm)"),
+        ("time", [2403010055, 2403010100], "after 2038"),
+    ],
+    ids=str,
+)
+def test_a_time_that_may_mean_something_else_gets_a_warning(save_file, heading, cells, words):
+    notes = Notes()
+    read_trace(save_file("trace.csv", f"{heading};rate\n" + "".join(f"{cell};1Mbps\n" for cell in cells)), None, notes)
+    assert words in str(notes.warnings)
 
 
 FORMS = {

@@ -10,7 +10,7 @@ from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.formats.text_lines import content_lines
 from netloop.topologies.imported.raw_network import RawNetwork
 
-EDGE_LINE = re.compile(r"^([^\s{]{1,200})[ \t]([^\s{]{1,200})[ \t](\{(?:'.{0,5000})?\})$", re.MULTILINE)
+EDGE_LINE = re.compile(r"^([^\n{]{1,200}?)(?P<mark>[ \t,;])([^\n{]{1,200}?)(?P=mark)(\{(?:'.{0,5000})?\})$")
 
 
 def read_edge_list(text: str, context: ImportContext) -> RawNetwork:
@@ -19,14 +19,14 @@ def read_edge_list(text: str, context: ImportContext) -> RawNetwork:
     nodes = set()
     for place, line in content_lines(text):
         match = EDGE_LINE.fullmatch(line)
-        attributes = _literal(match[3]) if match else None
+        attributes = _literal(match[4]) if match else None
         if not match or not isinstance(attributes, dict):
             raise InputError(f"{quoted(line)} does not fit. Write it as a b {{'capacity': '1Gbps'}}.", place)
-        for node in match.group(1, 2):
+        for node in match.group(1, 3):
             if node not in nodes:
                 nodes.add(node)
                 graph.add_node(node, {}, place)
-        graph.add_edge(match[1], match[2], attributes, place, oneway=None)
+        graph.add_edge(match[1], match[3], attributes, place, oneway=None)
     return graph.finish()
 
 
@@ -34,6 +34,6 @@ def _literal(text: str) -> object:
     """Returns the value of a Python literal, or None if the text is none."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.literal_eval(text)
+            return ast.literal_eval(re.sub(r"\bnp\.(?:float|int)\d+\(", "(", text))  # as numpy 2 prints numbers
     except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
         return None

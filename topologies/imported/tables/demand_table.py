@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate
 
 from netloop.topologies import limits
@@ -12,7 +13,7 @@ from netloop.topologies.imported.node_names import NodeNames
 from netloop.topologies.imported.quantities import RATE, is_missing
 from netloop.topologies.imported.raw_network import RawDemand
 from netloop.topologies.imported.tables.rate_cells import RATE_HEADINGS, RateColumn, rates_bps
-from netloop.topologies.imported.tables.rows import RowSource
+from netloop.topologies.imported.tables.rows import Row, RowSource
 from netloop.topologies.imported.tables.table import (
     END_COLUMNS,
     Table,
@@ -21,14 +22,15 @@ from netloop.topologies.imported.tables.table import (
     matching_columns,
     unchecked_ends,
 )
-from netloop.topologies.imported.tables.time_column import read_times_s, time_columns
+from netloop.topologies.imported.tables.times.column import read_times_s, time_columns
 from netloop.topologies.network import Ends
 from netloop.topologies.notes import Notes
 
 _LIST_COLUMNS = END_COLUMNS | {"rate": RATE_HEADINGS}
 
 # A unit of rate that follows no number. In a title such as "the 10 Gbps backbone", the unit is not the matrix's.
-_LONE_RATE_UNIT = re.compile(r"(?<![\d\w])(?<!\d )[kmgt]?(?:bps|bits?/s|bytes?/s|b/s|pps)\b", re.IGNORECASE)
+_LONE_RATE_UNIT = re.compile(r"(?<![^\W_])(?<!\d )[kmgt]?(?:bps|(?:bits?|bytes?|b)/s(?:ec)?|pps)\b", re.IGNORECASE)
+_TARGETS_FIRST = re.compile(r"(to|dest\w*|dst|target) ?[\\/] ?(from|source|src|origin)", re.IGNORECASE)
 
 
 def find_demand_list(sources: Sequence[RowSource], notes: Notes) -> Table | None:
@@ -42,15 +44,27 @@ def read_demand_list(table: Table, names: NodeNames, context: ImportContext) -> 
     when = time_columns(table)
     numbers = table.numbers([columns["rate"], *when], context.notes)
     rates = RateColumn(table, columns["rate"])
+    for row in rates.rows_without_rate():
+        context.notes.assume("no traffic where a rate is missing")
+        row.cells[columns["rate"]] = "0"
     times_s = read_times_s(table, when, numbers, context.notes) if when else [0.0] * len(table.rows)
-    nodes_by_cells: dict[Ends, Ends] = {}  # a series names each pair many times
-    demands = []
-    for row, rate_bps, at_s in zip(table.rows, rates.read_bps(numbers, context).tolist(), times_s, strict=True):
+    ends_by_cells: dict[Ends, Ends] = {}  # a series names each pair many times
+    places: dict[str, str] = {}
+    row_ends = []
+    for row in table.rows:
         cells = row.cells[columns["from"]], row.cells[columns["to"]]
-        if cells not in nodes_by_cells:
-            source, target = (names.by_name(end, f"line {row.line}") for end in table.ends(row, columns))
-            nodes_by_cells[cells] = source, target
-        demands.append(RawDemand(*nodes_by_cells[cells], rate_bps, at_s))
+        if cells not in ends_by_cells:
+            ends_by_cells[cells] = table.ends(row, columns)
+            for end in ends_by_cells[cells]:
+                places.setdefault(end, f"line {row.line}")
+        row_ends.append(ends_by_cells[cells])
+    nodes = names.resolve(places)
+    demands = [
+        RawDemand(nodes[source], nodes[target], rate_bps, at_s)
+        for (source, target), rate_bps, at_s in zip(
+            row_ends, rates.read_bps(numbers, context).tolist(), times_s, strict=True
+        )
+    ]
     if unused := table.unused_headings([*columns.values(), *rates.columns, *when]):
         if len({(demand.source, demand.target, demand.at_s) for demand in demands}) < len(demands):
             fix = 'If it is the time, name it "time". If the rows are to be summed, remove it.'
@@ -65,7 +79,7 @@ def find_matrix(sources: Sequence[RowSource], names: NodeNames, notes: Notes) ->
 
     def is_header(cells: list[str]) -> bool:
         filled = [cell for cell in cells[1:] if cell]
-        return 2 * len({cell for cell in filled if names.find(cell)}) > len(filled)
+        return 2 * len({cell for cell in filled if names.may_be_node(cell)}) > len(filled)
 
     return find_table(sources, is_header, notes, _check_matrix_limit)
 
@@ -77,21 +91,36 @@ def has_row_names(table: Table) -> bool:
 
 def read_matrix(table: Table, names: NodeNames, context: ImportContext) -> Matrices:
     """Returns the demands in a table with a row for each source and a column for each target."""
+    if _lacks_row_names(table, names):
+        context.notes.assume("rows in the order of the header, as they have no names")
+        rows = [Row(row.line, [name, *row.cells]) for name, row in zip(table.header, table.rows, strict=True)]
+        table = replace(table, header=["", *table.header], rows=rows)
     first_target_column = next(column for column, cell in enumerate(table.header) if column > 0 and cell)
     source_column = first_target_column - 1
     target_columns = [column for column, cell in enumerate(table.header) if column > source_column and cell]
     unit = _matrix_unit(table.header[source_column], table.titles, context)
     numbers = table.numbers(target_columns, context.notes)
-    sources = {row.line: names.by_name(row.cells[source_column], f"line {row.line}") for row in table.rows}
     filled = [(row, column) for row in table.rows for column in target_columns if not _is_empty(row.cells[column])]
     cells = [row.cells[column] for row, column in filled]
     rates = rates_bps(cells, unit, numbers, context, lambda index: table.place(*filled[index]))
+    places = {row.cells[source_column]: f"line {row.line}" for row in table.rows}
+    nodes = names.resolve(places | {table.header[column]: "the header" for _, column in filled})
     demands = [
-        RawDemand(sources[row.line], names.by_name(table.header[column], "the header"), rate_bps)
+        RawDemand(nodes[row.cells[source_column]], nodes[table.header[column]], rate_bps)
         for (row, column), rate_bps in zip(filled, rates.tolist(), strict=True)
         if rate_bps
     ]
+    if _TARGETS_FIRST.match(table.header[source_column]):
+        context.notes.assume(f"a row for each target, as the corner says {quoted(table.header[source_column])}")
+        demands = [RawDemand(demand.target, demand.source, demand.rate_bps) for demand in demands]
     return matrices_by_time(demands, context.notes)
+
+
+def _lacks_row_names(table: Table, names: NodeNames) -> bool:
+    """Returns whether the table is a square of numbers under the nodes' names, as pandas writes it with no index."""
+    if len(table.rows) != len(table.header) or not names.may_be_node(table.header[0]):
+        return False
+    return not all(names.may_be_node(row.cells[0]) for row in table.rows) or not has_row_names(table)
 
 
 def _is_empty(cell: str) -> bool:

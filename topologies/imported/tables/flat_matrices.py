@@ -16,6 +16,7 @@ from netloop.topologies.imported.quantities import is_missing
 from netloop.topologies.imported.tables.cell_numbers import CellNumbers
 from netloop.topologies.imported.tables.rate_cells import rates_bps
 from netloop.topologies.imported.tables.rows import Row, RowSource
+from netloop.topologies.notes import Notes
 
 _NODES_SHOWN = 5
 
@@ -34,7 +35,7 @@ def find_numbers_only(sources: Sequence[RowSource]) -> RowSource | None:
 
 def _is_number(cell: str) -> bool:
     try:
-        float(re.sub(r"[.,'’\s]", "", cell))
+        float(re.sub(r"[.,'’]|\s(?=\d{3}\b)", "", cell))
     except ValueError:
         return is_missing(cell)
     return True
@@ -44,6 +45,17 @@ def _rows(source: RowSource) -> Iterator[Row]:
     for line, cells in source.rows():
         if not cells[0].startswith(("#", "%", "sep=")):
             yield Row(line, cells if cells[-1] else cells[:-1])
+
+
+def without_numbered_header(source: RowSource, node_count: int, notes: Notes) -> RowSource:
+    """Leaves out a first row that only numbers the columns from 0, as pandas writes it."""
+    first, *others = islice(_rows(source), 2)
+    if not others or first.cells != [str(column) for column in range(len(first.cells))]:
+        return source
+    if len(first.cells) == node_count and sum(1 for _ in _rows(source)) % node_count != 1:
+        return source
+    notes.assume(f"that line {first.line} only numbers the columns")
+    return source._replace(rows=lambda: islice(_rows(source), 1, None))
 
 
 def _place(line: int, index: int) -> str:
@@ -59,7 +71,8 @@ def fits(source: RowSource, node_count: int) -> bool:
     if len(rows) % node_count:
         return False
     # Three numbers a line could also be a list of from, to and rate. A zero diagonal shows that they are not.
-    return width != 3 or not any(re.search("[1-9]", "".join(cells[n % 3 :][:1])) for n, cells in enumerate(rows))
+    diagonal = (cells[index % 3] for index, cells in enumerate(rows) if len(cells) == 3)
+    return width != 3 or not any(re.search("[1-9]", cell) for cell in diagonal)
 
 
 def misfit(source: RowSource, node_count: int) -> InputError:

@@ -10,6 +10,7 @@ from pathlib import Path
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError, counted, quoted
 from netloop.topologies.imported.context import CAPACITY_UNIT, DELAY_UNIT, ImportContext
+from netloop.topologies.imported.headings import parse_heading
 from netloop.topologies.imported.quantities import RATE, TIME, is_missing
 from netloop.topologies.imported.tables.rows import Row, RowSource
 from netloop.topologies.imported.tables.table import Table
@@ -87,7 +88,8 @@ def as_link_list(table: Table, file: Path, suffix: str, context: ImportContext) 
     if is_square_matrix(table):
         raise InputError("this looks like a matrix. Give a list with a row for each link, under the header from,to.")
     first_ends = names[:2]
-    if len(table.header) == 2 and not set(first_ends) & set(names[2:]):
+    could_be_counts = first_ends == [str(len(set(names[2:]))), str(len(table.rows) - 1)]
+    if len(table.header) == 2 and (could_be_counts or not set(first_ends) & set(names[2:])):
         problem = f"{quoted(first_ends)} could be a header or a link. Put the header from,to above the links."
         raise InputError(problem, f"line {table.rows[0].line}")
 
@@ -130,7 +132,8 @@ def _bare_headings(count: int, header: list[str], file: Path, context: ImportCon
         problem = f"it has {counted(count, 'column')} of bare numbers for {' and '.join(headings)}."
         raise InputError(f"{problem} Add a header, such as from to capacity delay weight.")
     if count == 1 and re.search("latenc|delay", file.name, re.IGNORECASE) and "delay" not in header:
-        return ["delay (ms)"]  # as in Rocketfuel's latencies.intra
+        unit = parse_heading(file.name.partition(".")[0]).unit
+        return [f"delay ({unit if TIME.knows(unit) else 'ms'})"]  # Rocketfuel's latencies.intra is in milliseconds
     if count == 1 and "weight" in file.name.lower():
         return ["weight"]
     context.notes.warn(

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
 from netloop.topologies.imported.headings import parse_heading
-from netloop.topologies.imported.quantities import RATE
+from netloop.topologies.imported.quantities import RATE, is_missing
 from netloop.topologies.imported.tables.cell_numbers import CellNumbers
+from netloop.topologies.imported.tables.rows import Row
 from netloop.topologies.imported.tables.table import Table
 from netloop.topologies.units import MAX_QUANTITY
 
@@ -70,6 +71,14 @@ class RateColumn:
         """Returns each row's rate. Raises InputError at the first cell that is wrong."""
         cells = [row.cells[self._column] for row in self._table.rows]
         return rates_bps(cells, self._units(), numbers, context, self._place_of)
+
+    def rows_without_rate(self) -> list[Row]:
+        """Returns the rows whose rate is empty or NaN. Raises InputError if that is every row."""
+        cells = {row.cells[self._column] for row in self._table.rows}
+        missing = {cell for cell in cells if not cell[:1].isdecimal() and is_missing(cell)}
+        if missing and missing == cells:
+            raise InputError("the rate is missing, here and in every other row. Add it.", self._place_of(0))
+        return [row for row in self._table.rows if row.cells[self._column] in missing] if missing else []
 
     def may_count_packets(self) -> bool:
         """Returns whether any of the text that is read mentions packets."""

@@ -1,16 +1,17 @@
 """Reads a table of times and rates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from netloop.topologies.errors import InputError, quoted
+from netloop.topologies.errors import InputError, counted, quoted
 from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.rate_trace import RateTrace
 from netloop.topologies.imported.tables.rate_cells import RATE_HEADINGS, RateColumn
 from netloop.topologies.imported.tables.rows import RowSource
 from netloop.topologies.imported.tables.table import find_table, has_columns
-from netloop.topologies.imported.tables.time_column import TIME_COLUMN, read_times_s, time_columns
+from netloop.topologies.imported.tables.times.column import TIME_COLUMN, read_times_s, time_columns
 from netloop.topologies.notes import Notes
 
 _OTHER_RATE_HEADINGS = ("capacity", "speed", "throughput", "bitrate", "datarate")
@@ -18,13 +19,19 @@ _OTHER_RATE_HEADINGS = ("capacity", "speed", "throughput", "bitrate", "datarate"
 
 def read_trace(sources: Sequence[RowSource], notes: Notes) -> RateTrace:
     """Returns the trace in a table with the columns time and rate, or raises InputError."""
-    table = find_table(sources, has_columns(TIME_COLUMN | {"rate": RATE_HEADINGS + _OTHER_RATE_HEADINGS}), notes)
+    has_time = has_columns(TIME_COLUMN)
+    has_rate = has_columns({"rate": RATE_HEADINGS + _OTHER_RATE_HEADINGS})
+    # pandas leaves the heading of its index empty.
+    table = find_table(sources, lambda cells: has_rate(cells) and (has_time(cells) or not cells[0]), notes)
     if table is None:
         raise InputError("its format is unknown. A trace needs a header such as time (s),rate (Mbps).")
     if not table.rows:
         raise InputError("there are no rows below its header. Check that it was saved whole.")
     rate_column = (table.columns({"rate": RATE_HEADINGS}) or table.columns({"rate": _OTHER_RATE_HEADINGS}))["rate"]
-    when = time_columns(table)
+    if gaps := {row.line for row in RateColumn(table, rate_column).rows_without_rate()}:
+        notes.assume(f"that the rate before holds on, for {counted(len(gaps), 'row')} with no rate")
+        table = replace(table, rows=[row for row in table.rows if row.line not in gaps])
+    when = time_columns(table) or [0]
     numbers = table.numbers([rate_column, *when], notes)
     column = RateColumn(table, rate_column)
     if unused := table.unused_headings([*column.columns, *when]):

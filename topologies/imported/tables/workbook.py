@@ -58,6 +58,8 @@ def _cell_text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.datetime):
+        if value.year == 1900:  # a time of day that was filled down past midnight
+            return f"{value.timetuple().tm_yday} days {value.time()}"
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():f}s"
