@@ -33,6 +33,9 @@ class AgentTask(asyncio.Task[Any]):
         self._note_if_done()  # if it is not done yet, the waiting task calls `result` when it is
         return super().__await__()
 
+    def __del__(self) -> None:
+        """Does nothing. asyncio would print a traceback here, for a task that the run's failure or stop cut short."""
+
     def _note_if_done(self) -> None:
         if self.done():
             self.outcome_seen = True

@@ -248,8 +248,6 @@ class EmulatedLoop(asyncio.BaseEventLoop):
 
             def on_done(_: object) -> None:
                 del clock.tasks[task]
-                if not task.cancelled():
-                    asyncio.Task.exception(task)  # or asyncio would print it too, if the run ends before the report
                 self.at(self.now, report_unseen_failure)  # a timer runs after every task that was waiting for it
 
             def report_unseen_failure() -> None:
