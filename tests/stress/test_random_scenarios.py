@@ -119,7 +119,7 @@ def test_a_simulation_with_injected_events_repeats_exactly_from_its_folder(
     scenario = read(made.scenario())
     with netloop.Simulation(scenario) as simulation:
         for event in sorted(made.live_events(), key=lambda event: float(event["at"].removesuffix("s"))):
-            wait_s = max(float(event["at"].removesuffix("s")) - simulation.now, 0.0)
+            wait_s = max(round(float(event["at"].removesuffix("s")) - simulation.now, 12), 0.0)
             if made.random.random() < 0.5 or not wait_s:  # it is injected at its time, and else ahead of that
                 del event["at"]
                 if wait_s or made.random.random() < 0.2:
