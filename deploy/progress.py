@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -22,6 +23,7 @@ class Progress:
     scoring: str | None = None  # once the emulation has ended, what the launcher is working on
     notes: list[str] = field(default_factory=list)  # lines for the user; a view removes those that it has shown
     stop: threading.Event = field(default_factory=threading.Event)  # any thread may set it, to end the run early
+    warn: Callable[[str], None] = warnings.warn  # any thread may call it, with a warning that cannot wait for the end
 
     def update_latest(self, chunks: Iterable[Chunk]) -> None:
         """Copies the last row of each chunk into `latest`."""

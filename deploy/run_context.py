@@ -43,3 +43,8 @@ class RunContext:
         """Writes a line to `run.log`, and queues it to be shown to the user."""
         self.log.info("%s", text)
         self.progress.notes.append(text)
+
+    def warn(self, warning: str) -> None:
+        """Writes a warning to `run.log`, and gives it to the user at once."""
+        self.log.info("warning: %s", warning)
+        self.progress.warn(warning)

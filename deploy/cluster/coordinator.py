@@ -59,7 +59,7 @@ class Coordinator:
         self._watchdog = Watchdog(self._connection, self._membership, self._incident_log, external=bool(plan.external))
         self._live_events = LiveEvents(context, self._membership, self._clock)
         self._collector = Collector(context, self._membership, self._incident_log, plan.speed)
-        self._stall_warner = StallWarner(lambda warning: context.note(f"warning: {warning}"))
+        self._stall_warner = StallWarner(context.warn)
 
         self._phase: Phase = FIRST_PHASE
         self._serial = 0  # of the last desired state

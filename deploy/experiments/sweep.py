@@ -160,7 +160,7 @@ class Sweep:
         with open_pool(self.jobs, self.scheduler) as pool:
             yield from self._run_in_parallel(self._remaining_tasks(folder, virtual=True), pool)
         for task in self._remaining_tasks(folder, virtual=False):  # one at a time, or they would make each other late
-            outcome = run_in_real_time(task.plan, Progress(stop=self.stop))
+            outcome = run_in_real_time(task.plan, Progress(stop=self.stop, warn=self.warn))
             if not self.stop.is_set():
                 yield task, outcome
 

@@ -24,7 +24,7 @@ def run_virtual(context: RunContext) -> RunStatus:
     scenario, progress = context.plan.scenario, context.progress
     period_s, end_s = scenario.protocol.period_s, scenario.duration_s
     simulation = StreamingSimulation(scenario)
-    simulation.warn_of_stalls_with(lambda warning: context.note(f"warning: {warning}"))
+    simulation.warn_of_stalls_with(context.warn)
     max_waiting = max(_VALUES_PER_WRITE, _VALUES_PER_AGENT * simulation.agent_count)
     recorder = simulation.recorder
     steps = ProgressSteps(simulation.step_to, recorder, progress, period_s)

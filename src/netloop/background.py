@@ -5,7 +5,6 @@ A run needs an event loop of its own, and the caller's thread may already be run
 
 import threading
 import time
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -43,7 +42,7 @@ class LauncherThread:
         return LiveRun(self._future_entry.result(), self._future_result)
 
     def _execute(self, plan: Plan, out: Path | None, name: str | None) -> None:
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._stop_when_program_ends, daemon=True).start()
         try:
             with registered_run(plan, out, name, self._progress) as (run, entry):
                 self._future_entry.set_result(entry)
@@ -53,17 +52,10 @@ class LauncherThread:
         except BaseException as error:
             self._future_result.set_exception(error)
 
-    def _watch(self) -> None:
-        """Passes on the warnings among the run's notes, and stops the run when the program ends."""
-        notes = self._progress.notes
-        try:
-            while threading.main_thread().is_alive() and not self._future_result.done():
-                time.sleep(0.1)
-                while notes:
-                    if (note := notes.pop(0)).startswith("warning: "):
-                        warnings.warn(note.removeprefix("warning: "), stacklevel=1)
-        finally:  # a filter can turn a warning into an exception
-            self._progress.stop.set()
+    def _stop_when_program_ends(self) -> None:
+        while threading.main_thread().is_alive() and not self._future_result.done():
+            time.sleep(0.1)
+        self._progress.stop.set()
 
 
 def call_in_thread(work: Callable[[threading.Event], T]) -> T:

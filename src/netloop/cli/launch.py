@@ -49,6 +49,7 @@ def launch(options: Namespace) -> int:
         warn("virtual time has no use for --workers, --broker, --speed or --external")
 
     progress = Progress()
+    progress.warn = lambda warning: progress.notes.append(f"warning: {warning}")  # the view prints the notes
     signals = stop_on_signals(progress.stop.set)
     if wants_max_speed and not in_virtual_time:
         plan = find_max_speed(scenario, make_plan, progress.stop, print_status)

@@ -92,6 +92,7 @@ def test_containers_end_with_their_launcher_and_clean_removes_only_what_it_left(
     client, detached, cli, until, diamond_file
 ):
     killed, living = (detached(diamond_file, DOCKER, "--workers=1", "--duration=1h") for _ in range(2))
+    container(client, killed, "node-0").pause()  # it cannot end by itself
     os.kill(killed["pid"], signal.SIGKILL)
     until(lambda: all(found.status == "exited" for found in resources_of(client, killed)[:-1]), "their end", 20)
     assert cli("clean", "--json").json["containers"] == 2
