@@ -59,6 +59,10 @@ def test_each_usual_form_gives_five_minutes(times_s, heading, cells):
     assert times_s(heading, cells) == [0, 300]
 
 
+def test_months_are_as_long_as_the_calendar_has_them(times_s):
+    assert times_s("date", ["2024-02", "2024-03"]) == [0, 29 * 86400]
+
+
 def test_seconds_are_taken_as_they_are_even_where_they_could_count_days(times_s):
     assert times_s("time", [36000, 36300]) == [36000, 36300]
     assert times_s("time (s)", [38047.5, 38048]) == [38047.5, 38048]

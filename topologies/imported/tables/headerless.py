@@ -89,7 +89,8 @@ def as_link_list(table: Table, file: Path, suffix: str, context: ImportContext) 
         raise InputError("this looks like a matrix. Give a list with a row for each link, under the header from,to.")
     first_ends = names[:2]
     could_be_counts = first_ends == [str(len(set(names[2:]))), str(len(table.rows) - 1)]
-    if len(table.header) == 2 and (could_be_counts or not set(first_ends) & set(names[2:])):
+    could_be_names = not set(first_ends) & set(names[2:]) and not "".join(first_ends).isdecimal()
+    if len(table.header) == 2 and (could_be_counts or could_be_names):
         problem = f"{quoted(first_ends)} could be a header or a link. Put the header from,to above the links."
         raise InputError(problem, f"line {table.rows[0].line}")
 

@@ -14,7 +14,9 @@ COMPACT_DATE = re.compile(
 )
 # A date whose fields could be in several orders, as in 01/02/2024.
 SHORT_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?![\d:]),?")
-DATE_MARKS = re.compile(r"\d[:/]\d|\d-\d{1,2}-\d|\.\d{1,2}\.|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+DATE_MARKS = re.compile(
+    r"^\d{4}-\d\d$|\d[:/]\d|\d-\d{1,2}-\d|\.\d{1,2}\.|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I
+)
 _NAMED_OFFSET = re.compile(r"(?:GMT|UTC) ?([-+])(\d{1,2}):?(\d\d)?")
 _ORDER_NAMES = {"dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy", "ymd": "yy/mm/dd"}
 
