@@ -70,7 +70,7 @@ def _read(file: Path, name: str, scenario: Scenario, notes: Notes) -> CapacityTr
             raise InputError(error.problem, f"{file}, {error.place}" if error.place else str(file)) from None
     from netloop.topologies.imported.files import read_trace  # only here, so that node processes never load it
 
-    packed = read_trace(file, scenario.topology.encoding, notes).packed()
+    packed = read_trace(file, scenario.topology.encoding, notes, "topology.encoding").packed()
     trace = packed.trace(8 * scenario.traffic.packet_size_bytes)
     if first_s := trace.times_s.array[0]:
         notes.assume(f"the first capacity in {quoted(name)} also before its first time, {first_s:g} s")
