@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -294,15 +294,24 @@ class LevelProtocol(TunableProtocol):
         return []
 
     def _added_capacity_warnings(self, scenario: Scenario, switches: Sequence[Switch]) -> list[str]:
-        """Warns of an event that makes a link faster than its highest level."""
-        changes = [event for event in scenario.events if isinstance(event, LinkEvent) and event.capacity_bps]
+        """Warns of each link that an event or a capacity trace makes faster than its highest level."""
+        network = scenario.network
+        peaks = {
+            network.links[number].ends: (float(trace.rates_bps.array.max()), "its trace")
+            for number, trace in scenario.capacity_traces.items()
+        }
+        for event in scenario.events:
+            if isinstance(event, LinkEvent) and event.capacity_bps:
+                for ends in event.directions:
+                    peaks[ends] = max(peaks.get(ends, (0.0, "")), (event.capacity_bps, "an event"))
         warnings = []
-        for event, switch in product(changes, switches):
-            if switch.options.link in event.directions:
-                highest_bps = max(self.policy(switch).rates_pps) * scenario.network.packet_bits
-                if (event.capacity_bps or 0) > highest_bps:
+        for switch in switches:
+            if switch.options.link in peaks:
+                peak_bps, cause = peaks[switch.options.link]
+                highest_bps = max(self.policy(switch).rates_pps) * network.packet_bits
+                if peak_bps > highest_bps:
                     warnings.append(
-                        f"an event makes {switch.name} faster than its highest level, {bit_rate(highest_bps)}, so it "
+                        f"{cause} makes {switch.name} faster than its highest level, {bit_rate(highest_bps)}, so it "
                         "will be partly idle. State higher levels, or use erica-plus, which measures the bandwidth"
                     )
         return warnings

@@ -118,3 +118,31 @@ def test_a_step_keeps_the_buffer_that_an_agent_has_set(traced):
     with netloop.Simulation(traced("time,rate\n0s,8Mbps\n2s,4Mbps\n"), protocol=Resizer) as simulation:
         simulation.advance(5)
     assert buffers == [7]
+
+
+def test_a_trace_that_outgrows_a_rate_controllers_levels_is_pointed_out(traced):
+    settings = {"protocol.name": "structured", "protocol.levels": ["3Mbps", "2Mbps", "1Mbps"], "topology.buffer": 500}
+    with pytest.warns(UserWarning, match="its trace makes a→b faster than its highest level"):
+        netloop.load(traced("time,rate\n0s,1Mbps\n9s,4Mbps\n"), settings)
+
+
+def test_an_agent_that_waits_for_an_overflow_is_woken_on_time_in_an_outage(traced):
+    # 1,000 packets a second fill a buffer of 20 in 20 ms.
+    woken_s = []
+
+    class Watcher(netloop.RoutingProtocol):
+        async def source(self, node, flow):
+            await node.links["b"].until(lambda counters: counters.dropped > 0)
+            woken_s.append(asyncio.get_running_loop().time())
+
+    file = traced("time,rate\n0s,40Mbps\n2s,0Mbps\n4s,40Mbps\n")
+    settings = {"traffic.model": "packet", "traffic.arrivals": "paced", "demands.0.rate": "1000pps"}
+    with netloop.Simulation(file, settings, protocol=Watcher) as simulation:
+        simulation.advance(5)
+    assert woken_s == [pytest.approx(2.02, abs=0.002)]
+
+
+def test_routing_gets_no_gap_while_a_capacity_varies(traced, virtual):
+    summary = virtual(traced("".join(f"{time}\n" for time in (*range(1, 100), 200)))).summary
+    assert (summary.metrics["gap"], summary.details["stretches"][-1]["no_gap"]) == (None, "capacity varies")
+    assert any("for its mean" in warning for warning in summary.warnings)
