@@ -57,16 +57,21 @@ class History:
     def _peak_drops_pps(self) -> float:
         return float(self._windowed_drops_pps(0.0, float(self.times_s[-1]))[1].max())
 
+    @cached_property
+    def _cumulative_drops(self) -> tuple[Floats, Floats]:
+        """The samples' edges, and the drops up to each."""
+        return np.append(0.0, self.times_s), np.append(0.0, np.cumsum(self.drops))
+
     def _windowed_drops_pps(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
         """Slides a window over an interval, and returns the window's start and mean drop rate at each position.
 
         An interval that is shorter than _DROP_WINDOW_S is a single window.
         """
-        edges_s = np.append(0.0, self.times_s)
-        dropped_so_far = np.append(0.0, np.cumsum(self.drops))
+        edges_s, dropped_so_far = self._cumulative_drops
         window_s = min(_DROP_WINDOW_S, end_s - start_s)
         last_start_s = end_s - window_s
-        starts_s = np.append(edges_s[(edges_s >= start_s) & (edges_s < last_start_s - 1e-9)], last_start_s)
+        first, stop = np.searchsorted(edges_s, (start_s, last_start_s - 1e-9))
+        starts_s = np.append(edges_s[first:stop], last_start_s)
         dropped = np.interp(starts_s + window_s, edges_s, dropped_so_far) - np.interp(starts_s, edges_s, dropped_so_far)
         return starts_s, dropped / window_s
 
