@@ -5,7 +5,7 @@ import pytest
 from netloop.loader import load_scenario
 
 # 1 Gbit/s for 60 ms is 15,000 packets of 500 bytes. The access links are faster, and so never fill.
-DUMBBELL = {"topology": {"generator": "dumbbell", "capacity": "1Gbps", "delay": "10ms"}}
+DUMBBELL = {"duration": "10s", "topology": {"generator": "dumbbell", "capacity": "1Gbps", "delay": "10ms"}}
 
 
 @pytest.mark.parametrize("protocol", ["spsa", "erica"])

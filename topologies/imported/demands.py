@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from netloop.topologies import limits
-from netloop.topologies.errors import InputError
+from netloop.topologies.errors import InputError, counted
 from netloop.topologies.imported.matrices import Matrices
 from netloop.topologies.matrix_series import MatrixSeries, check_size
 from netloop.topologies.network import Ends, Network
@@ -58,5 +58,5 @@ def _routable_pairs(network: Network, matrices: Matrices, notes: Notes) -> list[
         (source, target) for source, target in with_traffic if source != target and builder.connects(source, target)
     ]
     if left_out := len(with_traffic) - len(pairs):
-        notes.assume(f"no use for the {left_out} demands within one node, or between parts with no link")
+        notes.assume(f"no use for {counted(left_out, 'demand')} within one node, or between parts with no link")
     return pairs

@@ -87,6 +87,7 @@ def test_several_runs_are_told_apart_by_name_and_stop_without_their_file(detache
         "run.log",
         "optima.json",
         "overview.json",
+        "checksums.json",
     }
 
 
