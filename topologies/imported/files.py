@@ -71,7 +71,7 @@ def _read_unless_table(file: InputFile, context: ImportContext) -> RawNetwork | 
     text = file.text
     start = text[:100_000].lstrip()
     first_line = next((line for line in start.split("\n") if not line.startswith("#")), "")
-    if edge_list.EDGE_LINE.fullmatch(first_line) and not _DOT_START.match(start):
+    if edge_list.EDGE_LINE.fullmatch(first_line.strip()) and not _DOT_START.match(start):
         return edge_list.read_edge_list(text, context)
     if file.suffix in (".csv", ".tsv"):
         return None

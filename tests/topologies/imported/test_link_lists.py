@@ -40,7 +40,7 @@ def test_a_quoted_note_of_several_lines_is_one_cell(load_file):
         ("n.txt", "# source target delay_ms\na b 3\n", {}, ("a", "b")),
         ("delays_us.txt", "a b 3000\n", {}, ("a", "b")),
         ("n.csv", "New York,b,{'delay': np.float64(0.003), 'x': 1}\n", {}, ("New York", "b")),
-        ("n.edgelist", "a b {'delay': 0.003}\n", {}, ("a", "b")),
+        ("n.edgelist", "a b {'delay': 0.003} \n", {}, ("a", "b")),
     ],
     ids=range(9),
 )
