@@ -5,7 +5,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
@@ -63,6 +63,11 @@ def before_loading(callback: Callable[[Sources], None]) -> Iterator[None]:
         yield
     finally:
         _before_loading.reset(token)
+
+
+def announcing() -> AbstractContextManager[None]:
+    """Names each user's file that is loaded in the block, unless an outer block has a callback of its own."""
+    return before_loading(_before_loading.get() or announce)
 
 
 def announce(sources: Sources) -> None:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import uvloop
 
+from netloop.agents.user_file import before_loading
 from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.messages import MAX_OUTAGE_WALL_S
 from netloop.deploy.cluster.placement import assign
@@ -27,7 +28,8 @@ def main(scenario_file: str, broker_url: str, run_id: str, workers: str, *livene
 
     `workers` is the number of workers in the whole run.
     """
-    scenario = load_scenario(Path(scenario_file)).scenario
+    with before_loading(lambda sources: None):  # the launcher has named the user's files already
+        scenario = load_scenario(Path(scenario_file)).scenario
     config = WorkerConfig(scenario, BrokerAddress.parse(broker_url), run_id)
     config.prepare()
     pairs = (pipe.split(":") for pipe in liveness_pipes)

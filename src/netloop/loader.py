@@ -18,11 +18,11 @@ def load_scenario(source: Source, settings: Mapping[str, object] | None = None) 
 
     `settings` replace the source's values by dotted key. Raises InputError if the scenario is not valid.
 
-    A run folder may be somebody else's, so its Python files are named before they are loaded. A command does that for
-    every source.
+    A file or a folder may be somebody else's, so its Python files are named before they are loaded. A command does
+    that for every source.
     """
-    is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(os.path.expanduser(source))
-    with user_file.before_loading(user_file.announce) if is_folder else nullcontext():
+    is_on_disk = isinstance(source, str | os.PathLike) and os.path.exists(os.path.expanduser(source))
+    with user_file.announcing() if is_on_disk else nullcontext():
         loaded = read_scenario(source, settings or {}, registry.find_protocol)
     return with_starting_splits(loaded, changed=bool(settings))
 
