@@ -140,8 +140,8 @@ class _StoredEvaluator(DefaultEvaluator):
             return self._evaluation
         default = super().evaluate(run)
         caveat = (
-            "The protocol's own scores are left out: they need the folder's code, and the folder has not stored them. "
-            "Run the folder again to get them."
+            "The protocol's own scores are left out: they need the folder's code, and the folder has none stored "
+            "for its scenario.toml as it is now. Run the folder again to get them."
         )
         metrics = default.metrics | ({"gap_measured": None} if self.routes else {})
         return Evaluation(metrics, default.details, caveats=[caveat], figures=default.figures, tables=default.tables)

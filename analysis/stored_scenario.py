@@ -3,20 +3,27 @@
 A folder of an earlier release has no manifest. If its protocol is a user's, the file is named and then loaded.
 """
 
+import re
 import sys
 from dataclasses import replace
 
+import msgspec
+
 from netloop.agents import user_file
 from netloop.agents.neighbours import Sources
+from netloop.agents.routing import cost_functions
 from netloop.analysis.damage import CHECKSUMS_NAME, checksum_of, damaged, read_with_checksum
 from netloop.analysis.evaluation_file import read_evaluation
 from netloop.analysis.folder import RunFolder
-from netloop.analysis.store import read_manifest
+from netloop.analysis.store import read_manifest, read_run_status
 from netloop.analysis.stored_protocol import ProtocolFacts, StoredProtocol
 from netloop.loader import load_scenario
-from netloop.topologies.errors import InputError
+from netloop.topologies import schema
+from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.reader import read_scenario
 from netloop.topologies.scenario import ProtocolOptions, Scenario
+from netloop.topologies.scenario_source import open_source
+from netloop.topologies.toml_reader import Document
 
 
 def read_stored_scenario(folder: RunFolder) -> Scenario:
@@ -27,8 +34,10 @@ def read_stored_scenario(folder: RunFolder) -> Scenario:
         warning = f"{folder.scenario} has changed since the run, so scores may differ from the run's summary"
         print(f"warning: {warning}", file=sys.stderr)
     if manifest is None:
-        with user_file.before_loading(user_file.announce):
-            return load_scenario(folder.scenario).scenario
+        read_run_status(folder.records)  # refuses a database that has been emptied
+        if _document(folder).get("format") not in (None, 1, 2):
+            raise damaged(folder.records, "it has no manifest")
+        return load_scenario(folder.scenario).scenario
     if manifest.protocol is None:
         with user_file.before_loading(_refuse):
             return load_scenario(folder.scenario).scenario
@@ -36,7 +45,7 @@ def read_stored_scenario(folder: RunFolder) -> Scenario:
     protocol = StoredProtocol(
         name=scenario.protocol.name,
         period_s=scenario.protocol.period_s,
-        facts=manifest.protocol,
+        facts=_with_edited_cost(manifest.protocol, folder) if is_edited else manifest.protocol,
         evaluation=None if is_edited else read_evaluation(folder),
     )
     return replace(scenario, protocol=protocol)
@@ -55,7 +64,24 @@ def _is_edited(folder: RunFolder) -> bool:
     if expected and found.lines < expected.lines:
         fix = f"Restore it from a copy. If you removed them on purpose, delete {CHECKSUMS_NAME}."
         raise damaged(folder.scenario, "it has lost lines since the run", fix)
-    return expected is not None and found != expected
+    without_comments = re.sub(rb"(?m)^[ \t]*#.*\n?", b"", content)
+    return expected is not None and expected not in (found, checksum_of(without_comments))
+
+
+def _document(folder: RunFolder) -> Document:
+    return open_source(folder.scenario).document
+
+
+def _with_edited_cost(facts: ProtocolFacts, folder: RunFolder) -> ProtocolFacts:
+    """Returns the facts with the cost that the scenario now names, which is the one option that scoring reads."""
+    cost = schema.as_table(_document(folder).get("protocol", {}), "protocol").get("cost")
+    if not facts.routes or cost == facts.table.get("cost"):
+        return facts
+    if not isinstance(cost, str) or cost not in cost_functions.BY_NAME:
+        choices = ", ".join(cost_functions.BY_NAME)
+        problem = f"reading a run loads no code, so it cannot be scored by {quoted(cost)}. Choose from {choices}."
+        raise InputError(problem, f"{folder.scenario}, protocol.cost")
+    return msgspec.structs.replace(facts, table=facts.table | {"cost": cost}, scoring="routing")
 
 
 def _without_protocol(folder: RunFolder, facts: ProtocolFacts) -> Scenario:

@@ -34,3 +34,26 @@ def test_python_names_the_code_of_a_scenario_file_before_it_runs(run_folder, cap
     capsys.readouterr()
     netloop.load(folder / "scenario.toml")
     assert capsys.readouterr().err.splitlines() == [f"loading the Python code in {folder / 'mine.py'}", "the code runs"]
+
+
+def test_an_emptied_database_is_refused_before_any_code_runs(run_folder, cli):
+    folder = run_folder(name="mine.py:Idle")
+    (folder / "run.sqlite").write_bytes(b"")
+    done = cli("report", folder)
+    assert (done.code, "damaged" in done.stderr, "the code runs" in done.stderr) == (2, True, False)
+
+
+def test_a_users_protocol_is_scored_by_the_cost_that_its_folder_now_names(run_folder, diamond_file):
+    file = run_folder(name="mine.py:Idle", cost="delay") / "scenario.toml"
+    file.write_text(file.read_text().replace('cost = "delay"', 'cost = "fortz-thorup"'))
+    (file.parent / "summary.json").unlink()
+    expected = netloop.solve(diamond_file, {"protocol.cost": "fortz-thorup"}, events=[]).metrics["cost"]
+    assert netloop.open_run(file.parent).metrics["cost_optimum"] == pytest.approx(expected)
+
+
+def test_a_comment_in_the_scenario_keeps_the_stored_scores(run_folder):
+    folder = run_folder(name="gradient", cost="mine.py:cubic")
+    optimum = netloop.open_run(folder).metrics["cost_optimum"]
+    (folder / "scenario.toml").write_text("# a note\n" + (folder / "scenario.toml").read_text())
+    (folder / "summary.json").unlink()
+    assert netloop.open_run(folder).metrics["cost_optimum"] == optimum
