@@ -165,6 +165,8 @@ class SweepFolder(OutputFolder):
         file = self.path / "sweep.sqlite"
         if not file.exists():
             return
+        if not file.stat().st_size and self.summary.exists():  # SQLite takes an empty file for a new database
+            raise damaged(file, "it is empty")
         query = "SELECT CAST(outcome AS BLOB), crc32 FROM checksums LEFT JOIN runs USING (combination, seed)"
         try:
             with closing(sqlite3.connect(file)) as database:

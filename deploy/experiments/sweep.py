@@ -31,6 +31,7 @@ from netloop.topologies.notes import Notes
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario, protocol_label
 
+_POLL_WALL_S = 0.1  # between two looks at the request to stop
 _MAX_RUNS = 100_000
 _MAX_CHECKED_VALUES = 200  # of each varied key, before the sweep starts
 
@@ -192,7 +193,7 @@ class Sweep:
                 running[pool.submit(job)] = task, job
             if not running:
                 break
-            for future in wait(running, 0.1, FIRST_COMPLETED).done:
+            for future in wait(running, _POLL_WALL_S, FIRST_COMPLETED).done:
                 task, job = running.pop(future)
                 if future.exception():
                     to_retry.append((task, job))
@@ -200,8 +201,13 @@ class Sweep:
                     yield task, future.result()
         # A process that dies can fail the jobs beside it too. Running each alone shows which one was the cause.
         for task, job in to_retry:
-            if not self.stop.is_set():
-                yield task, outcome_or_error(pool.submit(job))
+            if self.stop.is_set():
+                return
+            future = pool.submit(job)
+            while not future.done() and not self.stop.is_set():
+                wait([future], _POLL_WALL_S)
+            if future.done():
+                yield task, outcome_or_error(future)
 
 
 def _write_summary_and_report(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
