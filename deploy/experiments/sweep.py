@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from itertools import islice, product
 from pathlib import Path
@@ -20,6 +20,7 @@ from netloop.analysis.folder import slug
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text, sweep_summary
 from netloop.deploy.cluster.digest import scenario_digest
+from netloop.deploy.experiments.earlier_scenario import is_same_scenario
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.jobs import Job, run_in_real_time
 from netloop.deploy.plan import Plan
@@ -29,7 +30,7 @@ from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.notes import Notes
 from netloop.topologies.reader import Source
-from netloop.topologies.scenario import Scenario, protocol_label
+from netloop.topologies.scenario import FORMAT, Scenario, protocol_label
 
 _POLL_WALL_S = 0.1  # between two looks at the request to stop
 _MAX_RUNS = 100_000
@@ -248,20 +249,7 @@ def _holds_sweep(path: Path, design: SweepDesign, base: Scenario) -> bool:
     stored = SweepFolder.open(path).design
     if stored.digest == design.digest:
         return True
-    # A digest covers every option's default, so it changes when a release gives a protocol another option.
-    is_from_earlier_release = not stored.protocols
+    # A digest covers every default, so it changes when a release adds an option, or stores a value otherwise.
+    is_from_earlier_release = stored.format < FORMAT
     same_grid = stored.vary == design.vary and stored.runtime == design.runtime
-    return is_from_earlier_release and same_grid and _is_same_scenario(path / "scenario.toml", base)
-
-
-def _is_same_scenario(file: Path, scenario: Scenario) -> bool:
-    """Whether a stored scenario equals `scenario`, apart from the options that `scenario` leaves to its protocol."""
-    try:
-        stored = load_scenario(file).scenario
-    except InputError:
-        return False
-    protocol = scenario.protocol
-    if type(stored.protocol) is not type(protocol):
-        return False
-    unset: dict[str, Any] = {option.name: None for option in fields(protocol) if getattr(protocol, option.name) is None}
-    return scenario_digest(replace(stored, protocol=replace(stored.protocol, **unset))) == scenario_digest(scenario)
+    return is_from_earlier_release and same_grid and is_same_scenario(path / "scenario.toml", base)

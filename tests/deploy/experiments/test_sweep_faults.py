@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import Future
 
 import netloop
+from netloop.deploy.experiments.earlier_scenario import is_same_scenario
 from netloop.deploy.experiments.executors import Pool
 from netloop.deploy.experiments.sweep import Sweep, _Task
 
@@ -29,3 +30,14 @@ def test_an_emptied_database_is_refused(cli, diamond_file, tmp_path):
     (tmp_path / "sweep/sweep.sqlite").write_bytes(b"")
     done = cli("export", tmp_path / "sweep")
     assert (done.code, "damaged" in done.stderr) == (2, True)
+
+
+def test_a_series_equals_the_events_that_an_earlier_release_stored_for_it(tmp_path):
+    links = 'duration = "20s"\ntopology.links = [{ from = "a", to = "b" }]\n'
+    demand = 'demands = [{ from = "a", to = "b", rate = "1Mbps" }]\n'
+    event = 'events = [{ kind = "demand", at = "5s", from = "a", to = "b", rate = "2Mbps" }]\n'
+    (tmp_path / "stored.toml").write_text("format = 2\n" + links + demand + event)
+    (tmp_path / "new.toml").write_text(links + 'traffic.file = "day.csv"')
+    for rate, is_same in (("2Mbps", True), ("3Mbps", False)):
+        (tmp_path / "day.csv").write_text(f"time,from,to,rate\n0,a,b,1Mbps\n5,a,b,{rate}\n")
+        assert is_same_scenario(tmp_path / "stored.toml", netloop.load(tmp_path / "new.toml")) == is_same
