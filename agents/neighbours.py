@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
@@ -71,7 +71,7 @@ def _imported_names(source: bytes, package: str) -> tuple[str, ...]:
 def _files_of(module: str, folder: Path) -> Iterator[str]:
     """Yields the files in `folder` that importing this dotted name executes: its packages', and then its own."""
     parts = module.split(".")
-    if parts[0] == "netloop":
+    if parts[0] == "netloop" or _is_plain_folder_behind_library(parts[0], folder):
         return
     for count, part in enumerate(parts, start=1):
         if not part.isidentifier() or len(part) > 200:
@@ -82,6 +82,23 @@ def _files_of(module: str, folder: Path) -> Iterator[str]:
         elif (folder / f"{stem}.py").is_file():
             yield f"{stem}.py"
             return
+
+
+def _is_plain_folder_behind_library(name: str, folder: Path) -> bool:
+    """Returns whether `name` is an installed package and a folder with no `__init__.py`. Python prefers the package."""
+    if not name.isidentifier() or len(name) > 200 or not (folder / name).is_dir():
+        return False
+    if (folder / name / "__init__.py").is_file() or (folder / f"{name}.py").is_file():
+        return False
+    installed = PathFinder.find_spec(name)
+    return installed is not None and installed.origin is not None
+
+
+class _Builtins(dict[str, Any]):
+    """A copy of the builtins that also finds those that are added later, as `gettext.install` adds `_`."""
+
+    def __missing__(self, name: str) -> Any:
+        return vars(builtins)[name]
 
 
 class NeighbourImporter(MetaPathFinder, Loader):
@@ -115,7 +132,7 @@ class NeighbourImporter(MetaPathFinder, Loader):
 
     def prepare(self, module: ModuleType) -> None:
         """Marks a module that is about to be executed as a user's, and sends its imports through this importer."""
-        vars(module).update({MARKER: True, "__builtins__": vars(builtins) | {"__import__": self._import}})
+        vars(module).update({MARKER: True, "__builtins__": _Builtins(vars(builtins), __import__=self._import)})
 
     def find_spec(self, fullname: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
         """Returns the spec of a neighbour, or None for any other module."""

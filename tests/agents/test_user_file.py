@@ -2,6 +2,8 @@
 
 import pytest
 
+from netloop.agents import user_file
+
 
 @pytest.mark.parametrize("runtime", ["virtual", "processes"])
 def test_the_starter_runs_as_it_is_and_its_folder_needs_no_other_file(cli, starter, runtime):
@@ -29,3 +31,12 @@ def test_an_exception_names_the_node_the_time_and_the_users_line(cli, starter, m
     assert failed.code == 1
     assert 'on node "a" failed at 5.' in failed.stderr
     assert f"controller.py, line {lines + 1}:" in failed.stderr
+
+
+def test_a_file_sees_new_builtins_and_an_installed_package_before_a_plain_folder(tmp_path, monkeypatch):
+    (tmp_path / "json").mkdir()
+    (tmp_path / "json/decoder.py").write_text("raise SystemExit")
+    (tmp_path / "mine.py").write_text("import json.decoder\ndef read(): return added_later")
+    loaded = user_file.load(tmp_path / "mine.py")
+    monkeypatch.setattr("builtins.added_later", 3, raising=False)
+    assert (list(loaded.sources), loaded.module.read()) == (["mine.py"], 3)
