@@ -13,6 +13,7 @@ from netloop.topologies.notes import Notes
 from netloop.topologies.packed_numbers import PackedNumbers
 from netloop.topologies.scenario import Scenario, Topology
 from netloop.topologies.text import read_text
+from netloop.topologies.units import Rate
 
 
 def with_capacity_traces(
@@ -39,6 +40,8 @@ def with_capacity_traces(
             traces.append(_read(locate(place, name), name, scenario, notes))
         except InputError as error:
             raise InputError(str(error), place) from None
+        mean = Rate().write(float(f"{traces[-1].mean_bps:.4g}"))
+        notes.assume(f"{mean}, the mean of {quoted(name)}, as the capacity that buffers and agents go by")
     return replace(scenario, topology=replace(topology, traces=tuple(traces) or None))
 
 
