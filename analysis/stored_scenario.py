@@ -21,7 +21,9 @@ from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.reader import read_scenario
-from netloop.topologies.scenario import ProtocolOptions, Scenario
+from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario
+
+_FIRST_FORMAT_WITH_MANIFEST = 3
 from netloop.topologies.scenario_source import open_source
 from netloop.topologies.toml_reader import Document
 
@@ -35,7 +37,7 @@ def read_stored_scenario(folder: RunFolder) -> Scenario:
         print(f"warning: {warning}", file=sys.stderr)
     if manifest is None:
         read_run_status(folder.records)  # refuses a database that has been emptied
-        if _document(folder).get("format") not in (None, 1, 2):
+        if _document(folder).get("format") in range(_FIRST_FORMAT_WITH_MANIFEST, FORMAT + 1):
             raise damaged(folder.records, "it has no manifest")
         return load_scenario(folder.scenario).scenario
     if manifest.protocol is None:

@@ -19,6 +19,11 @@ def cubic(load, capacity_pps):
 
 
 @pytest.fixture
+def diamond_file(write_scenario, diamond):
+    return write_scenario(diamond)
+
+
+@pytest.fixture
 def run_folder(tmp_path, diamond_file):
     def run(**protocol):
         (tmp_path / "mine.py").write_text(f"{CODE}# {tmp_path}")  # a file with new content is loaded anew
