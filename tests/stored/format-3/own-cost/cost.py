@@ -1,0 +1,2 @@
+def cubic(load, capacity_pps):
+    return load**3
