@@ -22,10 +22,10 @@ from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.reader import read_scenario
 from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario
-
-_FIRST_FORMAT_WITH_MANIFEST = 3
 from netloop.topologies.scenario_source import open_source
 from netloop.topologies.toml_reader import Document
+
+_FIRST_FORMAT_WITH_MANIFEST = 3
 
 
 def read_stored_scenario(folder: RunFolder) -> Scenario:
