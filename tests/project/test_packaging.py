@@ -66,7 +66,8 @@ def test_the_wheel_holds_every_source_file_under_one_name(wheel):
 def test_the_installed_package_runs_mci_with_nothing_else_on_the_path(origin, request, tmp_path):
     venv = tmp_path / "venv"
     call("uv", "venv", "--python", sys.executable, venv)
-    call("uv", "pip", "install", "--python", venv / "bin/python", request.getfixturevalue(origin))
+    package = request.getfixturevalue(origin)
+    call("uv", "pip", "install", "--no-compile-bytecode", "--python", venv / "bin/python", package)
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     environment["PATH"] = str(venv / "bin")
     command = (venv / "bin/netloop", "run", "mci", "--duration", "5s", "--json")
