@@ -1,5 +1,6 @@
 """The package as users and their tools meet it: as a wheel, from a git URL, and in an editor."""
 
+import ast
 import json
 import os
 import shutil
@@ -20,6 +21,15 @@ def call(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def source_files():
+    return [
+        Path(folder, name)
+        for folder, _, names in os.walk(ROOT / "src/netloop", followlinks=True)
+        for name in names
+        if "__pycache__" not in folder and not name.startswith(".")
+    ]
 
 
 def copy_of_checkout(folder):
@@ -49,12 +59,7 @@ def git_url(tmp_path):
 
 @needs_uv
 def test_the_wheel_holds_every_source_file_under_one_name(wheel):
-    expected = {
-        Path(folder, name).relative_to(ROOT / "src").as_posix()
-        for folder, _, names in os.walk(ROOT / "src/netloop", followlinks=True)
-        for name in names
-        if "__pycache__" not in folder and not name.startswith(".")
-    }
+    expected = {file.relative_to(ROOT / "src").as_posix() for file in source_files()}
     assert "netloop/topologies/bundled/mci.toml" in expected
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
@@ -86,10 +91,18 @@ def pyright_errors(folder, *paths):
 
 @needs_node
 @pytest.mark.slow
-def test_pyright_resolves_every_import_of_the_source():
-    """Types are mypy's job. This is about what an editor can find."""
-    linked_folders = [path.resolve() for path in (ROOT / "src/netloop").iterdir() if path.is_symlink()]
-    errors = pyright_errors(ROOT, "src", *linked_folders)  # pyright skips links when it looks for files to check
+def test_pyright_resolves_every_import_of_the_source(tmp_path):
+    """Types are mypy's job, and take pyright minutes. This is about what an editor can find, so it gets the imports."""
+    statements = {
+        ast.unparse(node)
+        for file in source_files()
+        if file.suffix == ".py"
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    }
+    assert "from netloop.loader import load_scenario" in statements
+    (tmp_path / "imports.py").write_text("\n".join(sorted(statements)), encoding="utf-8")
+    errors = pyright_errors(ROOT, tmp_path / "imports.py")
     assert not [e for e in errors if e.get("rule") == "reportMissingImports" or "unknown import" in e["message"]]
 
 
