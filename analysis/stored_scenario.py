@@ -1,6 +1,7 @@
-"""Reads the scenario of a run folder for those who only look at the run. None of the folder's code is loaded.
+"""Reads the scenario of a run folder for commands that only show the run, such as `report` and `export`.
 
-A folder of an earlier release has no manifest. If its protocol is a user's, the file is named and then loaded.
+The folder's manifest describes its protocol, so none of the folder's code is loaded. Folders of formats 1 and 2 have no
+manifest. If such a folder uses a user's protocol, netloop names the protocol's file and then loads it.
 """
 
 import re
@@ -54,9 +55,9 @@ def read_stored_scenario(folder: RunFolder) -> Scenario:
 
 
 def _is_edited(folder: RunFolder) -> bool:
-    """Returns whether values in the scenario have changed, as when a user wants the run scored by another cost.
+    """Returns whether the scenario file was edited after the run, for example to score the run by another cost.
 
-    Raises InputError if lines are missing from it.
+    Raises InputError if lines are missing from the file.
     """
     try:
         content, expected = read_with_checksum(folder.scenario)
@@ -75,7 +76,7 @@ def _document(folder: RunFolder) -> Document:
 
 
 def _with_edited_cost(facts: ProtocolFacts, folder: RunFolder) -> ProtocolFacts:
-    """Returns the facts with the cost that the scenario now names, which is the one option that scoring reads."""
+    """Returns the protocol's facts with the edited scenario's cost. Scoring reads no other protocol option."""
     cost = schema.as_table(_document(folder).get("protocol", {}), "protocol").get("cost")
     if not facts.routes or cost == facts.table.get("cost"):
         return facts

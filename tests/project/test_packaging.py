@@ -92,7 +92,10 @@ def pyright_errors(folder, *paths):
 @needs_node
 @pytest.mark.slow
 def test_pyright_resolves_every_import_of_the_source(tmp_path):
-    """Types are mypy's job, and take pyright minutes. This is about what an editor can find, so it gets the imports."""
+    """An editor can find everything that the source imports.
+
+    pyright is given only the import statements, because checking the whole source takes it minutes.
+    """
     statements = {
         ast.unparse(node)
         for file in source_files()
