@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import AbstractContextManager, contextmanager
@@ -76,6 +77,7 @@ def local_executor(jobs: int | None) -> Iterator[Callable[[], Executor]]:
 def _initialise_process(parent_pid: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
     sys.stdout = sys.stderr  # what an agent prints must not mix with the command's output
+    warnings.formatwarning = _format_warning
 
     def exit_with_parent() -> None:
         while os.getppid() == parent_pid:
@@ -83,6 +85,11 @@ def _initialise_process(parent_pid: int) -> None:
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _format_warning(message: Warning | str, *_: object, **__: object) -> str:
+    """Returns a warning as the commands print theirs. Python's own form would add a line of netloop's source."""
+    return f"warning: {message}\n"
 
 
 def _core_count() -> int:

@@ -1,5 +1,7 @@
-"""Sweeps that are stopped at an awkward moment, are emptied, or were begun by an earlier release."""
+"""Sweeps that warn, are stopped at an awkward moment, are emptied, or were begun by an earlier release."""
 
+import subprocess
+import sys
 import threading
 from concurrent.futures import Future
 
@@ -7,6 +9,18 @@ import netloop
 from netloop.deploy.experiments.earlier_scenario import is_same_scenario
 from netloop.deploy.experiments.executors import Pool
 from netloop.deploy.experiments.sweep import Sweep, _Task
+
+WARNING_CONTROLLER = """\
+import warnings
+import netloop
+
+class Warns(netloop.Protocol):
+    def agents(self, network):
+        yield netloop.Agent(netloop.Address("a", "warner"), self.act)
+
+    async def act(self, node):
+        warnings.warn("the gain is high")
+"""
 
 
 def test_a_stop_ends_the_wait_for_a_job_that_is_tried_again(diamond_file):
@@ -41,3 +55,11 @@ def test_a_series_equals_the_events_that_an_earlier_release_stored_for_it(tmp_pa
     for rate, is_same in (("2Mbps", True), ("3Mbps", False)):
         (tmp_path / "day.csv").write_text(f"time,from,to,rate\n0,a,b,1Mbps\n5,a,b,{rate}\n")
         assert is_same_scenario(tmp_path / "stored.toml", netloop.load(tmp_path / "new.toml")) == is_same
+
+
+def test_a_warning_in_a_sweeps_process_reads_as_the_commands_own(diamond_file, tmp_path):
+    (tmp_path / "warns.py").write_text(WARNING_CONTROLLER)
+    command = [sys.executable, "-m", "netloop", "sweep", diamond_file, "--set=protocol.name=warns.py:Warns"]
+    done = subprocess.run([*command, "--seeds=1", "--jobs=1"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "warning: the gain is high" in done.stderr.splitlines()
+    assert "UserWarning" not in done.stderr
