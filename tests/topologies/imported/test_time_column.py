@@ -29,6 +29,9 @@ def times_s(save_file):
         ("time", ["00:30.5", "05:30.5"]),
         ("time", ["11:58 AM", "12:03 PM"]),
         ("time", ["200403012355", "200403020000"]),
+        ("time", ["200403012355.0", "200403020000.0"]),
+        ("time", ["2.00403012355E+11", "2.0040302E+11"]),
+        ("time", ["200,403,012,355", "200,403,020,000"]),
         ("time", ["20040301-2355", "20040302-0000"]),
         ("time", ["2004-03-01-23-55", "2004-03-02-00-00"]),
         ("time", ["2004-03-01T23:55:00Z", "2004-03-02T01:00:00+01:00"]),
@@ -137,3 +140,12 @@ def test_moments_in_any_form_are_read_rightly_or_called_ambiguous(times_s, start
     except InputError as error:
         outcome = error.problem
     assert outcome == expected or (form in ("serial", "day first", "month first") and "could be" in outcome)
+
+
+def test_the_row_numbers_that_pandas_writes_are_not_silently_taken_for_times(save_file):
+    dated = save_file("dated.csv", ",Interval start,rate (Mbps)\n0,2024-03-01 10:00,1\n1,2024-03-01 10:05,2\n")
+    with pytest.raises(InputError, match='the first column, or in "Interval start"'):
+        read_trace(dated, None, Notes())
+    notes = Notes()
+    read_trace(save_file("counted.csv", ",offset,rate (Mbps)\n0,0,1\n1,300,2\n"), None, notes)
+    assert "may only number the rows" in notes.warnings[0]

@@ -10,8 +10,8 @@ from netloop.topologies.imported.context import ImportContext
 from netloop.topologies.imported.rate_trace import RateTrace
 from netloop.topologies.imported.tables.rate_cells import RATE_HEADINGS, RateColumn
 from netloop.topologies.imported.tables.rows import RowSource
-from netloop.topologies.imported.tables.table import find_table, has_columns
-from netloop.topologies.imported.tables.times.column import TIME_COLUMN, read_times_s, time_columns
+from netloop.topologies.imported.tables.table import Table, find_table, has_columns
+from netloop.topologies.imported.tables.times.column import TIME_COLUMN, looks_like_time, read_times_s, time_columns
 from netloop.topologies.notes import Notes
 
 _OTHER_RATE_HEADINGS = ("capacity", "speed", "throughput", "bitrate", "datarate")
@@ -31,7 +31,10 @@ def read_trace(sources: Sequence[RowSource], notes: Notes) -> RateTrace:
     if gaps := {row.line for row in RateColumn(table, rate_column).rows_without_rate()}:
         notes.assume(f"that the rate before holds on, for {counted(len(gaps), 'row')} with no rate")
         table = replace(table, rows=[row for row in table.rows if row.line not in gaps])
-    when = time_columns(table) or [0]
+    when = time_columns(table)
+    if not when:
+        _check_index_is_time(table, rate_column, notes)
+        when = [0]
     numbers = table.numbers([rate_column, *when], notes)
     column = RateColumn(table, rate_column)
     if unused := table.unused_headings([*column.columns, *when]):
@@ -50,3 +53,19 @@ def read_trace(sources: Sequence[RowSource], notes: Notes) -> RateTrace:
             "a trace needs one rate for each time. Correct this row.", f"line {table.rows[repeats[0]].line}"
         )
     return RateTrace(times_s[order], rates[order], in_packets[order])
+
+
+def _check_index_is_time(table: Table, rate_column: int, notes: Notes) -> None:
+    """Checks a first column with no heading. Raises InputError if it is a count, and another column holds times."""
+    index = [row.cells[0] for row in table.rows]
+    if not all(map(str.isdecimal, index)):
+        return
+    for column, cell in enumerate(table.rows[0].cells):
+        if column not in (0, rate_column) and looks_like_time(cell):
+            problem = f"the times could be in the first column, or in {quoted(table.header[column])}."
+            raise InputError(f"{problem} Head the right one time.", "the header")
+    if index[:3] == ["0", "1", "2"][: len(index)]:
+        notes.warn(
+            "a trace's first column has no heading and may only number the rows, but was read as seconds. "
+            "Head the column of times, as in time (s)"
+        )

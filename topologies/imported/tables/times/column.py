@@ -17,6 +17,7 @@ from netloop.topologies.imported.tables.times.dates import (
     COMPACT_DATE,
     DATE_MARKS,
     SHORT_DATE,
+    compact_dates,
     compact_dates_s,
     dates_s,
     short_dates_s,
@@ -37,6 +38,12 @@ def time_columns(table: Table) -> list[int]:
         return [apart["date"][0], apart["time"][0]]
     columns = table.columns({"time": _USUAL_HEADINGS}) or table.columns({"time": _OTHER_HEADINGS})
     return list(columns.values())
+
+
+def looks_like_time(cell: str) -> bool:
+    """Returns whether a cell has the form of a date or of a time of day."""
+    has_date_marks = any(map(str.isdecimal, cell)) and DATE_MARKS.search(cell)
+    return bool(has_date_marks or COMPACT_DATE.fullmatch(cell))
 
 
 def read_times_s(table: Table, columns: Sequence[int], numbers: CellNumbers, notes: Notes) -> list[float]:
@@ -78,8 +85,8 @@ def _read_by_form(column: TimeCells) -> list[float]:
     first = column.cells[0]
     if CLOCK.fullmatch(first):
         return clock_times_s(column)
-    if not TIME.knows(column.heading.unit) and all(map(COMPACT_DATE.fullmatch, column.cells)):
-        return compact_dates_s(column)
+    if not TIME.knows(column.heading.unit) and (dates := compact_dates(column)):
+        return compact_dates_s(column, dates)
     if SHORT_DATE.match(first):
         return short_dates_s(column)
     if DATE_MARKS.search(first):

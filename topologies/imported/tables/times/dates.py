@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from decimal import Decimal
 
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.imported.tables.times.cells import TimeCells
@@ -17,6 +18,8 @@ SHORT_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)(?![\d:]),?")
 DATE_MARKS = re.compile(
     r"^\d{4}-\d\d$|\d[:/]\d|\d-\d{1,2}-\d|\.\d{1,2}\.|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I
 )
+_WITH_EXPONENT = re.compile(r"\d[.,]\d{7,16}[eE]\+?\d\d?")
+_IN_THOUSANDS = re.compile(r"\d{1,3}([,.'\s])\d{3}(?:\1\d{3})+")
 _NAMED_OFFSET = re.compile(r"(?:GMT|UTC) ?([-+])(\d{1,2}):?(\d\d)?")
 _ORDER_NAMES = {"dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy", "ymd": "yy/mm/dd"}
 
@@ -46,11 +49,31 @@ def dates_s(column: TimeCells, dates: list[str]) -> list[float]:
     raise column.unclear(column.cells[int(moments.isna().argmax())])
 
 
-def compact_dates_s(column: TimeCells) -> list[float]:
-    """Returns the seconds since the earliest date, for cells that all match `COMPACT_DATE`."""
-    if column.cells[0].isdecimal():
+def compact_dates(column: TimeCells) -> list[str]:
+    """Returns the cells as texts that match `COMPACT_DATE`, or an empty list if one is no such date."""
+    dates = []
+    for cell in column.cells:
+        date = cell if COMPACT_DATE.fullmatch(cell) else _digits_of_number(cell)
+        if not COMPACT_DATE.fullmatch(date):
+            return []
+        dates.append(date)
+    return dates
+
+
+def _digits_of_number(cell: str) -> str:
+    """Undoes what a program does to a date that it takes for a number, as in 20040301.0, 20,040,301 or 2.0040301E+7."""
+    if _WITH_EXPONENT.fullmatch(cell):
+        cell = f"{Decimal(cell.replace(',', '.')):f}"
+    if _IN_THOUSANDS.fullmatch(cell):
+        return re.sub(r"\D", "", cell)
+    return re.sub(r"[.,]0{1,2}$", "", cell)
+
+
+def compact_dates_s(column: TimeCells, dates: list[str]) -> list[float]:
+    """Returns the seconds since the earliest of the column's `compact_dates`."""
+    if dates[0].isdecimal():
         column.notes.assume(f"that times such as {column.cells[0]} are dates, from the year down")
-    return dates_s(column, [_spelt_out(cell) for cell in column.cells])
+    return dates_s(column, [_spelt_out(date) for date in dates])
 
 
 def short_dates_s(column: TimeCells) -> list[float]:
