@@ -19,7 +19,7 @@ from netloop.topologies.imported.context import CAPACITY_UNIT, DELAY_UNIT, Impor
 from netloop.topologies.imported.headings import parse_heading
 from netloop.topologies.imported.quantities import DISTANCE, RATE, SHARE, TIME, Dimension, is_missing, number_and_unit
 from netloop.topologies.imported.raw_network import RawEdge
-from netloop.topologies.imported.speed_labels import delay_in_label, speed_in_label
+from netloop.topologies.imported.speed_labels import delay_in_label, has_unclear_speed, speed_in_label
 from netloop.topologies.imported.unused_attributes import UnusedAttributes
 
 # The names of each quantity. Where a link has several, the first counts.
@@ -43,7 +43,8 @@ _QUANTITY_BY_NAME = {name: quantity for quantity, names in _NAMES.items() for na
 _DIMENSIONS = {"capacity": RATE, "delay": TIME, "distance": DISTANCE, "loss": SHARE}
 _UNIT_KEYS = {"capacity": CAPACITY_UNIT, "delay": DELAY_UNIT}
 _UNITS_BY_NAME = {"speedraw": "bps", "km": "km"}  # LinkSpeedRaw is the Topology Zoo's
-_LABELS = ("linklabel", "linktype", "linknote", "label", "edgelabel", "xlabel", "headlabel", "taillabel")
+_END_LABELS = ("headlabel", "taillabel")  # these often name ports, such as "E1"
+_LABELS = ("linklabel", "linktype", "linknote", "label", "edgelabel", "xlabel", *_END_LABELS)
 
 _LEAST_LIKELY_BPS = 1e6
 _MOST_LIKELY_DELAY_S = 0.3  # a hop by geostationary satellite takes up to 0.28 s
@@ -126,6 +127,7 @@ class LinkReader:
         self._typed = typed
         self._bare_numbers: dict[str, list[float]] = {"capacity": [], "delay": [], "distance": [], "loss": []}
         self._from_labels: Counter[str] = Counter()
+        self._unclear_label: tuple[str, float] | None = None  # the first one, with the speed that it was read as
         self._unused = UnusedAttributes()
 
     def read(self, ends: tuple[str, str], attributes: Mapping[str, Any], oneway: bool | None, place: str) -> RawEdge:
@@ -155,6 +157,12 @@ class LinkReader:
         notes = self._context.notes
         for quantity, count in self._from_labels.items():
             notes.assume(f"the {quantity} in the label, for {counted(count, 'link')}")
+        if self._unclear_label:
+            label, speed_bps = self._unclear_label
+            notes.warn(
+                f"the label {quoted(label)} was read as {speed_bps / 1e6:,.12g} Mbit/s, but its point or comma has two "
+                "meanings. Write such speeds without one, or give the links a capacity"
+            )
         if capacities := self._bare_numbers["capacity"]:
             notes.assume(f"bit/s for the capacity of {counted(len(capacities), 'link')} ({CAPACITY_UNIT})")
             if min(capacities) < _LEAST_LIKELY_BPS:
@@ -265,14 +273,19 @@ class LinkReader:
         key, value = found
         link.used.add(key)
         self._from_labels[quantity] += 1
+        label = str(link.values[key])
+        if quantity == "capacity" and not self._unclear_label and has_unclear_speed(label):
+            self._unclear_label = label, value
         return value
 
     def _label_with(self, link: _Attributes, quantity: str) -> tuple[str, float] | None:
         """Returns the first label that gives a capacity or a delay, and that value."""
         keys_by_name = {parse_heading(key).name: key for key in link.values}
-        for key in (keys_by_name[name] for name in _LABELS if name in keys_by_name):
+        for name in (name for name in _LABELS if name in keys_by_name):
+            key = keys_by_name[name]
             label = str(link.values[key])
-            value = speed_in_label(label, named=not self._typed) if quantity == "capacity" else delay_in_label(label)
+            named = not self._typed and name not in _END_LABELS
+            value = speed_in_label(label, named=named) if quantity == "capacity" else delay_in_label(label)
             if value:
                 return key, value
         return None

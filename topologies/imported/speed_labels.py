@@ -9,11 +9,14 @@ _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _NUMERIC_SPEED = re.compile(
     r"(?<![\d.,])(?:(?P<count>\d{1,3}) ?[x×*] ?)?"
     r"(?P<number>[1-9]\d{0,2}(?:[, ]\d{3})+(?![\d.,])|\d{0,15}[.,]?\d{1,15}(?:e\d)?) ?"
-    r"(?P<unit>[kmgt](?:b|e\b|ig)[a-z/]*|(?-i:[KMGT]|[kg])\b|bps|bit/s|base-?[a-z])"
+    r"(?P<unit>[kmgt](?:b(?:its?|ytes?)?(?:p?s(?:ec)?|e)?|e\b|ig(?:e|s|abits?|abytes?)?)(?![a-z])"
+    r"|(?-i:[KMGT]|[kg])\b|bps|bit/s|base-?[a-z])"
     r"(?: ?[x×*] ?(?P<count_after>\d{1,3})\b(?! ?[kmgt.]))?",
     re.IGNORECASE,
 )
 _DELAY = re.compile(r"(?<![\d.,])(\d{1,6}(?:[.,]\d{1,6})?) ?([muµμ])s(?:ec)?\b")
+# A mark that could be a decimal one or separate thousands. It is clear in "1,000", and in T1's "1.544".
+_UNCLEAR_NUMBER = re.compile(r"[1-9]\d{0,2}(?:\.\d\d0|,(?!000)\d{3})")
 _RANGE = re.compile(r"\d ?[kMG]? ?- ?\d+ ?[kMG]")
 
 # A SONET or SDH carrier, its level and a count of parallel links, as in "OC-48" or "STM-4x2".
@@ -36,11 +39,9 @@ def speed_in_label(label: str, *, named: bool = True) -> float | None:
     For a range, it returns the upper end. A capital B counts as bits, which is what it means on network maps.
     Names such as "E1" count only if `named` is set, as they could also number the links.
     """
-    label = " ".join(label[:200].split())
-    if speeds := list(_NUMERIC_SPEED.finditer(label)):
-        speed = speeds[-1] if _RANGE.search(label) else speeds[0]
+    label = _shortened(label)
+    if speed := _numeric_speed(label):
         number, unit = speed["number"], speed["unit"].lower()
-        # "1,000" is a thousand, because nobody gives a link's speed to three decimal places.
         if re.fullmatch(r"[1-9]\d*([, ]\d{3})+", number):
             number = re.sub("[, ]", "", number)
         prefix = "m" if unit.startswith("base") else unit[0].replace("b", "")  # as in Ethernet's 1000BASE-T
@@ -50,9 +51,26 @@ def speed_in_label(label: str, *, named: bool = True) -> float | None:
         carrier, level, count = match.groups()
         return _LEVEL_1_BPS[carrier.upper()] * int(level) * int(count or 1) or None
     for name, speed_bps in _NAMED_SPEEDS_BPS.items():
-        if named and re.search(rf"\b({name})\b", label):
+        if named and re.search(rf"\b({name})\b(?! ?\d*[/:]\d)", label):  # "E1/1" and "GE 0/1" are ports
             return speed_bps
     return None
+
+
+def has_unclear_speed(label: str) -> bool:
+    """Returns whether the label's speed could be meant a thousand times larger or smaller, as in "10.000 Mbit/s"."""
+    speed = _numeric_speed(_shortened(label))
+    return bool(speed and _UNCLEAR_NUMBER.fullmatch(speed["number"]))
+
+
+def _shortened(label: str) -> str:
+    return " ".join(label[:200].split())
+
+
+def _numeric_speed(label: str) -> re.Match[str] | None:
+    speeds = list(_NUMERIC_SPEED.finditer(label))
+    if not speeds:
+        return None
+    return speeds[-1] if _RANGE.search(label) else speeds[0]
 
 
 def delay_in_label(label: str) -> float | None:
