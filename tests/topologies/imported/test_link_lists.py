@@ -11,13 +11,14 @@ from netloop.topologies.errors import InputError
         ('from,to,note\na,b,"19 rack\nb,c,x\nc,d,23"\n', "line 2: a quote opens"),
         ("from;to;capacity (Mbps)\n1.1;1.2;1.000\n1.2;1.3;155\n", "could mean 1000 or 1"),
         ("from;to;capacity (Mbps);version\na;b;1.000;2.1\n", "could mean 1000 or 1"),
+        ("from,to,capacity (Mbps),delay (ms),note\na,b,1,000,5\n", "one number or two cells"),
         ("from,to,delay,delay\na,b,1ms,2ms\n", "two columns"),
         ("head,tail\na,b\nb,c\n", "could be a header"),
         ("3 2\n1 2\n2 3\n", "could be a header"),  # the numbers of nodes and of links
         ("0,1,1\n1,0,1\n1,1,0\n", "looks like a matrix"),
         ("a b 1Mbps\n" * 60 + "b c\n", "line 61"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_list_that_could_be_misread_is_refused(load_file, text, words):
     with pytest.raises(InputError, match=words):
@@ -62,3 +63,8 @@ def test_a_tables_labels_give_no_speed_by_a_name_or_against_the_scenario(load_fi
     text = "from,to,label\na,b,E1\nb,c,10 Gbps\n"
     assert set(capacities_mbps(load_file("n.csv", text).scenario).values()) == {10_000}
     assert set(capacities_mbps(load_file("n.csv", text, capacity="1Gbps").scenario).values()) == {1000}
+
+
+def test_names_and_counts_with_leading_zeros_are_no_split_numbers(load_file, capacities_mbps):
+    loaded = load_file("n.csv", "from,to,capacity (Mbps),id\n1,000,5,000\n1,2,6,001\n")
+    assert capacities_mbps(loaded.scenario) == {("1", "000"): 5, ("000", "1"): 5, ("1", "2"): 6, ("2", "1"): 6}

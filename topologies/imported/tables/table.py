@@ -1,5 +1,6 @@
 """Finds the table among a file's rows, below any title, and finds its columns by their headings."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from netloop.topologies.network import Ends
 from netloop.topologies.notes import Notes
 
 _HEADER_SEARCH_ROWS = 50
+_SPLIT_THOUSANDS = re.compile(r"[1-9]\d{0,2},000(?!\d)")
 
 ColumnAliases = Mapping[str, Sequence[str]]
 """The headings that a file may give each column, by the column's own name. They are spelt as in `Heading.name`."""
@@ -57,8 +59,26 @@ class Table:
         return [cell for index, cell in enumerate(self.header) if cell and index not in used_columns]
 
     def numbers(self, columns: Sequence[int], notes: Notes) -> CellNumbers:
-        """Returns the way in which numbers are written in these columns."""
+        """Returns the way in which numbers are written in these columns. Raises InputError if a comma split one."""
+        if self.separator == ",":
+            self._check_no_split_thousands(columns)
         return CellNumbers((row.cells[column] for row in self.rows for column in columns), self.separator, notes)
+
+    def _check_no_split_thousands(self, columns: Sequence[int]) -> None:
+        """Refuses a number such as 1,000 with no quotes, which has put its 000 into the next column."""
+        end_columns = [index for indices in matching_columns(self.header, END_COLUMNS).values() for index in indices]
+        for column in columns:
+            following = column + 1
+            if following >= len(self.header) or following in end_columns:
+                continue
+            padded = [row for row in self.rows if row.cells[following].startswith("00")]
+            if any(row.cells[following] == "001" for row in padded):  # that column counts with leading zeros
+                continue
+            for row in padded:
+                joined = ",".join(row.cells[column : following + 1])
+                if _SPLIT_THOUSANDS.match(joined):
+                    problem = f"{quoted(joined)} could be one number or two cells."
+                    raise InputError(f"{problem} Write it with no comma, or write 000 as 0.", self.place(row, column))
 
     def ends(self, row: Row, columns: Mapping[str, int]) -> Ends:
         """Returns the names in the row's columns "from" and "to". Raises InputError if one is missing."""
