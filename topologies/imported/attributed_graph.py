@@ -11,6 +11,12 @@ from netloop.topologies.imported.link_attributes import LinkReader
 from netloop.topologies.imported.quantities import is_missing
 from netloop.topologies.imported.raw_network import RawNetwork, RawNode, read_number
 
+# The values of an attribute called "direction".
+_IS_ONEWAY = {
+    **dict.fromkeys(("oneway", "unidirectional", "directed", "simplex"), True),
+    **dict.fromkeys(("twoway", "both", "bidirectional", "undirected", "duplex"), False),
+}
+
 
 class AttributedGraph:
     """Builds a RawNetwork. The case of an attribute's name does not matter. `LinkReader` describes the arguments."""
@@ -52,6 +58,8 @@ class AttributedGraph:
                 oneway = schema.read(bool, str(attributes.pop(key)), f"{place}, {quoted(key)}")
             elif name == "type" and str(value).lower() in ("directed", "undirected"):  # as Gephi writes it
                 oneway = attributes.pop(key).lower() == "directed"
+            elif name == "direction" and is_undecided and _word(value) in _IS_ONEWAY:
+                oneway = _IS_ONEWAY[_word(attributes.pop(key))]
         self._network.edges.append(self._links.read((str(source), str(target)), attributes, oneway, place))
 
     def finish(self) -> RawNetwork:
@@ -76,6 +84,11 @@ class AttributedGraph:
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """Returns the attributes with their names as text, and with numpy's values as plain ones."""
     return {str(key): value.tolist() if hasattr(value, "tolist") else value for key, value in attributes.items()}
+
+
+def _word(value: object) -> str:
+    """Returns only the letters of a value, in lower case."""
+    return "".join(filter(str.isalpha, str(value).lower()))
 
 
 def _first_stated(attributes: Mapping[str, Any], *keys: str) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from netloop.topologies.errors import counted
+from netloop.topologies.errors import counted, quoted
 from netloop.topologies.imported.raw_network import RawEdge
 from netloop.topologies.notes import Notes
 
@@ -36,6 +36,15 @@ def with_directions(edges: Sequence[RawEdge], directed: bool | None, notes: Note
             "most links are listed both ways, and each entry was read as a two-way link, which doubles their capacity. "
             "If each entry is one direction, set topology.directed = true"
         )
+    elif unclear := [edge for edge in edges if edge.oneway is None and _is_doubled(edge, doubled)]:
+        notes.warn(
+            f"the link between {quoted(unclear[0].source)} and {quoted(unclear[0].target)} is listed both ways, and "
+            "was read as two two-way links. If each entry is one direction, set topology.directed = false"
+        )
     if count := sum(bool(edge.oneway) and (edge.target, edge.source) not in pairs for edge in edges):
         notes.assume(f"no way back for {counted(count, 'one-way link')} (topology.directed)")
     return [replace(edge, oneway=bool(edge.oneway)) for edge in edges]
+
+
+def _is_doubled(edge: RawEdge, doubled: set[tuple[str, str]]) -> bool:
+    return edge.source != edge.target and (edge.source, edge.target) in doubled

@@ -50,3 +50,15 @@ def test_a_network_in_parts_gets_a_warning_with_the_key_that_joins_them(load_fil
     assert "topology.directed = false" in str(load_file("n.dot", "digraph { a -> b -> a -> c }").warnings)
     assert "2 parts" in (warnings := str(load_file("n.csv", "from,to\na,b\nc,d").warnings))
     assert "topology.links" in warnings
+
+
+def test_one_link_that_is_listed_both_ways_gets_a_warning_whose_fix_works(load_file, capacities_mbps):
+    text = "from,to,capacity (Mbps)\na,b,100\nb,a,20\nb,c,50\nc,d,50\n"
+    assert any("set topology.directed = false" in warning for warning in load_file("n.csv", text).warnings)
+    capacities = capacities_mbps(load_file("n.csv", text, directed=False).scenario)
+    assert (capacities[FORWARD], capacities[BACK], capacities["c", "b"]) == (100, 20, 50)
+
+
+def test_a_column_can_name_each_links_direction(load_file, capacities_mbps):
+    loaded = load_file("n.csv", "from,to,direction\na,b,One-way\nb,c,both\nc,a,both\n")
+    assert set(capacities_mbps(loaded.scenario)) == {FORWARD, ("b", "c"), ("c", "b"), ("c", "a"), ("a", "c")}
