@@ -20,7 +20,9 @@ def with_delays_from_distance(edges: Sequence[RawEdge], network: RawNetwork, not
     positions = {node.id: (node.x, node.y) for node in network.nodes if node.x is not None and node.y is not None}
     # One position outside the range of degrees shows that all of them belong to a drawing.
     are_degrees = all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions.values())
-    lengths_are_false = not are_degrees and _lengths_are_great_circles(edges, positions)
+    # Real places do not all lie on whole degrees, but the points of a drawing's grid do.
+    are_on_grid = all(x == round(x) and y == round(y) for x, y in positions.values())
+    lengths_are_false = (not are_degrees or are_on_grid) and _lengths_are_great_circles(edges, positions)
     if (lengths_are_false or (network.geographic and not are_degrees)) and any(edge.delay_s is None for edge in edges):
         notes.assume("no distance from the nodes' positions, which are not in degrees")
 
@@ -29,7 +31,7 @@ def with_delays_from_distance(edges: Sequence[RawEdge], network: RawNetwork, not
     in_one_place = 0
     for edge in edges:
         km = None if lengths_are_false else edge.km
-        if km is None and network.geographic and are_degrees:
+        if km is None and network.geographic and are_degrees and not lengths_are_false:
             km = _great_circle_km(edge, positions)
         if edge.delay_s is None and km is not None:
             estimated += 1

@@ -56,6 +56,7 @@ def test_topohubs_lengths_count_only_where_they_are_not_from_pixels():
         return max(delay_ms for _, delay_ms in links_of(load_scenario(name)).values())
 
     assert longest_delay_ms("sndlib/atlanta") == 1  # the default
+    assert longest_delay_ms("sndlib/india35") == 1  # drawn on a grid that lies within the range of degrees
     assert longest_delay_ms("sndlib/polska") == pytest.approx(355 / 200, rel=0.01)  # Białystok to Rzeszów, 355 km
     assert longest_delay_ms("gabriel/25/0") != 1  # its positions are kilometres in a plane
 
@@ -146,3 +147,10 @@ def test_repetitas_weights_are_reported_as_unused(load_file):
 def test_an_unknown_format_is_called_unknown(load_file, name, text):
     with pytest.raises(InputError, match="format is unknown"):
         load_file(name, text)
+
+
+def test_a_graphml_default_for_all_elements_is_not_called_unused(load_file):
+    text = '<graphml><key id="c" attr.name="capacity"><default>1e9</default></key><graph><node id="a"/><node id="b"/>'
+    loaded = load_file("n.graphml", text + '<edge source="a" target="b"/></graph></graphml>')
+    assert loaded.scenario.network.links[0].capacity_bps == 1e9
+    assert not any("not used" in warning for warning in loaded.warnings)

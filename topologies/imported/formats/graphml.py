@@ -15,7 +15,8 @@ _EDGE_STRUCTURE = ("source", "target", "directed", "sourceport", "targetport")
 def read_graphml(root: Element, context: ImportContext) -> RawNetwork:
     """Returns the nodes and edges under a `<graphml>` element. Raises InputError if a value cannot be read."""
     keys = {key.get("id"): key for key in root.iter("key")}  # each <key> declares an attribute's name and default
-    defaults = {tag: _defaults(keys.values(), tag) for tag in ("graph", "node", "edge")}
+    defaults = {tag: _defaults(keys.values(), (tag, "all")) for tag in ("node", "edge")}
+    defaults["graph"] = _defaults(keys.values(), ("graph",))  # a default for "all" has reached each edge already
 
     def attributes(element: Element) -> dict[str, str]:
         values = dict(defaults[element.tag])
@@ -53,12 +54,12 @@ def _text(element: Element) -> str:
     return (element.text or "").strip()
 
 
-def _defaults(keys: Iterable[Element], tag: str) -> dict[str, str]:
-    """Returns the default values that the `<key>` elements declare for one kind of element, by attribute name."""
+def _defaults(keys: Iterable[Element], domains: tuple[str, ...]) -> dict[str, str]:
+    """Returns the default values that the `<key>` elements declare for any of `domains`, by attribute name."""
     return {
         key.get("attr.name") or key.get("id", ""): default
         for key in keys
-        if key.get("for", "all") in (tag, "all") and (default := key.findtext("default", "").strip())
+        if key.get("for", "all") in domains and (default := key.findtext("default", "").strip())
     }
 
 
