@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from netloop.loader import load_scenario
 from netloop.topologies.errors import InputError
+from netloop.topologies.imported.files import read_trace
+from netloop.topologies.notes import Notes
 
 
 @pytest.fixture(scope="module")
@@ -51,3 +53,36 @@ def test_a_damaged_workbook_is_refused_or_gives_the_same_link(save_file, plan, s
     with suppress(InputError):
         scenario = load_scenario(save_file("cut.xlsx", plan[:start] + bytes(length) + plan[start + length :])).scenario
         assert scenario.network.links[0].capacity_bps == 1.125e6
+
+
+def workbook_of(rows):
+    workbook = openpyxl.Workbook()
+    for row in rows:
+        workbook.active.append(row)
+    return workbook
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows(tmp_path, capacities_mbps):
+    workbook = workbook_of([["Plan"], ["from", "to", "capacity (Mbps)"], ["a", "b", 100], [None, "c"], ["c", "d", 10]])
+    for cells in ("A1:C1", "A3:A4", "C3:C4"):
+        workbook.active.merge_cells(cells)
+    workbook.save(tmp_path / "n.xlsx")
+    capacities = capacities_mbps(load_scenario(tmp_path / "n.xlsx").scenario)
+    assert (capacities["a", "b"], capacities["a", "c"], capacities["c", "d"]) == (100, 100, 10)
+
+
+def test_a_formula_with_no_saved_result_is_refused(tmp_path):
+    workbook_of([["from", "to", "capacity (Mbps)"], ["a", "b", 10], ["b", "c", "=C2*100"]]).save(tmp_path / "n.xlsx")
+    with pytest.raises(InputError, match="cell C3: this formula has no saved result"):
+        load_scenario(tmp_path / "n.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("held", "number_format"), [(datetime.time(0, 30), "h:mm"), (datetime.time(0, 0, 30), "mm:ss")]
+)
+def test_a_time_under_the_heading_mm_ss_is_read_as_it_is_shown(tmp_path, held, number_format):
+    workbook = workbook_of([["time (mm:ss)", "rate (Mbps)"], [datetime.time(0, 0), 1], [held, 2]])
+    for cell in ("A2", "A3"):
+        workbook.active[cell].number_format = number_format
+    workbook.save(tmp_path / "trace.xlsx")
+    assert read_trace(tmp_path / "trace.xlsx", None, Notes()).times_s.tolist() == [0, 30]
