@@ -86,3 +86,9 @@ def test_a_time_under_the_heading_mm_ss_is_read_as_it_is_shown(tmp_path, held, n
         workbook.active[cell].number_format = number_format
     workbook.save(tmp_path / "trace.xlsx")
     assert read_trace(tmp_path / "trace.xlsx", None, Notes()).times_s.tolist() == [0, 30]
+
+
+def test_a_text_whose_point_could_separate_thousands_is_refused(tmp_path):
+    workbook_of([["from", "to", "capacity (Mbps)"], ["a", "b", 10], ["b", "c", "1.000"]]).save(tmp_path / "n.xlsx")
+    with pytest.raises(InputError, match="could mean 1000 or 1"):
+        load_scenario(tmp_path / "n.xlsx")

@@ -23,7 +23,7 @@ class CellNumbers:
     """The way in which a table writes numbers.
 
     `cells` are those that hold quantities, and no others: a node called "1.1" proves nothing about numbers. They are
-    gone through only if one of them is unclear. `separator` is the character between cells.
+    gone through only if one of them is unclear. `separator` is the character between cells, or "" in a workbook.
     """
 
     def __init__(self, cells: Iterable[str], separator: str, notes: Notes) -> None:
@@ -35,7 +35,7 @@ class CellNumbers:
         """Returns the cell with any separators of thousands removed from its number.
 
         In 1,500 and 1.500 the mark could also be a decimal one. The other cells decide. If they give no hint, a point
-        is decimal unless semicolons separate the cells. Raises InputError if the meaning is still open.
+        is decimal, except between semicolons or in a workbook's text. Raises InputError if the meaning is still open.
         """
         match = _GROUPED_DIGITS.match(cell)
         if not match:
@@ -46,7 +46,7 @@ class CellNumbers:
         if could_be_decimal:
             if self._decimal_marks == {mark}:
                 return digits.replace(",", ".") + rest
-            if mark == "." and not self._decimal_marks and self._separator != ";":
+            if mark == "." and not self._decimal_marks and self._separator not in (";", ""):
                 if self._separator != ",":
                     self._notes.assume("a decimal point, and no separator of thousands, in numbers such as 1.500")
                 return cell
