@@ -64,4 +64,5 @@ def test_overflow_signals_and_their_answers_restart_the_sources_ramp(assert_mess
 def test_price_notices_and_call_requests_earn_the_link_its_revenue(assert_messages_act):
     # Without either message there is no call. With a fixed price the link stays full, so lateness only changes the
     # random draws. Two runs of about 700 calls then differ by about 5%, and the tolerance is five times that.
-    assert_messages_act("pricing-onoff", {"duration": "200s", "speed": 40, "protocol.gain": 0}, "takings", "router")
+    fixed_price = {"protocol.gain": 0, "protocol.pile_up_rise": 0}
+    assert_messages_act("pricing-onoff", {"duration": "200s", "speed": 40} | fixed_price, "takings", "router")
