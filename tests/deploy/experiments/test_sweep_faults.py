@@ -1,7 +1,5 @@
 """Sweeps that warn, are stopped at an awkward moment, are emptied, or were begun by an earlier release."""
 
-import subprocess
-import sys
 import threading
 from concurrent.futures import Future
 
@@ -57,9 +55,9 @@ def test_a_series_equals_the_events_that_an_earlier_release_stored_for_it(tmp_pa
         assert is_same_scenario(tmp_path / "stored.toml", netloop.load(tmp_path / "new.toml")) == is_same
 
 
-def test_a_warning_in_a_sweeps_process_reads_as_the_commands_own(diamond_file, tmp_path):
+def test_a_warning_in_a_sweeps_process_reads_as_the_commands_own(cli, diamond_file, tmp_path):
     (tmp_path / "warns.py").write_text(WARNING_CONTROLLER)
-    command = [sys.executable, "-m", "netloop", "sweep", diamond_file, "--set=protocol.name=warns.py:Warns"]
-    done = subprocess.run([*command, "--seeds=1", "--jobs=1"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    done = cli("sweep", diamond_file, "--set=protocol.name=warns.py:Warns", "--seeds=1", "--jobs=1", cwd=tmp_path)
+    assert done.code == 0
     assert "warning: the gain is high" in done.stderr.splitlines()
     assert "UserWarning" not in done.stderr
