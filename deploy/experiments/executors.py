@@ -88,7 +88,7 @@ def _initialise_process(parent_pid: int) -> None:
 
 
 def _format_warning(message: Warning | str, *_: object, **__: object) -> str:
-    """Returns a warning as the commands print theirs. Python's own form would add a line of netloop's source."""
+    """Returns the line "warning: …", without the file name and source line that Python would add."""
     return f"warning: {message}\n"
 
 

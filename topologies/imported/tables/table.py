@@ -59,7 +59,10 @@ class Table:
         return [cell for index, cell in enumerate(self.header) if cell and index not in used_columns]
 
     def numbers(self, columns: Sequence[int], notes: Notes) -> CellNumbers:
-        """Returns the way in which numbers are written in these columns. Raises InputError if a comma split one."""
+        """Returns the way in which numbers are written in these columns.
+
+        Raises InputError if a number such as 1,000 was split into two cells at its comma.
+        """
         if self.separator == ",":
             self._check_no_split_thousands(columns)
         return CellNumbers((row.cells[column] for row in self.rows for column in columns), self.separator, notes)

@@ -56,15 +56,18 @@ def read_trace(sources: Sequence[RowSource], notes: Notes) -> RateTrace:
 
 
 def _check_index_is_time(table: Table, rate_column: int, notes: Notes) -> None:
-    """Checks a first column with no heading. Raises InputError if it is a count, and another column holds times."""
+    """Checks that a first column with no heading holds the times, and not the row numbers that pandas writes.
+
+    Raises InputError if it holds whole numbers while another column holds times. Warns if it starts with 0, 1, 2.
+    """
     index = [row.cells[0] for row in table.rows]
     if not all(map(str.isdecimal, index)):
         return
     for column, cell in enumerate(table.rows[0].cells):
         if column not in (0, rate_column) and looks_like_time(cell):
             problem = f"the times could be in the first column, or in {quoted(table.header[column])}."
-            raise InputError(f"{problem} Head the right one time.", "the header")
-    if index[:3] == ["0", "1", "2"][: len(index)]:
+            raise InputError(f'{problem} Name the right column "time".', "the header")
+    if all(cell == str(number) for number, cell in enumerate(index[:3])):
         notes.warn(
             "a trace's first column has no heading and may only number the rows, but was read as seconds. "
             "Head the column of times, as in time (s)"

@@ -60,7 +60,7 @@ def _read_sheets(data: bytes) -> dict[str, list[Row]]:
 def _check_and_find_merges(sheet: Any) -> list[CellRange]:
     """Returns the sheet's merged ranges. Raises InputError at a formula whose result was not saved.
 
-    openpyxl shows neither when it streams a sheet's values, so this reads the sheet's XML.
+    openpyxl gives neither merged ranges nor formulas when it streams values, so this reads the sheet's XML again.
     """
     merges = []
     with sheet._get_source() as source:
@@ -84,7 +84,10 @@ def _is_formula_without_result(cell: ElementTree.Element) -> bool:
 
 
 def _fill_merged_cells(rows: list[Row], merges: list[CellRange]) -> None:
-    """Copies each merged range's value down its rows. A number is copied across too, but a heading is not."""
+    """Gives every row of a merged range the range's value.
+
+    A number fills all the range's columns. A text fills only the first, so that a wide heading is not repeated.
+    """
     lines = [row.line for row in rows]
     filled_count = 0
     for merge in merges:

@@ -50,7 +50,7 @@ def dates_s(column: TimeCells, dates: list[str]) -> list[float]:
 
 
 def compact_dates(column: TimeCells) -> list[str]:
-    """Returns the cells as texts that match `COMPACT_DATE`, or an empty list if one is no such date."""
+    """Returns each cell as a compact date, such as 200403012355. If any cell is not one, the list is empty."""
     dates = []
     for cell in column.cells:
         date = cell if COMPACT_DATE.fullmatch(cell) else _digits_of_number(cell)
@@ -61,7 +61,7 @@ def compact_dates(column: TimeCells) -> list[str]:
 
 
 def _digits_of_number(cell: str) -> str:
-    """Undoes what a program does to a date that it takes for a number, as in 20040301.0, 20,040,301 or 2.0040301E+7."""
+    """Returns the digits of a date that was saved as a number, such as 20040301.0, 20,040,301 or 2.0040301E+7."""
     if _WITH_EXPONENT.fullmatch(cell):
         cell = f"{Decimal(cell.replace(',', '.')):f}"
     if _IN_THOUSANDS.fullmatch(cell):
