@@ -5,12 +5,11 @@ import re
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 # A number and its unit, with any count of parallel links before or after, as in "2x10Gb/s", "45 Mbps" or "10G x 4".
-# A prefix alone has to be a capital, or "5m" of cable would be a speed.
+# A prefix alone has to be a capital, or "5m" of cable would be a speed. A "GBIC" is a transceiver.
 _NUMERIC_SPEED = re.compile(
     r"(?<![\d.,])(?:(?P<count>\d{1,3}) ?[x×*] ?)?"
     r"(?P<number>[1-9]\d{0,2}(?:[, ]\d{3})+(?![\d.,])|\d{0,15}[.,]?\d{1,15}(?:e\d)?) ?"
-    r"(?P<unit>[kmgt](?:b(?:its?|ytes?)?(?:p?s(?:ec)?|e)?|e\b|ig(?:e|s|abits?|abytes?)?)(?![a-z])"
-    r"|(?-i:[KMGT]|[kg])\b|bps|bit/s|base-?[a-z])"
+    r"(?P<unit>[kmgt](?:b(?!ic)|e\b|ig)[a-z/]*|(?-i:[KMGT]|[kg])\b|bps|bit/s|base-?[a-z])"
     r"(?: ?[x×*] ?(?P<count_after>\d{1,3})\b(?! ?[kmgt.]))?",
     re.IGNORECASE,
 )

@@ -39,6 +39,10 @@ def test_speeds_are_found_in_labels(label, mbps):
         ("100 Mbit/s", 100),
         ("10 Gigabit Ethernet", 10_000),
         ("10GbE", 10_000),
+        ("10GBASE-LR", 10_000),
+        ("100GBase-LR4", 100_000),
+        ("10GigabitEthernet", 10_000),
+        ("1 GigEth", 1000),
     ],
 )
 def test_a_speed_is_a_whole_number_with_its_unit(label, mbps):
