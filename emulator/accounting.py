@@ -37,6 +37,13 @@ MAX_DEMANDS_WITH_PERCENTILES = 200
 MOVED = "accounting:moved_bps"  # the sum of the rates that sources moved from one path to another
 CONTROL = "accounting:control_bytes"
 
+# Each process records one row of its control messages at each sample, so rows of the same time belong together. All
+# columns but the last add up. The first four count since the sample before: the copies that were sent and lost, those
+# that were read, and the sum of their ages when they were read. The other three describe that moment. An agent is
+# informed once it has read a message, and the age of its information is the time since the newest was fresh.
+MESSAGES = "accounting:messages"
+MESSAGE_COLUMNS = ("sent", "lost", "read", "read_age_sum_s", "informed_agents", "age_sum_s", "age_max_s")
+
 # What a bursty demand had to send. For any other, the scenario says that.
 DEMANDED = "accounting:demanded_bps"
 
@@ -45,7 +52,7 @@ ADDED_PATH = "accounting:added_path"
 
 NAMES = frozenset(
     (PATH_SENT, LINK_LOSS, LINK_AHEAD, LINK_LOWEST, LINK_HIGHEST, SENT, LOST, DELIVERED, DELAY_SUM, WAIT_SUM)
-) | {DELAY_BINS, MOVED, CONTROL, DEMANDED, ADDED_PATH}
+) | {DELAY_BINS, MOVED, CONTROL, MESSAGES, DEMANDED, ADDED_PATH}
 
 _SUBJECTS_PER_ROW = 1000
 

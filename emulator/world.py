@@ -270,6 +270,7 @@ class World:
         self.recorder.add(accounting.MOVED, self._totals_subject, now, (moved_bps,))
         self.recorder.add(accounting.CONTROL, self._totals_subject, now, (self.control.sent_bytes,))
         self.control.sent_bytes = 0
+        self.recorder.add(accounting.MESSAGES, accounting.MESSAGE_COLUMNS, now, self.control.sample())
 
 
 def _directory(agents: Sequence[Agent]) -> Directory:

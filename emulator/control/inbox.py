@@ -210,7 +210,10 @@ class Inbox:
         due_s, _, sender, envelope, size_bytes = heappop(self._heap)
         self._queue.size_bytes -= size_bytes
         reads, clock = self._reads, self._clock
-        age_s = read_s - envelope.born_s
+        born_s = envelope.born_s
+        if born_s > reads.newest_born_s:
+            reads.newest_born_s = born_s
+        age_s = read_s - born_s
         reads.count += 1
         reads.age_sum_s += age_s
         if age_s > reads.age_max_s:
@@ -221,7 +224,7 @@ class Inbox:
             self._newest_sent_s[envelope.sender] = envelope.sent_s
         arrived_s = due_s * clock.rate + clock.lead_s  # Clock.reading, without the cost of the call
         delivery = self.last_read = _new_tuple(Delivery, (envelope.message, sender, arrived_s))
-        delivery._born_s = envelope.born_s
+        delivery._born_s = born_s
         return delivery
 
 

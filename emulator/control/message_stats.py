@@ -32,17 +32,19 @@ def trace_copy(recorder: Recorder, envelope: Envelope, due_s: float) -> None:
 class ReadStats:
     """The messages that one agent has read since the statistics were last recorded.
 
-    A message's age is the time from when its information was fresh until the agent read it.
+    A message's age is the time from when its information was fresh until the agent read it. `newest_born_s` is when
+    the newest information that the agent has read was fresh. It is negative before the first, and outlasts `reset`.
     """
 
     count: int = 0
     age_sum_s: float = 0.0
     age_max_s: float = 0.0
+    newest_born_s: float = -math.inf
     out_of_order: int = 0  # read after a newer message of the same sender
     samples: dict[str, tuple[float, int]] = field(default_factory=dict)  # from `Instruments`: sum and count, by metric
 
     def reset(self) -> None:
-        """Sets everything to 0, in place, because the agent's inbox and instruments hold on to this object."""
+        """Sets the counts to 0, in place, because the agent's inbox and instruments hold on to this object."""
         self.count = self.out_of_order = 0
         self.age_sum_s = self.age_max_s = 0.0
         self.samples.clear()
@@ -63,6 +65,8 @@ class MessageStats:
         self._addresses = addresses
         self._recorder = recorder
         self._reads: dict[int, ReadStats] = {}
+        self._sampled_reads = 0  # the part of the agents' counts and ages that `sample` has already returned
+        self._sampled_age_sum_s = 0.0
         self.lost: Counter[int] = Counter()
         self.late: Counter[int] = Counter()
         self.late_by_host: Counter[int] = Counter()
@@ -95,10 +99,25 @@ class MessageStats:
         self.trace_budget -= len(envelope.receivers)
         return True
 
+    def sample(self, now: float) -> tuple[int, float, int, float, float]:
+        """Returns the columns of `accounting.MESSAGES` from "read" on, for the time since the last call."""
+        count, read_age_sum_s = 0, 0.0
+        ages_s = []
+        for reads in self._reads.values():
+            count += reads.count
+            read_age_sum_s += reads.age_sum_s
+            if reads.newest_born_s >= 0:
+                ages_s.append(now - reads.newest_born_s)
+        newly_read = count - self._sampled_reads, read_age_sum_s - self._sampled_age_sum_s
+        self._sampled_reads, self._sampled_age_sum_s = count, read_age_sum_s
+        return *newly_read, len(ages_s), sum(ages_s), max(ages_s, default=0.0)
+
     def record(self, now: float) -> None:
         """Records the counts and resets them, so that they can be summed over time and over processes."""
         self.write_to(self._recorder, now)
         for reads in self._reads.values():
+            self._sampled_reads -= reads.count
+            self._sampled_age_sum_s -= reads.age_sum_s
             reads.reset()
         for counts in (self.lost, self.late, self.late_by_host):
             counts.clear()

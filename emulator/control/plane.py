@@ -91,6 +91,7 @@ class ControlPlane:
         self._late_limit_s = LATE_PERIODS * scenario.protocol.period_s
         self._queues: dict[int, MessageQueue] = {}  # of the agents that are running in this process
         self.counts = MessageCounts()
+        self._sampled_counts = (0, 0)  # how many messages had been sent and dropped at the last sample
         self.sent_bytes = 0
         self.stats = MessageStats(directory.run_addresses, recorder)
         self.in_band = InBandCarrier(
@@ -121,6 +122,12 @@ class ControlPlane:
     def close_inbox(self, agent: int) -> None:
         """Stops delivering to an agent, and discards the messages that were on their way to it."""
         del self._queues[agent]
+        self.stats.reads_of(agent).newest_born_s = -math.inf  # its information is lost with its state
+
+    def sample(self) -> tuple[float, ...]:
+        """Returns a row of `accounting.MESSAGES`, for the time since the last call."""
+        earlier, self._sampled_counts = self._sampled_counts, (self.counts.sent, self.counts.dropped)
+        return self.counts.sent - earlier[0], self.counts.dropped - earlier[1], *self.stats.sample(self._loop.now)
 
     def reroute(self) -> None:
         """Forgets all routes, so that later messages follow the network as it is now."""

@@ -3,7 +3,9 @@ import math
 import pytest
 from scipy import stats
 
+from netloop.emulator import accounting
 from netloop.emulator.bus.messages import Address, Message
+from netloop.emulator.series import records_from_chunks
 from netloop.topologies.errors import RunError
 
 
@@ -121,3 +123,39 @@ def test_a_node_two_hops_away_is_no_neighbour(emulate):
 
     with pytest.raises(RunError, match='no link joins "a" and "d"'):
         emulate(a=send, d=idle)
+
+
+@pytest.fixture
+def message_samples(emulate):
+    """Sends from a to b in the middle of each second. Returns each column of the samples of messages, by time."""
+
+    def run(events):
+        async def sender(node):
+            for number in range(60):
+                await node.sleep_until(number + 0.5)
+                node.send(Ping(number, node.now), Address("b", "test"))
+
+        async def receiver(node):
+            async for _ in node.inbox:
+                pass
+
+        world = emulate({"duration": 60, "topology.links.0.delay": "100ms", "events": events}, a=sender, b=receiver)
+        columns = records_from_chunks(world.recorder.take())[accounting.MESSAGES]
+        return {name: dict(zip(series.times_s, series.values, strict=True)) for name, series in columns.items()}
+
+    return run
+
+
+def test_the_age_of_information_rises_before_the_first_delayed_message_arrives(message_samples):
+    samples = message_samples([{"at": 22, "kind": "asynchrony", "delay": "5s"}])
+    # The last quick message was sent at 21.5 s, and the first slow one arrives at 22.5 + 5.1 s.
+    assert [samples["age_max_s"][time_s] for time_s in range(21, 30)] == [0.5, 0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 5.5, 5.5]
+    assert [samples["read"][time_s] for time_s in range(21, 30)] == [1, 1, 0, 0, 0, 0, 0, 1, 1]
+    assert [samples["read_age_sum_s"][time_s] for time_s in (22, 28, 51)] == pytest.approx([0.1, 5.1, 5.1])
+
+
+def test_each_sample_counts_its_own_lost_messages_and_a_crashed_agent_holds_no_information(message_samples):
+    samples = message_samples([{"at": 10, "for": 3, "kind": "crash", "node": "b"}])
+    assert set(samples["sent"].values()) == {1}
+    assert [time_s for time_s, lost in samples["lost"].items() if lost] == [11, 12, 13]
+    assert [time_s for time_s, agents in samples["informed_agents"].items() if not agents] == [11, 12, 13]
