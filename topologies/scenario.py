@@ -24,7 +24,7 @@ from netloop.topologies.schema import Between, Key
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio, Seconds
 
-FORMAT = 5
+FORMAT = 6
 """The version of the formats of scenario files and stored results that this netloop writes."""
 
 # Unless `record_every` is given, each series gets as many samples as the budget allows, within these bounds.
