@@ -40,3 +40,9 @@ def jain_index(shares: Floats) -> float | None:
     if not shares.any():
         return None
     return float(shares.sum() ** 2 / (len(shares) * (shares**2).sum()))
+
+
+def fairness_of(delivered_pps: Floats, fair_pps: Floats) -> float | None:
+    """Returns Jain's index of the delivered rates, each over its fair rate. Demands with no fair rate are left out."""
+    has_share = fair_pps > 0
+    return jain_index(delivered_pps[has_share] / fair_pps[has_share])

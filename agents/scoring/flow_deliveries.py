@@ -8,11 +8,13 @@ import numpy as np
 
 from netloop.agents.scoring.delay_draws import FlowQueues, draw_delays
 from netloop.agents.scoring.deliveries import Delays, Deliveries
+from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.agents.scoring.samples import Samples
 from netloop.agents.scoring.stretches import Stretch
 from netloop.agents.scoring.subjects import Subjects
 from netloop.agents.scoring.varying_capacity import set_sample_service_times
 from netloop.emulator import accounting
+from netloop.emulator.records import Floats
 
 
 def flow_deliveries(subjects: Subjects, samples: Samples, stretches: list[Stretch], packet_bits: float) -> Deliveries:
@@ -35,15 +37,25 @@ def flow_deliveries(subjects: Subjects, samples: Samples, stretches: list[Stretc
         set_sample_service_times(service_s, offered_pps, samples, stretches, packet_bits)
 
     sent = np.maximum(samples.table(accounting.PATH_SENT, subjects.paths), 0) * samples.spans_s[:, None]
-    with np.errstate(divide="ignore"):  # a failed link passes nothing on, and the logarithm of that is −∞
-        lost = sent * -np.expm1(matrix.along_paths(np.log1p(-np.minimum(loss, 1))))
+    lost = lost_on_paths(matrix, sent, loss)
     delivered = sent - lost
-    waits_s = matrix.along_paths(ahead * service_s)
     fixed_s = matrix.along_paths(propagation_s)
-    delays_s = waits_s + fixed_s + matrix.along_paths(service_s)
+    delays_s, waits_s = delays_on_paths(matrix, ahead, service_s, fixed_s)
 
     queues = FlowQueues(service_s, buffer, ahead, lowest_load, highest_load)
     observations = draw_delays(matrix, samples, stretch_numbers, queues, fixed_s, delivered)
     by_demand = matrix.sum_by_demand
     delays = Delays(by_demand(delivered * delays_s), by_demand(delivered * waits_s), *observations)
     return Deliveries(by_demand(sent), by_demand(delivered), by_demand(lost), delays)
+
+
+def lost_on_paths(matrix: PathMatrix, sent: Floats, loss: Floats) -> Floats:
+    """Returns how many of the packets that were sent on each path are lost, given the share that each link loses."""
+    with np.errstate(divide="ignore"):  # a failed link passes nothing on, and the logarithm of that is −∞
+        return np.asarray(sent * -np.expm1(matrix.along_paths(np.log1p(-np.minimum(loss, 1)))))
+
+
+def delays_on_paths(matrix: PathMatrix, ahead: Floats, service_s: Floats, fixed_s: Floats) -> tuple[Floats, Floats]:
+    """Returns each path's mean delay, and the part of it that is spent waiting. `fixed_s` is the paths' propagation."""
+    waits_s = matrix.along_paths(ahead * service_s)
+    return waits_s + fixed_s + matrix.along_paths(service_s), waits_s

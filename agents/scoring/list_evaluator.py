@@ -34,10 +34,7 @@ class ListEvaluator(RateEvaluator):
     @property
     def assigned_paths(self) -> Mask:
         """All paths of the demands that some protocol splits, and the first paths of the others."""
-        split = {demand for assignment in self._assignments if assignment.splits for demand in assignment.demands}
-        is_split = np.array([demand in split for demand in self.subjects.demands], bool)
-        matrix = self.subjects.matrix
-        return np.asarray(matrix.is_first_path | is_split[matrix.path_demands])
+        return self.subjects.assigned_paths(self._assignments)
 
     def evaluate(self, run: MeasuredRun) -> Evaluation:
         """Adds `details.protocols`, its table, and each protocol's goodput as a metric."""

@@ -181,8 +181,7 @@ class MeasuredRun:
     @cached_property
     def withheld_pps(self) -> Floats:
         """What each demand had to send, and a limit held back."""
-        withheld_pps = self.demands_pps - self.sending_pps
-        return np.where(withheld_pps > _ROUNDING * self.demands_pps, withheld_pps, 0.0)
+        return held_back_pps(self.demands_pps, self.sending_pps)
 
     @cached_property
     def paths(self) -> Mask:
@@ -216,3 +215,9 @@ class MeasuredRun:
     def by_sample(self, by_stretch: Sequence[Floats] | Sequence[float]) -> Floats:
         """Repeats each stretch's value, or its row of values, for each of its samples."""
         return np.repeat(np.array(by_stretch, float), [len(window.seconds) for window in self.windows], axis=0)
+
+
+def held_back_pps(demands_pps: Floats, sending_pps: Floats) -> Floats:
+    """Returns by how much the sending rates fall short of the demands, beyond rounding."""
+    short_pps = demands_pps - sending_pps
+    return np.where(short_pps > _ROUNDING * demands_pps, short_pps, 0.0)

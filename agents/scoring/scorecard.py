@@ -4,13 +4,13 @@ docs/scorecard.md defines each metric for users.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netloop.agents.scoring import oscillation
 from netloop.agents.scoring.distribution import Distribution
-from netloop.agents.scoring.fairness import jain_index
+from netloop.agents.scoring.fairness import fairness_of
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.network_optima import as_sent, fair_rates, least_mlu_by_sample, least_mlus
 from netloop.agents.scoring.optima import Optima
@@ -28,6 +28,29 @@ KEYS = (
 )
 HEADLINE = ("delivered_share", "loss_ratio", "delay_mean_s", "mlu_peak")
 NETWORK_PREFIX = "network_"  # goes before one of the scorecard's names, if a user's agents have taken that name
+
+
+class TrafficTotals(NamedTuple):
+    """What became of all demands' packets in some time, with the rates that changed path and the control messages."""
+
+    sent: float
+    delivered: float
+    lost: float
+    withheld: float
+    moved_bps: float
+    control_bytes: float
+
+    def metrics(self, length_s: float, packet_bits: float) -> Metrics:
+        """Returns the metrics that follow from these totals, if they cover this much time."""
+        # A Poisson source has to send the packets that it draws, which are only near its rate times the time.
+        to_send = self.sent + self.withheld
+        return {
+            "goodput_bps": self.delivered * packet_bits / length_s,
+            "delivered_share": ratio(self.delivered, to_send),
+            "loss_ratio": ratio(self.lost, self.sent),
+            "churn": ratio(self.moved_bps, self.sent * packet_bits),
+            "control_bps": 8 * self.control_bytes / length_s,
+        }
 
 
 class Scorecard:
@@ -153,15 +176,18 @@ class Scorecard:
         sent, delivered, lost = (
             float(window.total(counts).sum()) for counts in (deliveries.sent, deliveries.delivered, deliveries.lost)
         )
-        # A Poisson source has to send the packets that it draws, which are only near its rate times the time.
-        to_send = sent + float(window.mean(run.withheld_pps).sum()) * window.length_s
-        return {
-            "goodput_bps": delivered * self._packet_bits / window.length_s,
-            "delivered_share": None if run.own_traffic else _ratio(delivered, to_send),
-            "loss_ratio": _ratio(lost, sent),
-            "churn": _ratio(float(window.total(self._moved_bps)), sent * self._packet_bits),
-            "control_bps": 8 * float(window.total(self._control_bytes)) / window.length_s,
-        }
+        totals = TrafficTotals(
+            sent=sent,
+            delivered=delivered,
+            lost=lost,
+            withheld=float(window.mean(run.withheld_pps).sum()) * window.length_s,
+            moved_bps=float(window.total(self._moved_bps)),
+            control_bytes=float(window.total(self._control_bytes)),
+        )
+        metrics = totals.metrics(window.length_s, self._packet_bits)
+        if run.own_traffic:
+            metrics["delivered_share"] = None
+        return metrics
 
     def _delay_metrics(self, window: Window) -> Metrics:
         deliveries = self.run.deliveries
@@ -173,10 +199,10 @@ class Scorecard:
         else:
             of_delays = delays.delays.between(window.start_s, window.end_s)
         return {
-            "delay_mean_s": _ratio(float(window.total(delays.delay_sums_s).sum()), delivered),
+            "delay_mean_s": ratio(float(window.total(delays.delay_sums_s).sum()), delivered),
             "delay_p50_s": _quantile(of_delays, 0.5),
             "delay_p99_s": _quantile(of_delays, 0.99),
-            "queue_delay_mean_s": _ratio(float(window.total(delays.wait_sums_s).sum()), delivered),
+            "queue_delay_mean_s": ratio(float(window.total(delays.wait_sums_s).sum()), delivered),
             "queue_delay_p99_s": _quantile(delays.waits.between(window.start_s, window.end_s), 0.99),
         }
 
@@ -243,14 +269,15 @@ class Scorecard:
             if self.run.deliveries is None or fair_pps is None:
                 continue
             delivered_pps = part.total(self.run.deliveries.delivered) / part.length_s
-            index = jain_index(delivered_pps[fair_pps > 0] / fair_pps[fair_pps > 0])
+            index = fairness_of(delivered_pps, fair_pps)
             if index is not None:
                 indices.append(index)
                 lengths_s.append(part.length_s)
         return float(np.average(indices, weights=lengths_s)) if indices else None
 
 
-def _ratio(part: float, whole: float) -> float | None:
+def ratio(part: float, whole: float) -> float | None:
+    """Returns the part over the whole, or None if the whole is nothing."""
     return part / whole if whole > 0 else None
 
 
