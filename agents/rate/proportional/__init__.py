@@ -1,0 +1,1 @@
+"""Proportional control of a queue."""
