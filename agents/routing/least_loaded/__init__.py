@@ -1,0 +1,1 @@
+"""Routing to the least loaded path, with a fixed gain."""
