@@ -3,6 +3,7 @@
 A key in the file is the field's name without its unit, so `at_s` is written `at`.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Annotated
@@ -12,7 +13,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.network import Ends, Path, label
 from netloop.topologies.patterns import Pattern, PatternName
 from netloop.topologies.rate_chain import RateChain
-from netloop.topologies.schema import Key, Tagged
+from netloop.topologies.schema import Key, OtherKeys, Tagged
 from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, Ratio, Seconds
 
 Buffer = Annotated[StatedBuffer, BufferNotation()]
@@ -188,6 +189,25 @@ class PartitionEvent(Event):
     nodes: tuple[str, ...]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ProtocolEvent(Event):
+    """`kind = "protocol"`: changes options of a protocol. What the event leaves out stays as it is.
+
+    Only the protocol's class knows its options, so `agents.option_events` checks them.
+
+    Attributes:
+        name: Picks one of `[[protocols]]`.
+        options: The event's other keys, with their values as a file spells them.
+    """
+
+    name: str | None = None
+    options: Annotated[Mapping[str, object], OtherKeys()]
+
+    def __post_init__(self) -> None:
+        if not self.options:
+            raise InputError("this changes nothing. Give one of the protocol's options, as in gain = 4.")
+
+
 def changed_fields(event: LinkEvent | AsynchronyEvent) -> dict[str, object]:
     """Returns the new values that the event gives, by the name of their field in `Link` or `Asynchrony`."""
     values = {field.name: getattr(event, field.name) for field in fields(event)}
@@ -203,6 +223,7 @@ KINDS: dict[str, type[Event]] = {
     "restart": RestartEvent,
     "partition": PartitionEvent,
     "asynchrony": AsynchronyEvent,
+    "protocol": ProtocolEvent,
 }
 
 AnyEvent = Annotated[Event, Tagged("kind", KINDS)]

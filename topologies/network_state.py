@@ -22,6 +22,7 @@ from netloop.topologies.events import (
     Event,
     LinkEvent,
     PartitionEvent,
+    ProtocolEvent,
     RestartEvent,
     changed_fields,
 )
@@ -32,6 +33,9 @@ from netloop.topologies.scenario import Scenario
 _T = TypeVar("_T")
 
 _MAX_SCORED_STEPS = 100
+
+ProtocolOptionsInForce = dict[str | None, dict[str, object]]
+"""Options as a file spells them, by the events' `name` and then by key. The name is None without `[[protocols]]`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +91,7 @@ class ChangeSet:
             that the node's running agents must end.
         partitions: Whether a partition began or ended.
         asynchrony: Whether an asynchrony event began or ended.
+        protocols: Whether a protocol event began or ended.
     """
 
     links: list[int] = field(default_factory=list)
@@ -95,6 +100,7 @@ class ChangeSet:
     nodes: dict[str, bool] = field(default_factory=dict)
     partitions: bool = False
     asynchrony: bool = False
+    protocols: bool = False
 
 
 def timeline(events: Iterable[Event]) -> Iterator[tuple[float, list[Transition]]]:
@@ -130,6 +136,7 @@ class NetworkState:
         asynchrony: The present values of the `[asynchrony]` table.
         crashed: The nodes whose agents are down.
         partitions: For each partition in force, the nodes that it cuts off from the rest.
+        protocol_options: The options that events in force have set.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -143,6 +150,7 @@ class NetworkState:
         self.asynchrony = scenario.asynchrony
         self.crashed: set[str] = set()
         self.partitions: list[frozenset[str]] = []
+        self.protocol_options: ProtocolOptionsInForce = {}
 
     def apply(self, transitions: Iterable[Transition]) -> ChangeSet:
         """Applies the transitions in order, and returns what they may have changed."""
@@ -163,6 +171,8 @@ class NetworkState:
                 self._apply_partition(transition, event, changed)
             elif isinstance(event, AsynchronyEvent):
                 self._apply_asynchrony(transition, event, changed)
+            elif isinstance(event, ProtocolEvent):
+                self._apply_protocol(transition, event, changed)
         return changed
 
     def links_between(self, start_s: float, end_s: float) -> list[Link]:
@@ -262,6 +272,16 @@ class NetworkState:
         latest = self._latest_fields(transition, "asynchrony", changed_fields(event), self._scenario.asynchrony)
         self.asynchrony = replace(self.asynchrony, **latest)
         changed.asynchrony = True
+
+    def _apply_protocol(self, transition: Transition, event: ProtocolEvent, changed: ChangeSet) -> None:
+        options = self.protocol_options.setdefault(event.name, {})
+        for key, value in event.options.items():
+            latest = self._in_force.update(transition, ("protocol", event.name, key), value)
+            if latest is None:
+                options.pop(key, None)
+            else:
+                options[key] = latest
+        changed.protocols = True
 
     def _latest_fields(
         self, transition: Transition, subject: Hashable, values: Mapping[str, object], original: object

@@ -41,6 +41,11 @@ class Derived:
 
 
 @dataclass(frozen=True)
+class OtherKeys:
+    """Annotates a dictionary that takes every key of the table that no other field has, with its value unread."""
+
+
+@dataclass(frozen=True)
 class Between:
     """Annotates a whole number with its bounds, both of which are allowed."""
 
@@ -84,13 +89,35 @@ def keys(schema: type) -> set[str]:
     return set(_fields_by_key(schema))
 
 
+@dataclass(frozen=True)
+class KeyInfo:
+    """What one key of a table sets: the field's name, its annotation, and that taken apart."""
+
+    field_name: str
+    annotation: Any
+    bare_type: Any
+    marks: tuple[object, ...]
+
+
+def key_info(schema: type) -> dict[str, KeyInfo]:
+    """Returns what each key sets in the table of a dataclass, in the order of the fields."""
+    fields = _fields_by_key(schema)
+    return {key: KeyInfo(one.name, one.annotation, *_type_and_marks(one.annotation)) for key, one in fields.items()}
+
+
+@cache
+def _field_for_other_keys(schema: type) -> str | None:
+    hints = get_type_hints(schema, include_extras=True)
+    return next((name for name, hint in hints.items() if OtherKeys() in _type_and_marks(hint)[1]), None)
+
+
 @cache
 def _fields_by_key(schema: type) -> dict[str, _Field]:
     hints = get_type_hints(schema, include_extras=True)
     fields: dict[str, _Field] = {}
     for field in dataclasses.fields(schema):
         annotation = hints[field.name]
-        if Derived() in _type_and_marks(annotation)[1]:
+        if any(isinstance(mark, Derived | OtherKeys) for mark in _type_and_marks(annotation)[1]):
             continue
         key = _key_of(field.name, annotation)
         if key in fields:
@@ -191,10 +218,13 @@ def _place_of_key(place: str, key: str) -> str:
 def _read_dataclass(schema: type, value: object, place: str, packet_bits: float) -> object:
     table = as_table(value)
     fields = _fields_by_key(schema)
-    for key in table:
-        if key not in fields:
-            raise InputError(f"unknown key. {_fix_for_unknown_key(schema, key)}", _place_of_key(place, key))
     values = {}
+    if name := _field_for_other_keys(schema):
+        values[name] = {key: item for key, item in table.items() if key not in fields}
+    else:
+        for key in table:
+            if key not in fields:
+                raise InputError(f"unknown key. {_fix_for_unknown_key(schema, key)}", _place_of_key(place, key))
     for key, field in fields.items():
         if key in table:
             values[field.name] = read(field.annotation, table[key], _place_of_key(place, key), packet_bits)
@@ -314,5 +344,7 @@ def write(value: Any, annotation: Any = None, *, brief: bool = False) -> Any:
             item = getattr(value, field.name)
             if item is not None:
                 table[key] = write(item, field.annotation, brief=brief)
+        if name := _field_for_other_keys(schema):
+            table |= getattr(value, name)
         return table
     return value

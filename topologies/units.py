@@ -101,6 +101,11 @@ class Unit:
 
     positive: bool = False
 
+    @property
+    def base_unit(self) -> str:
+        """The unit in which a value is held, as a file spells it. A ratio has none."""
+        return ""
+
     def read(self, value: object, packet_bits: float) -> float:
         """Returns a number or a text as a float in the base unit, or raises InputError.
 
@@ -118,6 +123,11 @@ class Rate(Unit):
     """A rate, typed in bits, bytes or packets a second. It is held in bit/s, or in packets a second if `in_packets`."""
 
     in_packets: bool = False
+
+    @property
+    def base_unit(self) -> str:
+        """Packets or bits a second."""
+        return "pps" if self.in_packets else "bps"
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the rate. Only zero may come without a unit, and "MBps" is refused as ambiguous."""
@@ -153,6 +163,11 @@ class Time(Unit):
 
     needs_unit: bool = False
 
+    @property
+    def base_unit(self) -> str:
+        """Seconds."""
+        return "s"
+
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the time in seconds. Its unit may be anything from nanoseconds to days."""
         number, unit = split_quantity(value, '"5ms"' if self.needs_unit else '"60s"')
@@ -170,6 +185,11 @@ class Time(Unit):
 @dataclass(frozen=True)
 class Size(Unit):
     """A size, held in bytes. A bare number is bytes."""
+
+    @property
+    def base_unit(self) -> str:
+        """Bytes."""
+        return "B"
 
     def read(self, value: object, packet_bits: float) -> float:
         """Returns the size in bytes. A unit that ends in a small "b" is refused, as it could mean bits or bytes."""
