@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self, dataclass_transform
+from typing import ClassVar, Self, dataclass_transform
 
 from netloop.agents.code_names import mentions
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.tuning import TuningRequest, TuningResult
 from netloop.emulator.node import Agent
+from netloop.topologies import schema
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import ProtocolOptions, Scenario
@@ -35,7 +36,8 @@ class Protocol(ProtocolOptions, ABC):
     docstring is its title in `netloop list`.
 
     All agents share one instance, so it is frozen, and a subclass that defines `__init__` raises TypeError. An agent
-    keeps its state in local variables.
+    keeps its state in local variables. A `protocol` event changes an option under the running agents, so read
+    `self.gain` each time that you use it.
 
     Attributes:
         name: The name by which the scenario selects the protocol: an installed name, or `file.py:Name`.
@@ -57,6 +59,8 @@ class Protocol(ProtocolOptions, ABC):
                     node.record("dropped", sum(port.counters().dropped for port in node.links.values()))
         ```
     """
+
+    _scored_options: ClassVar[tuple[str, ...]] = ()  # the keys that define the run's optimum, so no event changes them
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -93,6 +97,15 @@ class Protocol(ProtocolOptions, ABC):
         from netloop.agents.scoring.default import DefaultEvaluator  # imported late, as node processes never score
 
         return DefaultEvaluator(scenario)
+
+    def _restarts_for(self, key: str) -> bool:
+        """Returns whether the agents must start afresh when an event changes this option, as they read it only once."""
+        return key == "period"
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        """Returns the value of each option that has an effect on the agents, by key. The dashboard offers these."""
+        values = {key: getattr(self, info.field_name) for key, info in schema.key_info(type(self)).items()}
+        return {key: value for key, value in values.items() if value is not None}
 
     def portable(self) -> tuple[Self, Mapping[str, bytes]]:
         """Returns a copy whose options name files by relative name, and the content of those files by that name.

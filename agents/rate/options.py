@@ -59,6 +59,19 @@ class AbrOptions(RateProtocol):
     def _probe_period_s(self) -> float:
         return self.feedback_s
 
+    def _restarts_for(self, key: str) -> bool:
+        return True
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        """Has `target` only if the protocol aims at one, and all switches take the same one from this option."""
+        options = super()._options_in_use(network)
+        options = {key: value for key, value in options.items() if key not in ("target", "band")}
+        switches = self.switches_of(network)
+        targets = {switch.target for switch in switches}
+        if self.aims_at_target and len(targets) == 1 and all(switch.options.target is None for switch in switches):
+            options["target"] = targets.pop()
+        return options
+
     def _controlled_links(self, network: Network) -> Collection[int]:
         return congestible_links(network, self._usable_paths(network), {entry.link for entry in self.switches})
 

@@ -190,6 +190,12 @@ class RateProtocol(Protocol):
         _check_method(cls.source, f"{name}.source", "async def source(self, node, flow)")
         _check_method(cls.switch, f"{name}.switch", "def switch(self, node, link)")
 
+    def _restarts_for(self, key: str) -> bool:
+        return key == "steers" or super()._restarts_for(key)
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        return {key: value for key, value in super()._options_in_use(network).items() if key != "steers"}
+
     @classmethod
     def _overrides(cls, method: str) -> bool:
         return getattr(cls, method) is not getattr(RateProtocol, method)

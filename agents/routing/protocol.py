@@ -29,6 +29,8 @@ from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.schema import Between
 
+_KEYS_THAT_PLACE_AGENTS = ("monitors", "recompute_paths")
+
 
 class RoutingProtocol(Protocol):
     """The base class of a multipath routing protocol, in which one agent for each demand splits it among its paths.
@@ -66,6 +68,7 @@ class RoutingProtocol(Protocol):
     recompute_paths: bool = False
 
     measures_all_links: ClassVar[bool] = False
+    _scored_options: ClassVar[tuple[str, ...]] = ("cost",)
 
     async def source(self, node: Node, flow: Flow) -> None:
         """The agent of one demand, which steers the demand's traffic with `flow.split`.
@@ -141,6 +144,13 @@ class RoutingProtocol(Protocol):
     def source_address(self, network: Network, demand: str) -> Address:
         """Returns the address of the agent that runs `source` for the demand of this name."""
         return source_address(network, demand)
+
+    def _restarts_for(self, key: str) -> bool:
+        return key in _KEYS_THAT_PLACE_AGENTS or super()._restarts_for(key)
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        options = super()._options_in_use(network)
+        return {key: value for key, value in options.items() if key not in _KEYS_THAT_PLACE_AGENTS}
 
     @classmethod
     def _overrides(cls, method: str) -> bool:

@@ -1,5 +1,7 @@
 """The ERICA and ERICA+ algorithms for one output link (Jain, Kalyanaraman, Goyal, Fahmy and Viswanathan)."""
 
+from collections.abc import Callable
+
 from netloop.agents.rate.allocator import Connections
 from netloop.agents.rate.load_meter import LoadMeter
 from netloop.emulator.links.interface import Counters
@@ -38,9 +40,9 @@ class BandwidthMeter:
 
 
 class EricaAllocator:
-    """Shares out a fixed part, `utilisation`, of the bandwidth that cross traffic leaves."""
+    """Shares out the part of the bandwidth left by cross traffic that `utilisation` returns."""
 
-    def __init__(self, meter: BandwidthMeter, load: LoadMeter, utilisation: float) -> None:
+    def __init__(self, meter: BandwidthMeter, load: LoadMeter, utilisation: Callable[[], float]) -> None:
         self._meter = meter
         self._load = load
         self._utilisation = utilisation
@@ -48,7 +50,7 @@ class EricaAllocator:
 
     def sample(self, counters: Counters, period_s: float, connections: Connections) -> None:
         """Measures the bandwidth to share out until the next sample, and the load."""
-        self._available_pps = self._utilisation * self._meter.measure_pps(counters, period_s)
+        self._available_pps = self._utilisation() * self._meter.measure_pps(counters, period_s)
         self._load.sample(counters, period_s, connections)
 
     def explicit_pps(self, number: int, connections: Connections) -> float:

@@ -35,7 +35,10 @@ class Erica(ExplicitRateProtocol):
 
     def allocator(self, switch: Switch, node: Node) -> Allocator:
         """Returns an ERICA allocator with meters of its own."""
-        return EricaAllocator(_meter(switch, self.averaging_s), self.load_meter(switch), self.utilisation)
+        return EricaAllocator(_meter(switch, self.averaging_s), self.load_meter(switch), lambda: self.utilisation)
+
+    def _restarts_for(self, key: str) -> bool:
+        return key != "utilisation"
 
 
 class EricaPlus(ExplicitRateProtocol):

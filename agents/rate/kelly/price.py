@@ -1,6 +1,7 @@
 """A link's price, which rises while the link is loaded beyond its target and falls while it is not."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from netloop.agents.rate.link_controller import LinkController, LinkSample
 from netloop.agents.rate.probe import Probe
@@ -33,13 +34,24 @@ class _Heard:
     at_periods: int
 
 
-class PricedLink(LinkController):
-    """The dual algorithm at one link. `gain` is the share of a relative overload that is corrected in one lag."""
+class PriceOptions(Protocol):
+    """The options that a link reads at each step."""
 
-    def __init__(self, gain: float, utilisation: float, capacity_pps: float) -> None:
+    @property
+    def gain(self) -> float:
+        """The share of a relative overload that is corrected in one lag."""
+
+    @property
+    def utilisation(self) -> float:
+        """The load at which the price stays as it is."""
+
+
+class PricedLink(LinkController):
+    """The dual algorithm at one link."""
+
+    def __init__(self, options: PriceOptions, capacity_pps: float) -> None:
         self.price = 0.0
-        self._gain = gain
-        self._utilisation = utilisation
+        self._options = options
         self._capacity_pps = capacity_pps
         self._loss = 0.0  # a moving average of the share of packets that it drops
         self._periods = 0
@@ -79,7 +91,7 @@ class PricedLink(LinkController):
         load_pps = sample.offered_pps
         if sample.has_queue:
             load_pps += sample.queue / (_QUEUE_DRAIN_LAGS * lag_s)
-        excess = min(load_pps / sample.capacity_pps - self._utilisation, _MAX_EXCESS)
-        step = self._gain * sample.span_s / lag_s * excess * (self.price + _BASE_SHARE * willingness)
+        excess = min(load_pps / sample.capacity_pps - self._options.utilisation, _MAX_EXCESS)
+        step = self._options.gain * sample.span_s / lag_s * excess * (self.price + _BASE_SHARE * willingness)
         max_price = sum(probe.weight for probe in probes) / (_MIN_SHARE * sample.capacity_pps)
         self.price = min(max(self.price + step, 0.0), max_price)

@@ -29,7 +29,7 @@ class Kelly(RateProtocol):
     def switch(self, node: Node, link: Link) -> PricedLink:
         """Returns the controller that sets one link's price."""
         capacity_pps = link.capacity_bps / node.network.packet_bits
-        return PricedLink(self.gain, self.utilisation, capacity_pps)
+        return PricedLink(self, capacity_pps)
 
     async def source(self, node: Node, flow: Flow) -> None:
         """Probes the demand's paths for their prices, and sets its rate and its split by them."""

@@ -30,13 +30,14 @@ class Vegas(RateProtocol):
 
     async def source(self, node: Node, flow: Flow) -> None:
         """Sends a window of packets in each round trip, on each path in use."""
-        windows: defaultdict[int, VegasWindow] = defaultdict(lambda: VegasWindow(self.alpha, self.beta))  # by path
+        windows: defaultdict[int, VegasWindow] = defaultdict(VegasWindow)  # by path
         start_s = node.now
         for periods in count(1):
             for path, share in enumerate(flow.shares):
                 if share:
                     window = windows[path]
-                    window.update(node.now, flow.feedback(path), flow.demand_pps * share)
+                    wanted_pps = flow.demand_pps * share
+                    window.update(node.now, flow.feedback(path), wanted_pps, alpha=self.alpha, beta=self.beta)
                     rate_pps = window.packets / (window.rtt_s or _ASSUMED_RTT_PERIODS * self.period_s)
                     flow.limit(max(rate_pps, flow.min_pps * share), path=path)
             if rtt_s := flow.feedback().rtt_s:

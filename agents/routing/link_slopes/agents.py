@@ -137,11 +137,11 @@ class SlopeReporter:
         node.forward(newest, self._sent, *self._sources)
 
 
-async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation: float) -> None:
+async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation: Callable[[], float]) -> None:
     """The source's agent. In each period in which reports have arrived, it takes a step and draws a new perturbation.
 
-    `perturbation` is a fraction of the demand. The loop is one function to save calls, as every source runs it every
-    period.
+    `perturbation` returns the present size, as a fraction of the demand. The loop is one function to save calls, as
+    every source runs it every period.
     """
     table = SlopeTable(flow.links)
     descent = Descent(table)
@@ -185,7 +185,7 @@ async def steer_by_slopes(node: Node, flow: Flow, period_s: float, perturbation:
                 record_overlap(node, last_delivery, credited_end_s - period_s, credited_end_s)
                 # Perturb only the paths in use. A path is often unused because more traffic on it would be dropped.
                 in_use = [share > 0 for share in shares]
-                size = min(perturbation, descent.max_perturbation, *filter(None, shares))
+                size = min(perturbation(), descent.max_perturbation, *filter(None, shares))
                 flow.split(shares, probe=perturb(shares, size, in_use, node.random))
             elif shares != flow.shares:
                 flow.split(shares)

@@ -1,6 +1,6 @@
 """The options of the protocol `link-slopes`, and the choice of its agents."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Annotated
 
@@ -46,9 +46,20 @@ class LinkSlopes(RoutingProtocol):
 
     async def source(self, node: Node, flow: Flow) -> None:
         """Steers the demand by the slopes, unless it has only one path."""
-        if len(flow.paths) == 1:
-            return
+        await steer(self, node, flow, lambda: self.perturbation)
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        options = super()._options_in_use(network)
         if self.cost == "mlu":
-            await steer_by_loads(node, flow, self.period_s)
-        else:
-            await steer_by_slopes(node, flow, self.period_s, self.perturbation)
+            del options["perturbation"]
+        return options
+
+
+async def steer(protocol: RoutingProtocol, node: Node, flow: Flow, perturbation: Callable[[], float]) -> None:
+    """The source of `link-slopes`, for the protocol's cost and period. `perturbation` returns the present size."""
+    if len(flow.paths) == 1:
+        return
+    if protocol.cost == "mlu":
+        await steer_by_loads(node, flow, protocol.period_s)
+    else:
+        await steer_by_slopes(node, flow, protocol.period_s, perturbation)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from random import Random
 from typing import Annotated, Literal
 
-from netloop.agents.routing.link_slopes.protocol import LinkSlopes, PerturbationSize
+from netloop.agents.routing.link_slopes.protocol import LinkSlopes, PerturbationSize, steer
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.agents.routing.spsa.agents import SummedCostSource, summed_cost_overlay
 from netloop.agents.routing.spsa.auto_gains import AutoGains
@@ -84,7 +84,7 @@ class Spsa(RoutingProtocol):
     async def source(self, node: Node, flow: Flow) -> None:
         """Runs the source of the method that `feedback` selects, unless the demand has only one path."""
         if self.feedback == "link":
-            await self._link_slopes().source(node, flow)
+            await steer(self, node, flow, lambda: self.perturbation or LinkSlopes.perturbation)
         elif len(flow.paths) > 1:
             two_sided = self.estimate == "two-sided" if self.estimate else self.gains == "auto"
             method = self._method(len(flow.paths), node.random, two_sided)
@@ -119,6 +119,22 @@ class Spsa(RoutingProtocol):
                 'With another cost, use gains = "auto"'
             )
         return warnings
+
+    def _restarts_for(self, key: str) -> bool:
+        return not (key == "perturbation" and self.feedback == "link")
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        if self.feedback == "link":
+            return self._link_slopes()._options_in_use(network)
+        options = super()._options_in_use(network)
+        if self.gains == "auto":
+            options.setdefault("perturbation", _AUTO_PERTURBATION)
+            unused: tuple[str, ...] = _KEYS_OF_PAPER_GAINS
+        elif self.steps == "constant":
+            unused = ("perturbation", "a", "stability", "alpha", "gamma")
+        else:
+            unused = ("perturbation", "constant_a")
+        return {key: value for key, value in options.items() if key not in ("feedback", "gains", *unused)}
 
     def _unused(self, keys: Iterable[str], needed: str) -> list[str]:
         """Returns a warning for those of `keys` that are not at their defaults, and have an effect only if `needed`."""
