@@ -46,6 +46,7 @@ class BufferIpa(Protocol):
 
     needs_packets: ClassVar[bool] = True
     runs_alone: ClassVar[bool] = True
+    _scored_options: ClassVar[tuple[str, ...]] = ("increase", "increase_every", "delay_per_packet", "weight", "largest")
 
     def agents(self, network: Network) -> Iterable[Agent]:
         """Yields the switch, and then a source for each demand."""
@@ -80,6 +81,9 @@ class BufferIpa(Protocol):
         from netloop.agents.buffer.scoring.evaluator import IpaEvaluator  # nodes do not need the scoring code
 
         return IpaEvaluator(scenario, _sized_link(scenario.network), self._ramp(), self._switch_settings())
+
+    def _restarts_for(self, key: str) -> bool:
+        return True
 
     def _ramp(self) -> Ramp:
         return Ramp(self.increase_pps, self.increase_every_s)

@@ -52,6 +52,7 @@ class Pricing(Protocol):
     pile_up_rise: Annotated[float, Ratio(maximum=1)] = 0.2
 
     runs_alone: ClassVar[bool] = True
+    _scored_options: ClassVar[tuple[str, ...]] = ("classes",)
 
     def agents(self, network: Network) -> Iterable[Agent]:
         """Yields the link's agent, and then an agent for the users of each class."""
@@ -121,6 +122,9 @@ class Pricing(Protocol):
         from netloop.agents.pricing.scoring.evaluator import PricingEvaluator  # keeps SciPy out of node processes
 
         return PricingEvaluator(scenario, self.classes)
+
+    def _restarts_for(self, key: str) -> bool:
+        return True
 
     def _check_marked(self, marked: tuple[int, ...]) -> None:
         if len(marked) != len(self.classes):

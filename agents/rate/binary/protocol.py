@@ -55,6 +55,7 @@ class Binary(AbrProtocol):
     gap_mean: Annotated[float, Ratio(maximum=1000)] = 2.0
 
     _replies_directly: ClassVar[bool] = True
+    _scored_options: ClassVar[tuple[str, ...]] = ("mode", "overflow")
 
     async def source(self, node: Node, flow: Flow) -> None:
         """Changes the index for each new bit. In `efci`, it halves the index in each period while it gets no reply."""
@@ -113,6 +114,12 @@ class Binary(AbrProtocol):
             departures_per_bit=self.every,
             overflow_chance=self.overflow,
         )
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        unused = ["every", "indices", "gap_mean"] if self.mode == "efci" else ["increase", "decrease"]
+        if self.low is not None and self.high is not None:
+            unused.append("target")
+        return {key: value for key, value in super()._options_in_use(network).items() if key not in unused}
 
     def _thresholds(self, switch: Switch) -> Thresholds:
         low = max(switch.target - switch.band, 1) if self.low is None else self.low

@@ -67,6 +67,12 @@ class Central(RoutingProtocol):
             raise InputError(f"there is no node {quoted(self.at)}. {suggestion(self.at, nodes)}", "protocol.at")
         return super().check(scenario)
 
+    def _restarts_for(self, key: str) -> bool:
+        return True
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        return super()._options_in_use(network) | {"interval": self.interval_s or self.period_s}
+
     def _controller_node(self, network: Network) -> str:
         if self.at is not None:
             return self.at

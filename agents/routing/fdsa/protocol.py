@@ -40,6 +40,9 @@ class Fdsa(RoutingProtocol):
         """Returns the measuring agents, with monitors that report summed costs."""
         return summed_cost_overlay(self, network)
 
+    def _restarts_for(self, key: str) -> bool:
+        return True
+
     async def source(self, node: Node, flow: Flow) -> None:
         """Measures how much a probe of each path raises the cost, steps against those rises, and repeats."""
         paths = len(flow.paths)

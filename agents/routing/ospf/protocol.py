@@ -57,6 +57,12 @@ class Ospf(RoutingProtocol):
             )
         return warnings
 
+    def _restarts_for(self, key: str) -> bool:
+        return True
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        return dict(zip(("hello", "dead"), self._intervals_s(), strict=True))
+
     def _intervals_s(self) -> tuple[float, float]:
         """Returns the hello interval and the dead interval."""
         hello_s = self.hello_s or self.period_s

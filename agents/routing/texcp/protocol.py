@@ -53,12 +53,20 @@ class Texcp(RoutingProtocol):
         await Router(node, self.period_s, self.reports).run()
 
     async def _ingress(self, node: Node) -> None:
-        if self.balancer == "paper":
-            balancer = PaperBalancer(self.gain or 1.0, self.epsilon or 0.01)
-        else:
-            balancer = AdaptedBalancer(self.gain or 3.0, self.epsilon or 0.5)
         feedback = Feedback(self.alpha, len(node.network.links)) if self.feedback else None
-        await Ingress(node, self.period_s, self.reports, balancer, feedback).run()
+        await Ingress(node, self.period_s, self.reports, self._balancer(), feedback).run()
+
+    def _balancer(self) -> PaperBalancer:
+        if self.balancer == "paper":
+            return PaperBalancer(self.gain or 1.0, self.epsilon or 0.01)
+        return AdaptedBalancer(self.gain or 3.0, self.epsilon or 0.5)
+
+    def _restarts_for(self, key: str) -> bool:
+        return True
+
+    def _options_in_use(self, network: Network) -> dict[str, object]:
+        balancer = self._balancer()
+        return super()._options_in_use(network) | {"gain": balancer.gain, "epsilon": balancer.epsilon}
 
     def check(self, scenario: Scenario) -> list[str]:
         """Raises InputError if an option is out of its range."""
