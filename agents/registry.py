@@ -10,12 +10,13 @@ A name has one of three forms:
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from netloop.agents import user_file
 from netloop.agents.protocol import Protocol
+from netloop.agents.running_options import ProtocolAgents
 from netloop.agents.scoring.added_paths import with_added_paths
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.validation import checked_agents, checked_protocol
@@ -113,14 +114,19 @@ def _typed(options: ProtocolOptions) -> Protocol:
 def agents_of(scenario: Scenario) -> list[Agent]:
     """Returns the agents of a run, in the order that numbers them. Raises InputError if a protocol gives bad ones."""
     listed, network = scenario.protocol, scenario.network
-    if not isinstance(listed, ProtocolList):
-        return checked_agents(_typed(listed), network)
-    agents: list[Agent] = []
-    for name, member in zip(listed.names, listed.members, strict=True):
-        scope = Scope(name, member.network_of(network), listed.routed_for(member, network))
-        for agent in checked_agents(_typed(member.protocol), scope.network):
-            agents.append(ScopedAgent(agent.address, agent.run, agent.holds, scope=scope))
+    agents = ProtocolAgents(network.packet_bits)
+    if isinstance(listed, ProtocolList):
+        for name, member in zip(listed.names, listed.members, strict=True):
+            scope = Scope(name, member.network_of(network), listed.routed_for(member, network))
+            agents.add_protocol(name, _typed(member.protocol), partial(_scoped_agents, scope=scope))
+    else:
+        agents.add_protocol(None, _typed(listed), partial(checked_agents, network=network))
     return agents
+
+
+def _scoped_agents(protocol: Protocol, scope: Scope) -> list[Agent]:
+    agents = checked_agents(protocol, scope.network)
+    return [ScopedAgent(agent.address, agent.run, agent.holds, scope=scope) for agent in agents]
 
 
 def evaluator_of(scenario: Scenario) -> Evaluator:

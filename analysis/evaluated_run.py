@@ -11,6 +11,7 @@ from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.scorecard import NETWORK_PREFIX, Metrics, Scorecard
 from netloop.analysis import asynchrony
 from netloop.analysis.summary import finite_metrics
+from netloop.emulator.accounting import OPTION_READ
 from netloop.emulator.records import PACKET_TOTALS, Records, Series
 from netloop.topologies.scenario import Scenario
 
@@ -110,6 +111,7 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
     stretches = [shared | its_own for shared, its_own in zip(scorecard.stretches, own_stretches, strict=True)]
 
     caveats = scorecard_text.caveats(scorecard, interrupted=evaluator.optima.interrupted) + own.caveats
+    caveats += _unread_options(scorecard.run.records)
     renamed: Metrics = {}
     for name in card:
         if name in scorecard.run.records and name in own.metrics:
@@ -130,6 +132,19 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
         figures=[*own.figures, *scorecard_figures.figures(scorecard)],
         tables=[*scorecard_text.tables(scorecard, card), *own.tables],
     )
+
+
+def _unread_options(records: Records) -> list[str]:
+    """Returns a caveat for each option that no agent has read since an event last changed it."""
+    caveats = []
+    for key, series in records.get(OPTION_READ, {}).items():
+        changed_s = series.times_s[series.values == 0].max()
+        if not series.values[series.times_s >= changed_s].any():
+            caveats.append(
+                f"No agent read {key} after it changed at {changed_s:g} s, so that had no effect. "
+                "An agent must read an option from `self` each time that it uses it."
+            )
+    return caveats
 
 
 def _packet_totals(records: Records, end_s: float) -> dict[str, int]:

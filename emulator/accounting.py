@@ -44,6 +44,10 @@ CONTROL = "accounting:control_bytes"
 MESSAGES = "accounting:messages"
 MESSAGE_COLUMNS = ("sent", "lost", "read", "read_age_sum_s", "informed_agents", "age_sum_s", "age_max_s")
 
+# When an event changes an option under running agents, each process records 0 under the option's key, and then 1 when
+# one of its agents first reads the new value.
+OPTION_READ = "accounting:option_read"
+
 # What a bursty demand had to send. For any other, the scenario says that.
 DEMANDED = "accounting:demanded_bps"
 
@@ -52,7 +56,7 @@ ADDED_PATH = "accounting:added_path"
 
 NAMES = frozenset(
     (PATH_SENT, LINK_LOSS, LINK_AHEAD, LINK_LOWEST, LINK_HIGHEST, SENT, LOST, DELIVERED, DELAY_SUM, WAIT_SUM)
-) | {DELAY_BINS, MOVED, CONTROL, MESSAGES, DEMANDED, ADDED_PATH}
+) | {DELAY_BINS, MOVED, CONTROL, MESSAGES, OPTION_READ, DEMANDED, ADDED_PATH}
 
 _SUBJECTS_PER_ROW = 1000
 

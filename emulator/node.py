@@ -16,6 +16,7 @@ from netloop.emulator.port import Port
 from netloop.emulator.records import BUILT_IN, Recorder
 from netloop.emulator.rng import random_generator
 from netloop.topologies.network import Network
+from netloop.topologies.network_state import ProtocolOptionsInForce
 
 
 @dataclass(frozen=True)
@@ -190,6 +191,20 @@ class ScopedAgent(Agent):
     """An agent of one of several protocols in a run."""
 
     scope: Scope
+
+
+class AdjustableAgents(list[Agent]):
+    """All agents of a run, whose protocols' options `protocol` events can change. One world at most may run them."""
+
+    def set_options(
+        self, options: ProtocolOptionsInForce, record_read: Callable[[str, bool], None], *, has_started: bool
+    ) -> list[int]:
+        """Puts the options in force. Returns the numbers of the agents that it has replaced, which must start afresh.
+
+        For each option that it changes under running agents, it calls `record_read` with the key and False, and later
+        with True when an agent first reads the option.
+        """
+        raise NotImplementedError
 
 
 def run_address(agent: Agent) -> Address:

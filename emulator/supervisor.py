@@ -77,6 +77,17 @@ class AgentSupervisor:
                 if not supervised.node and not crashed:
                     self._start(supervised)
 
+    def replace_agents(self, agents: Mapping[int, Agent]) -> None:
+        """Puts these agents, by number, in the place of others at the same addresses. Those that ran start afresh."""
+        replaced = [supervised for supervised in self._agents if supervised.number in agents]
+        running = [supervised for supervised in replaced if supervised.node]
+        for supervised in running:
+            self._stop(supervised)
+        for supervised in replaced:
+            supervised.agent = agents[supervised.number]
+        for supervised in running:
+            self._start(supervised)
+
     def cancel_all(self) -> None:
         """Cancels the tasks of all agents, at the end of the run. Errors that they raise after this are ignored."""
         for supervised in self._agents:

@@ -17,7 +17,7 @@ from netloop.emulator.links.cross_traffic import CrossTraffic
 from netloop.emulator.links.flow.model import FlowLinks
 from netloop.emulator.links.interface import LinkModel
 from netloop.emulator.links.marking import Marking
-from netloop.emulator.node import Agent, NodeContext, ScopedAgent, run_address
+from netloop.emulator.node import AdjustableAgents, Agent, NodeContext, ScopedAgent, run_address
 from netloop.emulator.port import LoadSlot, Port
 from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_samplers
@@ -46,6 +46,7 @@ class World:
 
     def __init__(self, scenario: Scenario, agents: Sequence[Agent], nodes: Collection[str], bus: Bus | None) -> None:
         self._scenario = scenario
+        self._agents = agents
         self._network_state = NetworkState(scenario)
         self.loop = EmulatedLoop()
         self.recorder = Recorder()
@@ -199,6 +200,8 @@ class World:
         for sampler in self._samplers:
             sampler.reset()
         self._feedback.start()
+        if self._network_state.protocol_options:
+            self._set_protocol_options()
         self._supervisor.start()
         self._agents_started = True
 
@@ -223,8 +226,20 @@ class World:
             self.control.reroute()
         if changed.asynchrony:
             self._supervisor.set_drift()
+        if changed.protocols:
+            self._set_protocol_options()
         for node, restart in changed.nodes.items():
             self._supervisor.update_node(node, restart=restart)
+
+    def _set_protocol_options(self) -> None:
+        agents = self._agents
+        if isinstance(agents, AdjustableAgents):
+            options = self._network_state.protocol_options
+            replaced = agents.set_options(options, self._record_option_read, has_started=self._agents_started)
+            self._supervisor.replace_agents({number: agents[number] for number in replaced})
+
+    def _record_option_read(self, key: str, is_read: bool) -> None:
+        self.recorder.add(accounting.OPTION_READ, (key,), self.loop.now, (is_read,))
 
     def _update_data_plane(self, at_s: float, changed: ChangeSet) -> None:
         """Gives the links, the cross traffic and the demands that have changed their values from the network state."""

@@ -20,6 +20,7 @@ from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import readable
 from netloop.agents.scoring.utility_scores import UtilityScores
 from netloop.emulator.records import Floats, Records, Series
+from netloop.topologies.events import ProtocolEvent
 from netloop.topologies.network_state import stretches
 from netloop.topologies.scenario import Scenario
 
@@ -121,7 +122,10 @@ class AbrEvaluator(Evaluator):
             figures = presentation.figures(self._switches, run.records, histograms, exact, with_target=with_target)
         verdict = presentation.run_verdict(metrics, with_target=with_target) + presentation.learning_verdict(switches)
         tables = presentation.tables(details, with_target=with_target)
-        return Evaluation(metrics, details, verdict, utilities.caveats(), figures=figures, tables=tables)
+        caveats = utilities.caveats()
+        if any(isinstance(event, ProtocolEvent) and event.at_s < run.end_s for event in self.scenario.events):
+            caveats.append("An event changed the options. Queues are still scored against the scenario's own target.")
+        return Evaluation(metrics, details, verdict, caveats, figures=figures, tables=tables)
 
     def _settings(self, switch: Switch) -> dict[str, Any]:
         """Returns the part of a switch's entry in `details` that does not depend on the run."""

@@ -56,7 +56,7 @@ def exact_model(scenario: Scenario, options: AbrOptions, optima: Optima) -> Exac
     network = scenario.network
     switches = options.switches_of(network)
     *earlier, (_, _, network_state) = stretches(scenario, scenario.duration_s)
-    if len(switches) != 1 or earlier:
+    if len(switches) != 1 or earlier or network_state.protocol_options:
         raise NoExactModelError("it needs one switch, and no events after the start")
     switch = switches[0]
     if any(trace.change_count(0.0, scenario.duration_s) for trace in network_state.capacity_traces.values()):
