@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from netloop.agents import registry
+from netloop.agents.option_events import ChangeableOption, changeable_options
 from netloop.agents.protocol import Protocol
 from netloop.agents.rate.protocol import RateProtocol
 from netloop.agents.routing import cost_functions
@@ -40,6 +41,7 @@ class ProtocolFacts(msgspec.Struct, frozen=True, kw_only=True):
     # These two are empty unless the scenario has `[[protocols]]`.
     entries: tuple[dict[str, Any], ...] = ()
     assignments: tuple[Assignment, ...] = ()
+    options: tuple[ChangeableOption, ...] = ()  # a folder of format 5 or earlier lists none
     # The rest are attributes of the protocol's evaluator.
     ranking: Ranking
     routes: bool
@@ -64,6 +66,7 @@ def facts_of(scenario: Scenario) -> ProtocolFacts:
         scoring=_scoring(scenario.protocol),
         entries=tuple(protocol_tables(protocol).get("protocols", ())),
         assignments=protocol.assignments(scenario.network) if isinstance(protocol, ProtocolList) else (),
+        options=tuple(changeable_options(scenario)),
         ranking=evaluator.ranking,
         routes=evaluator.routes,
         own_traffic=evaluator.own_traffic,
@@ -88,6 +91,13 @@ def agent_nodes(scenario: Scenario) -> tuple[str, ...]:
     if isinstance(scenario.protocol, StoredProtocol):
         return scenario.protocol.facts.agent_nodes
     return tuple(agent.address.node for agent in registry.agents_of(scenario))
+
+
+def stored_changeable_options(scenario: Scenario) -> list[ChangeableOption]:
+    """Returns `changeable_options` of a scenario, also if its protocol was read without its code."""
+    if isinstance(scenario.protocol, StoredProtocol):
+        return list(scenario.protocol.facts.options)
+    return changeable_options(scenario)
 
 
 def stored_protocol_tables(protocol: ProtocolOptions) -> dict[str, Any]:

@@ -4,11 +4,12 @@ import queue
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
+from netloop.agents import option_events
 from netloop.analysis.folder import RunFolder
 from netloop.deploy.scenario_file import save_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
-from netloop.topologies.events import AnyEvent, Event
+from netloop.topologies.events import AnyEvent, Event, ProtocolEvent
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.validation import ScenarioChecker
 
@@ -26,18 +27,22 @@ class Injection:
 def checked_event(scenario: Scenario, table: object) -> Event:
     """Reads an event from its table. Raises InputError if it does not fit the scenario or its protocol."""
     event: Event = schema.read(AnyEvent, table, "event", scenario.network.packet_bits)
+    if isinstance(event, ProtocolEvent):
+        return option_events.spelt_out(scenario, event)
     ScenarioChecker(scenario).event(event, "event")
     scenario.protocol.check(replace(scenario, events=(*scenario.events, event)))
     return event
 
 
 def timed_event(scenario: Scenario, event: Event, earliest_s: float, default_s: float) -> Event:
-    """Gives `default_s` to an event that has no time. Raises InputError if its time is past, or after the end."""
+    """Gives `default_s` to an event that has no time. Raises InputError if it cannot happen at its time."""
     if 0 < event.at_s < earliest_s:
         raise InputError(f"the run is already at {earliest_s:g} s. Leave it out, to mean now.", "event.at")
     event = replace(event, at_s=event.at_s or default_s)
     if event.at_s >= scenario.duration_s:
         raise InputError(f"the run ends at {scenario.duration_s:g} s, before this could happen.", "event.at")
+    if isinstance(event, ProtocolEvent):  # whether options suit each other depends on when they are in force
+        option_events.check_added(scenario, event)
     return event
 
 

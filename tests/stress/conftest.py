@@ -25,6 +25,7 @@ class Generator:
     def __init__(self, seed):
         self.random = random = Random(seed)
         self.losses = Random(f"loss {seed}")
+        self.option_changes = Random(f"options {seed}")
         self.name = random.choice((*ROUTING, *ABR, "buffer-ipa", "pricing"))
         self.model = random.choice(("flow", "packet")) if self.name in (*ROUTING, "pricing") else "packet"
         # These draws have a generator of their own, so that they leave the seed's other draws as they are.
@@ -62,7 +63,7 @@ class Generator:
             "demands": [{"from": a, "to": b, "rate": self.demand_rate()} for a, b in self.ends],
             "protocol": {"name": self.name, "period": self.time(1)} | self.protocol_options() | self.shared_options,
             "asynchrony": self.random_subset(self.faults(), least=0),
-            "events": [*map(self.event, kinds), *self.quiet_ending()],
+            "events": [*map(self.event, kinds), *self.option_events(), *self.quiet_ending()],
         }
 
     def random_subset(self, table, least=1):
@@ -147,7 +148,21 @@ class Generator:
             if "for" in event and random.random() < 0.5:  # it ends as others begin
                 event["for"] = self.time(*(period - at for period in (*periods, PERIODS) if period > at))
             events.append(event)
-        return random.sample(events, len(events))
+        return random.sample(events, len(events)) + self.option_events()
+
+    def option_events(self):
+        """Returns up to two events that lengthen the period for a time, and so restart the protocol's agents."""
+        random = self.option_changes
+        events = []
+        for _ in range(random.randint(0, 2)):
+            at, length = (
+                random.choice((random.randrange(PERIODS - 6), random.uniform(0, PERIODS - 6))),
+                random.choice((0.5, 5)),
+            )
+            keys = ("period", "feedback_period") if self.name in ABR else ("period",)
+            event = {"kind": "protocol", "at": f"{at * self.period_s:.9g}s", "for": f"{length * self.period_s:.9g}s"}
+            events.append(event | dict.fromkeys(keys, f"{random.choice((3, 4)) * self.period_s:.9g}s"))
+        return events
 
     def cross_traffic(self):
         path = list(self.random.choice(self.pairs))
@@ -196,6 +211,10 @@ class RateGenerator(Generator):
             protocols += [entry | {"demands": group, "period": self.time(1, 1, 3)} for entry in chosen]
         if all(entry["name"] in ("kelly", "vegas", *ROUTING, *ENGINEERING) for entry in protocols):
             scenario["traffic"] = {"model": random.choice(("flow", "packet"))} | self.bursts()
+        for event in scenario["events"]:
+            if event["kind"] == "protocol":
+                event.pop("feedback_period", None)
+                event["name"] = self.option_changes.choice(protocols)["name"]
         return scenario | {"protocols": protocols}
 
 

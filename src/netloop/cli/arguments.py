@@ -255,12 +255,14 @@ def _add_inject(commands: _Commands) -> None:
             "netloop inject cross link=3,12 rate=18Mbps for=60s",
             "netloop inject link link=3,12 up=false for=10s",
             "netloop inject crash node=3 --run mci",
+            "netloop inject protocol gain=4",
         ],
     )
     command.add_argument(
         "kind",
         metavar="KIND",
-        help="the kind of event: cross (for cross traffic), demand, link, crash, restart, partition or asynchrony",
+        help="the kind of event: cross (for cross traffic), demand, link, crash, restart, partition, asynchrony, or "
+        "protocol (for its options)",
     )
     command.add_argument(
         "keys",

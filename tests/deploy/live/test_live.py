@@ -17,6 +17,7 @@ EVENTS = [
     "restart node=c",
     "partition nodes=a,b for=1s",
     "asynchrony jitter=10ms",
+    "protocol period=2s",
 ]
 
 
@@ -62,6 +63,8 @@ def test_a_bad_event_is_refused_and_changes_nothing(detached, cli, diamond_file)
         ("cross link=a,b rate=18", "has no unit"),
         ("crosss link=a,b", 'Did you mean "cross"'),
         ("crash node=z", "no node"),
+        ("protocol perturbaton=1%", 'Did you mean "perturbation"'),
+        ("protocol period=1ms", "only as fine as"),
         ("crash node=a at=1ms", "already at"),
         ("crash node=a at=2h", "ends at"),
     ]:

@@ -1,0 +1,219 @@
+"""Checks `protocol` events against the protocols' classes, and lists the options that such events can change."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal, get_args, get_origin
+
+import msgspec
+
+from netloop.agents import registry
+from netloop.agents.protocol import Protocol
+from netloop.agents.running_options import changed_keys, with_options
+from netloop.agents.validation import checked_agents
+from netloop.topologies import schema, units
+from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.events import Event, ProtocolEvent
+from netloop.topologies.network_state import NetworkState, timeline
+from netloop.topologies.protocol_list import ProtocolList
+from netloop.topologies.scenario import Scenario
+
+_KEYS_OF_THE_EVENT = ("kind", *schema.keys(ProtocolEvent))  # an option with one of these keys cannot be named in it
+
+_Protocols = Mapping[str | None, tuple[Protocol, Scenario]]  # by what events call them, each with its own scenario
+
+
+class ChangeableOption(msgspec.Struct, frozen=True, kw_only=True):
+    """An option that a `protocol` event can change, and for which the dashboard has a control."""
+
+    protocol: str | None  # the event's `name`
+    key: str
+    kind: Literal["number", "whole", "bool", "choice"]
+    value: float | bool | str  # at the start of the run
+    restarts: bool  # whether the protocol's agents start afresh when it changes
+    unit: str = ""  # of a number: "s", "bps", "pps", "B", or none. An event gives the value followed by this.
+    minimum: float | None = None
+    maximum: float | None = None
+    positive: bool = False  # whether 0 itself is refused
+    choices: tuple[str, ...] = ()
+
+
+def changeable_options(scenario: Scenario) -> list[ChangeableOption]:
+    """Returns the options in use that have a single value, and that an event can change."""
+    options = []
+    for name, (protocol, own_scenario) in _protocols(scenario).items():
+        keys = schema.key_info(type(protocol))
+        for key, value in protocol._options_in_use(own_scenario.network).items():
+            is_fixed = key in _KEYS_OF_THE_EVENT or key in protocol._scored_options
+            if not is_fixed and (option := _described(name, key, keys[key], value, protocol._restarts_for(key))):
+                is_period = key == "period"
+                options.append(
+                    msgspec.structs.replace(option, minimum=scenario.protocol.period_s) if is_period else option
+                )
+    return options
+
+
+def _described(
+    name: str | None, key: str, info: schema.KeyInfo, value: object, restarts: bool
+) -> ChangeableOption | None:
+    if not isinstance(value, float | int | str):
+        return None
+    option = ChangeableOption(protocol=name, key=key, kind="number", value=value, restarts=restarts)
+    change = msgspec.structs.replace
+    if get_origin(info.bare_type) is Literal:
+        return change(option, kind="choice", choices=get_args(info.bare_type))
+    if info.bare_type is bool:
+        return change(option, kind="bool")
+    if info.bare_type is str:
+        return None
+    if info.bare_type is int:
+        option = change(option, kind="whole")
+    for mark in info.marks:
+        if isinstance(mark, schema.Between):
+            option = change(option, minimum=mark.minimum, maximum=mark.maximum)
+        elif isinstance(mark, units.Unit):
+            maximum = mark.maximum if isinstance(mark, units.Ratio) and mark.maximum < units.MAX_QUANTITY else None
+            option = change(option, unit=mark.base_unit, minimum=0.0, maximum=maximum, positive=mark.positive)
+    return option
+
+
+def with_checked_option_events(scenario: Scenario, *, protocol_replaced: bool) -> tuple[Scenario, list[str], list[str]]:
+    """Returns the scenario with its `protocol` events checked and spelt as netloop writes them.
+
+    It also returns what it assumed, and warnings. If a setting has replaced the protocol, as in a sweep over protocols,
+    the options that the new one lacks are left out of the events.
+    """
+    if not any(isinstance(event, ProtocolEvent) for event in scenario.events):
+        return scenario, [], []
+    protocols = _protocols(scenario)
+    events: list[Event] = []
+    places: dict[int, str] = {}  # by the event's `id`
+    unused: dict[str, None] = {}
+    for number, event in enumerate(scenario.events):
+        if isinstance(event, ProtocolEvent):
+            if protocol_replaced:
+                kept = _options_that_apply(protocols, event)
+                unused |= dict.fromkeys(key for key in event.options if key not in kept)
+                if not kept:
+                    continue
+                event = replace(event, options=kept)
+            event = _spelt_out(protocols, event, f"events[{number}]")
+            places[id(event)] = f"events[{number}]"
+        events.append(event)
+    scenario = replace(scenario, events=tuple(events))
+    assumed = [f"{scenario.protocol.name} has no use for the events' {', '.join(unused)}"] if unused else []
+    return scenario, assumed, _check_in_order(scenario, places, from_s=0.0)
+
+
+def spelt_out(scenario: Scenario, event: ProtocolEvent) -> ProtocolEvent:
+    """Returns a live event as netloop writes it. Raises InputError if its protocol, a key or a value is wrong."""
+    return _spelt_out(_protocols(scenario), event, "event")
+
+
+def check_added(scenario: Scenario, event: ProtocolEvent) -> None:
+    """Raises InputError if, with this live event, the options would at some time not suit each other or the run."""
+    # A Simulation has moved the events that were injected at this instant to just after it. This one follows them.
+    same_instant_s = [other.at_s for other in scenario.events if math.isclose(other.at_s, event.at_s, abs_tol=1e-9)]
+    event = replace(event, at_s=max([event.at_s, *same_instant_s]))
+    _check_in_order(replace(scenario, events=(*scenario.events, event)), {}, from_s=event.at_s)
+
+
+def _protocols(scenario: Scenario) -> _Protocols:
+    listed = scenario.protocol
+    names = listed.names if isinstance(listed, ProtocolList) else (None,)
+    return dict(zip(names, registry.protocols_of(scenario), strict=True))
+
+
+def _is_called(name: str | None, protocol: Protocol, typed: str | None) -> bool:
+    """Returns whether an event's `name` may mean this protocol. An event with none may mean any."""
+    return typed in (None, name, protocol.name, type(protocol).__name__)
+
+
+def _options_that_apply(protocols: _Protocols, event: ProtocolEvent) -> dict[str, object]:
+    meant = [protocol for name, (protocol, _) in protocols.items() if _is_called(name, protocol, event.name)]
+    known = {key for protocol in meant for key in schema.keys(type(protocol))}
+    return {key: value for key, value in event.options.items() if key in known}
+
+
+def _protocol_meant(protocols: _Protocols, event: ProtocolEvent, place: str) -> str | None:
+    """Returns the name of the protocol that the event names, or else of the only one that has all of its options."""
+    if event.name in protocols:
+        return event.name
+    names = [name or protocol.name for name, (protocol, _) in protocols.items()]
+    meant = [name for name, (protocol, _) in protocols.items() if _is_called(name, protocol, event.name)]
+    if not meant:
+        problem = f"the run has no protocol {quoted(event.name)}, and an event cannot replace one"
+        raise InputError(f"{problem}. {suggestion(event.name or '', names)}", f"{place}.name")
+    if len(meant) > 1:
+        meant = [name for name in meant if event.options.keys() <= schema.keys(type(protocols[name][0]))]
+    if len(meant) != 1:
+        who = "several protocols have" if meant else "no one protocol has"
+        problem = f"{who} {' and '.join(map(quoted, event.options))}. Say which is meant, by adding name"
+        raise InputError(f"{problem}. {suggestion('', names)}", place)
+    return meant[0]
+
+
+def _spelt_out(protocols: _Protocols, event: ProtocolEvent, place: str) -> ProtocolEvent:
+    name = _protocol_meant(protocols, event, place)
+    protocol, scenario = protocols[name]
+    keys = schema.key_info(type(protocol))
+    changeable = [key for key in keys if key not in _KEYS_OF_THE_EVENT and key not in protocol._scored_options]
+    options = {}
+    for key, value in event.options.items():
+        if key in protocol._scored_options:
+            problem = "this defines the optimum that the whole run is scored against, so it cannot change"
+            raise InputError(f"{problem}. Start another run.", f"{place}.{key}")
+        if key not in keys:
+            raise InputError(
+                f"{name or protocol.name} has no option {quoted(key)}. {suggestion(key, changeable)}", place
+            )
+        annotation = keys[key].annotation
+        options[key] = schema.write(
+            schema.read(annotation, value, f"{place}.{key}", scenario.network.packet_bits), annotation
+        )
+    return replace(event, name=name, options=options)
+
+
+def _check_in_order(scenario: Scenario, places: Mapping[int, str], from_s: float) -> list[str]:
+    """Checks the options that are in force after each beginning and end of an event. Returns the new warnings."""
+    protocols = _protocols(scenario)
+    state = NetworkState(scenario)
+    checked: set[str] = set()
+    warnings: dict[str, None] = {}
+    for at_s, transitions in timeline(event for event in scenario.events if isinstance(event, ProtocolEvent)):
+        state.apply(transitions)
+        for transition in transitions:
+            event = transition.event
+            assert isinstance(event, ProtocolEvent)
+            options = state.protocol_options[event.name]
+            if at_s < from_s or repr((event.name, options)) in checked:
+                continue
+            checked.add(repr((event.name, options)))
+            try:
+                warnings |= dict.fromkeys(_check_options(*protocols[event.name], options, scenario.protocol.period_s))
+            except InputError as error:
+                is_this_moment = transition.begins and (bool(places) or at_s == from_s)
+                problem = error.problem if is_this_moment else f"from {at_s:g} s on, {error.problem}"
+                place, key = places.get(id(event), "event"), error.place.removeprefix("protocol.")
+                raise InputError(problem, f"{place}.{key}" if key else place) from None
+    return list(warnings)
+
+
+def _check_options(stated: Protocol, scenario: Scenario, options: Mapping[str, object], period_s: float) -> list[str]:
+    """Raises InputError if a run of `stated` cannot go on with these options. Returns the warnings that they add."""
+    network = scenario.network
+    changed = with_options(stated, options, network.packet_bits, "protocol")
+    if changed.period_s < period_s:
+        problem = f"the run's timing is only as fine as the period that it starts with, which is {period_s:g} s"
+        raise InputError(f"{problem}. Start with the shortest period, and lengthen it by an event.", "protocol.period")
+    warnings = changed.check(replace(scenario, protocol=changed))
+    is_same_kind = (changed.method_name(), changed.splits_demands) == (stated.method_name(), stated.splits_demands)
+    if not is_same_kind or _addresses(changed, scenario) != _addresses(stated, scenario):
+        keys = " or ".join(map(quoted, changed_keys(stated, changed)))
+        raise InputError(f"with another {keys}, the run would need other agents. Start another run.")
+    known = stated.check(scenario)
+    return [warning for warning in warnings if warning not in known]
+
+
+def _addresses(protocol: Protocol, scenario: Scenario) -> list[object]:
+    return [agent.address for agent in checked_agents(protocol, scenario.network)]
