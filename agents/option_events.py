@@ -16,6 +16,7 @@ from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Event, ProtocolEvent
 from netloop.topologies.network_state import NetworkState, timeline
 from netloop.topologies.protocol_list import ProtocolList
+from netloop.topologies.reader import LoadedScenario
 from netloop.topologies.scenario import Scenario
 
 _KEYS_OF_THE_EVENT = ("kind", *schema.keys(ProtocolEvent))  # an option with one of these keys cannot be named in it
@@ -77,14 +78,15 @@ def _described(
     return option
 
 
-def with_checked_option_events(scenario: Scenario, *, protocol_replaced: bool) -> tuple[Scenario, list[str], list[str]]:
+def with_checked_option_events(loaded: LoadedScenario, *, protocol_replaced: bool) -> LoadedScenario:
     """Returns the scenario with its `protocol` events checked and spelt as netloop writes them.
 
-    It also returns what it assumed, and warnings. If a setting has replaced the protocol, as in a sweep over protocols,
-    the options that the new one lacks are left out of the events.
+    If a setting has replaced the protocol, as in a sweep over protocols, the options that the new one lacks are left
+    out of the events.
     """
+    scenario = loaded.scenario
     if not any(isinstance(event, ProtocolEvent) for event in scenario.events):
-        return scenario, [], []
+        return loaded
     protocols = _protocols(scenario)
     events: list[Event] = []
     places: dict[int, str] = {}  # by the event's `id`
@@ -102,7 +104,10 @@ def with_checked_option_events(scenario: Scenario, *, protocol_replaced: bool) -
         events.append(event)
     scenario = replace(scenario, events=tuple(events))
     assumed = [f"{scenario.protocol.name} has no use for the events' {', '.join(unused)}"] if unused else []
-    return scenario, assumed, _check_in_order(scenario, places, from_s=0.0)
+    warnings = _check_in_order(scenario, places, from_s=0.0)
+    return replace(
+        loaded, scenario=scenario, assumed=(*loaded.assumed, *assumed), warnings=(*loaded.warnings, *warnings)
+    )
 
 
 def spelt_out(scenario: Scenario, event: ProtocolEvent) -> ProtocolEvent:

@@ -6,12 +6,12 @@
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 from netloop.agents import registry, user_file
 from netloop.agents.option_events import with_checked_option_events
 from netloop.agents.routing.starting_split import with_starting_splits
+from netloop.topologies.errors import InputError
 from netloop.topologies.protocol_settings import is_protocol_key, protocol_names_in
 from netloop.topologies.reader import LoadedScenario, Source, read_scenario
 
@@ -29,11 +29,10 @@ def load_scenario(source: Source, settings: Mapping[str, object] | None = None) 
     is_on_disk = isinstance(source, str | os.PathLike) and os.path.exists(os.path.expanduser(source))
     with user_file.announcing() if is_on_disk else nullcontext():
         loaded = read_scenario(source, settings or {}, registry.find_protocol)
-    protocol_replaced = bool(protocol_names_in(settings or {}))
-    scenario, assumed, warnings = with_checked_option_events(loaded.scenario, protocol_replaced=protocol_replaced)
-    loaded = replace(
-        loaded, scenario=scenario, assumed=(*loaded.assumed, *assumed), warnings=(*loaded.warnings, *warnings)
-    )
+    try:
+        loaded = with_checked_option_events(loaded, protocol_replaced=bool(protocol_names_in(settings or {})))
+    except InputError as error:
+        raise InputError(error.problem, f"{source}, {error.place}" if is_on_disk else error.place) from None
     return with_starting_splits(loaded, changed=bool(settings))
 
 
