@@ -1,9 +1,9 @@
-"""Turns whatever the user gave as a scenario into plain tables: a name, a file, a dictionary or a networkx graph."""
+"""Turns whatever the user gave as a scenario into plain tables: a name, a file, a folder, a dictionary or a graph."""
 
 import copy
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,8 @@ from netloop.topologies.toml_reader import Document, parse_toml
 
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 _NETWORK_SUFFIXES = (".gml", ".graphml", ".xml", ".json", ".csv", ".tsv", ".graph", ".dot", ".gv", ".xlsx")
+_BACKUP_NAME = re.compile(r"^[.#~]|[._ -](bak|backup|orig)\.\w+$|~\.\w+$", re.IGNORECASE)  # or a hidden file's
+_MAX_LISTED_FILES = 10
 _TOPOLOGY_KEY = re.compile(rb"(?:^|\r)(?:[\xef\xbb\xbf\xfe\xff]|[ \t[])*+topology[ \t]*[].=]", re.MULTILINE)
 
 
@@ -67,25 +69,79 @@ def _is_topohub_name(name: str) -> bool:
 
 
 def _find_file(source: str | os.PathLike[str]) -> tuple[Path, str]:
-    """Returns the file of a bundled name, a path or a run's folder, and what error messages call it."""
+    """Returns the file of a bundled name, a path or a folder, and what error messages call it."""
     bundled = bundled_files()
     if isinstance(source, str) and source in bundled:
         return bundled[source], source
     file = Path(os.path.expanduser(source))
-    if os.path.isfile(file / "scenario.toml"):
-        file /= "scenario.toml"
+    if os.path.isdir(file):
+        file = scenario_in(file)
     if not os.path.exists(file):
         fix = suggestion(str(source), [*bundled, *map(str, Path().glob("*.toml"))])
         raise InputError(f"there is no such file or bundled scenario. {fix}", quoted(str(source)))
     return file, str(file)
 
 
+def scenario_in(folder: Path) -> Path:
+    """Returns a folder's `scenario.toml`, or else its only scenario. Raises InputError if it has none or several.
+
+    A network's file counts only if the folder has no TOML file and no other data, which might be its traffic.
+    """
+    if os.path.isfile(folder / "scenario.toml"):
+        return folder / "scenario.toml"
+    try:
+        files = sorted(file for file in folder.iterdir() if os.path.isfile(file) and not _BACKUP_NAME.search(file.name))
+    except OSError as error:
+        raise InputError(f"this folder cannot be read: {error.strerror}.", str(folder)) from None
+    toml_files = [file for file in files if _suffix(file) == ".toml"]
+    scenarios = list(filter(_has_topology, toml_files))
+    networks = [file for file in files if _suffix(file) in _NETWORK_SUFFIXES]
+    if len(scenarios) == 1:
+        return scenarios[0]
+    if len(networks) == 1 and not toml_files:
+        return networks[0]
+
+    if scenarios:
+        problem = f"this folder holds {len(scenarios):,} scenarios: {_names(scenarios)}. "
+        raise InputError(f"{problem}Give one of them, as in {quoted(str(scenarios[0]))}.", str(folder))
+    problem = "this folder holds no scenario, which is a .toml file with a [topology] table."
+    if toml_files:
+        problem += f" There is no such table in {_names(toml_files)}."
+    if networks:
+        problem += f" If your network is in {_names(networks, 'or')}, give that file, as in {quoted(str(networks[0]))}."
+    else:
+        problem += " Give a scenario's file or a name from `netloop list`, or start one with `netloop new NAME`."
+    raise InputError(problem, str(folder))
+
+
+def _names(files: Sequence[Path], conjunction: str = "and") -> str:
+    names = [quoted(file.name) for file in files[:_MAX_LISTED_FILES]]
+    if len(files) > len(names):
+        names.append(f"{len(files) - len(names):,} more")
+    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _has_topology(toml_file: Path) -> bool:
+    """Returns whether the file has the table that every scenario needs, even if it has a mistake elsewhere."""
+    try:
+        return "topology" in parse_toml(read_scenario_text(toml_file), str(toml_file))
+    except InputError:
+        return _names_topology(toml_file)
+
+
+def _names_topology(file: Path) -> bool:
+    """Returns whether a line of the file gives the key `topology`."""
+    # Without its zero bytes, UTF-16 spells the key as UTF-8 does.
+    return bool(_TOPOLOGY_KEY.search(read_bytes(file).replace(b"\0", b"")))
+
+
+def _suffix(file: Path) -> str:
+    return Path(file.name.lower().removesuffix(".gz")).suffix
+
+
 def _read_document(file: Path, place: str) -> Document:
     """Tells a scenario from a network's file by the suffix, or else by whether a line gives the key `topology`."""
-    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
-    if suffix == ".toml":
-        return parse_toml(read_scenario_text(file), place)
-    # Without its zero bytes, UTF-16 spells the key as UTF-8 does.
-    if suffix not in _NETWORK_SUFFIXES and _TOPOLOGY_KEY.search(read_bytes(file).replace(b"\0", b"")):
+    suffix = _suffix(file)
+    if suffix == ".toml" or (suffix not in _NETWORK_SUFFIXES and _names_topology(file)):
         return parse_toml(read_scenario_text(file), place)
     return {"topology": {"file": file.name}}

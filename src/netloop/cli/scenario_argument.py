@@ -2,10 +2,14 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from pathlib import Path
 
 from netloop.cli.output import warn
 from netloop.loader import load_scenario
+from netloop.topologies.bundled import bundled_files
+from netloop.topologies.errors import InputError
 from netloop.topologies.reader import LoadedScenario
+from netloop.topologies.scenario_source import scenario_in
 from netloop.topologies.settings import parse_setting
 
 # Each of these options is short for `--set` of the key with the same name. Not every command has all of them.
@@ -29,7 +33,20 @@ def load(options: Namespace, overrides: Mapping[str, object] | None = None) -> L
     """
     if overrides is None:
         overrides = settings(options)
+    if _hides_folder(options.scenario):
+        warn(f"{options.scenario} is the bundled scenario. For your folder of that name, write ./{options.scenario}")
     loaded = load_scenario(options.scenario, overrides)
     for warning in loaded.warnings:
         warn(warning)
     return loaded
+
+
+def _hides_folder(name: str) -> bool:
+    """Returns whether the name is both a bundled scenario, which wins, and a folder that holds a scenario."""
+    if name not in bundled_files():
+        return False
+    try:
+        scenario_in(Path(name))
+    except InputError:
+        return False
+    return True
