@@ -31,16 +31,18 @@ def draw_timeline(canvas: Canvas, chart: Timeline) -> None:
     x_scale = replace(x_scale, low=chart.from_s - (chart.until_s - chart.from_s) / 100)
     lane_pt = max(canvas.line_pt, canvas.size.plot_height_pt / 10)
     y_scale = named_scale("", chart.lanes, reverse=True)
-    frame = Frame.fitted(canvas, x_scale, y_scale, lane_pt * max(len(chart.lanes), 6)).draw_axes()
+    frame = Frame.fitted(canvas, x_scale, y_scale, lane_pt * max(len(chart.lanes), 10)).draw_axes()
     lanes = {node: number for number, node in enumerate(chart.lanes)}
     for kind, pen in pens.items():
         _draw_arrows(frame, [arrow for arrow in chart.arrows if arrow.kind == kind], lanes, pen)
 
 
 def _draw_arrows(frame: Frame, arrows: Sequence[Arrow], lanes: Mapping[str, int], pen: Pen) -> None:
-    """Draws an arrow for each message that arrived, and a cross in the receiver's lane for each that was lost."""
+    """Draws an arrow for each message that arrived, and a dotted line to a cross for each that was lost."""
     ends = np.array([(arrow.sent_s, lanes[arrow.sender], arrow.due_s, lanes[arrow.receiver]) for arrow in arrows])
     lost = ~np.isfinite(ends[:, 2])
+    xs = frame.x(ends[lost, 0])
+    frame.canvas.strokes(xs, frame.y(ends[lost, 1]), xs, frame.y(ends[lost, 3]), Pen(pen.colour, 0.55, ":"))
     frame.dots(ends[lost, 0], ends[lost, 3], replace(_LOST, colour=pen.colour))
 
     # An arrow that arrives after the end of the axis is cut off there, and has no head.
