@@ -1,16 +1,20 @@
 """The report of one run: verdicts and warnings first, then figures, then the tables of details."""
 
+from functools import partial
+
 import msgspec
 
 from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.figures import Figure, Timeline
+from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import readable, seconds
-from netloop.analysis import trace
 from netloop.analysis.asynchrony import agents_table
+from netloop.analysis.message_window import telling_messages
 from netloop.analysis.page import Notice, Page, assumptions_table
 from netloop.analysis.store import read_run_status
+from netloop.analysis.stored_protocol import agent_nodes
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, deployment_warnings, timing_verdict
+from netloop.analysis.trace import trace_chunks
 from netloop.topologies import schema
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.scenario import Scenario, protocol_label
@@ -29,8 +33,7 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
         *(table for table in evaluation.tables if table.headline),
         *evaluation.figures,
     ]
-    messages = _early_messages(stored_run)
-    if messages.arrows:
+    if messages := telling_messages(scenario, partial(trace_chunks, stored_run.folder), agent_nodes(scenario)):
         parts.append(messages)
     parts += [
         agents_table(evaluation.details["agents"]),
@@ -52,15 +55,6 @@ def _warnings(stored_run: StoredRun, summary: Summary) -> list[str]:
     # The summary's own list is not used, because it repeats the caveats with which the verdict begins.
     run_status = msgspec.structs.replace(summary, warnings=read_run_status(stored_run.folder.records).warnings)
     return [*warnings, *stored_run.manifest.warnings, *deployment_warnings(run_status)]
-
-
-def _early_messages(stored_run: StoredRun) -> Timeline:
-    """Returns a timeline of the messages sent in the protocol's third and fourth periods."""
-    scenario = stored_run.scenario
-    from_s = 2 * scenario.protocol.period_s
-    until_s = 4 * scenario.protocol.period_s
-    sent = trace.stored_arrows(stored_run.folder, scenario, from_s, until_s)
-    return trace.timeline(scenario, sent, from_s, until_s)
 
 
 def _settings_text(settings: dict[str, object]) -> str:

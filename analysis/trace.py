@@ -19,6 +19,11 @@ from netloop.emulator.world import World
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 
+CAPTION = (
+    "Each lane is a node, and each arrow is a control message between nodes. "
+    "A lost message is a dotted line at the time of sending, with a cross in its receiver's lane."
+)
+
 _TRACED_WITH_USERS_CODE = 10_000_000  # each takes 32 bytes
 _MAX_ARROWS = 1500
 _MAX_LANES = 40
@@ -43,7 +48,7 @@ def arrows_from_chunks(chunks: Iterable[Chunk], nodes: Sequence[str], from_s: fl
 
 def stored_arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float) -> list[Arrow]:
     """Returns those messages of the window that the run folder holds, in the order of sending."""
-    stored = arrows_from_chunks(_trace_chunks(folder), agent_nodes(scenario), from_s, until_s)
+    stored = arrows_from_chunks(trace_chunks(folder), agent_nodes(scenario), from_s, until_s)
     return sorted(stored, key=lambda arrow: arrow.sent_s)
 
 
@@ -65,7 +70,8 @@ def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float)
     return _replayed_arrows(scenario, from_s, min(until_s, _recorded_until_s(folder)))
 
 
-def _trace_chunks(folder: RunFolder) -> Iterator[Chunk]:
+def trace_chunks(folder: RunFolder) -> Iterator[Chunk]:
+    """Reads the chunks of the trace that the run folder holds."""
     return (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE_PREFIX}*"))
 
 
@@ -76,7 +82,7 @@ def _cut_off_s(folder: RunFolder) -> float:
         return math.inf
     count = 0
     last_sent_s = 0.0
-    for chunk in _trace_chunks(folder):
+    for chunk in trace_chunks(folder):
         count += len(chunk.rows)
         last_sent_s = max(last_sent_s, float(chunk.rows[-1, 0]))
     return last_sent_s if TRACED_IN_VIRTUAL_TIME <= count < run_status.messages.sent else math.inf
@@ -119,7 +125,6 @@ def timeline(
     lanes = list(nodes) or [node for node in scenario.network.nodes if node in active][:_MAX_LANES]
     between_nodes = [arrow for arrow in sent if arrow.sender != arrow.receiver]
     shown = [arrow for arrow in between_nodes if arrow.sender in lanes and arrow.receiver in lanes][:_MAX_ARROWS]
-    caption = "Each lane is a node, and each arrow is a control message between nodes. A cross marks a lost message."
     parts = []
     if len(shown) < len(between_nodes):
         parts.append(f"{len(shown):,} of {len(between_nodes):,} messages")
@@ -127,5 +132,5 @@ def timeline(
         parts.append(f"{len(active.intersection(lanes)):,} of {len(active):,} active nodes")
     note = f"The figure shows {', and '.join(parts)}." if parts else ""
     return Timeline(
-        title="Messages", caption=caption, note=note, lanes=lanes, arrows=shown, from_s=from_s, until_s=until_s
+        title="Messages", caption=CAPTION, note=note, lanes=lanes, arrows=shown, from_s=from_s, until_s=until_s
     )
