@@ -23,7 +23,9 @@ from netloop.agents.scoring.flow_deliveries import delays_on_paths, lost_on_path
 from netloop.agents.scoring.measured_run import held_back_pps
 from netloop.agents.scoring.network_optima import least_mlus, max_min_rates_of
 from netloop.agents.scoring.optima import Optima
-from netloop.agents.scoring.path_matrix import Indices, Mask
+from netloop.agents.scoring.path_matrix import Mask
+from netloop.agents.scoring.row_adder import Row as Row
+from netloop.agents.scoring.row_adder import RowAdder
 from netloop.agents.scoring.samples import is_too_short
 from netloop.agents.scoring.scorecard import Metrics, TrafficTotals, ratio
 from netloop.agents.scoring.stretches import Stretch, stretches_of
@@ -33,8 +35,6 @@ from netloop.emulator import accounting
 from netloop.emulator.records import Floats
 from netloop.topologies.protocol_list import ProtocolList
 from netloop.topologies.scenario import Scenario
-
-Row = tuple[str, tuple[str, ...], Sequence[float] | Floats]
 
 # `mlu_ratio` is the value of which the run's scorecard has percentiles. The other keys are that scorecard's own.
 KEYS = (
@@ -59,6 +59,7 @@ class Sample:
         offered_pps: The traffic that arrived at each link.
         drops_pps: What each link dropped.
         utilisation: What each link carried, over its capacity.
+        demands_pps: What each demand had to send.
         delivered_pps: What reached each demand's destination.
         traffic: The totals of all demands.
         delay_sum_s: The sum of the delivered packets' delays.
@@ -73,6 +74,7 @@ class Sample:
     offered_pps: Floats
     drops_pps: Floats
     utilisation: Floats
+    demands_pps: Floats
     delivered_pps: Floats
     traffic: TrafficTotals
     delay_sum_s: float
@@ -139,32 +141,34 @@ class SampleScorecard:
         number = max(bisect_right(self._starts_s, start_s + span_s / 2) - 1, 0)
         stretch = self.stretches[number]
         values = self._added_up(list(rows))
-        moved_bps, control_bytes = (float(values[metric][0]) for metric in _BY_PROCESS)
+        moved_bps, control_bytes = values[accounting.MOVED].item(), values[accounting.CONTROL].item()
         if moved_bps and not self._has_moved:
             self._has_moved = True
             self._list_paths()
 
         if self._scenario.traffic.model == "packet":
-            sent, delivered, lost, delay_sums_s, wait_sums_s = (values[metric] for metric in _PACKET_COUNTS)
+            counts = np.array([values[metric] for metric in _PACKET_COUNTS])
         else:
-            sent, delivered, lost, delay_sums_s, wait_sums_s = self._flow_counts(stretch, start_s, end_s, values)
-        demands_pps = np.where(self._is_bursty, values[accounting.DEMANDED] / self._packet_bits, stretch.demands_pps)
+            counts = self._flow_counts(stretch, start_s, end_s, values)
+        sent, delivered, lost, delay_sum_s, wait_sum_s = counts.sum(axis=1).tolist()
+        delivered_pps = counts[_PACKET_COUNTS.index(accounting.DELIVERED)] / span_s
+        demands_pps = stretch.demands_pps
+        if self._scenario.bursty_demands:
+            demands_pps = np.where(self._is_bursty, values[accounting.DEMANDED] / self._packet_bits, demands_pps)
         sending_pps = values["sent_bps"] / self._packet_bits
         withheld = float(held_back_pps(demands_pps, sending_pps).sum()) * span_s
         capacity_pps = self._capacity_pps(stretch, start_s, end_s)
-        delivered_pps = delivered / span_s
         return Sample(
             span_s=span_s,
             stretch=number,
             offered_pps=values["offered_pps"],
             drops_pps=values["drops_pps"],
             utilisation=values["utilisation"],
+            demands_pps=demands_pps,
             delivered_pps=delivered_pps,
-            traffic=TrafficTotals(
-                float(sent.sum()), float(delivered.sum()), float(lost.sum()), withheld, moved_bps, control_bytes
-            ),
-            delay_sum_s=float(delay_sums_s.sum()),
-            wait_sum_s=float(wait_sums_s.sum()),
+            traffic=TrafficTotals(sent, delivered, lost, withheld, moved_bps, control_bytes),
+            delay_sum_s=delay_sum_s,
+            wait_sum_s=wait_sum_s,
             mlu=self._mlu(values["offered_pps"], capacity_pps, span_s),
             least_mlu=self._least_mlu(number, sending_pps, capacity_pps, is_limited=withheld > 0),
             fairness=self._fairness(number, delivered_pps),
@@ -175,9 +179,8 @@ class SampleScorecard:
         scenario = self._scenario
         self._widened = with_added_paths(scenario, self.added_paths) if self.added_paths else scenario
         self._subjects = subjects = Subjects.of(self._widened.network)
-        self._subjects_of = dict.fromkeys(_BY_LINK, subjects.links) | dict.fromkeys(_BY_DEMAND, subjects.demands)
-        self._subjects_of[accounting.PATH_SENT] = subjects.paths
-        self._columns: dict[tuple[str, tuple[str, ...]], Indices] = {}
+        subjects_of = dict.fromkeys(_BY_LINK, subjects.links) | dict.fromkeys(_BY_DEMAND, subjects.demands)
+        self._adder = RowAdder(subjects_of | {accounting.PATH_SENT: subjects.paths}, totals=_BY_PROCESS)
         self._paths = self._usable_paths()
         self._has_choice_of_paths = bool((self._paths != subjects.matrix.is_first_path).any())
         self._least_mlus: dict[int, float | None] = {}
@@ -197,26 +200,10 @@ class SampleScorecard:
         if not added <= self.added_paths:
             self.added_paths |= added
             self._list_paths()
-        sums = {metric: np.zeros(len(subjects) + 1) for metric, subjects in self._subjects_of.items()}
-        by_process = {metric: np.zeros(1) for metric in _BY_PROCESS}
-        for metric, subjects, values in rows:
-            if metric in sums:
-                sums[metric][self._columns_of(metric, subjects)] += values
-            elif metric in by_process:
-                by_process[metric] += sum(values)
-        return {metric: values[:-1] for metric, values in sums.items()} | by_process
+        return self._adder.add_up(rows)
 
-    def _columns_of(self, metric: str, subjects: tuple[str, ...]) -> Indices:
-        """Returns the position of each of a row's subjects. An unknown one gets the position after the last."""
-        columns = self._columns.get((metric, subjects))
-        if columns is None:
-            known = {subject: column for column, subject in enumerate(self._subjects_of[metric])}
-            columns = np.array([known.get(subject, -1) for subject in subjects], np.intp)
-            self._columns[metric, subjects] = columns
-        return columns
-
-    def _flow_counts(self, stretch: Stretch, start_s: float, end_s: float, values: dict[str, Floats]) -> list[Floats]:
-        """Returns, by demand, what packet links would have counted as `_PACKET_COUNTS`."""
+    def _flow_counts(self, stretch: Stretch, start_s: float, end_s: float, values: dict[str, Floats]) -> Floats:
+        """Returns what packet links would have counted, with a row for each of `_PACKET_COUNTS`, by demand."""
         matrix = self._subjects.matrix
         service_s = 1 / stretch.links.capacity_pps
         for link in stretch.varying:
@@ -233,7 +220,7 @@ class SampleScorecard:
         delivered = sent - lost
         fixed_s = matrix.along_paths(stretch.links.delay_s)
         delays_s, waits_s = delays_on_paths(matrix, values[accounting.LINK_AHEAD], service_s, fixed_s)
-        return list(matrix.sum_by_demand(np.array([sent, delivered, lost, delivered * delays_s, delivered * waits_s])))
+        return matrix.sum_by_demand(np.array([sent, delivered, lost, delivered * delays_s, delivered * waits_s]))
 
     def _capacity_pps(self, stretch: Stretch, start_s: float, end_s: float) -> Floats:
         """Returns each link's capacity, which is infinite while it is down, so that it then has no load."""
@@ -282,6 +269,8 @@ class SampleScorecard:
 
 def mean_over_time(samples: Sequence[Sample], values: Sequence[float | None]) -> float | None:
     """Returns the mean of a value for each sample, weighted by time, over the samples that have one."""
+    if len(values) == 1:
+        return values[0]
     known = [(sample.span_s, value) for sample, value in zip(samples, values, strict=True) if value is not None]
     return ratio(sum(span_s * value for span_s, value in known), sum(span_s for span_s, _ in known))
 
