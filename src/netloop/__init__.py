@@ -10,6 +10,7 @@ Where to start:
 - `Simulation` is a run in virtual time that you step yourself, with no run folder.
 - `load` checks a scenario, `solve` computes its exact optimum, and `open_run` reads an earlier run.
 - To write a controller, subclass `RoutingProtocol`, `RateProtocol` or `Protocol`.
+- To train one, use `envs.make` or `envs.make_parallel`, and then subclass `RoutingPolicy` or `RatePolicy`.
 
 The names in `__all__` are the public interface. Each is imported when it is first used, so that the `netloop` command
 starts quickly.
@@ -21,6 +22,9 @@ from typing import TYPE_CHECKING
 # Each public name is listed twice: in these imports for type checkers and editors, and in `_MODULE_OF` for the running
 # program. tests/netloop/test_init.py fails if the two lists differ. `import X as X` marks a name as exported.
 if TYPE_CHECKING:
+    from netloop.agents.learning.learner import Learner as Learner
+    from netloop.agents.learning.protocol import RatePolicy as RatePolicy
+    from netloop.agents.learning.protocol import RoutingPolicy as RoutingPolicy
     from netloop.agents.protocol import Protocol as Protocol
     from netloop.agents.rate.link_controller import LinkController as LinkController
     from netloop.agents.rate.link_controller import LinkSample as LinkSample
@@ -60,6 +64,9 @@ if TYPE_CHECKING:
     from netloop.topologies.units import Pps as Pps
 
 _MODULE_OF = {
+    "Learner": "netloop.agents.learning.learner",
+    "RatePolicy": "netloop.agents.learning.protocol",
+    "RoutingPolicy": "netloop.agents.learning.protocol",
     "Protocol": "netloop.agents.protocol",
     "Probe": "netloop.agents.rate.probe",
     "LinkController": "netloop.agents.rate.link_controller",
@@ -105,6 +112,8 @@ if not TYPE_CHECKING:
     __all__ = sorted(_MODULE_OF)
 
     def __getattr__(name: str) -> object:
+        if name == "envs":
+            return import_module("netloop.envs")
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'netloop' has no attribute {name!r}")
         return getattr(import_module(_MODULE_OF[name]), name)
