@@ -16,6 +16,8 @@ from typing import Any, Self
 
 from netloop.agents.registry import agents_of, evaluator_of
 from netloop.agents.scoring.evaluator import Evaluator
+from netloop.agents.scoring.sample_scorecard import METRICS as SAMPLE_METRICS
+from netloop.agents.scoring.sample_scorecard import Row
 from netloop.analysis.conclusion import write_summary_and_report
 from netloop.analysis.evaluated_run import EvaluatedRun, evaluate_run
 from netloop.analysis.folder import RunFolder
@@ -29,7 +31,7 @@ from netloop.deploy.injection import checked_event, timed_event
 from netloop.deploy.scenario_file import save_scenario
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.clock.stall_watch import Stall, StallWarner, StallWatch
-from netloop.emulator.control.message_stats import TRACE_PREFIX
+from netloop.emulator.control.message_stats import TRACE_PREFIX, TRACED_IN_VIRTUAL_TIME
 from netloop.emulator.records import BOOKKEEPING, Chunk, Recorder
 from netloop.emulator.series import records_from_chunks
 from netloop.emulator.world import World
@@ -294,6 +296,33 @@ class StreamingSimulation(Simulation):
         """Makes sure that the loop is never stepped again, not even to end the agents when Python exits."""
         self._close_world.detach()
         self._stall_watch.close()
+
+
+class SampledSimulation(Simulation):
+    """A Simulation for `netloop.envs`, which hands out each sample as it is recorded. It still keeps all records."""
+
+    def __init__(self, scenario: Scenario, assumed: tuple[str, ...], warned: tuple[str, ...]) -> None:
+        """`assumed` and `warned` are what loading the scenario gave. A saved run lists them."""
+        super().__init__(scenario)
+        self._assumed, self._warnings = assumed, warned
+        self._handed_out: dict[tuple[str, tuple[str, ...]], int] = {}  # how many values, by metric and subjects
+        self._world.control.stats.trace_budget = TRACED_IN_VIRTUAL_TIME
+
+    def samples_until(self, time_s: float) -> list[tuple[float, list[Row]]]:
+        """Runs up to this time, or to the end. Returns the time and the rows of each new sample, in order."""
+        with self._running():
+            self._step_to(min(time_s, self._scenario.duration_s))
+        samples: dict[float, list[Row]] = {}
+        # Reading the recorder's own arrays saves a tenth of a short step, against taking chunks and keeping those.
+        for key, values in self._world.recorder._rows.items():
+            metric, subjects = key
+            if metric in SAMPLE_METRICS:
+                width = 1 + len(subjects)
+                for start in range(self._handed_out.get(key, 0), len(values), width):
+                    row = metric, subjects, values[start + 1 : start + width]
+                    samples.setdefault(values[start], []).append(row)
+                self._handed_out[key] = len(values)
+        return sorted(samples.items())
 
 
 def _close(world: World, stall_watch: StallWatch) -> None:
