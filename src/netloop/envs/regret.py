@@ -1,0 +1,64 @@
+"""How much worse a sample was than the exact optimum. Each stretch's optimum is solved when a sample first needs it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from netloop.agents.registry import evaluator_of
+from netloop.agents.routing.scoring.evaluator import RoutingEvaluator
+from netloop.agents.scoring.evaluator import Evaluator
+from netloop.agents.scoring.network_optima import proportional_rates_of
+from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.sample_scorecard import Sample
+from netloop.emulator.records import Floats
+from netloop.topologies.scenario import Scenario
+
+# A demand counts with at least this share of its best rate, or one that got nothing would have infinite regret.
+_MIN_SHARE_OF_BEST = 1e-3
+
+
+def regret_function(scenario: Scenario) -> Callable[[Sample], float | None]:
+    """Returns the function that gives a sample's regret, against the optimum that scores the scenario's runs."""
+    evaluator = evaluator_of(scenario)
+    return _CostRegret(evaluator) if isinstance(evaluator, RoutingEvaluator) else _UtilityRegret(evaluator)
+
+
+class _CostRegret:
+    """The cost of the traffic that the links counted, less the least cost."""
+
+    def __init__(self, evaluator: RoutingEvaluator) -> None:
+        self._evaluator = evaluator
+        self._least_costs: dict[str, float] = {}  # by the stretch's key
+
+    def __call__(self, sample: Sample) -> float:
+        evaluator = self._evaluator
+        key = evaluator.stretches[sample.stretch].key
+        if key not in self._least_costs:
+            self._least_costs[key] = evaluator._best(sample.stretch, Work()).cost
+        problem = evaluator._problem(sample.stretch)
+        cost = evaluator._measured_cost(problem, sample.offered_pps, sample.drops_pps, sample.utilisation)
+        return float(cost) - self._least_costs[key]
+
+
+class _UtilityRegret:
+    """The utility of the proportionally fair rates, less that of the delivered ones. It is None if the solver fails."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self._weights = np.array([demand.weight or 1.0 for demand in evaluator.scenario.demands])
+        self._best_pps: dict[int, Floats | None] = {}  # by the stretch's number
+
+    def __call__(self, sample: Sample) -> float | None:
+        evaluator = self._evaluator
+        if sample.stretch not in self._best_pps:
+            stretches = [evaluator.stretches[sample.stretch]]
+            (self._best_pps[sample.stretch],) = proportional_rates_of(
+                evaluator.scenario, evaluator.subjects.matrix, stretches, evaluator.usable_paths, evaluator.optima
+            )
+        best_pps = self._best_pps[sample.stretch]
+        if best_pps is None:
+            return None
+        best_pps = np.minimum(best_pps, sample.demands_pps)  # a bursty demand is owed nothing in a pause
+        served = best_pps > 0
+        shares = np.maximum(sample.delivered_pps[served] / best_pps[served], _MIN_SHARE_OF_BEST)
+        return -float(self._weights[served] @ np.log(shares))
