@@ -7,7 +7,8 @@ from netloop.emulator.records import Floats
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 
-# Both steps work on every pair of nodes, so larger networks go without them.
+# These steps work on every pair of nodes, or of a node and a link, so larger networks go without them.
+_MAX_NODES_TO_CLEAR_LINKS = 60
 _MAX_NODES_TO_SEPARATE = 400
 _MAX_NODES_TO_PLACE_BY_HOPS = 1500
 
@@ -24,13 +25,15 @@ def positions(scenario: Scenario) -> Floats:
         points = np.array([given.get(node, (np.nan, np.nan)) for node in network.nodes], float)
         _fill_in_missing(points, network)
     elif len(network.nodes) <= _MAX_NODES_TO_PLACE_BY_HOPS:
-        points = _place_by_hops(_hop_counts(network))
+        points = _left_to_right(_place_by_hops(_hop_counts(network)), network)
     else:
         angles = np.linspace(0, 2 * np.pi, len(network.nodes), endpoint=False)
         points = np.column_stack([np.cos(angles), np.sin(angles)])
     points = _scale_to_unit_box(points)
     if len(points) <= _MAX_NODES_TO_SEPARATE:
         points = _scale_to_unit_box(_separate(points))
+    if len(points) <= _MAX_NODES_TO_CLEAR_LINKS:
+        points = _scale_to_unit_box(_clear_links(points, network))
     return points
 
 
@@ -43,6 +46,17 @@ def _link_ends(network: Network) -> list[tuple[int, int]]:
     """Returns each link's source and target as node numbers."""
     numbers = {node: number for number, node in enumerate(network.nodes)}
     return [(numbers[link.source], numbers[link.target]) for link in network.links]
+
+
+def _left_to_right(points: Floats, network: Network) -> Floats:
+    """Turns the points so that traffic goes from left to right, if most demands go across them in one direction."""
+    point_of = dict(zip(network.nodes, points, strict=True))
+    ways = [point_of[paths[0][-1]] - point_of[paths[0][0]] for paths in network.paths.values()]
+    x, y = np.mean(ways, axis=0) if ways else (0, 0)
+    length = np.hypot(x, y)
+    if length <= 0.5 * np.ptp(points, axis=0).max():
+        return points
+    return np.asarray(points @ np.array([[x, -y], [y, x]]) / length)
 
 
 def _fill_in_missing(points: Floats, network: Network) -> None:
@@ -62,15 +76,40 @@ def _fill_in_missing(points: Floats, network: Network) -> None:
 
 def _separate(points: Floats) -> Floats:
     """Pushes apart nodes that would hide each other."""
-    min_distance = min(0.07, 0.35 / len(points) ** 0.5)
     # The noise gives nodes at the very same position a direction in which to part.
     points = points + np.random.default_rng(0).normal(0, 1e-4, points.shape)
     for _ in range(40):
-        offsets = points[:, None] - points[None]
-        distances = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
-        push = np.maximum(min_distance - distances, 0) / distances
-        points = points + 0.3 * (offsets * push[..., None]).sum(axis=1)
+        points = points + 0.3 * _pushes(points[:, None] - points[None], _min_distance(points)).sum(axis=1)
     return points
+
+
+def _clear_links(points: Floats, network: Network) -> Floats:
+    """Pushes each node off the links that only pass by it, where it would hide them and seem to be on them."""
+    sources, targets = np.array(sorted({(min(ends), max(ends)) for ends in _link_ends(network)})).T
+    min_distance = _min_distance(points)
+    for _ in range(100):
+        directions = points[targets] - points[sources]
+        from_sources = points[:, None] - points[sources]
+        squared_lengths = np.maximum((directions**2).sum(axis=1), 1e-18)
+        along = np.clip((from_sources * directions).sum(axis=2) / squared_lengths, 0, 1)[..., None]
+        # By node and link. A link's own ends have no offset from it, and so get no push.
+        from_links = _pushes(from_sources - along * directions, 0.5 * min_distance)
+        from_links[targets, np.arange(len(targets))] = 0  # or rounding would leave them one
+        moves = from_links.sum(axis=1) + _pushes(points[:, None] - points[None], min_distance).sum(axis=1)
+        np.subtract.at(moves, sources, ((1 - along) * from_links).sum(axis=0))  # the link gives way too
+        np.subtract.at(moves, targets, (along * from_links).sum(axis=0))
+        points = points + np.clip(0.2 * moves, -0.05 * min_distance, 0.05 * min_distance)
+    return points
+
+
+def _min_distance(points: Floats) -> float:
+    return float(min(0.07, 0.35 / len(points) ** 0.5))
+
+
+def _pushes(offsets: Floats, min_distance: float) -> Floats:
+    """Returns, for each offset (x, y), what would lengthen it to `min_distance`. A longer one gets nothing."""
+    distances = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
+    return np.asarray(offsets * (np.maximum(min_distance - distances, 0) / distances)[..., None])
 
 
 def _hop_counts(network: Network) -> Floats:
