@@ -1,5 +1,6 @@
 """A web page on which a user watches a run and sends it events.
 
-`server` serves the page and its data, which `feed` reads from the run's folder. The page's data never comes from the
-run's own processes, so watching cannot delay them. The page itself is index.html, with main.js, map.js and charts.js.
+`server` serves the files in `page/`, and the data that `feed` reads from the run's folder. That data never comes from
+the run's own processes, so watching cannot delay them. `frames` groups the records by sample, `plots` chooses what to
+plot, `flights` finds the messages on the map, and `sliders` sets the range of each control.
 """

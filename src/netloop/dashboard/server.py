@@ -1,7 +1,8 @@
 """The dashboard's HTTP server, which listens on loopback only.
 
-    GET  /api/scene    the network's layout
-    GET  /api/state    new data for the charts, and the state of the map; see `DashboardServer.state`
+    GET  /api/scene    the network's layout, and the sliders
+    GET  /api/state    new frames, and the state of the map and the controls; see `DashboardServer.state`
+    GET  /api/plots    the plots of an interval; see `DashboardServer.plots`
     POST /api/events   one event, which is passed on to the live run
     GET  /...          the page's files
 
@@ -31,6 +32,9 @@ from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry
 from netloop.topologies.errors import InputError, RunError
 
+Query = Mapping[str, str]
+Reply = dict[str, Any]
+
 _CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _CONTENT_SECURITY_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
@@ -59,43 +63,47 @@ class DashboardServer(ThreadingHTTPServer):
         self.allowed_hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{self.server_port}/?token={self.token}"
 
-    def scene(self) -> dict[str, Any]:
-        """Returns the network's layout, or `{"waiting": True}` if a live run's folder cannot be read yet."""
-        with self._feed_lock:
-            is_live = self._is_live()
-            try:
-                return self._open_feed().scene()
-            except InputError:
-                if is_live:
-                    return {"waiting": True}
-                raise
+    def scene(self, query: Query) -> Reply:
+        """Returns what does not change during the run. The query is not used."""
+        return self._ask_feed(lambda feed, is_live: feed.scene())
 
-    def state(self, query: Mapping[str, str]) -> dict[str, Any]:
-        """Returns the answer to one poll by the page, or `{"waiting": True}` as `scene` does.
+    def state(self, query: Query) -> Reply:
+        """Reads the new records, and returns the answer to one poll by the page.
 
-        In the query, `from` is how many frames the page already has, `at` is the emulated time to show on the map
-        (default: the newest), and `link` is the index of the selected link, if there is one.
+        In the query, `from` is the first frame to return, `at` is the emulated time to show on the map (default: the
+        newest), and `link` is the index of the selected link, if there is one.
         """
+        first_frame, at_s, link = int(query.get("from", 0)), float(query.get("at", math.inf)), _link_in(query)
+
+        def answer(feed: Feed, is_live: bool) -> Reply:
+            feed.refresh(run_ended=not is_live)
+            return feed.history(first_frame, link) | feed.state_at(at_s, link) | {"live": is_live}
+
+        return self._ask_feed(answer)
+
+    def plots(self, query: Query) -> Reply:
+        """Returns the plots from `from_s` to `until_s`, of the records that `state` has read. `link` is as there."""
+        from_s, until_s, link = float(query["from_s"]), float(query["until_s"]), _link_in(query)
+        if not 0 <= from_s < until_s < math.inf:
+            raise ValueError("this is no interval of a run")
+        return self._ask_feed(lambda feed, is_live: feed.plots(from_s, until_s, link))
+
+    def _ask_feed(self, question: Callable[[Feed, bool], Reply]) -> Reply:
+        """Returns the feed's answer, or `{"waiting": True}` if a live run's folder cannot be read yet."""
         with self._feed_lock:
-            is_live = self._is_live()
+            is_live = self.entry is not None and self.entry.alive()
             try:
-                feed = self._open_feed()
-                feed.refresh(run_ended=not is_live)
+                if self._feed is None:
+                    self._feed = Feed(self._folder, loads_code=self._loads_code)
+                return question(self._feed, is_live)
             except InputError:
                 if is_live:
                     return {"waiting": True}
                 raise
-            link = int(query["link"]) if "link" in query else None
-            history = feed.history(int(query.get("from", 0)), link)
-            return history | feed.state_at(float(query.get("at", math.inf))) | {"live": is_live}
 
-    def _is_live(self) -> bool:
-        return self.entry is not None and self.entry.alive()
 
-    def _open_feed(self) -> Feed:
-        if self._feed is None:
-            self._feed = Feed(self._folder, loads_code=self._loads_code)
-        return self._feed
+def _link_in(query: Query) -> int | None:
+    return int(query["link"]) if "link" in query else None
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -106,16 +114,15 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         url = urlsplit(self.path)
+        routes = {"/api/scene": self.server.scene, "/api/state": self.server.state, "/api/plots": self.server.plots}
         if url.path in self.server.static_files:
             self._send_file(self.server.static_files[url.path])
-        elif url.path not in ("/api/scene", "/api/state"):
+        elif url.path not in routes:
             self._send_not_found()
         elif not (self._has_our_host() and self._has_token()):
             self._send_forbidden()
-        elif url.path == "/api/scene":
-            self._send_result_of(self.server.scene)
         else:
-            self._send_result_of(lambda: self.server.state(dict(parse_qsl(url.query))))
+            self._send_result_of(lambda: routes[url.path](dict(parse_qsl(url.query))))
 
     def do_POST(self) -> None:
         if self.path != "/api/events":
@@ -137,7 +144,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _has_our_origin(self) -> bool:
         return self.headers.get("Origin") == f"http://{self.headers.get('Host')}"
 
-    def _inject(self) -> dict[str, Any]:
+    def _inject(self) -> Reply:
         """Passes the event in the request's body on to the run, and returns the run's reply."""
         size = int(self.headers.get("Content-Length", 0))
         if not 0 <= size <= MAX_EVENT_BYTES:
@@ -153,7 +160,7 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             self._send_forbidden()
 
-    def _send_result_of(self, work: Callable[[], dict[str, Any]]) -> None:
+    def _send_result_of(self, work: Callable[[], Reply]) -> None:
         try:
             self._send_json(HTTPStatus.OK, work())
         except (InputError, RunError) as error:
@@ -185,9 +192,9 @@ class _Handler(BaseHTTPRequestHandler):
 
 def _static_files() -> dict[str, Path]:
     """Returns every file that is served, by the path in its URL. plotly.js comes from the plotly package."""
-    here = Path(__file__).parent
-    files = {f"/{file.name}": file for file in here.iterdir() if file.suffix in _CONTENT_TYPES}
-    files["/"] = here / "index.html"
+    page = Path(__file__).parent / "page"
+    files = {f"/{file.name}": file for file in page.iterdir() if file.suffix in _CONTENT_TYPES}
+    files["/"] = page / "index.html"
     plotly = importlib.util.find_spec("plotly")  # finds the package without importing it
     assert plotly
     assert plotly.origin

@@ -1,0 +1,204 @@
+// The map of the network: its nodes, and its links coloured by load.
+
+import { addSvg, byId, changeDetector, colour, darkScheme, remPixels } from "./dom.js";
+import { placeLabels } from "./labels.js";
+
+const MAX_LABELLED_NODES = 80;
+const MAX_RADIUS_REM = 0.9;
+const MIN_RADIUS = 2.5;
+const ROOM_PER_RADIUS = 7;  // the side of the square that a node has to itself, on average, over its radius
+const MAX_STRETCH = 1.8;  // how much more one axis may be scaled than the other, to fill the map
+const OVERLOAD = 1.005;  // a lower load is written as 100%
+const LOAD_STEPS = 25;  // a link is redrawn only when its load has changed by one of these
+
+export class NetworkMap {
+  pointOf;  // node's name → [x, y] in pixels
+  nodeRadius;
+  onSelect;  // is called with { link: index }, { node: name } or {}
+  #scene;
+  #svg = byId("graph");
+  #state = null;
+  #selected = [null, null];
+  #paths = [];
+
+  // These depend on the map's size and colours, and are set by #build.
+  #pathLayer;
+  #linkGroups;
+  #nodeGroups;
+  #drawnSteps;
+  #stepColours;
+  #stateHasChanged;
+  #pathsHaveChanged;
+
+  constructor(scene) {
+    this.#scene = scene;
+    this.#svg.onclick = event => {
+      if (event.target === this.#svg) this.onSelect({});
+    };
+    this.#build();
+    new ResizeObserver(() => this.#build()).observe(byId("map"));
+    darkScheme.addEventListener("change", () => this.#build());
+  }
+
+  // Shows the loads and the faults of a state from the server.
+  show(state) {
+    this.#state = state;
+    const { loads, down, partitioned, crossed, crashed } = state;
+    const widthScale = Math.min(Math.max(this.nodeRadius / 10, 0.45), 1);
+    this.#linkGroups.forEach((group, index) => {
+      const load = loads[index] ?? 0;
+      const step = load > OVERLOAD ? LOAD_STEPS + 1 : Math.round(load * LOAD_STEPS);
+      if (step === this.#drawnSteps[index]) return;
+      this.#drawnSteps[index] = step;
+      group.lastChild.setAttribute("stroke", this.#stepColours[step]);
+      group.lastChild.setAttribute("stroke-width", (1.5 + 4.5 * step / LOAD_STEPS) * widthScale);
+    });
+    if (!this.#stateHasChanged(down, partitioned, crossed, crashed)) return;
+    for (const [name, links] of Object.entries({ down, partitioned, crossed })) {
+      this.#markLinks(name, new Set(links));
+      byId(`key-${name}`).hidden = !links.length;
+    }
+    this.#nodeGroups.forEach((group, name) => group.classList.toggle("crashed", crashed.includes(name)));
+  }
+
+  // Outlines a link, given by its index, or a node, given by its name. Either or both are null.
+  markSelected(link, node) {
+    this.#selected = [link, node];
+    this.#svg.querySelector(".selected")?.classList.remove("selected");
+    (this.#linkGroups[link] ?? this.#nodeGroups.get(node))?.classList.add("selected");
+  }
+
+  // Highlights these paths, and fades the rest of the network. Each has `nodes`, `crosses` and `rate_bps`.
+  markPaths(paths) {
+    this.#paths = paths;
+    const looks = paths.map(path => [path.nodes, path.crosses ? "crossing" : "other", path.rate_bps > 0]);
+    if (!this.#pathsHaveChanged(looks)) return;
+    this.#pathLayer.replaceChildren();
+    const height = ([, kind, isUsed]) => 2 * isUsed + (kind === "crossing");  // the higher is drawn over the lower
+    for (const [nodes, kind, isUsed] of looks.toSorted((one, other) => height(one) - height(other))) {
+      const points = nodes.map(node => this.pointOf.get(node)).join(" ");
+      addSvg(this.#pathLayer, "polyline", { points, class: isUsed ? `path ${kind}` : `path ${kind} unused` });
+    }
+    const hops = new Set(paths.flatMap(path => path.links));
+    this.#markLinks("faded", new Set(paths.length ? [...this.#linkGroups.keys()].filter(link => !hops.has(link)) : []));
+  }
+
+  #markLinks(className, links) {
+    this.#linkGroups.forEach((group, index) => group.classList.toggle(className, links.has(index)));
+  }
+
+  // Creates all links and nodes afresh, to fit the map's present size.
+  #build() {
+    const { nodes, links } = this.#scene;
+    const rem = remPixels();
+    const size = [byId("map").clientWidth, byId("map").clientHeight];
+    const room = Math.sqrt(size[0] * size[1] / nodes.length);
+    const font = mapFont(0.85 * rem);
+    const largest = Math.min(room / ROOM_PER_RADIUS, MAX_RADIUS_REM * rem);
+    // Names go inside the nodes only if they all fit there.
+    const namesFitInside = largest > 0.7 * font.size && nodes.every(node => font.widthOf(node.name) < 1.9 * largest);
+    this.nodeRadius = Math.max(namesFitInside ? largest : 0.6 * largest, MIN_RADIUS);
+    const points = fitToBox(nodes, size, namesFitInside ? [2 * rem, 1.4 * rem] : [3.5 * rem, 2 * rem]);
+    this.pointOf = new Map(nodes.map((node, index) => [node.name, points[index]]));
+
+    this.#svg.replaceChildren();
+    this.#svg.style.fontSize = `${font.size}px`;
+    this.#pathLayer = addSvg(this.#svg, "g", { "stroke-width": 2 * Math.min(this.nodeRadius + 1, 6) });
+    const directions = new Set(links.map(link => `${link.from},${link.to}`));
+    this.#linkGroups = links.map((link, index) => {
+      const hasReverse = directions.has(`${link.to},${link.from}`);
+      return this.#addLink(index, nodes[link.from].name, nodes[link.to].name, hasReverse);
+    });
+    this.#nodeGroups = new Map(nodes.map(node => [node.name, this.#addNode(node.name)]));
+    if (namesFitInside) {
+      this.#nodeGroups.forEach((group, name) => { addSvg(group, "text", { class: "inside" }).textContent = name; });
+    } else if (nodes.length <= MAX_LABELLED_NODES) {
+      this.#addLabels(points, font, size);
+    }
+
+    this.#drawnSteps = [];
+    this.#stepColours = [...loadColours(), colour("overload")];
+    this.#stateHasChanged = changeDetector();
+    this.#pathsHaveChanged = changeDetector();
+    if (this.#state) this.show(this.#state);
+    this.markSelected(...this.#selected);
+    this.markPaths(this.#paths);
+  }
+
+  // Where there is a link each way, each is drawn as the half of the line that touches its sender.
+  #addLink(index, sender, receiver, hasReverse) {
+    const [x, y] = this.pointOf.get(sender);
+    const [endX, endY] = this.pointOf.get(receiver);
+    const length = Math.hypot(endX - x, endY - y) / (hasReverse ? 2 : 1);
+    const degrees = Math.atan2(endY - y, endX - x) * 180 / Math.PI;
+    const group = this.#addSelectable("link", `${sender}→${receiver}`, { link: index });
+    group.setAttribute("transform", `translate(${x} ${y}) rotate(${degrees})`);
+    const halfHeight = Math.min(this.nodeRadius, 6.5);
+    addSvg(group, "rect", { class: "click-area", y: -halfHeight, width: length, height: 2 * halfHeight });
+    addSvg(group, "line", { x2: length });
+    return group;
+  }
+
+  #addNode(name) {
+    const group = this.#addSelectable("node", name, { node: name });
+    group.setAttribute("transform", `translate(${this.pointOf.get(name)})`);
+    addSvg(group, "circle", { r: this.nodeRadius });
+    return group;
+  }
+
+  #addLabels(points, font, size) {
+    const names = [...this.#nodeGroups.keys()];
+    const segments = this.#scene.links.map(link => [points[link.from], points[link.to]]);
+    placeLabels(names, points, segments, this.nodeRadius, font, size).forEach((label, index) => {
+      if (!label) return;
+      const group = this.#nodeGroups.get(names[index]);
+      if (label.leader) group.prepend(addSvg(group, "path", { class: "leader", d: `M0,0 L${label.leader}` }));
+      addSvg(group, "text", { x: label.x, y: label.y }).textContent = label.text;
+    });
+  }
+
+  // Adds an SVG group that a click or the Enter key selects. `kind` is "link" or "node".
+  #addSelectable(kind, name, selection) {
+    const attributes = { class: kind, role: "button", tabindex: 0, "aria-label": `${kind} ${name}` };
+    const group = addSvg(this.#svg, "g", attributes);
+    addSvg(group, "title").textContent = name;
+    group.onclick = () => this.onSelect(selection);
+    group.onkeydown = event => {
+      if (event.key === "Enter") group.onclick();
+    };
+    return group;
+  }
+}
+
+function mapFont(size) {
+  const context = document.createElement("canvas").getContext("2d");
+  context.font = `${size}px ${getComputedStyle(document.body).fontFamily}`;
+  return { size, widthOf: text => context.measureText(text).width };
+}
+
+// Returns each node's [x, y] in pixels, so that the network is centred in a box of this size, within its margins.
+function fitToBox(nodes, [width, height], [marginX, marginY]) {
+  const maxX = Math.max(...nodes.map(node => node.x));
+  const maxY = Math.max(...nodes.map(node => node.y));
+  const fullX = (width - 2 * marginX) / maxX;
+  const fullY = (height - 2 * marginY) / maxY;
+  const scaleX = Math.min(fullX, MAX_STRETCH * fullY);
+  const scaleY = Math.min(fullY, MAX_STRETCH * fullX);
+  return nodes.map(node => [width / 2 + (node.x - maxX / 2) * scaleX, height / 2 - (node.y - maxY / 2) * scaleY]);
+}
+
+// Returns the colour of each step of load, from none to a link's capacity.
+function loadColours() {
+  const channelsOf = hex => [1, 3, 5].map(start => parseInt(hex.slice(start, start + 2), 16));
+  const stops = [0, 1, 2, 3].map(number => channelsOf(colour(`load-${number}`)));
+  return Array.from({ length: LOAD_STEPS + 1 }, (_, step) => {
+    const position = step / LOAD_STEPS * (stops.length - 1);
+    const below = Math.min(Math.floor(position), stops.length - 2);
+    return `rgb(${interpolate(stops[below], stops[below + 1], position - below).map(Math.round)})`;
+  });
+}
+
+// Returns the point, or the colour, that lies this fraction of the way from one to another.
+export function interpolate(from, to, fraction) {
+  return from.map((start, axis) => start + (to[axis] - start) * fraction);
+}
