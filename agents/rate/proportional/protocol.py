@@ -50,6 +50,8 @@ class ProportionalLink(LinkController):
 class Proportional(RateProtocol):
     """Rate control for teaching: a link offers less as its queue grows.
 
+    A share that a connection does not use goes to no other, so the rates are not always max-min fair.
+
     Options:
         gain: The packets a second that a link takes off its offer for each packet in its queue.
         target: The queue at which a link offers just its capacity, in packets.

@@ -38,6 +38,10 @@ def test_the_threshold_follows_from_the_gain_and_the_demand(gain, demand_gbps):
     assert metrics((1.15 * critical_s - 0.1) / 2, settings)["oscillation"] > 0.04
 
 
+def test_the_period_is_shorter_once_the_whole_demand_changes_path():
+    assert metrics(3.3)["oscillation_period_s"] == pytest.approx(4 * 3.3 + 10.6, rel=0.03)
+
+
 def test_half_the_longest_move_halves_the_swing_and_a_low_gain_ends_it():
     halved = metrics(1, then={"longest_move": 0.005})
     assert halved["oscillation"] == pytest.approx(0.227 / 2, rel=0.1)

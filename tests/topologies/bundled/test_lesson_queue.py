@@ -30,7 +30,7 @@ def test_the_period_is_four_loop_delays(delay_s, injected, seed):
 
 
 def test_the_period_is_shorter_once_the_queue_fills_and_empties():
-    assert metrics(3.4)["oscillation_period_s"] == pytest.approx(4 * 3.4 + 10.2, rel=0.05)
+    assert metrics(3.4)["oscillation_period_s"] == pytest.approx(4 * 3.4 + 10.7, rel=0.03)
 
 
 def test_random_packets_leave_the_period_as_it_is():
