@@ -232,6 +232,8 @@ def _window_around(moment: _Moment, period_s: float) -> _Window:
     shown = messages[np.isin(messages["sender"], lanes) & np.isin(messages["receiver"], lanes)]
     max_arrows = min(_MAX_ARROWS, _MAX_ARROWS_PER_GAP * (len(lanes) - 1))
     until_s = min(_ends_s(shown).max() + margin_s, latest_end_s)
+    # A few very long flights are cut off, or they would squeeze all the others.
+    until_s = min(until_s, max(shown["sent_s"][-1] + _MIN_FLIGHTS * flight_s, earliest_end_s))
     if len(shown) > max_arrows:
         until_s = min(until_s, max(shown["sent_s"][max_arrows], earliest_end_s))
     shown = shown[shown["sent_s"] < until_s]
