@@ -14,7 +14,9 @@ import pytest
 from netloop.cli.arguments import parser
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LESSONS = sorted(ROOT.glob("docs/lessons/*.md"))
+PAGES = [*MANUAL, *LESSONS]
 SHORTENING_FLAGS = {
     "run": ["--duration=5s", "--workers=2"],
     "sweep": ["--duration=30s", "--set=warmup=10s", "--seeds=1"],
@@ -107,7 +109,7 @@ def test_every_command_has_the_flags_that_a_page_gives_it(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if commands(page) and page.stem not in ("tutorial", "rate-tutorial", "reproduction")],
+    [page for page in MANUAL if commands(page) and page.stem not in ("tutorial", "rate-tutorial", "reproduction")],
     ids=lambda page: page.name,
 )
 def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
@@ -124,6 +126,15 @@ def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
                 assert done.code == 0, (words, done.stderr)
     finally:
         cli("stop")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", LESSONS, ids=lambda page: page.name)
+def test_a_lessons_virtual_run_works_as_it_is_written(page, cli):
+    """tests/topologies/bundled/ holds the results to the page's predictions."""
+    (words,) = (words for words in commands(page) if "virtual" in words)
+    done = cli(*words)
+    assert done.code == 0, done.stderr
 
 
 def test_the_python_example_prints_a_small_gap(tmp_path):
