@@ -7,7 +7,8 @@ import pytest
 import netloop
 from netloop.agents import registry
 
-NEED_QUEUES = {"structured", "open-loop", "erica", "erica-plus", "erica-opt", "binary", "rcp", "buffer-ipa"}
+ABR = ("structured", "open-loop", "erica", "erica-plus", "erica-opt", "binary")
+NEED_QUEUES = {*ABR, "rcp", "proportional", "buffer-ipa"}
 OPTIONS = {
     "buffer-ipa": {"protocol.increase": "100pps", "protocol.update_every": "5s", "protocol.largest": 10},
     "pricing": {"protocol.classes": [{"calls": 1, "holding": "2s", "top_price": 1}], "demands.0.rate": "50pps"},

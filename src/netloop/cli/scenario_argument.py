@@ -33,20 +33,19 @@ def load(options: Namespace, overrides: Mapping[str, object] | None = None) -> L
     """
     if overrides is None:
         overrides = settings(options)
-    if _hides_folder(options.scenario):
-        warn(f"{options.scenario} is the bundled scenario. For your folder of that name, write ./{options.scenario}")
+    warn_of_hidden_folder(options.scenario)
     loaded = load_scenario(options.scenario, overrides)
     for warning in loaded.warnings:
         warn(warning)
     return loaded
 
 
-def _hides_folder(name: str) -> bool:
-    """Returns whether the name is both a bundled scenario, which wins, and a folder that holds a scenario."""
+def warn_of_hidden_folder(name: str) -> None:
+    """Prints a warning if the name is both a bundled scenario, which wins, and a folder that holds a scenario."""
     if name not in bundled_files():
-        return False
+        return
     try:
         scenario_in(Path(name))
     except InputError:
-        return False
-    return True
+        return
+    warn(f"{name} is the bundled scenario. For your folder of that name, write ./{name}")

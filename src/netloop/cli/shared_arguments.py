@@ -21,7 +21,7 @@ def add_scenario(command: ArgumentParser) -> None:
         "scenario",
         metavar="SCENARIO",
         help="the name of a bundled scenario (see `netloop list`), a scenario file, a network file such as a .gml, or "
-        "a folder that holds a scenario.toml, as a run folder does",
+        "a folder that holds a scenario.toml or only one scenario",
     )
     command.add_argument(
         "--set",

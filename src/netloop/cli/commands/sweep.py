@@ -24,6 +24,7 @@ def main(options: Namespace) -> int:
     values_by_key = dict(map(parse_variation, options.vary))
     if len(values_by_key) < len(options.vary):
         raise InputError("a key is given twice. List all its values in one --vary.", "vary")
+    scenario_argument.warn_of_hidden_folder(options.scenario)
     stop = threading.Event()
     signals = stop_on_signals(stop.set)
     with progress_bar("starting") as update_bar, redirect_stdout(sys.stderr):  # an agent may print
