@@ -1,0 +1,18 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXAMPLE = Path(__file__).parents[3] / "examples/train_routing.py"
+
+
+@pytest.mark.slow
+def test_the_example_trains_a_policy_and_compares_it(tmp_path):
+    budget = ["--generations=1", "--population=2", "--seeds=1", "--delays=1s", "--networks=mate"]
+    done = subprocess.run([sys.executable, EXAMPLE, *budget], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert np.load(tmp_path / "runs/trained-routing/trained_routing.npz")["output"].any()
+    (row,) = (line.split() for line in done.stdout.splitlines() if line.startswith("mlu_mean"))
+    assert all(0.5 < float(mlu) < 2 for mlu in row[-3:])
