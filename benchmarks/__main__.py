@@ -10,7 +10,7 @@ import argparse
 from importlib import import_module
 
 # Each is a module with a function rows(repeats).
-GROUPS = ("links", "overhead", "controllers", "bus", "deployment", "scale", "growth", "scoring", "engineering")
+GROUPS = ("links", "overhead", "controllers", "bus", "deployment", "scale", "growth", "scoring", "engineering", "envs")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
