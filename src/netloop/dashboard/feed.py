@@ -13,7 +13,6 @@ from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.dashboard.flights import Flights
 from netloop.dashboard.frames import Frames
 from netloop.dashboard.health import health
-from netloop.dashboard.message_figures import POOLED_LOSS
 from netloop.dashboard.plots import Plots
 from netloop.dashboard.scene import focus_of, longest_period_s, scene_of
 from netloop.dashboard.sliders import Sliders
@@ -26,6 +25,7 @@ from netloop.topologies.network_state import NetworkState
 
 _MAX_FRAMES_PER_REPLY = 5000
 _MAX_LISTED_EVENTS = 200
+_FRAME_LAG_WALL_S = 1.0
 _FRAMES_FOR_FIGURES = 50  # a figure that a frame lacks, such as the share lost of no messages, comes from one of these
 
 
@@ -46,6 +46,7 @@ class Feed:
         self._frames = Frames(evaluator, self._states)
         self._flights = Flights(folder.records, self._scenario.network, agent_nodes(self._scenario))
         self._last_chunk_number = 0
+        self._has_ended = False
 
     def scene(self) -> dict[str, Any]:
         """Returns what does not change during a run: its title, its timing, its network and its sliders."""
@@ -65,6 +66,7 @@ class Feed:
                 self._flights.add_chunk(number, chunk)
             else:
                 self._frames.add_chunk(chunk)
+        self._has_ended = run_ended
         self._frames.build(run_ended=run_ended)
         self._run_status = read_run_status(self._folder.records)
 
@@ -83,7 +85,7 @@ class Feed:
             "times_s": frames.times_s[rows],
             "frames": [frame.charts for frame in frames.built[rows]],
             "frame_count": len(frames.built),
-            "end_s": frames.times_s[-1] if frames.built else 0.0,
+            "end_s": frames.end_s,
             "link_loads": link_loads,
             "events": [
                 schema.write(event, AnyEvent, brief=True) | {"at_s": event.at_s, "for_s": event.for_s}
@@ -104,10 +106,7 @@ class Feed:
         """
         frame = self._frames.at(at_s)
         time_s = frame.time_s if frame else 0.0
-        # The newest frame lags behind a live run. Looking one second of wall time past the next shows an event at once.
-        speed = self._run_status.speed
-        lookahead_s = speed + self._scenario.sample_s if speed else 0
-        state = self._states.at(min(at_s, time_s + lookahead_s))
+        state = self._states.at(min(at_s, self._present_s()))
         crossing = None
         if frame and link is not None:
             crossing = self._frames.paths.crossing(link, frame.path_rates_bps.tolist())
@@ -136,16 +135,21 @@ class Feed:
         evaluator.optima.answers.update(read_optima(self._folder))
         return evaluator
 
+    def _present_s(self) -> float:
+        """Returns how far the run has got. A live one is ahead of its frames, and an event must show at once."""
+        speed = self._run_status.speed
+        if self._has_ended or not speed:
+            return self._frames.end_s
+        return self._frames.end_s + self._scenario.sample_s + speed * _FRAME_LAG_WALL_S
+
     def _figures(self, time_s: float) -> dict[str, float]:
         """Returns the scorecard's figures of one frame, with the age of information and the share of messages lost."""
         count = bisect_right(self._frames.times_s, time_s)
         figures = {}
         for frame in self._frames.built[max(count - _FRAMES_FOR_FIGURES, 0) : count]:
-            age, lost = frame.charts.get("age", {}), frame.charts.get("lost", {})
-            if age:
-                figures["age_s"] = age.get("mean", age.get("when read", 0.0))
-            if lost:
-                figures["messages_lost"] = lost.get(POOLED_LOSS, lost["each sample"])
+            for key, chart in (("age_s", "age"), ("messages_lost", "lost")):
+                if lines := frame.charts.get(chart):
+                    figures[key] = next(iter(lines.values()))  # the first line is the chart's main one
         return figures | (self._frames.built[count - 1].charts["scorecard"] if count else {})
 
     def _messages(self, time_s: float) -> dict[str, Any]:

@@ -84,6 +84,11 @@ class Frames:
         self._samples: list[Sample] = []  # those since the last frame. There are several if one was too short.
         self.follow(evaluator, states)
 
+    @property
+    def end_s(self) -> float:
+        """The time of the last frame, or 0 if there is none."""
+        return self.times_s[-1] if self.times_s else 0.0
+
     def follow(self, evaluator: Evaluator, states: StateHistory) -> None:
         """Builds later frames by this evaluator's scenario, to which a live event has been added."""
         self._evaluator = evaluator

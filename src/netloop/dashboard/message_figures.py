@@ -9,7 +9,6 @@ from netloop.emulator.accounting import MESSAGES
 _READ, _MEAN_AGE, _LOST = "messages_read", "age_mean_s", "messages_lost"
 METRICS = frozenset((MESSAGES, _READ, _MEAN_AGE, _LOST))
 
-POOLED_LOSS = "over 10 samples"  # a line that is steadier where a sample has only a few messages
 _POOLED_SAMPLES = 10
 
 
@@ -49,9 +48,10 @@ class MessageFigures:
         lost = {}
         self._recent.append((counts["lost"], counts["sent"]))
         if counts["sent"] or counts["lost"]:
-            lost["each sample"] = _share_lost(counts["lost"], counts["sent"])
-            if self._has_each_sample:
-                lost[POOLED_LOSS] = _share_lost(*map(sum, zip(*self._recent, strict=True)))
+            if self._has_each_sample:  # the first line is the steadier one, where a sample has only a few messages
+                lost[f"over {_POOLED_SAMPLES} samples"] = _share_lost(*map(sum, zip(*self._recent, strict=True)))
+            name = "each sample" if self._has_each_sample else "since the last point"
+            lost[name] = _share_lost(counts["lost"], counts["sent"])
         self._counts = Counter()
         self._by_agent = {metric: {} for metric in self._by_agent}
         return {"age": age, "lost": lost}

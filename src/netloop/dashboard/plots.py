@@ -10,7 +10,6 @@ import numpy as np
 from netloop.dashboard.agent_series import MAX_SUBJECTS, QUEUE
 from netloop.dashboard.frames import Frame, Frames, Values
 from netloop.dashboard.lines import downsampled, swing_period_s
-from netloop.dashboard.message_figures import POOLED_LOSS
 from netloop.dashboard.scene import Focus
 from netloop.emulator.records import Series
 
@@ -80,7 +79,10 @@ class Plots:
         elif self._focus == "joint":
             ranked = [queues, self._demand_rates(), self._path_rates("paths"), *own, load, score]
         else:
-            ranked = [*own, score, load, queues, self._demand_rates(), self._path_rates("paths")]
+            traffic = [queues, self._demand_rates(), self._path_rates("paths")]
+            # A protocol that models the traffic itself, as pricing does, sends nothing through the queues.
+            has_traffic = self._frames.rate_sums_bps.any() or self._frames.agent_series.queue_sums
+            ranked = [*own, score, load, *(traffic if has_traffic else ())]
         return [self._age(), self._lost(), *(plot for plot in [*ranked, *self._scorecard()] if plot.lines)]
 
     def _age(self) -> Plot:
@@ -91,17 +93,17 @@ class Plots:
         return Plot("age", "Age of information", caption, "s", lines)
 
     def _lost(self) -> Plot:
-        caption = "The share of control messages that never arrive."
-        return Plot("lost", "Messages lost", caption, "%", self._chart_lines("lost", POOLED_LOSS, "each sample"))
+        caption = "The share of messages that never arrive."
+        return Plot("lost", "Messages lost", caption, "%", self._all_lines("lost"))
 
     def _score(self) -> Plot:
-        names = dict.fromkeys(name for frame in self._shown for name in frame.charts.get("score", ()))
-        caption, unit = _SCORE_CAPTIONS.get(next(iter(names), ""), ("The protocol's own score.", ""))
-        title = "Against the optimum" if "optimum" in names else "The protocol's score"
-        return Plot("score", title, caption, unit, self._chart_lines("score", *names))
+        lines = self._all_lines("score")
+        caption, unit = _SCORE_CAPTIONS.get(next(iter(lines), ""), ("The protocol's own score.", ""))
+        title = "Against the optimum" if "optimum" in lines else "The protocol's score"
+        return Plot("score", title, caption, unit, lines)
 
     def _load(self) -> Plot:
-        lines = self._chart_lines("load", "busiest link")
+        lines = self._all_lines("load")
         if self._link is not None:
             lines |= self._columns(lambda frame: frame.loads, {self._frames.link_names[self._link]: self._link})
         return Plot("load", "Link load", "Offered traffic over capacity. It can pass 100%.", "%", lines)
@@ -115,7 +117,7 @@ class Plots:
         yield Plot("goodput", "Goodput", "The demands' traffic that reaches its destination.", "bit/s", goodput)
         delays = figures({"one way": "delay_mean_s", "in queues": "queue_delay_mean_s"})
         yield Plot("data-delay", "Delay of data", "The mean delay of the traffic that is delivered.", "s", delays)
-        drops = self._chart_lines("drops", "all links")
+        drops = self._all_lines("drops")
         yield Plot("drops", "Drops", "Data packets that the links drop in a second.", "", drops)
 
     def _queues(self) -> Plot:
@@ -145,8 +147,10 @@ class Plots:
         demands = self._ranked_demands()
         shown = set(demands[:_MAX_LINES])
         columns = {demand: column for column, demand in enumerate(table.of_demand) if demand in shown}
-        which = "each demand sends" if len(demands) <= _MAX_LINES else f"{_MAX_LINES} of {len(demands):,} demands send"
-        caption = f"What {which}, of those across the link." if self._crossing_paths() else f"What {which}."
+        whose = "the link's" if self._crossing_paths() else "the"
+        caption = f"What each of {whose} demands sends."
+        if len(demands) > _MAX_LINES:
+            caption = f"What {_MAX_LINES} of {whose} {len(demands):,} demands send."
         lines = self._columns(lambda frame: frame.sent_bps, columns)
         return Plot("rates", "Sending rates", caption, "bit/s", lines, may_swing=True)
 
@@ -202,6 +206,10 @@ class Plots:
             is_plain_unit = stem and not stem.endswith("per")  # "bytes_per_s" is no time
             unit = _UNIT_OF_SUFFIX.get(suffix, "") if is_plain_unit else ""
             yield Plot(f"series-{number}", metric, caption, unit, lines, may_swing=True)
+
+    def _all_lines(self, chart: str) -> dict[str, Series]:
+        names = dict.fromkeys(name for frame in self._shown for name in frame.charts.get(chart, ()))
+        return self._chart_lines(chart, *names)
 
     def _chart_lines(self, chart: str, *names: str) -> dict[str, Series]:
         """Returns those of these lines of `Frame.charts` that have a point."""

@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -178,7 +177,7 @@ def test_on_a_small_screen_nothing_is_hidden_and_a_link_lists_its_demands(virtua
     assert page.evaluate(HIDDEN_PARTS) == []
 
     page.get_by_label("link Denver→Kansas City").click()
-    expect(page.locator("#demands")).to_contain_text(re.compile("Denver→.?Kansas City"))
+    expect(page.locator("#demands")).to_contain_text("Denver→Kansas City")
     expect(page.locator(".path")).to_have_count(page.locator("#demands i").count())
 
 

@@ -1,7 +1,7 @@
 // One plot, drawn with Plotly. Its legend and its cursor are plain elements: the one can wrap, and the other can move
 // without a redraw.
 
-import { LINE_COLOURS, changeDetector, colour, element, remPixels, setText } from "./dom.js";
+import { LINE_COLOURS, changeDetector, colour, element, remPixels, setText, wrappable } from "./dom.js";
 import { eventLabel } from "./events.js";
 import { formatValue } from "./format.js";
 
@@ -10,6 +10,7 @@ const MAX_EVENT_MARKS = 30;
 const MAX_EVENT_LABEL = 24;  // characters
 const LOG_AXIS_RATIO = 20;  // the score gets a logarithmic axis if its values span more than this factor
 const MAX_OLDEST_RATIO = 3;  // one agent that seldom reads must not flatten the other lines of the age
+const FEW_POINTS = 5;  // a line with fewer shows each of them
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const AXIS_FORMATS = {
   "s": { tickformat: "~s", ticksuffix: "s", hoverformat: ".3~s" },
@@ -59,6 +60,7 @@ export class Chart {
     this.#wanted = this.#last = { plot, events, interval };
     setText(this.#title, plot.unit === "bit/s" ? `${plot.title} (bit/s)` : plot.title);
     setText(this.#caption, plot.caption);
+    this.#showLegend(plot.lines.map(line => line.name));
   }
 
   // Asks for the same data to be drawn again, in a new size or in new colours.
@@ -73,14 +75,14 @@ export class Chart {
     this.drawnMs = performance.now();
     setText(this.#period, plot.period_s ? `repeats every ${formatValue(plot.period_s, "s")}` : "");
     this.#plot.classList.toggle("empty", !plot.lines.length);
-    this.#showLegend(plot.lines.map(line => line.name));
 
     // The first line matters most, so it is drawn last, over the others.
     const traces = plot.lines.toReversed().map(line => ({
       x: line.times_s,
       y: line.values,
       name: escapeHtml(line.name),
-      mode: line.values.length === 1 ? "markers" : "lines",
+      mode: line.values.length < FEW_POINTS ? "lines+markers" : "lines",
+      cliponaxis: false,
       line: this.#lineStyle(plot, line.name),
     }));
     const isFirst = !this.#plot.data;
@@ -113,7 +115,7 @@ export class Chart {
     this.#legend.replaceChildren(...names.map(name => {
       const { colourName, dash } = this.#appearance(this.#plot.id, name);
       const style = `color: var(--${colourName}); border-top-style: ${dash === "solid" ? "solid" : "dashed"}`;
-      return element("li", {}, element("i", { style }), name.replaceAll("→", "→\u200b"));
+      return element("li", {}, element("i", { style }), wrappable(name));
     }));
   }
 
@@ -171,7 +173,7 @@ function yScale({ name, unit, lines }) {
   const values = valuesOf(lines);
   const [lowest, highest] = [Math.min(...values), Math.max(...values)];
   if (name === "score" && unit === "" && lowest > 0 && highest > LOG_AXIS_RATIO * lowest) {
-    return { type: "log", dtick: 1, tickformat: "~s" };
+    return { type: "log", dtick: 1, tickformat: lowest < 1 ? "~g" : "~s" };
   }
   if (lowest === 0 && highest === 0) return { range: [-0.05, 1] };
   // A queue that is held at a target gets half an axis, which shows its swing but does not magnify its noise.

@@ -9,6 +9,11 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+// Returns the name of a link, a path or a demand as an element whose line may break after each arrow.
+export function wrappable(name) {
+  return element("span", {}, ...name.split(/(?<=→)/).flatMap(part => [part, element("wbr")]));
+}
+
 export function addSvg(parent, tag, attributes = {}) {
   const made = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);

@@ -4,10 +4,15 @@ import { byId, changeDetector, element } from "./dom.js";
 import { formatTime } from "./format.js";
 
 const DEFAULTS = ["pattern=poisson", "onward=1"];  // of cross traffic, whose events always state them
+const NOTICE_MS = 10000;
 
 const hasChanged = changeDetector();
+let noticeTimer;
 
+// A problem stays until the next notice. Any other goes away by itself.
 export function showNotice(text, { problem = false } = {}) {
+  clearTimeout(noticeTimer);
+  if (!problem) noticeTimer = setTimeout(() => byId("notice").replaceChildren(), NOTICE_MS);
   byId("notice").textContent = text;
   byId("notice").className = problem ? "problem" : "";
 }

@@ -1,6 +1,6 @@
 // The selected link or node: the buttons that act on it, and the panel that lists the demands across it.
 
-import { byId, changeDetector, element, setText } from "./dom.js";
+import { byId, changeDetector, element, setText, wrappable } from "./dom.js";
 import { formatValue, rounded } from "./format.js";
 
 const BUSIEST_LINKS = 5;
@@ -73,7 +73,7 @@ export class Inspector {
     const busiest = links.sort((one, other) => loads[other] - loads[one]).slice(0, BUSIEST_LINKS);
     this.#setList(busiest.map(link => [link, loads[link]]), ([link, load]) => {
       const bar = element("i", { className: "bar", style: `--filled: ${percent(load)}` });
-      const parts = [element("span", {}, this.#ends(link).join("→")), bar, element("data", {}, percent(load))];
+      const parts = [wrappable(this.#ends(link).join("→")), bar, element("data", {}, percent(load))];
       const onclick = () => this.select({ link });
       return element("li", {}, element("button", { className: "row", onclick }, ...parts));
     });
@@ -85,7 +85,7 @@ export class Inspector {
     setText(byId("selected"), this.#ends().join("→") + load);
     setText(byId("selection-caption"), crossing ? crossingCaption(crossing) : "");
     this.#setList(crossing?.demands ?? [], demand => {
-      const parts = [element("span", {}, demand.name), rateElement(demand.rate_bps, " here")];
+      const parts = [wrappable(demand.name), rateElement(demand.rate_bps, " here")];
       const heading = element("div", { className: "row demand" }, ...parts);
       return element("li", { onpointerenter: () => this.#pointAt(demand.name) }, heading, ...demand.paths.map(pathRow));
     });
@@ -133,7 +133,7 @@ function crossingCaption({ count, demands }) {
 function pathRow(path) {
   const title = path.crosses ? "crosses this link" : "avoids this link";
   const mark = element("i", { className: path.crosses ? "crossing" : "other", title });
-  const name = element("span", {}, path.nodes.join("→\u200b") + (path.added ? " (added)" : ""));  // it may wrap there
+  const name = wrappable(path.nodes.join("→") + (path.added ? " (added)" : ""));
   return element("div", { className: path.rate_bps ? "row" : "row unused" }, mark, name, rateElement(path.rate_bps));
 }
 

@@ -14,9 +14,11 @@ export function placeLabels(names, points, segments, radius, font, [width, heigh
     candidate.left >= 0 && candidate.right <= width && candidate.top >= 0 && candidate.bottom <= height &&
     !taken.some(other => overlap(candidate, other)) &&
     !segments.some(segment => crosses(segment, candidate));
+  const crossesOthers = (line, ownNode) => taken.some((other, index) => index !== ownNode && crosses(line, other));
 
-  function place(text, [x, y], gaps) {
-    const halfWidth = font.widthOf(text) / 2 + 1;
+  function place(text, index, gaps) {
+    const [x, y] = points[index];
+    const halfWidth = font.widthOf(text) / 2 + 2.5;
     const halfHeight = font.size * 0.6;
     for (const gap of gaps) {
       for (const angle of DIRECTIONS) {
@@ -26,9 +28,10 @@ export function placeLabels(names, points, segments, radius, font, [width, heigh
         const offsetX = edge[0] + cos / towards * halfWidth;
         const offsetY = edge[1] + sin / towards * halfHeight;
         const candidate = box(x + offsetX, y + offsetY, halfWidth, halfHeight);
-        if (isFree(candidate)) {
+        const leader = gap >= LEADER_FROM_GAP ? edge : null;
+        if (isFree(candidate) && !(leader && crossesOthers([[x, y], [x + edge[0], y + edge[1]]], index))) {
           taken.push(candidate);
-          return { text, x: offsetX, y: offsetY, leader: gap >= LEADER_FROM_GAP ? edge : null };
+          return { text, x: offsetX, y: offsetY, leader };
         }
       }
     }
@@ -37,9 +40,9 @@ export function placeLabels(names, points, segments, radius, font, [width, heigh
 
   // Names that fit beside their nodes go first, so that a far one does not take their place.
   const nearGaps = GAPS.filter(gap => gap < LEADER_FROM_GAP);
-  const labels = names.map((name, index) => place(name, points[index], nearGaps));
+  const labels = names.map((name, index) => place(name, index, nearGaps));
   names.forEach((name, index) => {
-    for (const text of [name, ...shortened(name)]) labels[index] ??= place(text, points[index], GAPS);
+    for (const text of [name, ...shortened(name)]) labels[index] ??= place(text, index, GAPS);
   });
   return labels;
 }

@@ -7,6 +7,7 @@ const MAX_LABELLED_NODES = 80;
 const MAX_RADIUS_REM = 0.9;
 const MIN_RADIUS = 2.5;
 const ROOM_PER_RADIUS = 7;  // the side of the square that a node has to itself, on average, over its radius
+const DISTANCE_PER_RADIUS = 2.9;  // between the two closest nodes, so that a link between them can be seen
 const MAX_STRETCH = 1.8;  // how much more one axis may be scaled than the other, to fill the map
 const OVERLOAD = 1.005;  // a lower load is written as 100%
 const LOAD_STEPS = 25;  // a link is redrawn only when its load has changed by one of these
@@ -44,7 +45,7 @@ export class NetworkMap {
   show(state) {
     this.#state = state;
     const { loads, down, partitioned, crossed, crashed } = state;
-    const widthScale = Math.min(Math.max(this.nodeRadius / 10, 0.45), 1);
+    const widthScale = Math.min(Math.max(this.nodeRadius / 7, 0.45), 1);
     this.#linkGroups.forEach((group, index) => {
       const load = loads[index] ?? 0;
       const step = load > OVERLOAD ? LOAD_STEPS + 1 : Math.round(load * LOAD_STEPS);
@@ -94,7 +95,8 @@ export class NetworkMap {
     const size = [byId("map").clientWidth, byId("map").clientHeight];
     const room = Math.sqrt(size[0] * size[1] / nodes.length);
     const font = mapFont(0.85 * rem);
-    const largest = Math.min(room / ROOM_PER_RADIUS, MAX_RADIUS_REM * rem);
+    const closest = nodes.length <= MAX_LABELLED_NODES ? leastDistance(fitToBox(nodes, size, [rem, rem])) : Infinity;
+    const largest = Math.min(room / ROOM_PER_RADIUS, closest / DISTANCE_PER_RADIUS, MAX_RADIUS_REM * rem);
     // Names go inside the nodes only if they all fit there.
     const namesFitInside = largest > 0.7 * font.size && nodes.every(node => font.widthOf(node.name) < 1.9 * largest);
     this.nodeRadius = Math.max(namesFitInside ? largest : 0.6 * largest, MIN_RADIUS);
@@ -185,6 +187,11 @@ function fitToBox(nodes, [width, height], [marginX, marginY]) {
   const scaleX = Math.min(fullX, MAX_STRETCH * fullY);
   const scaleY = Math.min(fullY, MAX_STRETCH * fullX);
   return nodes.map(node => [width / 2 + (node.x - maxX / 2) * scaleX, height / 2 - (node.y - maxY / 2) * scaleY]);
+}
+
+function leastDistance(points) {
+  const distancesFrom = ([x, y], index) => points.slice(0, index).map(other => Math.hypot(other[0] - x, other[1] - y));
+  return Math.min(...points.flatMap(distancesFrom));
 }
 
 // Returns the colour of each step of load, from none to a link's capacity.
