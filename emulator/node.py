@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from random import Random
 from typing import Any
 
@@ -54,7 +55,6 @@ class Node:
         network: The configuration that every node may know. Events and `Flow.add_path` do not change it.
         inbox: The messages that other agents have sent to this one.
         links: The node's output links, by the name of the neighbour at the far end.
-        flows: The demands that start at this node, by name.
         random: This agent's own random generator, seeded from the run's seed.
         instruments: Measurements for the run's records, which only built-in protocols use.
     """
@@ -70,15 +70,22 @@ class Node:
         self.network = context.network
         self.inbox = inbox
         self.links = context.links
-        self.flows = context.flows
         self.random: Random = random_generator(context.seed, "agent", *identity)
-        self.instruments = Instruments(clock, context.control.stats.reads_of(number))
+        self._reads = context.control.stats.reads_of(number)
+        self.instruments = Instruments(clock, self._reads)
+        self._flows = context.flows
         self._number = number
         self._loop = context.loop
         self._control = context.control
         self._recorder = context.recorder
         self._clock = clock
         self._fault_random = random_generator(context.seed, "faults", *identity)  # for its messages' loss and jitter
+
+    @cached_property
+    def flows(self) -> Mapping[str, Flow]:
+        """The demands that start at this node, by name."""
+        self._reads.steers = bool(self._flows)  # the age of information is that of the agents which can act on it
+        return self._flows
 
     @property
     def now(self) -> float:

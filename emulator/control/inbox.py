@@ -211,8 +211,6 @@ class Inbox:
         self._queue.size_bytes -= size_bytes
         reads, clock = self._reads, self._clock
         born_s = envelope.born_s
-        if born_s > reads.newest_born_s:
-            reads.newest_born_s = born_s
         age_s = read_s - born_s
         reads.count += 1
         reads.age_sum_s += age_s
@@ -222,6 +220,7 @@ class Inbox:
             reads.out_of_order += 1
         else:
             self._newest_sent_s[envelope.sender] = envelope.sent_s
+            reads.born_s[envelope.sender] = born_s
         arrived_s = due_s * clock.rate + clock.lead_s  # Clock.reading, without the cost of the call
         delivery = self.last_read = _new_tuple(Delivery, (envelope.message, sender, arrived_s))
         delivery._born_s = born_s

@@ -32,16 +32,20 @@ def trace_copy(recorder: Recorder, envelope: Envelope, due_s: float) -> None:
 class ReadStats:
     """The messages that one agent has read since the statistics were last recorded.
 
-    A message's age is the time from when its information was fresh until the agent read it. `newest_born_s` is when
-    the newest information that the agent has read was fresh. It is negative before the first, and outlasts `reset`.
+    A message's age is the time from when its information was fresh until the agent read it.
+
+    Attributes:
+        steers: Whether the agent has asked for its node's flows, and so is one that acts on the traffic.
+        born_s: By sender, when the information in its newest message was fresh. `reset` keeps this and `steers`.
     """
 
     count: int = 0
     age_sum_s: float = 0.0
     age_max_s: float = 0.0
-    newest_born_s: float = -math.inf
     out_of_order: int = 0  # read after a newer message of the same sender
     samples: dict[str, tuple[float, int]] = field(default_factory=dict)  # from `Instruments`: sum and count, by metric
+    steers: bool = False
+    born_s: dict[int, float] = field(default_factory=dict)
 
     def reset(self) -> None:
         """Sets the counts to 0, in place, because the agent's inbox and instruments hold on to this object."""
@@ -99,18 +103,32 @@ class MessageStats:
         self.trace_budget -= len(envelope.receivers)
         return True
 
-    def sample(self, now: float) -> tuple[int, float, int, float, float]:
+    def sample(self, now: float, partitions: Sequence[frozenset[str]]) -> tuple[int, float, int, float, float]:
         """Returns the columns of `accounting.MESSAGES` from "read" on, for the time since the last call."""
         count, read_age_sum_s = 0, 0.0
         ages_s = []
-        for reads in self._reads.values():
+        for agent, reads in self._reads.items():
             count += reads.count
             read_age_sum_s += reads.age_sum_s
-            if reads.newest_born_s >= 0:
-                ages_s.append(now - reads.newest_born_s)
+            if reads.steers and reads.born_s:
+                ages_s.append(now - self._newest_born_s(agent, partitions))
         newly_read = count - self._sampled_reads, read_age_sum_s - self._sampled_age_sum_s
         self._sampled_reads, self._sampled_age_sum_s = count, read_age_sum_s
         return *newly_read, len(ages_s), sum(ages_s), max(ages_s, default=0.0)
+
+    def _newest_born_s(self, agent: int, partitions: Sequence[frozenset[str]]) -> float:
+        """Returns when the agent's newest information was fresh.
+
+        If a partition cuts it off from some of its senders, only theirs counts, as news from its own side would hide
+        that it knows nothing new of the other.
+        """
+        born_s = self._reads[agent].born_s
+        for side in partitions:
+            is_inside = self._addresses[agent].node in side
+            cut_off = [at_s for sender, at_s in born_s.items() if (self._addresses[sender].node in side) != is_inside]
+            if cut_off:
+                return max(cut_off)
+        return max(born_s.values())
 
     def record(self, now: float) -> None:
         """Records the counts and resets them, so that they can be summed over time and over processes."""

@@ -122,12 +122,13 @@ class ControlPlane:
     def close_inbox(self, agent: int) -> None:
         """Stops delivering to an agent, and discards the messages that were on their way to it."""
         del self._queues[agent]
-        self.stats.reads_of(agent).newest_born_s = -math.inf  # its information is lost with its state
+        self.stats.reads_of(agent).born_s.clear()  # its information is lost with its state
 
     def sample(self) -> tuple[float, ...]:
         """Returns a row of `accounting.MESSAGES`, for the time since the last call."""
         earlier, self._sampled_counts = self._sampled_counts, (self.counts.sent, self.counts.dropped)
-        return self.counts.sent - earlier[0], self.counts.dropped - earlier[1], *self.stats.sample(self._loop.now)
+        reads = self.stats.sample(self._loop.now, self._network_state.partitions)
+        return self.counts.sent - earlier[0], self.counts.dropped - earlier[1], *reads
 
     def reroute(self) -> None:
         """Forgets all routes, so that later messages follow the network as it is now."""

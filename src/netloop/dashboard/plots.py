@@ -87,7 +87,7 @@ class Plots:
 
     def _age(self) -> Plot:
         lines = self._chart_lines("age", "mean", "oldest", "when read")
-        caption = "How old the agents' newest information is."
+        caption = "How old the news is that steers the traffic."
         if list(lines) == ["when read"]:
             caption = "How old messages were when agents read them."
         return Plot("age", "Age of information", caption, "s", lines)

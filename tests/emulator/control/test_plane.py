@@ -127,19 +127,22 @@ def test_a_node_two_hops_away_is_no_neighbour(emulate):
 
 @pytest.fixture
 def message_samples(emulate):
-    """Sends from a to b in the middle of each second. Returns each column of the samples of messages, by time."""
+    """Sends from b to a, where the demand starts, in the middle of each second. Returns each column of the samples of messages, by time."""
 
-    def run(events):
+    def run(events, **others):
         async def sender(node):
             for number in range(60):
                 await node.sleep_until(number + 0.5)
-                node.send(Ping(number, node.now), Address("b", "test"))
+                node.send(Ping(number, node.now), Address("a", "test"))
 
         async def receiver(node):
+            assert node.flows
             async for _ in node.inbox:
                 pass
 
-        world = emulate({"duration": 60, "topology.links.0.delay": "100ms", "events": events}, a=sender, b=receiver)
+        world = emulate(
+            {"duration": 60, "topology.links.0.delay": "100ms", "events": events}, b=sender, a=receiver, **others
+        )
         columns = records_from_chunks(world.recorder.take())[accounting.MESSAGES]
         return {name: dict(zip(series.times_s, series.values, strict=True)) for name, series in columns.items()}
 
@@ -155,7 +158,26 @@ def test_the_age_of_information_rises_before_the_first_delayed_message_arrives(m
 
 
 def test_each_sample_counts_its_own_lost_messages_and_a_crashed_agent_holds_no_information(message_samples):
-    samples = message_samples([{"at": 10, "for": 3, "kind": "crash", "node": "b"}])
+    samples = message_samples([{"at": 10, "for": 3, "kind": "crash", "node": "a"}])
     assert set(samples["sent"].values()) == {1}
     assert [time_s for time_s, lost in samples["lost"].items() if lost] == [11, 12, 13]
     assert [time_s for time_s, agents in samples["informed_agents"].items() if not agents] == [11, 12, 13]
+
+
+def test_an_agent_that_steers_no_traffic_has_no_part_in_the_age(message_samples):
+    async def hears_once(node):
+        node.send(Ping(0, node.now), node.address)
+        await node.inbox.get()
+
+    samples = message_samples([], c=hears_once)
+    assert (samples["informed_agents"][50], samples["age_max_s"][50]) == (1, 0.5)
+
+
+def test_news_from_its_own_side_does_not_hide_that_a_partition_cuts_an_agent_off(message_samples):
+    async def near_sender(node):
+        for number in range(60):
+            await node.sleep_until(number + 0.75)
+            node.send(Ping(number, node.now), Address("a", "test"))
+
+    samples = message_samples([{"at": 10, "for": 5, "kind": "partition", "nodes": ["a", "c"]}], c=near_sender)
+    assert [samples["age_max_s"][time_s] for time_s in (9, 12, 15, 16)] == [0.25, 2.5, 5.5, 0.25]
