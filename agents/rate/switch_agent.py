@@ -169,8 +169,8 @@ class SwitchAgent:
             stamped = link.controller.on_reply(reply)
             if stamped is DISCARDED:
                 return
-            if stamped is not reply:
-                reply = _checked(stamped, "on_reply")
+            if stamped is not reply and _checked(stamped, "on_reply") != reply:  # an equal copy holds no newer news
+                reply = stamped
         onward = replace(reply, stop=reply.stop - 1)
         if reply is delivery.message:
             # A hop nearer the destination wrote this reply, so its recorded age counts from then.

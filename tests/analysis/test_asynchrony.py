@@ -32,3 +32,9 @@ def test_delay_reduces_the_overlap_of_a_measurement_with_its_perturbation(virtua
         for delay in ("0ms", "200ms")
     ]
     assert overlaps == pytest.approx([0.995, 0.795], abs=0.01)
+
+
+def test_a_replys_age_counts_from_the_last_link_that_changed_it(virtual):
+    run = virtual("lesson-queue", {"duration": 20, "asynchrony.delay": "100ms"})
+    # The bottleneck's offer meets the added delay twice, and crosses one link of 25 ms.
+    assert statistics_of(run, "source: source source→sink")["age_mean_s"] == pytest.approx(0.225)
