@@ -1,17 +1,14 @@
-"""Checks `protocol` events against the protocols' classes, and lists the options that such events can change."""
+"""Checks `protocol` events against the protocols' classes, when they are loaded or injected."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal, get_args, get_origin
-
-import msgspec
 
 from netloop.agents import registry
 from netloop.agents.protocol import Protocol
 from netloop.agents.running_options import changed_keys, with_options
 from netloop.agents.validation import checked_agents
-from netloop.topologies import schema, units
+from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Event, ProtocolEvent
 from netloop.topologies.network_state import NetworkState, timeline
@@ -24,60 +21,6 @@ _KEYS_OF_THE_EVENT = ("kind", *schema.keys(ProtocolEvent))  # an option with one
 _Protocols = Mapping[str | None, tuple[Protocol, Scenario]]  # by what events call them, each with its own scenario
 
 
-class ChangeableOption(msgspec.Struct, frozen=True, kw_only=True):
-    """An option that a `protocol` event can change, and for which the dashboard has a control."""
-
-    protocol: str | None  # the event's `name`
-    key: str
-    kind: Literal["number", "whole", "bool", "choice"]
-    value: float | bool | str  # at the start of the run
-    restarts: bool  # whether the protocol's agents start afresh when it changes
-    unit: str = ""  # of a number: "s", "bps", "pps", "B", or none. An event gives the value followed by this.
-    minimum: float | None = None
-    maximum: float | None = None
-    positive: bool = False  # whether 0 itself is refused
-    choices: tuple[str, ...] = ()
-
-
-def changeable_options(scenario: Scenario) -> list[ChangeableOption]:
-    """Returns the options in use that have a single value, and that an event can change."""
-    options = []
-    for name, (protocol, own_scenario) in _protocols(scenario).items():
-        keys = schema.key_info(type(protocol))
-        for key, value in protocol._options_in_use(own_scenario.network).items():
-            is_fixed = key in _KEYS_OF_THE_EVENT or key in protocol._scored_options
-            if not is_fixed and (option := _described(name, key, keys[key], value, protocol._restarts_for(key))):
-                is_period = key == "period"
-                options.append(
-                    msgspec.structs.replace(option, minimum=scenario.protocol.period_s) if is_period else option
-                )
-    return options
-
-
-def _described(
-    name: str | None, key: str, info: schema.KeyInfo, value: object, restarts: bool
-) -> ChangeableOption | None:
-    if not isinstance(value, float | int | str):
-        return None
-    option = ChangeableOption(protocol=name, key=key, kind="number", value=value, restarts=restarts)
-    change = msgspec.structs.replace
-    if get_origin(info.bare_type) is Literal:
-        return change(option, kind="choice", choices=get_args(info.bare_type))
-    if info.bare_type is bool:
-        return change(option, kind="bool")
-    if info.bare_type is str:
-        return None
-    if info.bare_type is int:
-        option = change(option, kind="whole")
-    for mark in info.marks:
-        if isinstance(mark, schema.Between):
-            option = change(option, minimum=mark.minimum, maximum=mark.maximum)
-        elif isinstance(mark, units.Unit):
-            maximum = mark.maximum if isinstance(mark, units.Ratio) and mark.maximum < units.MAX_QUANTITY else None
-            option = change(option, unit=mark.base_unit, minimum=0.0, maximum=maximum, positive=mark.positive)
-    return option
-
-
 def with_checked_option_events(loaded: LoadedScenario, *, protocol_replaced: bool) -> LoadedScenario:
     """Returns the scenario with its `protocol` events checked and spelt as netloop writes them.
 
@@ -87,7 +30,7 @@ def with_checked_option_events(loaded: LoadedScenario, *, protocol_replaced: boo
     scenario = loaded.scenario
     if not any(isinstance(event, ProtocolEvent) for event in scenario.events):
         return loaded
-    protocols = _protocols(scenario)
+    protocols = protocols_by_event_name(scenario)
     events: list[Event] = []
     places: dict[int, str] = {}  # by the event's `id`
     unused: dict[str, None] = {}
@@ -112,7 +55,7 @@ def with_checked_option_events(loaded: LoadedScenario, *, protocol_replaced: boo
 
 def spelt_out(scenario: Scenario, event: ProtocolEvent) -> ProtocolEvent:
     """Returns a live event as netloop writes it. Raises InputError if its protocol, a key or a value is wrong."""
-    return _spelt_out(_protocols(scenario), event, "event")
+    return _spelt_out(protocols_by_event_name(scenario), event, "event")
 
 
 def check_added(scenario: Scenario, event: ProtocolEvent) -> None:
@@ -123,7 +66,14 @@ def check_added(scenario: Scenario, event: ProtocolEvent) -> None:
     _check_in_order(replace(scenario, events=(*scenario.events, event)), {}, from_s=event.at_s)
 
 
-def _protocols(scenario: Scenario) -> _Protocols:
+def changeable_keys(protocol: Protocol) -> list[str]:
+    """Returns the keys of the options that an event may name."""
+    fixed = (*_KEYS_OF_THE_EVENT, *protocol._scored_options)
+    return [key for key in schema.key_info(type(protocol)) if key not in fixed]
+
+
+def protocols_by_event_name(scenario: Scenario) -> _Protocols:
+    """Returns each protocol and its own scenario, by the `name` that a checked event has for it."""
     listed = scenario.protocol
     names = listed.names if isinstance(listed, ProtocolList) else (None,)
     return dict(zip(names, registry.protocols_of(scenario), strict=True))
@@ -162,7 +112,6 @@ def _spelt_out(protocols: _Protocols, event: ProtocolEvent, place: str) -> Proto
     name = _protocol_meant(protocols, event, place)
     protocol, scenario = protocols[name]
     keys = schema.key_info(type(protocol))
-    changeable = [key for key in keys if key not in _KEYS_OF_THE_EVENT and key not in protocol._scored_options]
     options = {}
     for key, value in event.options.items():
         if key in protocol._scored_options:
@@ -170,7 +119,8 @@ def _spelt_out(protocols: _Protocols, event: ProtocolEvent, place: str) -> Proto
             raise InputError(f"{problem}. Start another run.", f"{place}.{key}")
         if key not in keys:
             raise InputError(
-                f"{name or protocol.name} has no option {quoted(key)}. {suggestion(key, changeable)}", place
+                f"{name or protocol.name} has no option {quoted(key)}. {suggestion(key, changeable_keys(protocol))}",
+                place,
             )
         annotation = keys[key].annotation
         options[key] = schema.write(
@@ -181,7 +131,7 @@ def _spelt_out(protocols: _Protocols, event: ProtocolEvent, place: str) -> Proto
 
 def _check_in_order(scenario: Scenario, places: Mapping[int, str], from_s: float) -> list[str]:
     """Checks the options that are in force after each beginning and end of an event. Returns the new warnings."""
-    protocols = _protocols(scenario)
+    protocols = protocols_by_event_name(scenario)
     state = NetworkState(scenario)
     checked: set[str] = set()
     warnings: dict[str, None] = {}

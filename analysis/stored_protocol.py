@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from netloop.agents import registry
-from netloop.agents.option_events import ChangeableOption, changeable_options
+from netloop.agents.changeable_options import ChangeableOption, changeable_options
 from netloop.agents.protocol import Protocol
 from netloop.agents.rate.protocol import RateProtocol
 from netloop.agents.routing import cost_functions

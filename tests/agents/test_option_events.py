@@ -8,7 +8,7 @@ import pytest
 
 import netloop
 from netloop.agents import registry
-from netloop.agents.option_events import changeable_options
+from netloop.agents.changeable_options import changeable_options
 from netloop.topologies.scenario import FORMAT
 
 LINE = {

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from netloop.agents.option_events import ChangeableOption
+from netloop.agents.changeable_options import ChangeableOption
 from netloop.analysis.stored_protocol import stored_changeable_options
 from netloop.dashboard.scene import longest_period_s, longest_round_trip_s
 from netloop.topologies import units
