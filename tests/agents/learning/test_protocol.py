@@ -108,11 +108,15 @@ def test_a_sweep_gets_the_weights(file, tmp_path):
     assert study.frame("mlu_mean")["mean"].tolist() == [env.metrics()["mlu_mean"]]
 
 
-needs_docker = pytest.mark.skipif(not os.environ.get("NETLOOP_TEST_DOCKER"), reason="NETLOOP_TEST_DOCKER is not set")
+DOCKER_MARKS = [
+    pytest.mark.skipif(not os.environ.get("NETLOOP_TEST_DOCKER"), reason="NETLOOP_TEST_DOCKER is not set"),
+    pytest.mark.timeout(900),
+    pytest.mark.xdist_group("docker"),  # so that the image is built only once
+]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("runtime", ["processes", pytest.param("docker", marks=needs_docker)])
+@pytest.mark.parametrize("runtime", ["processes", pytest.param("docker", marks=DOCKER_MARKS)])
 def test_in_real_time_the_scorecard_agrees_with_the_environments(file, tmp_path, runtime):
     """The tolerance is the 3% to which the scorecard's own tests hold `processes`."""
     env = stepped(True, 3, duration="30s", speed=10, asynchrony={"delay": "0.5s", "loss": 0.1})
