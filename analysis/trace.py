@@ -62,6 +62,9 @@ def arrows(folder: RunFolder, scenario: Scenario, from_s: float, until_s: float)
     if cut_off_s > until_s:
         return stored_arrows(folder, scenario, from_s, until_s)
     if isinstance(scenario.protocol, StoredProtocol):
+        if not cut_off_s:
+            problem = "this is an environment's episode, which keeps no trace of its messages"
+            raise InputError(f"{problem}. Run the policy as a protocol to get one.", str(folder.path))
         raise InputError(
             f"this run kept its messages only until {cut_off_s:g} s, and finding later ones would run its code. "
             "Take an earlier part with `netloop timeline`, or run the folder in real time, which keeps them all.",
@@ -85,7 +88,8 @@ def _cut_off_s(folder: RunFolder) -> float:
     for chunk in trace_chunks(folder):
         count += len(chunk.rows)
         last_sent_s = max(last_sent_s, float(chunk.rows[-1, 0]))
-    return last_sent_s if TRACED_IN_VIRTUAL_TIME <= count < run_status.messages.sent else math.inf
+    has_stopped = count == 0 or count >= TRACED_IN_VIRTUAL_TIME  # an episode of `netloop.envs` traces none
+    return last_sent_s if has_stopped and count < run_status.messages.sent else math.inf
 
 
 def _recorded_until_s(folder: RunFolder) -> float:

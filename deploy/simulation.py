@@ -31,7 +31,7 @@ from netloop.deploy.injection import checked_event, timed_event
 from netloop.deploy.scenario_file import save_scenario
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.clock.stall_watch import Stall, StallWarner, StallWatch
-from netloop.emulator.control.message_stats import TRACE_PREFIX, TRACED_IN_VIRTUAL_TIME
+from netloop.emulator.control.message_stats import TRACE_PREFIX
 from netloop.emulator.records import BOOKKEEPING, Chunk, Recorder
 from netloop.emulator.series import records_from_chunks
 from netloop.emulator.world import World
@@ -306,7 +306,7 @@ class SampledSimulation(Simulation):
         super().__init__(scenario)
         self._assumed, self._warnings = assumed, warned
         self._handed_out: dict[tuple[str, tuple[str, ...]], int] = {}  # how many values, by metric and subjects
-        self._world.control.stats.trace_budget = TRACED_IN_VIRTUAL_TIME
+        self._world.control.stats.trace_budget = 0  # tracing each message would take a twentieth of a step
 
     def samples_until(self, time_s: float) -> list[tuple[float, list[Row]]]:
         """Runs up to this time, or to the end. Returns the time and the rows of each new sample, in order."""

@@ -23,10 +23,12 @@ async def run_meter(node: Node, links: Collection[int], learners: Sequence[Addre
     has_queues = all(map(_has_queue, earlier.values()))
     for report_s in _report_times_s(node, period_s):
         await node.sleep_until(report_s)
-        counters = {number: port.counters() for number, port in ports.items()}
-        values = {number: _link_values(earlier[number], counters[number], has_queues) for number in ports}
+        values = {}
+        for number, port in ports.items():
+            counters = port.counters()
+            values[number] = _link_values(earlier[number], counters, has_queues)
+            earlier[number] = counters
         node.send(LinkLoads(clock.now, values), *learners)
-        earlier = counters
 
 
 async def run_source(
