@@ -314,7 +314,7 @@ class SampledSimulation(Simulation):
             self._step_to(min(time_s, self._scenario.duration_s))
         samples: dict[float, list[Row]] = {}
         # Reading the recorder's own arrays saves a tenth of a short step, against taking chunks and keeping those.
-        for key, values in self._world.recorder._rows.items():
+        for key, values in self._world.recorder.arrays().items():
             metric, subjects = key
             if metric in SAMPLE_METRICS:
                 width = 1 + len(subjects)

@@ -99,6 +99,10 @@ class Recorder:
         """Returns the rows collected so far, and keeps them."""
         return _chunks(self._rows, self._unordered)
 
+    def arrays(self) -> "Mapping[tuple[str, tuple[str, ...]], array[float]]":
+        """Returns the rows collected so far, end to end, by metric and subjects. They are not copies."""
+        return self._rows
+
     def latest(self) -> dict[str, dict[str, float]]:
         """Returns the last value of each series that has not been taken, by metric and then by subject."""
         latest: dict[str, dict[str, float]] = {}

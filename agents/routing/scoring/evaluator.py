@@ -184,6 +184,14 @@ class RoutingEvaluator(Evaluator):
     def _cost(self, problem: Problem, rates_pps: Floats) -> float:
         return problem.cost(rates_pps, Work())
 
+    def least_cost(self, stretch: int) -> float:
+        """Solves for the optimum of the stretch of this number, and returns its cost."""
+        return self._best(stretch, Work()).cost
+
+    def cost_of_sample(self, stretch: int, offered_pps: Floats, drops_pps: Floats, utilisation: Floats) -> float:
+        """Returns the cost of what the links counted in one sample of the stretch of this number."""
+        return float(self._measured_cost(self._problem(stretch), offered_pps, drops_pps, utilisation))
+
     def _bests(self, run: MeasuredRun) -> list[Best | None]:
         """Returns the optimum of each of the run's stretches, or None for one that is left unsolved."""
         return self.optima.for_stretches(_OPTIMUM, [self._key(stretch) for stretch in run.stretches], Best, self._best)

@@ -8,7 +8,6 @@ from netloop.agents.registry import evaluator_of
 from netloop.agents.routing.scoring.evaluator import RoutingEvaluator
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.scoring.network_optima import proportional_rates_of
-from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.sample_scorecard import Sample
 from netloop.emulator.records import Floats
 from netloop.topologies.scenario import Scenario
@@ -34,10 +33,9 @@ class _CostRegret:
         evaluator = self._evaluator
         key = evaluator.stretches[sample.stretch].key
         if key not in self._least_costs:
-            self._least_costs[key] = evaluator._best(sample.stretch, Work()).cost
-        problem = evaluator._problem(sample.stretch)
-        cost = evaluator._measured_cost(problem, sample.offered_pps, sample.drops_pps, sample.utilisation)
-        return float(cost) - self._least_costs[key]
+            self._least_costs[key] = evaluator.least_cost(sample.stretch)
+        cost = evaluator.cost_of_sample(sample.stretch, sample.offered_pps, sample.drops_pps, sample.utilisation)
+        return cost - self._least_costs[key]
 
 
 class _UtilityRegret:
