@@ -38,7 +38,8 @@ def described(name, found):
 
 
 def names():
-    return {described(name, getattr(netloop, name)) for name in netloop.__all__}
+    in_envs = {described(f"envs.{name}", getattr(netloop.envs, name)) for name in netloop.envs.__all__}
+    return {described(name, getattr(netloop, name)) for name in netloop.__all__} | in_envs
 
 
 def flags():
@@ -93,6 +94,15 @@ def handed_out(tmp_path_factory):
 
     with netloop.Simulation("abr-dumbbell", protocol=RateCollector) as simulation:
         simulation.advance(0.1)
+
+    class PolicyCollector(netloop.RoutingPolicy):
+        def act(self, observation, learner):
+            found.update(RoutingPolicy=self, Learner=learner, Layout=learner.layout)
+            return [0.0] * learner.layout.action_size
+
+    with netloop.Simulation("mate", protocol=PolicyCollector) as simulation:
+        simulation.advance(1)
+    found.update(CentralEnv=netloop.envs.make("mate"), PerDemandEnv=netloop.envs.make_parallel("mate"))
 
     loaded = netloop.load("mate", protocol=Collector, duration=10, events=[])
     with netloop.start(loaded, runtime="virtual", out=folder / "run") as live:
