@@ -127,7 +127,7 @@ def test_a_node_two_hops_away_is_no_neighbour(emulate):
 
 @pytest.fixture
 def message_samples(emulate):
-    """Sends from b to a, where the demand starts, in the middle of each second. Returns each column of the samples of messages, by time."""
+    """Sends from b to the source a in the middle of each second. Returns each column of the samples, by time."""
 
     def run(events, **others):
         async def sender(node):

@@ -72,10 +72,12 @@ def test_a_brief_burst_of_many_packets_gets_a_frame(virtual, diamond):
 
 
 def test_the_age_is_the_delay_and_the_loss_is_the_setting(virtual):
-    # Every link of this scenario takes 25 ms, and a probe is sent anew at each of them.
+    # A probe is sent six times, and each link takes 25 ms. The last hop passes on what the one before it carried.
+    hop_ages_s = [0.2, 0.225, 0.225, 0.225, 0.225, 0.425]
+    mean_age_s = np.average(hop_ages_s, weights=0.9 ** np.arange(6))
     asynchrony = {"asynchrony.delay": "200ms", "asynchrony.loss": 0.1}
     plots = plots_of(replay(virtual("lesson-queue", {"duration": 100, "warmup": 0} | asynchrony)), 10, 100)
-    assert 0.2 <= np.mean(plots["age"]["when read"]) <= 0.225
+    assert np.mean(plots["age"]["when read"]) == pytest.approx(mean_age_s, rel=0.02)
     assert min(plots["age"]["mean"]) >= 0.2
     frames = replay(virtual("mate", {"duration": 300} | asynchrony)).history(0, None)["frames"]
     assert np.mean([frame["lost"]["each sample"] for frame in frames]) == pytest.approx(0.1, abs=0.02)
