@@ -169,11 +169,11 @@ class SwitchAgent:
             stamped = link.controller.on_reply(reply)
             if stamped is DISCARDED:
                 return
-            if stamped is not reply and _checked(stamped, "on_reply") != reply:  # an equal copy holds no newer news
-                reply = stamped
+            if stamped is not reply:
+                reply = _checked(stamped, "on_reply")
         onward = replace(reply, stop=reply.stop - 1)
-        if reply is delivery.message:
-            # A hop nearer the destination wrote this reply, so its recorded age counts from then.
+        if reply == delivery.message:
+            # A hop nearer the destination wrote what this reply says, so its recorded age counts from then.
             self._node.forward(delivery, onward, route[onward.stop].address)
         else:
             self._node.send(onward, route[onward.stop].address)
