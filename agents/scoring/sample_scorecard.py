@@ -1,7 +1,7 @@
 """The scorecard of a single sample, for a live view or for a learner's reward.
 
     card = SampleScorecard(scenario)
-    figures = card.figures(start_s, end_s, rows)
+    figures = card.figures_of([card.measure(start_s, end_s, rows)])
 
 A *row* is what one process recorded of one metric at the sample's end: the metric, its subjects, and their values. Of
 a `Chunk`, that is `(chunk.metric, chunk.subjects, row[1:])` for the one of `chunk.rows` whose `row[0]` is `end_s`.
@@ -60,7 +60,9 @@ class Sample:
         drops_pps: What each link dropped.
         utilisation: What each link carried, over its capacity.
         demands_pps: What each demand had to send.
-        delivered_pps: What reached each demand's destination.
+        sending_pps: Each demand's mean sending rate, which has none of the noise of a count.
+        delivered: How many packets of each demand reached their destination.
+        lost: How many were lost.
         traffic: The totals of all demands.
         delay_sum_s: The sum of the delivered packets' delays.
         wait_sum_s: The part of that which they spent waiting in queues.
@@ -75,7 +77,9 @@ class Sample:
     drops_pps: Floats
     utilisation: Floats
     demands_pps: Floats
-    delivered_pps: Floats
+    sending_pps: Floats
+    delivered: Floats
+    lost: Floats
     traffic: TrafficTotals
     delay_sum_s: float
     wait_sum_s: float
@@ -92,9 +96,9 @@ class SampleScorecard:
     announced by one row of ADDED_PATH, so a caller that skips samples must hand that row in with a later one.
 
     `mlu_ratio` and `fairness` need the least MLU and the fair rates, which are solved at a stretch's first sample. In a
-    large network that can take seconds, and with `solves=False` both figures are None. So are they where each sample
-    would need a solution of its own: `fairness` with bursty demands, and `mlu_ratio` with a choice of paths and with
-    bursts, limits or capacities that vary. A protocol that models its own traffic gets only the MLU.
+    large network that can take seconds. They are None where each sample would need a solution of its own: `fairness`
+    with bursty demands, and `mlu_ratio` with a choice of paths and with bursts, limits or capacities that vary. A
+    protocol that models its own traffic gets only the MLU.
 
     Attributes:
         stretches: The scenario's stretches.
@@ -102,26 +106,23 @@ class SampleScorecard:
         added_paths: The subjects of ADDED_PATH that have been seen.
     """
 
-    def __init__(
-        self, scenario: Scenario, *, solves: bool = True, optima: Optima | None = None, added_paths: Iterable[str] = ()
-    ) -> None:
+    def __init__(self, scenario: Scenario, *, optima: Optima | None = None, added_paths: Iterable[str] = ()) -> None:
         self.stretches = stretches_of(scenario)
         self.optima = optima or Optima()
         self.added_paths = set(added_paths)
         self._scenario = scenario
-        self._solves = solves and not scenario.protocol.runs_alone
+        self._solves = not scenario.protocol.runs_alone
         self._packet_bits = scenario.network.packet_bits
         self._starts_s = [stretch.start_s for stretch in self.stretches]
         self._is_bursty = np.array([name in scenario.bursty_demands for name in scenario.named_demands], bool)
         self._has_moved = False
         self._list_paths()
 
-    def figures(self, start_s: float, end_s: float, rows: Iterable[Row]) -> Metrics:
-        """Returns a value for each of `KEYS`, for the sample between these times. One that does not apply is None."""
-        return self.figures_of([self.measure(start_s, end_s, rows)])
-
     def figures_of(self, samples: Sequence[Sample]) -> Metrics:
-        """Returns the figures of one or more samples together. `fairness` and `mlu_ratio` are means over their time."""
+        """Returns a value for each of `KEYS`, for one or more samples together. One that does not apply is None.
+
+        `fairness` and `mlu_ratio` are means over the samples' time.
+        """
         figures: Metrics = dict.fromkeys(KEYS)
         if not self._scenario.protocol.runs_alone:
             traffic = TrafficTotals(*map(sum, zip(*(sample.traffic for sample in samples), strict=True)))
@@ -151,7 +152,7 @@ class SampleScorecard:
         else:
             counts = self._flow_counts(stretch, start_s, end_s, values)
         sent, delivered, lost, delay_sum_s, wait_sum_s = counts.sum(axis=1).tolist()
-        delivered_pps = counts[_PACKET_COUNTS.index(accounting.DELIVERED)] / span_s
+        delivered_by_demand = counts[_PACKET_COUNTS.index(accounting.DELIVERED)]
         demands_pps = stretch.demands_pps
         if self._scenario.bursty_demands:
             demands_pps = np.where(self._is_bursty, values[accounting.DEMANDED] / self._packet_bits, demands_pps)
@@ -165,13 +166,15 @@ class SampleScorecard:
             drops_pps=values["drops_pps"],
             utilisation=values["utilisation"],
             demands_pps=demands_pps,
-            delivered_pps=delivered_pps,
+            sending_pps=sending_pps,
+            delivered=delivered_by_demand,
+            lost=counts[_PACKET_COUNTS.index(accounting.LOST)],
             traffic=TrafficTotals(sent, delivered, lost, withheld, moved_bps, control_bytes),
             delay_sum_s=delay_sum_s,
             wait_sum_s=wait_sum_s,
             mlu=self._mlu(values["offered_pps"], capacity_pps, span_s),
             least_mlu=self._least_mlu(number, sending_pps, capacity_pps, is_limited=withheld > 0),
-            fairness=self._fairness(number, delivered_pps),
+            fairness=self._fairness(number, delivered_by_demand / span_s),
         )
 
     def _list_paths(self) -> None:

@@ -39,7 +39,7 @@ class _CostRegret:
 
 
 class _UtilityRegret:
-    """The utility of the proportionally fair rates, less that of the delivered ones. It is None if the solver fails."""
+    """The utility of the proportionally fair rates, less that of the rates sent and not lost. None if unsolved."""
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
@@ -58,5 +58,9 @@ class _UtilityRegret:
             return None
         best_pps = np.minimum(best_pps, sample.demands_pps)  # a bursty demand is owed nothing in a pause
         served = best_pps > 0
-        shares = np.maximum(sample.delivered_pps[served] / best_pps[served], _MIN_SHARE_OF_BEST)
+        # The logarithm of a count of a few packets would be far too low on average, so only the loss is counted.
+        ended = sample.delivered + sample.lost
+        loss = np.divide(sample.lost, ended, out=np.zeros(len(ended)), where=ended > 0)
+        carried_pps = sample.sending_pps * (1 - loss)
+        shares = np.maximum(carried_pps[served] / best_pps[served], _MIN_SHARE_OF_BEST)
         return -float(self._weights[served] @ np.log(shares))

@@ -15,9 +15,9 @@ Reward = str | Mapping[str, float] | Callable[[Figures], float]
 KEYS = (*(key for key in sample_scorecard.KEYS if key != "mlu_ratio"), "regret")
 _BETTER_IF_HIGHER = ("goodput_bps", "delivered_share", "fairness")
 
-# Loss weighs heavily in routing, or a policy could lower the MLU by sending traffic into a failed link.
+# Loss weighs heavily, or a policy could gain by sending traffic into a failed link, or by crowding out cross traffic.
 _ROUTING_WEIGHTS = {"mlu_mean": -1.0, "loss_ratio": -10.0}
-_RATE_WEIGHTS = {"delivered_share": 1.0, "fairness": 1.0, "loss_ratio": -1.0}
+_RATE_WEIGHTS = {"delivered_share": 1.0, "fairness": 1.0, "loss_ratio": -10.0}
 
 
 def reward_function(reward: Reward | None, scenario: Scenario, *, routes: bool) -> Callable[[Figures], float]:

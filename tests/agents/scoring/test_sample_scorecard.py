@@ -88,7 +88,7 @@ def test_a_series_of_matrices_is_followed():
 def test_the_means_of_single_samples_are_near_the_runs_fairness_and_mlu_ratio(protocol):
     scenario, metrics, samples = recorded(DIAMOND, warmup="10s", protocol=protocol, record_every="1s")
     card = SampleScorecard(scenario)
-    figures = [card.figures(*sample) for sample in samples[10:]]
+    figures = [card.figures_of([card.measure(*sample)]) for sample in samples[10:]]
     assert np.mean([one["fairness"] for one in figures]) == pytest.approx(metrics["fairness"], rel=0.01)
     assert np.mean([one["goodput_bps"] for one in figures]) == pytest.approx(metrics["goodput_bps"])
     ratios = sorted(one["mlu_ratio"] for one in figures)
@@ -104,10 +104,5 @@ def test_the_parts_of_several_processes_add_up():
         for order, share in ((1, 0.25), (-1, 0.75))
     ]
     card = SampleScorecard(scenario)
-    assert card.figures(start_s, end_s, parts) == pytest.approx(card.figures(start_s, end_s, rows))
-
-
-def test_without_solving_only_the_figures_that_need_an_optimum_are_missing():
-    scenario, _, samples = recorded(DIAMOND, duration="3s")
-    figures = SampleScorecard(scenario, solves=False).figures(*samples[-1])
-    assert [key for key in KEYS if figures[key] is None] == ["mlu_ratio", "fairness"]
+    in_parts, whole = (card.figures_of([card.measure(start_s, end_s, given)]) for given in (parts, rows))
+    assert in_parts == pytest.approx(whole)

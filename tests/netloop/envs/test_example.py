@@ -15,4 +15,5 @@ def test_the_example_trains_a_policy_and_compares_it(tmp_path):
     assert done.returncode == 0, done.stderr
     assert np.load(tmp_path / "runs/trained-routing/trained_routing.npz")["output"].any()
     (row,) = (line.split() for line in done.stdout.splitlines() if line.startswith("mlu_mean"))
-    assert all(0.5 < float(mlu) < 2 for mlu in row[-3:])
+    _, untrained, link_slopes = map(float, row[-3:])
+    assert link_slopes < 1 < untrained  # the first paths overload a link, and so does an even split for most of the run

@@ -65,7 +65,27 @@ def test_rate_controls_regret_is_the_logarithm_of_the_best_rate_over_the_deliver
 
 
 def test_a_figure_without_a_value_is_left_out_of_the_info(two_paths):
-    keys = {"control": "rate", "traffic": {"model": "flow"}, "reward": "delay_mean_s"}
+    keys = {"control": "rate", "traffic": {"model": "flow"}, "protocol": {"period": "1s"}, "reward": "delay_mean_s"}
     reward, info = first_step(two_paths, [-1], **keys)
     assert (reward, "delay_mean_s" in info) == (0, False)
     assert np.isfinite(list(info.values())).all()
+
+
+def test_rate_controls_regret_is_not_raised_by_steps_of_few_packets(two_paths):
+    keys = {"control": "rate", "protocol": {"period": "2ms"}, "duration": "1s"}
+    env = netloop.envs.make(two_paths, **keys)  # about one packet in a step
+    env.reset(seed=1)
+    regrets = [env.step([-0.4])[4]["regret"] for _ in range(400)]
+    assert np.mean(regrets[10:]) == pytest.approx(math.log(600 / 300), rel=0.01)
+
+
+def test_a_path_that_was_added_in_one_episode_does_not_score_the_next(two_paths):
+    two_paths["topology"]["links"] += [{"from": a, "to": b} for a, b in ("ae", "ef", "fd")]
+    two_paths["demands"] = [two_paths["demands"][0] | {"rate": "2500pps"}, {"from": "e", "to": "f", "rate": "100pps"}]
+    events = [{"kind": "link", "at": "4s", "link": [node, "d"], "up": False} for node in "bc"]
+    env = netloop.envs.make(two_paths, events=events, protocol={"recompute_paths": True}, reward="fairness")
+    episodes = []
+    for _ in range(2):
+        env.reset(seed=1)
+        episodes.append([env.step(np.zeros(env.action_space.shape))[1] for _ in range(9)])
+    assert episodes[0] == episodes[1]
