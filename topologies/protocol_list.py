@@ -85,7 +85,7 @@ class ProtocolList(ProtocolOptions):
         for member in self.members:
             protocol = member.protocol
             is_users = ":" in protocol.name or protocol.name.endswith(".py")
-            name = type(protocol).__name__ if is_users else protocol.name
+            name = protocol.name_in_list or (type(protocol).__name__ if is_users else protocol.name)
             counts[name] += 1
             names.append(name if counts[name] == 1 else f"{name} #{counts[name]}")
         return tuple(names)

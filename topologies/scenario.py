@@ -332,6 +332,7 @@ class ProtocolOptions:
         reads_feedback: Whether its agents call `Flow.feedback`.
         limits_rates: Whether its job is to limit its demands' rates.
         runs_alone: Whether its agents model their own traffic, so that no other protocol can run beside it.
+        name_in_list: What results call it among `[[protocols]]`, if not its own name. That name also seeds its agents.
     """
 
     name: str = "spsa"
@@ -343,6 +344,7 @@ class ProtocolOptions:
     reads_feedback: ClassVar[bool] = False
     limits_rates: ClassVar[bool] = False
     runs_alone: ClassVar[bool] = False
+    name_in_list: ClassVar[str | None] = None
 
     @property
     def listed_protocols(self) -> tuple["ProtocolOptions", ...]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -42,6 +42,8 @@ class Policy(Protocol):
     weights: str | None = None
     per_demand: bool = False
     at: str | None = None
+
+    name_in_list: ClassVar[str] = "policy"  # so that every policy draws the random numbers that its environment did
 
     @abstractmethod
     def act(self, observation: Vector, learner: Learner) -> ArrayLike:

@@ -152,3 +152,11 @@ def test_a_bad_action_ends_the_run_with_its_reason():
 
     with netloop.Simulation("mate", protocol=Lost) as simulation, pytest.raises(netloop.RunError, match="is nan"):
         simulation.advance(1)
+
+
+def test_among_several_protocols_the_scorecard_is_the_environments_too(file):
+    protocols = [{"name": "link-slopes"}, {"name": "vegas", "period": "100ms"}]
+    env = stepped(False, 7, protocols=protocols, asynchrony=FAULTS["asynchrony"], **SLOW_MATE)
+    with netloop.Simulation(env.scenario, {"protocols.0.name": f"{file}:Routes"}) as simulation:
+        simulation.advance(100)
+    assert scorecard(simulation.metrics()) == scorecard(env.metrics())
