@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 from netloop.agents import registry
 from netloop.agents.learning.layout import Layout, Vector, checked_action, highest_observation
 from netloop.agents.learning.shared_clock import DECISION_PERIODS, decision_time_s
+from netloop.agents.option_events import protocols_by_event_name
+from netloop.agents.scoring.numbers import duration
 from netloop.agents.scoring.sample_scorecard import Sample, SampleScorecard, mean_over_time
 from netloop.deploy.packet_limit import check_held_packets
 from netloop.deploy.simulation import SampledSimulation
@@ -23,12 +25,17 @@ from netloop.envs.regret import regret_function
 from netloop.envs.reward import KEYS, Reward, reward_function
 from netloop.envs.stepped_policy import Control, Exchange, SteppedPolicy
 from netloop.loader import dotted_settings
-from netloop.topologies.errors import InputError, RunError, quoted
+from netloop.topologies import schema
+from netloop.topologies.errors import InputError, RunError, quoted, suggestion
+from netloop.topologies.events import ProtocolEvent
 from netloop.topologies.protocol_list import ProtocolList
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import ProtocolOptions, Scenario
+from netloop.topologies.settings import split_key
 
 _SEEDS = 2**63  # a scenario's seed is below this
+_MANY_STEPS = 100_000  # an episode of more takes several minutes
+_OWN_KEYWORDS = ("control", "reward", "replaces")
 
 Info = dict[str, Any]
 
@@ -38,7 +45,7 @@ class Episodes(EzPickle):
 
     Attributes:
         scenario: The scenario, with the learners as its protocol and the seed of the present episode. Run it with
-            `protocol=` your policy's class to repeat that episode.
+            your policy's class in their place to repeat that episode.
     """
 
     def __init__(
@@ -50,7 +57,7 @@ class Episodes(EzPickle):
         per_demand: bool,
     ) -> None:
         EzPickle.__init__(self, scenario, settings, **keys)
-        scenario_keys = dict(keys)
+        scenario_keys = _without_unset(keys)
         control: Control | None = scenario_keys.pop("control", None)
         reward: Reward | None = scenario_keys.pop("reward", None)
         replaces: int | None = scenario_keys.pop("replaces", None)
@@ -66,6 +73,7 @@ class Episodes(EzPickle):
             for protocol, own in registry.protocols_of(self.scenario)
             if isinstance(protocol, SteppedPolicy)
         )
+        _check_steps(self.scenario, policy)
         self._exchange = Exchange()
         self._protocol = _with_exchange(self.scenario, policy, self._exchange)
         self._period_s = policy.period_s
@@ -79,6 +87,7 @@ class Episodes(EzPickle):
         self._stated_seed = self.scenario.seed if "seed" in dotted else None
         self._seeds = np.random.default_rng()
         self._simulation: SampledSimulation | None = None
+        self._is_closed = False
         self._steps = 0
         self._sampled_s = 0.0
 
@@ -94,6 +103,7 @@ class Episodes(EzPickle):
         """Ends the episode's agents. `metrics`, `save` and `reset` still work afterwards."""
         if self._simulation:
             self._simulation.close()
+        self._is_closed = True
 
     def _reset(self, seed: int | None) -> tuple[dict[str, Vector], Info]:
         """Starts an episode. One with no seed takes it from a sequence that the last given seed began."""
@@ -108,8 +118,11 @@ class Episodes(EzPickle):
             raise InputError(f"{seed!r} is no seed. Give a whole number that is not negative.", "seed")
         self.close()
         self.scenario = replace(self.scenario, seed=int(seed) % _SEEDS)
+        if self._scorecard.added_paths:  # they belong to the last episode
+            self._scorecard = SampleScorecard(self.scenario)
         with_exchange = replace(self.scenario, protocol=self._protocol)
         self._simulation = SampledSimulation(with_exchange, self._loaded.assumed, self._loaded.warnings)
+        self._is_closed = False
         self._steps = 0
         self._sampled_s = 0.0
         return self._observations(), {"time_s": 0.0}
@@ -117,7 +130,7 @@ class Episodes(EzPickle):
     def _step(self, actions: Mapping[str, ArrayLike]) -> tuple[dict[str, Vector], float, bool, Info]:
         """Runs one period. Returns the observations, the reward, whether the episode has ended, and the figures."""
         simulation = self._episode()
-        if simulation.finished:
+        if simulation.finished or self._is_closed:
             raise RunError("the episode has ended. Call reset to start another.")
         self._exchange.actions = {name: self._checked(name, actions[name]) for name in self._layouts}
         self._steps += 1
@@ -165,6 +178,30 @@ def observation_space(layout: Layout) -> Space[Any]:
 def action_space(layout: Layout) -> Space[Any]:
     """Returns the space of a learner's actions."""
     return Box(-1.0, 1.0, (layout.action_size,), np.float32)
+
+
+def _without_unset(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the keywords without those that libraries pass as None. Raises InputError if one is unknown."""
+    given = {key: value for key, value in keys.items() if value is not None or key not in ("seed", "render_mode")}
+    known = [*_OWN_KEYWORDS, *schema.keys(Scenario), "protocols"]
+    for key in given:
+        if key == "render_mode":
+            raise InputError("an environment draws nothing. Use `save`, and then netloop dashboard.", key)
+        if split_key(key)[0] not in known:
+            raise InputError(f"unknown keyword. {suggestion(key, known)}", key)
+    return given
+
+
+def _check_steps(scenario: Scenario, policy: SteppedPolicy) -> None:
+    """Raises InputError if an event changes the length of a step. Warns of an episode with very many steps."""
+    protocols = protocols_by_event_name(scenario)
+    for event in scenario.events:
+        if isinstance(event, ProtocolEvent) and "period" in event.options and protocols[event.name][0] is policy:
+            raise InputError("a step is one period, so no event may change the learners' period. Remove it.", "events")
+    steps = scenario.duration_s / policy.period_s
+    if steps > _MANY_STEPS:
+        problem = f"an episode has {steps:,.0f} steps of {duration(policy.period_s)}"
+        warnings.warn(f"{problem}. For fewer, shorten duration or lengthen protocol.period", stacklevel=5)
 
 
 def _with_exchange(scenario: Scenario, policy: SteppedPolicy, exchange: Exchange) -> ProtocolOptions:

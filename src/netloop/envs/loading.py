@@ -44,7 +44,7 @@ def load_with_learners(
         fix = suggestion(str(control), get_args(Control))
         raise InputError(f"{quoted(str(control))} is not something that a learner can control. {fix}", "control")
     entries, is_list = _entries(source, {key: value for key, value in settings.items() if is_protocol_key(key)})
-    if replaces is not None and replaces not in range(len(entries)):
+    if replaces is not None and not (isinstance(replaces, int) and 0 <= replaces < len(entries)):
         raise InputError(
             f"there is no protocol {replaces!r}. Give a position from 0 to {len(entries) - 1}.", "replaces"
         )

@@ -27,8 +27,8 @@ def test_in_a_list_of_protocols_the_learner_takes_the_place_of_one(two_paths):
         env.reset()
         return env.scenario.protocol.names, env.step(env.action_space.sample())[4]["time_s"]
 
-    assert names() == (("RoutingEnvironment", "rcp"), 1)
-    assert names(control="rate") == names(replaces=1) == (("ecmp", "RateEnvironment"), 0.5)
+    assert names() == (("policy", "rcp"), 1)
+    assert names(control="rate") == names(replaces=1) == (("ecmp", "policy"), 0.5)
 
 
 def test_a_long_run_still_has_figures_in_each_step(two_paths):
@@ -79,3 +79,30 @@ def test_observations_stay_in_their_space_on_other_scenarios(name, keys):
 def test_what_cannot_work_is_refused(two_paths, keys, message):
     with pytest.raises(netloop.InputError, match=message):
         netloop.envs.make(two_paths, **keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"rewrd": "churn"}, 'Did you mean "reward"'),
+        ({"replaces": 0.0}, "Give a position"),
+        ({"render_mode": "human"}, "draws nothing"),
+        ({"events": [{"kind": "protocol", "at": 3, "period": 4}]}, "a step is one period"),
+    ],
+)
+def test_a_keyword_that_cannot_work_is_refused(two_paths, keys, message):
+    with pytest.raises(netloop.InputError, match=message):
+        netloop.envs.make(two_paths, **keys)
+
+
+def test_keywords_that_libraries_leave_unset_are_accepted_and_a_closed_episode_says_what_to_do(two_paths):
+    env = netloop.envs.make(two_paths, seed=None, render_mode=None)
+    env.reset()
+    env.close()
+    with pytest.raises(netloop.RunError, match="Call reset"):
+        env.step([0, 0])
+
+
+def test_an_episode_of_very_many_steps_gives_a_warning(two_paths):
+    with pytest.warns(UserWarning, match="an episode has 200,000 steps of 1 s"):
+        netloop.envs.make(two_paths, duration=200_000)
