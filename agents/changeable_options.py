@@ -32,15 +32,29 @@ def changeable_options(scenario: Scenario) -> list[ChangeableOption]:
         in_use = protocol._options_in_use(own_scenario.network)
         for key in changeable_keys(protocol):
             value, info = in_use.get(key), schema.key_info(type(protocol))[key]
-            if not isinstance(value, float | int | str) or info.bare_type is str:
+            shown = _value_to_show(value, info.bare_type)
+            if shown is None:
                 continue
             restarts = protocol._restarts_for(key)
-            option = ChangeableOption(protocol=name, key=key, kind="number", value=value, restarts=restarts)
+            option = ChangeableOption(protocol=name, key=key, kind="number", value=shown, restarts=restarts)
             option = _with_kind_and_bounds(option, info)
             if key == "period":
                 option = replace(option, minimum=scenario.protocol.period_s)
             options.append(option)
     return options
+
+
+def _value_to_show(value: object, bare_type: object) -> float | bool | str | None:
+    """Returns the value if a control can show it. A user's default may be infinite, or not of the stated type."""
+    if get_origin(bare_type) is Literal:
+        choices = get_args(bare_type)
+        return str(value) if value in choices and all(isinstance(choice, str) for choice in choices) else None
+    if bare_type is bool:
+        return value if isinstance(value, bool) else None
+    if bare_type in (int, float) and isinstance(value, int | float):
+        is_in_range = value == 0 or units.MIN_QUANTITY <= abs(value) <= units.MAX_QUANTITY
+        return float(value) if is_in_range else None
+    return None
 
 
 def _with_kind_and_bounds(option: ChangeableOption, info: schema.KeyInfo) -> ChangeableOption:

@@ -46,11 +46,12 @@ def with_checked_option_events(loaded: LoadedScenario, *, protocol_replaced: boo
             places[id(event)] = f"events[{number}]"
         events.append(event)
     scenario = replace(scenario, events=tuple(events))
-    assumed = [f"{scenario.protocol.name} has no use for the events' {', '.join(unused)}"] if unused else []
     warnings = _check_in_order(scenario, places, from_s=0.0)
-    return replace(
-        loaded, scenario=scenario, assumed=(*loaded.assumed, *assumed), warnings=(*loaded.warnings, *warnings)
-    )
+    if unused:
+        warnings.append(
+            f"{scenario.protocol.name} has no option {' or '.join(map(quoted, unused))}, so no event sets it"
+        )
+    return replace(loaded, scenario=scenario, warnings=(*loaded.warnings, *warnings))
 
 
 def spelt_out(scenario: Scenario, event: ProtocolEvent) -> ProtocolEvent:

@@ -268,13 +268,13 @@ def _read_tuple(item_types: tuple[Any, ...], value: object, place: str, packet_b
     )
 
 
-def _read_choice(value: object, choices: tuple[str, ...]) -> str:
+def _read_choice(value: object, choices: tuple[object, ...]) -> object:
     """Returns the choice that the value spells, ignoring case, spaces, hyphens and underscores."""
     typed = re.sub(r"[ _-]", "", str(value)).lower()
     for choice in choices:
-        if re.sub(r"[ _-]", "", choice).lower() == typed:
+        if re.sub(r"[ _-]", "", str(choice)).lower() == typed:
             return choice
-    raise InputError(f"{quoted(value)} is not known. {suggestion(str(value), choices)}")
+    raise InputError(f"{quoted(value)} is not known. {suggestion(str(value), map(str, choices))}")
 
 
 def _read_text(value: object) -> str:
@@ -342,7 +342,8 @@ def write(value: Any, annotation: Any = None, *, brief: bool = False) -> Any:
         table = {}
         for key, field in _fields_by_key(schema).items():
             item = getattr(value, field.name)
-            if item is not None:
+            # No file can give infinity or NaN, so such a value is the field's default, and leaving it out keeps it.
+            if item is not None and (not isinstance(item, float) or math.isfinite(item)):
                 table[key] = write(item, field.annotation, brief=brief)
         if name := _field_for_other_keys(schema):
             table |= getattr(value, name)

@@ -1,8 +1,10 @@
 """A `protocol` event changes a protocol's options during a run."""
 
 import asyncio
+import math
 import re
 from functools import cached_property
+from typing import Literal
 
 import pytest
 
@@ -211,5 +213,21 @@ def test_among_several_protocols_an_event_finds_the_one_that_has_the_option_and_
 
 def test_a_protocol_that_a_setting_picks_is_spared_the_options_that_it_lacks():
     events = [{"at": 3, "kind": "protocol", "gain": 0.1}, {"at": 4, "kind": "protocol", "gain": 0.2, "period": 2}]
-    scenario = netloop.load(CONTENDED | {"protocol": {"name": "gradient"}, "events": events}, protocol="ecmp")
+    with pytest.warns(UserWarning, match='ecmp has no option "gain"'):
+        scenario = netloop.load(CONTENDED | {"protocol": {"name": "gradient"}, "events": events}, protocol="ecmp")
     assert [event.options for event in scenario.events] == [{"period": "2s"}]
+
+
+def test_options_that_no_control_can_show_leave_the_run_readable(tmp_path):
+    class Unusual(Adder):
+        level: Literal[1, 2, 3] = 2
+        ceiling: float = math.inf
+        unknown: float = math.nan
+        huge: float = 1e300
+        mistyped: float = "auto"
+        mode: Literal["slow", "fast"] = "slow"
+
+    scenario = netloop.load(LINE, protocol=Unusual)
+    assert [option.key for option in changeable_options(scenario)] == ["period", "step", "wait", "mode"]
+    result = netloop.run(LINE, protocol={"name": Unusual, "level": "3"}, runtime="virtual", out=tmp_path / "run")
+    assert netloop.open_run(result.out).metrics["total"] == 10
