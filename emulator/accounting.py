@@ -39,8 +39,8 @@ CONTROL = "accounting:control_bytes"
 
 # Each process records one row of its control messages at each sample, so rows of the same time belong together. All
 # columns but the last add up. The first four count since the sample before: the copies that were sent and lost, those
-# that were read, and the sum of their ages when they were read. The other three describe that moment, for the agents
-# that steer traffic and have read a message. The age of their information is the time since the newest was fresh.
+# that were read, and the sum of their ages when they were read. The other three are for the agents that steer traffic
+# and have read a message. Each one's age is the time since its newest information was fresh, as a mean over the sample.
 MESSAGES = "accounting:messages"
 MESSAGE_COLUMNS = ("sent", "lost", "read", "read_age_sum_s", "informed_agents", "age_sum_s", "age_max_s")
 

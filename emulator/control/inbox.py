@@ -220,7 +220,11 @@ class Inbox:
             reads.out_of_order += 1
         else:
             self._newest_sent_s[envelope.sender] = envelope.sent_s
-            reads.born_s[envelope.sender] = born_s
+            if reads.steers:
+                reads.born_s[envelope.sender] = born_s
+                if born_s > reads.newest_born_s:
+                    reads.extra_age_s2 += (born_s - reads.newest_born_s) * (read_s - reads.sampled_s)
+                    reads.newest_born_s = born_s
         arrived_s = due_s * clock.rate + clock.lead_s  # Clock.reading, without the cost of the call
         delivery = self.last_read = _new_tuple(Delivery, (envelope.message, sender, arrived_s))
         delivery._born_s = born_s

@@ -36,7 +36,11 @@ class ReadStats:
 
     Attributes:
         steers: Whether the agent has asked for its node's flows, and so is one that acts on the traffic.
-        born_s: By sender, when the information in its newest message was fresh. `reset` keeps this and `steers`.
+        born_s: By sender, when the information in its newest message was fresh.
+        newest_born_s: The latest of those times, or when the agent started.
+        sampled_s: The time of the last sample.
+        extra_age_s2: By how much the integral of the information's age since then exceeds what it would be if the
+            agent had had its newest information throughout.
     """
 
     count: int = 0
@@ -46,6 +50,15 @@ class ReadStats:
     samples: dict[str, tuple[float, int]] = field(default_factory=dict)  # from `Instruments`: sum and count, by metric
     steers: bool = False
     born_s: dict[int, float] = field(default_factory=dict)
+    newest_born_s: float = 0.0
+    sampled_s: float = 0.0
+    extra_age_s2: float = 0.0
+
+    def start_afresh(self, now: float) -> None:
+        """Forgets the agent's information, as it starts or stops."""
+        self.born_s.clear()
+        self.newest_born_s = self.sampled_s = now
+        self.extra_age_s2 = 0.0
 
     def reset(self) -> None:
         """Sets the counts to 0, in place, because the agent's inbox and instruments hold on to this object."""
@@ -111,24 +124,29 @@ class MessageStats:
             count += reads.count
             read_age_sum_s += reads.age_sum_s
             if reads.steers and reads.born_s:
-                ages_s.append(now - self._newest_born_s(agent, partitions))
+                ages_s.append(self._mean_age_s(agent, now, partitions))
+            reads.sampled_s, reads.extra_age_s2 = now, 0.0
         newly_read = count - self._sampled_reads, read_age_sum_s - self._sampled_age_sum_s
         self._sampled_reads, self._sampled_age_sum_s = count, read_age_sum_s
         return *newly_read, len(ages_s), sum(ages_s), max(ages_s, default=0.0)
 
-    def _newest_born_s(self, agent: int, partitions: Sequence[frozenset[str]]) -> float:
-        """Returns when the agent's newest information was fresh.
+    def _mean_age_s(self, agent: int, now: float, partitions: Sequence[frozenset[str]]) -> float:
+        """Returns the mean age of the agent's newest information since the last sample.
 
-        If a partition cuts it off from some of its senders, only theirs counts, as news from its own side would hide
-        that it knows nothing new of the other.
+        The age at one instant would depend on whether a periodic message comes just before or just after it. If a
+        partition cuts the agent off from some of its senders, only their information counts, as news from its own side
+        would hide that it knows nothing new of the other.
         """
-        born_s = self._reads[agent].born_s
+        reads = self._reads[agent]
+        span_s = now - reads.sampled_s
+        middle_s = now - span_s / 2
         for side in partitions:
             is_inside = self._addresses[agent].node in side
-            cut_off = [at_s for sender, at_s in born_s.items() if (self._addresses[sender].node in side) != is_inside]
+            born_s = reads.born_s.items()
+            cut_off = [at_s for sender, at_s in born_s if (self._addresses[sender].node in side) != is_inside]
             if cut_off:
-                return max(cut_off)
-        return max(born_s.values())
+                return max(middle_s - max(cut_off), 0.0)
+        return max(middle_s - reads.newest_born_s + (reads.extra_age_s2 / span_s if span_s else 0.0), 0.0)
 
     def record(self, now: float) -> None:
         """Records the counts and resets them, so that they can be summed over time and over processes."""

@@ -117,12 +117,14 @@ class ControlPlane:
     def open_inbox(self, agent: int, clock: Clock) -> Inbox:
         """Returns an empty inbox for an agent that starts in this process, and delivers its messages there."""
         queue = self._queues[agent] = MessageQueue(self._loop, partial(self._warn_of_overflow, agent))
-        return Inbox(queue, self._loop, clock, self.stats.reads_of(agent))
+        reads = self.stats.reads_of(agent)
+        reads.start_afresh(self._loop.now)
+        return Inbox(queue, self._loop, clock, reads)
 
     def close_inbox(self, agent: int) -> None:
         """Stops delivering to an agent, and discards the messages that were on their way to it."""
         del self._queues[agent]
-        self.stats.reads_of(agent).born_s.clear()  # its information is lost with its state
+        self.stats.reads_of(agent).start_afresh(self._loop.now)
 
     def sample(self) -> tuple[float, ...]:
         """Returns a row of `accounting.MESSAGES`, for the time since the last call."""
