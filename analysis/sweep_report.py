@@ -6,6 +6,7 @@ from netloop.agents.scoring import scorecard, scorecard_text
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import percent, readable
+from netloop.agents.scoring.oscillation import NOTABLE_SWING
 from netloop.analysis.failure_report import failure_figures, failure_tables, failure_verdict, failure_warnings
 from netloop.analysis.failure_statistics import over_failures
 from netloop.analysis.intervals import interval_text
@@ -31,7 +32,7 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     if design.failures:
         return _failure_page(design, rows)
     headline_metrics = headline(design, rows)
-    other_metrics = [name for name in _metric_names(rows) if name not in headline_metrics]
+    other_metrics = [name for name in _metric_names(rows) if name not in _main_metrics(design, rows)]
     parts: list[Notice | Table | Figure] = [
         *map(Notice, _verdict(design, rows, headline_metrics)),
         *_status_notices(design, rows),
@@ -48,7 +49,14 @@ def main_tables(design: SweepDesign, rows: Sequence[SweepRow]) -> list[Table]:
     if design.failures:
         return failure_tables(design, over_failures(design, rows))
     rows = by_the_links(rows)
-    return [_sweep_table(design, rows, headline(design, rows), _means_title(design))]
+    return [_sweep_table(design, rows, _main_metrics(design, rows), _means_title(design))]
+
+
+def _main_metrics(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
+    """Returns the headline metrics, with the swing and its period if some combination is unstable."""
+    swings = [row["metrics"]["oscillation"]["mean"] or 0.0 for row in rows if "oscillation" in row["metrics"]]
+    of_swing = ("oscillation", "oscillation_period_s") if max(swings, default=0.0) > NOTABLE_SWING else ()
+    return [*(name for name in headline(design, rows) if name not in of_swing), *of_swing]
 
 
 def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
