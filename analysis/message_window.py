@@ -239,7 +239,9 @@ def _window_around(moment: _Moment, period_s: float) -> _Window:
     shown = shown[shown["sent_s"] < until_s]
     from_s = shown["sent_s"][0]
 
-    drawn = shown if len(shown) <= max_arrows else np.union1d(_thinned(shown, max_arrows - len(focus)), focus)
+    drawn = shown
+    if len(shown) > _MAX_ARROWS:  # thinning parts requests from their answers, so it is the last resort
+        drawn = np.union1d(_thinned(shown, max_arrows - len(focus)), focus)
     drawn_nodes = _nodes_in(drawn)
     active_nodes = _nodes_in(messages[(messages["sent_s"] >= from_s) & (messages["sent_s"] < until_s)])
     parts = []
