@@ -50,7 +50,11 @@ class Feed:
 
     def scene(self) -> dict[str, Any]:
         """Returns what does not change during a run: its title, its timing, its network and its sliders."""
-        return scene_of(self._scenario, self._focus, self._run_status.speed) | self._sliders.for_page()
+        return (
+            scene_of(self._scenario, self._focus, self._run_status.speed)
+            | self._sliders.for_page()
+            | {"folder": str(self._folder.path)}
+        )
 
     def refresh(self, *, run_ended: bool) -> None:
         """Reads the new records and events, and builds the frames that they complete.
@@ -73,12 +77,13 @@ class Feed:
     def history(self, first_frame: int, link: int | None) -> dict[str, Any]:
         """Returns the figures of the frames from `first_frame` on, how far the run is, and its last events.
 
-        With the index of a `link`, it adds that link's load in every frame from the start of the run.
+        With the index of a `link`, it adds that link's load in every frame from the start of the run. The frames and
+        those loads are for programs that read `/api/state`. The page asks for none, by a `first_frame` beyond the end.
         """
         frames = self._frames
         rows = slice(first_frame, first_frame + _MAX_FRAMES_PER_REPLY)
         link_loads = None
-        if link is not None:
+        if link is not None and first_frame <= len(frames.built):
             link_loads = [round(float(frame.loads[link]), 3) for frame in frames.built[: rows.stop]]
         events = sorted(self._scenario.events, key=lambda event: event.at_s)[-_MAX_LISTED_EVENTS:]
         return {
@@ -121,6 +126,7 @@ class Feed:
             "options": self._sliders.option_values(state),
             "figures": self._figures(time_s),
             "crossing": crossing,
+            "failure": self._run_status.error,
             "health": health(self._run_status, self._scenario.protocol.period_s),
         } | self._messages(time_s)
 

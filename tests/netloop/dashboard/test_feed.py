@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import netloop
 from netloop.analysis.folder import RunFolder
 from netloop.dashboard.feed import Feed
 
@@ -158,3 +159,25 @@ def test_a_folder_of_an_earlier_format_replays_with_what_it_has(folder, tmp_path
     assert state["figures"]["mlu_mean"] == pytest.approx(max(state["loads"]), abs=1e-3)
     assert state["figures"].get("goodput_bps") != 0
     assert plots["load"]["busiest link"]
+
+
+def test_the_age_is_flat_while_messages_come_just_as_samples_are_taken(virtual):
+    plots = plots_of(replay(virtual("lesson-queue", {"duration": 60})), 5, 60)
+    # A reply is 25 ms old when it comes, and the next comes 100 ms later.
+    assert plots["age"]["mean"] == pytest.approx([0.075] * len(plots["age"]["mean"]), rel=0.01)
+
+
+def test_a_replay_says_why_its_run_failed(tmp_path):
+    class Divider(netloop.RoutingProtocol):
+        rounds: int = 3
+
+        async def source(self, node, flow):
+            async for _ in self.measurements(node, flow):
+                node.record("share", 1 / self.rounds)
+
+    events = [{"at": 1, "kind": "protocol", "rounds": 0}]
+    with pytest.raises(netloop.RunError):
+        netloop.run("lesson-flapping", protocol=Divider, events=events, runtime="virtual", out=tmp_path / "run")
+    feed = Feed(RunFolder(tmp_path / "run"))
+    feed.refresh(run_ended=True)
+    assert "ZeroDivisionError" in feed.state_at(math.inf)["failure"]

@@ -7,6 +7,7 @@ import { formatValue } from "./format.js";
 
 const MARGINS_REM = { l: 3.7, r: 0.6, t: 1.15, b: 1.6 };
 const MAX_EVENT_MARKS = 30;
+const OVERHANG = 4;  // the characters by which an event's label may reach over the axis at the left
 const MAX_EVENT_LABEL = 24;  // characters
 const LOG_AXIS_RATIO = 20;  // the score gets a logarithmic axis if its values span more than this factor
 const MAX_OLDEST_RATIO = 3;  // one agent that seldom reads must not flatten the other lines of the age
@@ -188,19 +189,24 @@ function yScale({ name, unit, lines }) {
 // Returns a line where each event begins or ends, and labels for those that have room in a row of so many characters.
 function eventMarks(events, [from, until], characters) {
   const isInside = time => time > from && time <= until;
-  const starts = events.filter(event => isInside(event.at_s)).slice(-MAX_EVENT_MARKS);
-  const ends = events.filter(event => event.for_s).map(event => event.at_s + event.for_s).filter(isInside);
+  const starts = events.map(event => ({ time: event.at_s, label: eventLabel(event) }));
+  const ends = events.filter(event => event.for_s)
+    .map(event => ({ time: event.at_s + event.for_s, label: `${event.kind} ends` }));
+  const marks = [...ends, ...starts].filter(mark => isInside(mark.time))
+    .sort((one, other) => one.time - other.time).slice(-MAX_EVENT_MARKS);
   const line = { color: colour("muted"), width: 1, dash: "dot" };
-  const shapes = [...starts.map(event => event.at_s), ...ends.slice(-MAX_EVENT_MARKS)]
-    .map(time => ({ type: "line", x0: time, x1: time, yref: "paper", y0: 0, y1: 1, line }));
+  const shapes = marks.map(({ time }) => ({ type: "line", x0: time, x1: time, yref: "paper", y0: 0, y1: 1, line }));
 
   const annotations = [];
   let freeUntil = characters;  // the latest events get their labels first, from the right
-  for (const event of starts.toReversed()) {
-    const text = eventLabel(event).slice(0, MAX_EVENT_LABEL);
-    const place = (event.at_s - from) / (until - from) * characters;
-    const left = Math.max(Math.min(place - text.length / 2, characters - text.length), 0);
-    if (left + text.length > freeUntil) continue;
+  for (const [index, { time, label }] of [...marks.entries()].toReversed()) {
+    const text = label.slice(0, MAX_EVENT_LABEL);
+    const placeOf = at => (at - from) / (until - from) * characters;
+    const place = placeOf(time);
+    // A label is centred on its line if there is room. Otherwise it moves aside, for as long as it is over that line.
+    const clearOfEarlier = index ? Math.min(placeOf(marks[index - 1].time) + 2, place - 1) : -OVERHANG;
+    const left = Math.min(Math.max(place - text.length / 2, clearOfEarlier), freeUntil - text.length);
+    if (left < -OVERHANG || left + text.length < place) continue;
     freeUntil = left - 1;
     const position = { xref: "paper", x: (left + text.length / 2) / characters, yref: "paper", y: 1 };
     annotations.push({ ...position, text: escapeHtml(text), xanchor: "center", yanchor: "bottom", showarrow: false });

@@ -1,7 +1,7 @@
 // The selected link or node: the buttons that act on it, and the panel that lists the demands across it.
 
 import { byId, changeDetector, element, setText, wrappable } from "./dom.js";
-import { formatValue, rounded } from "./format.js";
+import { formatValue } from "./format.js";
 
 const BUSIEST_LINKS = 5;
 
@@ -38,7 +38,7 @@ export class Inspector {
     this.#node = node;
     this.#pointedAt = null;
     this.#map.markSelected(link, node);
-    if (link !== null) byId("rate").value = `${rounded(this.#scene.links[link].capacity_bps / 2e6)}Mbps`;
+    if (link !== null) byId("rate").value = formatValue(this.#scene.links[link].capacity_bps / 2, "bps");
     if (this.#state) this.show({ ...this.#state, crossing: null });
     byId("selection").scrollIntoView({ block: "nearest" });
   }

@@ -42,6 +42,7 @@ class Page {
   #sentMs = -Infinity;
   #queryHasChanged = changeDetector();
   #plotsHaveChanged = changeDetector();
+  #failureHasChanged = changeDetector();
 
   constructor(scene) {
     document.title = byId("title").textContent = byId("title").title = scene.title;
@@ -80,6 +81,16 @@ class Page {
     showFigures(state.figures);
     showHealth(state.health);
     showEvents(state.events, state.time_s, this.#scene.duration_s);
+    if (this.#failureHasChanged(state.failure) && state.failure) showNotice(this.#failureText(), { problem: true });
+  }
+
+  #failureText() {
+    return this.#state?.failure ? `The run failed: ${this.#state.failure}` : "";
+  }
+
+  // Returns what to tell the user once the server has gone, which it does when its run ends.
+  endingText() {
+    return `${this.#failureText() || "The run has ended."}\nReplay it with: netloop dashboard ${this.#scene.folder}`;
   }
 
   async #fetchPlots(state, link) {
@@ -118,13 +129,14 @@ async function fetchScene() {
   }
 }
 
+let page;
 try {
-  const page = new Page(await fetchScene());
+  page = new Page(await fetchScene());
   for (;;) await Promise.all([page.poll(), sleep(POLL_MS)]);
 } catch (error) {
   byId("state").textContent = "ended";
   disableControls(true);
   const serverIsGone = error instanceof TypeError;  // `fetch` throws this when it cannot connect
-  const goneText = "The dashboard's server has ended. Replay the run with: netloop dashboard DIR";
+  const goneText = page?.endingText() ?? "The dashboard's server has ended.";
   showNotice(serverIsGone ? goneText : error.message, { problem: true });
 }

@@ -1,6 +1,7 @@
 // The controls of the asynchrony and of the protocol's options. sliders.py chooses where each slider stops.
 
 import { byId, element } from "./dom.js";
+import { showNotice } from "./events.js";
 import { formatValue } from "./format.js";
 
 const LOSS_STOPS = Array.from({ length: 101 }, (_, percent) => percent / 100);
@@ -135,7 +136,13 @@ class Slider extends Control {
   // The same text labels the slider and goes into the event. An option with no unit takes only a number.
   #sendText() {
     const text = this.#field.value.trim();
-    this.send(text && Number.isFinite(Number(text)) ? Number(text) : text);
+    const isNumber = text !== "" && Number.isFinite(Number(text));
+    if (isNumber && Number(text) !== 0 && this.#unit === "s") {  // a file would take it as seconds, beside "100 ms"
+      showNotice(`${text} has no unit. Write ${text} ms, or ${text} s for seconds.`, { problem: true });
+      this.hold(0);
+      return;
+    }
+    this.send(isNumber ? Number(text) : text);
   }
 }
 
