@@ -224,7 +224,7 @@ class Scorecard:
 
     def _load_metrics(self, window: Window) -> Metrics:
         mlu = self.mlu[window.rows]
-        counted = ~np.isnan(mlu)
+        counted = ~np.isnan(mlu) & (window.seconds > 0)  # of two samples a nanosecond apart, one can have no time here
         if not counted.any():
             return {}
         ratios = self.mlu_ratio_distribution(window)

@@ -17,7 +17,7 @@ from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
 
 SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:60").split(":")))
-LIVE_SEEDS = SEEDS if "NETLOOP_STRESS" in os.environ else SEEDS[:12]
+LIVE_SEEDS = SEEDS if "NETLOOP_STRESS" in os.environ else [*SEEDS[:12], 198]  # that one has two samples at one moment
 
 
 def assert_every_value_is_finite(summary, records):
