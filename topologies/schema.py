@@ -78,31 +78,19 @@ class Notation:
 
 
 @dataclass(frozen=True)
-class _Field:
-    name: str
-    annotation: Any
-    required: bool
-
-
-def keys(schema: type) -> set[str]:
-    """Returns the keys that the table of a dataclass may have."""
-    return set(_fields_by_key(schema))
-
-
-@dataclass(frozen=True)
 class KeyInfo:
-    """What one key of a table sets: the field's name, its annotation, and that taken apart."""
+    """The field that one key of a table sets. `bare_type` and `marks` are the two parts of its annotation."""
 
     field_name: str
     annotation: Any
     bare_type: Any
     marks: tuple[object, ...]
+    required: bool
 
 
-def key_info(schema: type) -> dict[str, KeyInfo]:
-    """Returns what each key sets in the table of a dataclass, in the order of the fields."""
-    fields = _fields_by_key(schema)
-    return {key: KeyInfo(one.name, one.annotation, *_type_and_marks(one.annotation)) for key, one in fields.items()}
+def keys(schema: type) -> set[str]:
+    """Returns the keys that the table of a dataclass may have."""
+    return set(key_info(schema))
 
 
 @cache
@@ -112,18 +100,21 @@ def _field_for_other_keys(schema: type) -> str | None:
 
 
 @cache
-def _fields_by_key(schema: type) -> dict[str, _Field]:
+def key_info(schema: type) -> Mapping[str, KeyInfo]:
+    """Returns the field that each key sets in the table of a dataclass, in the order of the fields."""
     hints = get_type_hints(schema, include_extras=True)
-    fields: dict[str, _Field] = {}
+    fields: dict[str, KeyInfo] = {}
     for field in dataclasses.fields(schema):
         annotation = hints[field.name]
-        if any(isinstance(mark, Derived | OtherKeys) for mark in _type_and_marks(annotation)[1]):
+        bare_type, marks = _type_and_marks(annotation)
+        if any(isinstance(mark, Derived | OtherKeys) for mark in marks):
             continue
         key = _key_of(field.name, annotation)
         if key in fields:
-            raise InputError(f"{fields[key].name} and {field.name} would both be set as {quoted(key)}. Rename one.")
+            both = f"{fields[key].field_name} and {field.name}"
+            raise InputError(f"{both} would both be set as {quoted(key)}. Rename one.")
         required = field.default is MISSING and field.default_factory is MISSING
-        fields[key] = _Field(field.name, annotation, required)
+        fields[key] = KeyInfo(field.name, annotation, bare_type, marks, required)
     return fields
 
 
@@ -217,7 +208,7 @@ def _place_of_key(place: str, key: str) -> str:
 
 def _read_dataclass(schema: type, value: object, place: str, packet_bits: float) -> object:
     table = as_table(value)
-    fields = _fields_by_key(schema)
+    fields = key_info(schema)
     values = {}
     if name := _field_for_other_keys(schema):
         values[name] = {key: item for key, item in table.items() if key not in fields}
@@ -227,7 +218,7 @@ def _read_dataclass(schema: type, value: object, place: str, packet_bits: float)
                 raise InputError(f"unknown key. {_fix_for_unknown_key(schema, key)}", _place_of_key(place, key))
     for key, field in fields.items():
         if key in table:
-            values[field.name] = read(field.annotation, table[key], _place_of_key(place, key), packet_bits)
+            values[field.field_name] = read(field.annotation, table[key], _place_of_key(place, key), packet_bits)
         elif field.required:
             raise InputError(f"{quoted(key)} is missing. Add it.")
     return schema(**values)
@@ -237,9 +228,9 @@ def _fix_for_unknown_key(schema: type, key: str) -> str:
     """Returns advice for a key that lacks a type in its class, belongs in an inner table, or is misspelt."""
     if isinstance(vars(schema).get(key), int | float | str) and key not in get_type_hints(schema):
         return f"To make it an option, give it a type in the class, as in `{key}: float`."
-    fields = _fields_by_key(schema)
+    fields = key_info(schema)
     for table_key, field in fields.items():
-        bare, _ = _type_and_marks(field.annotation)
+        bare = field.bare_type
         if isinstance(bare, type) and dataclasses.is_dataclass(bare) and key in keys(bare):
             return f'Did you mean "{table_key}.{key}"?'
     return suggestion(key, fields)
@@ -340,8 +331,8 @@ def write(value: Any, annotation: Any = None, *, brief: bool = False) -> Any:
     if dataclasses.is_dataclass(value):
         schema: type = type(value)
         table = {}
-        for key, field in _fields_by_key(schema).items():
-            item = getattr(value, field.name)
+        for key, field in key_info(schema).items():
+            item = getattr(value, field.field_name)
             # No file can give infinity or NaN, so such a value is the field's default, and leaving it out keeps it.
             if item is not None and (not isinstance(item, float) or math.isfinite(item)):
                 table[key] = write(item, field.annotation, brief=brief)

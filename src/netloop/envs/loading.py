@@ -107,12 +107,13 @@ def _protocol_class(
 def _learners_table(replaced: _Entry, control: Control) -> Document:
     """Returns the learners' table. It keeps any key that neither protocol knows, so that a misspelt one is refused."""
     policy = stepped_policy(control)
-    old_keys = schema.key_info(replaced.kind)
+    old_class: type = replaced.kind  # mypy takes the class of a frozen dataclass for unhashable
+    old_keys = schema.key_info(old_class)
     kept = schema.keys(policy).intersection(_KEPT_OPTIONS)
     table = {key: value for key, value in replaced.table.items() if key in kept or key not in old_keys}
     for key in kept.intersection(old_keys).difference(table):
         info = old_keys[key]
-        default = getattr(replaced.kind, info.field_name, None)
+        default = getattr(old_class, info.field_name, None)
         if default not in (None, getattr(policy, info.field_name, None)):
             table[key] = schema.write(default, info.annotation)
     return table | {"name": registry.name_of(policy)}
