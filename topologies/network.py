@@ -1,6 +1,7 @@
 """The network that nodes are configured with, and the routes that control messages take across it."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,6 +77,11 @@ class Network:
     def path_links(self) -> Mapping[str, tuple[tuple[int, ...], ...]]:
         """The same as `paths`, but with each path as the numbers of its links."""
         return {demand: tuple(map(self.links_of, paths)) for demand, paths in self.paths.items()}
+
+    def best_connected_node(self) -> str:
+        """Returns the node with the most links. If several have as many, it is the first of them in `nodes`."""
+        link_counts = Counter(node for link in self.links for node in link.ends)
+        return max(self.nodes, key=link_counts.__getitem__)
 
     def bottleneck(self, demand: str) -> int:
         """Returns the number of the slowest link on the demand's first path."""

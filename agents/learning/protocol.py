@@ -2,7 +2,6 @@
 
 import inspect
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property, partial
@@ -23,9 +22,10 @@ from netloop.agents.routing.sources import source_address
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Agent, Node
-from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
+from netloop.topologies.validation import ScenarioChecker
 
 _OWN_OPTIONS = ("weights", "per_demand", "at")
 
@@ -83,11 +83,10 @@ class Policy(Protocol):
 
     def check(self, scenario: Scenario) -> list[str]:
         """Raises InputError if there is no demand, if `at` is no node, or if the weights cannot be read."""
-        network = scenario.network
-        if not network.paths:
+        if not scenario.demands:
             raise InputError("a policy controls demands, and there are none. Add one.", "demands")
-        if self.at is not None and self.at not in network.nodes:
-            raise InputError(f"there is no node {quoted(self.at)}. {suggestion(self.at, network.nodes)}", "protocol.at")
+        if self.at is not None:
+            ScenarioChecker(scenario).node(self.at, "protocol.at")
         if self.weights is not None:
             weights_file.read_arrays(self.weights)
         return super().check(scenario)
@@ -118,8 +117,7 @@ class Policy(Protocol):
                 )
                 for demand in paths
             }
-        link_counts = Counter(node for link in network.links for node in link.ends)
-        address = Address(self.at or max(network.nodes, key=link_counts.__getitem__), "learner")
+        address = Address(self.at or network.best_connected_node(), "learner")
         return {address: Layout(tuple(paths), path_count, links_on_paths(paths, tuple(paths)), self.splits_demands)}
 
     def _learning_agents(self, network: Network) -> Iterator[Agent]:

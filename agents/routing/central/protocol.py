@@ -1,7 +1,6 @@
 """The options of the protocol `central`, and the choice of its agents."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from typing import Self
 
@@ -10,12 +9,12 @@ from netloop.agents.routing.central.router import Router, router_address
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
-from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.errors import quoted
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.units import Delay, Duration
-from netloop.topologies.validation import validate_timer
+from netloop.topologies.validation import ScenarioChecker, validate_timer
 
 
 class Central(RoutingProtocol):
@@ -62,9 +61,8 @@ class Central(RoutingProtocol):
     def check(self, scenario: Scenario) -> list[str]:
         """Raises InputError if the controller's node does not exist, or its interval is too short."""
         validate_timer(scenario, self.interval_s or self.period_s, "protocol.interval")
-        nodes = scenario.network.nodes
-        if self.at is not None and self.at not in nodes:
-            raise InputError(f"there is no node {quoted(self.at)}. {suggestion(self.at, nodes)}", "protocol.at")
+        if self.at is not None:
+            ScenarioChecker(scenario).node(self.at, "protocol.at")
         return super().check(scenario)
 
     def _restarts_for(self, key: str) -> bool:
@@ -74,7 +72,4 @@ class Central(RoutingProtocol):
         return super()._options_in_use(network) | {"interval": self.interval_s or self.period_s}
 
     def _controller_node(self, network: Network) -> str:
-        if self.at is not None:
-            return self.at
-        link_counts = Counter(node for link in network.links for node in link.ends)
-        return max(network.nodes, key=link_counts.__getitem__)
+        return network.best_connected_node() if self.at is None else self.at
