@@ -153,14 +153,7 @@ class Node:
 
         Unlike a chain of sleeps, this keeps to a schedule.
         """
-        future: asyncio.Future[None] = self._loop.create_future()
-        self._loop.at(self._clock.true_time(time_s), _wake, future)
-        return future
-
-
-def _wake(future: asyncio.Future[None]) -> None:
-    if not future.done():
-        future.set_result(None)
+        return self._loop.future_at(self._clock.true_time(time_s))
 
 
 @dataclass(frozen=True)

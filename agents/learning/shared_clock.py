@@ -31,11 +31,4 @@ class SharedClock:
 
     def sleep_until(self, time_s: float) -> asyncio.Future[None]:
         """Returns a future to await, which is done at this time."""
-        future: asyncio.Future[None] = self._loop.create_future()
-        self._loop.at(time_s, _wake, future)
-        return future
-
-
-def _wake(future: asyncio.Future[None]) -> None:
-    if not future.done():  # a crash may have cancelled it
-        future.set_result(None)
+        return self._loop.future_at(time_s)

@@ -132,6 +132,12 @@ class EmulatedLoop(asyncio.BaseEventLoop):
             self._purge_cancelled_timers()
         return call
 
+    def future_at(self, true_s: float) -> asyncio.Future[None]:
+        """Returns a future that is done at a true time, or at once if that has passed."""
+        future: asyncio.Future[None] = self.create_future()
+        self.at(true_s, _wake, future)
+        return future
+
     def first_at(self, true_s: float, callback: Callback, *arguments: Any) -> None:
         """Schedules a callback ahead of all ordinary timers that are due at the same time, whenever they were set."""
         heappush(self._timers, (max(true_s, self.now), next(self._first_order), Call(callback, arguments, None)))
@@ -263,3 +269,8 @@ class EmulatedLoop(asyncio.BaseEventLoop):
     def run_in_executor(self, *arguments: Any) -> NoReturn:  # type: ignore[override]
         """Always raises, because a thread would finish in wall time and make the run unrepeatable."""
         raise RuntimeError("agents run in emulated time, which has no threads or sockets. Call the function directly")
+
+
+def _wake(future: asyncio.Future[None]) -> None:
+    if not future.done():  # a crash may have cancelled it
+        future.set_result(None)
