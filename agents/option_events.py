@@ -1,6 +1,5 @@
 """Checks `protocol` events against the protocols' classes, when they are loaded or injected."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -61,9 +60,6 @@ def spelt_out(scenario: Scenario, event: ProtocolEvent) -> ProtocolEvent:
 
 def check_added(scenario: Scenario, event: ProtocolEvent) -> None:
     """Raises InputError if, with this live event, the options would at some time not suit each other or the run."""
-    # A Simulation has moved the events that were injected at this instant to just after it. This one follows them.
-    same_instant_s = [other.at_s for other in scenario.events if math.isclose(other.at_s, event.at_s, abs_tol=1e-9)]
-    event = replace(event, at_s=max([event.at_s, *same_instant_s]))
     _check_in_order(replace(scenario, events=(*scenario.events, event)), {}, from_s=event.at_s)
 
 

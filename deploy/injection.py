@@ -35,15 +35,19 @@ def checked_event(scenario: Scenario, table: object) -> Event:
 
 
 def timed_event(scenario: Scenario, event: Event, earliest_s: float, default_s: float) -> Event:
-    """Gives `default_s` to an event that has no time. Raises InputError if it cannot happen at its time."""
+    """Gives `default_s` to an event that has no time. Raises InputError if its time is past, or after the end."""
     if 0 < event.at_s < earliest_s:
         raise InputError(f"the run is already at {earliest_s:g} s. Leave it out, to mean now.", "event.at")
     event = replace(event, at_s=event.at_s or default_s)
     if event.at_s >= scenario.duration_s:
         raise InputError(f"the run ends at {scenario.duration_s:g} s, before this could happen.", "event.at")
-    if isinstance(event, ProtocolEvent):  # whether options suit each other depends on when they are in force
-        option_events.check_added(scenario, event)
     return event
+
+
+def check_at_its_time(scenario: Scenario, event: Event) -> None:
+    """Raises InputError if the event conflicts with others in force. Call it once the event's time is final."""
+    if isinstance(event, ProtocolEvent):
+        option_events.check_added(scenario, event)
 
 
 class EventLog:
@@ -86,6 +90,7 @@ class EventLog:
     def _add(self, event: Event, earliest_s: float) -> Event:
         rounded_s = float(f"{earliest_s:.9g}")
         event = timed_event(self.scenario, event, earliest_s, rounded_s)
+        check_at_its_time(self.scenario, event)
         scenario = replace(self.scenario, events=(*self.scenario.events, event))
         try:
             save_scenario(scenario, self._folder)

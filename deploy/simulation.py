@@ -27,7 +27,7 @@ from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import RunStatus, finite_metrics
 from netloop.analysis.trace import trace_budget
 from netloop.deploy.gc_tuning import rare_collections
-from netloop.deploy.injection import checked_event, timed_event
+from netloop.deploy.injection import check_at_its_time, checked_event, timed_event
 from netloop.deploy.scenario_file import save_scenario
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.clock.stall_watch import Stall, StallWarner, StallWatch
@@ -135,6 +135,7 @@ class Simulation:
         if self._started and at_s <= self._world.loop.now:
             # Agents have already acted at this instant. The next representable time keeps that order in a replay.
             event = replace(event, at_s=max(math.nextafter(self._world.loop.now, math.inf), _JUST_AFTER_START_S))
+        check_at_its_time(self._scenario, event)
         self._schedule(event)
         return at_s
 
