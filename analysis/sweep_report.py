@@ -32,7 +32,8 @@ def sweep_page(folder: SweepFolder, rows: Sequence[SweepRow]) -> Page:
     if design.failures:
         return _failure_page(design, rows)
     headline_metrics = headline(design, rows)
-    other_metrics = [name for name in _metric_names(rows) if name not in _main_metrics(design, rows)]
+    main_metrics = _main_metrics(design, rows)
+    other_metrics = [name for name in _metric_names(rows) if name not in main_metrics]
     parts: list[Notice | Table | Figure] = [
         *map(Notice, _verdict(design, rows, headline_metrics)),
         *_status_notices(design, rows),
