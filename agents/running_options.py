@@ -85,7 +85,7 @@ class ProtocolAgents(AdjustableAgents):
 def _change_in_place(shared: Protocol, wanted: Protocol, key: str, record_read: Callable[[bool], None]) -> None:
     """Gives the agents' copy of a protocol one option of `wanted`, and notes when an agent first reads it.
 
-    An agent that has kept the old value in a variable never does, and the run's summary then says so.
+    An agent that has copied the old value into a variable never reads the new one. The run's summary warns of that.
     """
     protocol_class = type(wanted)
     if type(shared) is protocol_class:  # it gets a class of its own, so that no other run sees the properties below

@@ -37,10 +37,12 @@ MAX_DEMANDS_WITH_PERCENTILES = 200
 MOVED = "accounting:moved_bps"  # the sum of the rates that sources moved from one path to another
 CONTROL = "accounting:control_bytes"
 
-# Each process records one row of its control messages at each sample, so rows of the same time belong together. All
-# columns but the last add up. The first four count since the sample before: the copies that were sent and lost, those
-# that were read, and the sum of their ages when they were read. The other three are for the agents that steer traffic
-# and have read a message. Each one's age is the time since its newest information was fresh, as a mean over the sample.
+# Each process records one row about its control messages at each sample. Rows of the same time add up, but for the
+# last column. An agent's age is the time since its newest information was fresh, as a mean over the sample.
+#   sent, lost, read       how many copies were sent, lost and read during the sample
+#   read_age_sum_s         the sum of those copies' ages when they were read
+#   informed_agents        how many agents steer traffic and have read a message
+#   age_sum_s, age_max_s   the sum and the highest of those agents' ages
 MESSAGES = "accounting:messages"
 MESSAGE_COLUMNS = ("sent", "lost", "read", "read_age_sum_s", "informed_agents", "age_sum_s", "age_max_s")
 

@@ -1,4 +1,4 @@
-"""The agent that observes and acts, and what a policy is given besides its observation."""
+"""The agent that observes and acts for a policy, and the `Learner` object that the policy's `act` is given."""
 
 import math
 from collections.abc import Callable, Mapping

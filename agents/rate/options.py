@@ -63,7 +63,7 @@ class AbrOptions(RateProtocol):
         return True
 
     def _options_in_use(self, network: Network) -> dict[str, object]:
-        """Has `target` only if the protocol aims at one, and all switches take the same one from this option."""
+        """Returns the options in use. `target` is among them only if one value of it applies to every switch."""
         options = super()._options_in_use(network)
         options = {key: value for key, value in options.items() if key not in ("target", "band")}
         switches = self.switches_of(network)

@@ -39,8 +39,9 @@ class ReadStats:
         born_s: By sender, when the information in its newest message was fresh.
         newest_born_s: The latest of those times, or when the agent started.
         sampled_s: The time of the last sample.
-        extra_age_s2: By how much the integral of the information's age since then exceeds what it would be if the
-            agent had had its newest information throughout.
+        extra_age_s2: The sum of one term for each newer message that the agent has read since that sample. A term is
+            how much newer the message's information was, times how long after the sample it was read. The mean
+            age includes this, because the agent held older information until then.
     """
 
     count: int = 0

@@ -40,7 +40,7 @@ class BandwidthMeter:
 
 
 class EricaAllocator:
-    """Shares out the part of the bandwidth left by cross traffic that `utilisation` returns."""
+    """Shares out a part of the bandwidth that cross traffic leaves. `utilisation` returns that part's present size."""
 
     def __init__(self, meter: BandwidthMeter, load: LoadMeter, utilisation: Callable[[], float]) -> None:
         self._meter = meter
