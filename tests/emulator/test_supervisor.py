@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import json
 import math
 import sys
@@ -73,6 +74,7 @@ def test_a_time_that_is_nan_fails_at_its_line(emulate, agent):
     line = agent.__code__.co_firstlineno + 1
     with pytest.raises(RunError, match=rf"test_supervisor\.py, line {line}: ValueError: .*NaN"):
         emulate(a=agent)
+    gc.collect()  # or the coroutine that was never awaited would give its warning in some later test
 
 
 class Unusual(BaseException):
