@@ -56,6 +56,17 @@ MAX_TRACED_CONNECTIONS = 4
 TRANSFERS = "accounting:transfers"
 TRANSFER_COLUMNS = ("demand", "size_bytes", "fct_s", "ideal_s", "finished")
 
+# For a demand of real hosts, SENT, LOST and DELIVERED count whole IP packets, each as its share of the full size.
+# One whose TTL runs out is lost.
+
+# The worker records these for each real host, as counts during the sample.
+HOST_SENT = "host:sent"  # the packets that it has sent, whatever their size, and whatever became of them
+HOST_RECEIVED = "host:received"
+HOST_MALFORMED = "host:malformed"  # those that it has sent, which were dropped because they are not valid IPv4
+HOST_UNROUTABLE = "host:unroutable"  # the same, because their source is not this host, or their destination no host
+HOST_OVER_CAP = "host:over_cap"  # the same, because too many were waiting for the cap on their demand
+HOST_NAMES = frozenset((HOST_SENT, HOST_RECEIVED, HOST_MALFORMED, HOST_UNROUTABLE, HOST_OVER_CAP))
+
 # The event-driven kernel records, for each link in use, the mean wait of the packets that it began to send during the
 # sample, ACKs and cross traffic included, and how many packets it marked. The wait is 0 if it sent none.
 LINK_WAIT = "queue:wait_s"

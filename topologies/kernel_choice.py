@@ -5,8 +5,8 @@ from netloop.topologies.scenario import Scenario
 
 
 def needs_event_kernel(scenario: Scenario) -> bool:
-    """Returns whether the scenario has TCP, or a link that is at any time more than a plain FIFO queue."""
-    if scenario.tcp_demands or not all(link.is_plain_fifo for link in scenario.network.links):
+    """Returns whether the scenario has TCP, real hosts, or a link that is at any time more than a plain FIFO queue."""
+    if scenario.tcp_demands or scenario.hosts or not all(link.is_plain_fifo for link in scenario.network.links):
         return True
     return any(map(event_needs_event_kernel, scenario.events))
 

@@ -16,6 +16,7 @@ from netloop.topologies.assumed_defaults import note_defaults
 from netloop.topologies.capacity_files import note_replaced_capacities, with_capacity_traces
 from netloop.topologies.demand_scaling import drop_replaced_scale, with_scaled_demands
 from netloop.topologies.errors import InputError
+from netloop.topologies.host_demands import with_host_demands
 from netloop.topologies.imported.size_file import load_sizes
 from netloop.topologies.imported.trace_file import load_traces
 from netloop.topologies.likely_mistakes import likely_mistakes
@@ -178,6 +179,7 @@ def _build(document: Document, settings: Mapping[str, object], references: _Refe
     is_generated = bool(scenario.topology.generator)
     scenario = _with_imports(scenario, document, references, notes)
     scenario = with_tcp_defaults(scenario, document, notes)
+    scenario = with_host_demands(scenario)
     scenario = with_link_model(scenario, document, notes)
     validate(scenario)
     if references.find_transport:

@@ -17,6 +17,7 @@ from netloop.topologies.buffers import buffer_packets
 from netloop.topologies.capacity_trace import CapacityTrace
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import AnyEvent, Buffer, CrossEvent, DemandEvent, Drift
+from netloop.topologies.hosts import Host
 from netloop.topologies.matrix_series import MatrixSeries
 from netloop.topologies.network import Ends, Link, Network, Path, label
 from netloop.topologies.patterns import Pattern
@@ -293,6 +294,7 @@ class Demand(TransportKeys, Pattern):
         name: The demand's name. The default is made from its ends, as in `a→b`.
         paths: The paths that it may use, each as a list of nodes. If there are none, the reader finds some.
         split: A weight for each path, by which the traffic is shared at time 0. By default, all takes the first path.
+        hosts: The real host that sends this demand's packets, and the one that receives them. `rate_bps` is then a cap.
     """
 
     source: Annotated[str, Key("from")]
@@ -305,6 +307,7 @@ class Demand(TransportKeys, Pattern):
     name: str | None = None
     paths: tuple[Path, ...] = ()
     split: tuple[Annotated[float, Ratio()], ...] | None = None
+    hosts: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -317,7 +320,7 @@ class Demand(TransportKeys, Pattern):
         if self.connections and self.sizes:
             raise InputError("with sizes, each transfer has a connection of its own. Remove connections.")
         if self.is_uncapped:
-            if not self.is_tcp:
+            if not self.is_closed_loop:
                 raise InputError('"rate" is missing. Add it.')
             if self.sizes:
                 raise InputError('"rate" is missing. With sizes, it is the mean rate that the transfers bring. Add it.')
@@ -326,13 +329,18 @@ class Demand(TransportKeys, Pattern):
 
     @property
     def is_uncapped(self) -> bool:
-        """Whether the demand has no rate, and so sends as fast as TCP lets it."""
+        """Whether the demand has no rate, and so sends as fast as TCP or its host does."""
         return self.rate_bps == math.inf
 
     @property
     def is_tcp(self) -> bool:
         """Whether TCP connections carry the demand."""
         return bool(self.transport or self.size_bytes or self.sizes)
+
+    @property
+    def is_closed_loop(self) -> bool:
+        """Whether its senders decide how fast it goes, as TCP and real hosts do. Its rate is then only a cap."""
+        return self.is_tcp or self.hosts is not None
 
     @property
     def starting_shares(self) -> tuple[float, ...]:
@@ -515,6 +523,8 @@ class Scenario:
     """
     asynchrony: Asynchrony = Asynchrony()
     """The `[asynchrony]` table: the faults of clocks and control messages, before any event changes them."""
+    hosts: tuple[Host, ...] = ()
+    """The `[[hosts]]` tables."""
     demands: tuple[Demand, ...] = ()
     """The `[[demands]]` tables, and any imported demands, each with its paths."""
     matrices: MatrixSeries | None = None
@@ -569,6 +579,16 @@ class Scenario:
         return {name: demand for name, demand in self.named_demands.items() if demand.is_tcp}
 
     @cached_property
+    def host_demands(self) -> Mapping[str, Demand]:
+        """The demands that carry the packets of real hosts, by name."""
+        return {name: demand for name, demand in self.named_demands.items() if demand.hosts}
+
+    @cached_property
+    def closed_loop_demands(self) -> Mapping[str, Demand]:
+        """The demands of TCP and of real hosts together, by name."""
+        return {name: demand for name, demand in self.named_demands.items() if demand.is_closed_loop}
+
+    @cached_property
     def tcp_cross_events(self) -> tuple[CrossEvent, ...]:
         """The events that start TCP cross traffic."""
         return tuple(event for event in self.events if isinstance(event, CrossEvent) and event.is_tcp)
@@ -586,9 +606,9 @@ class Scenario:
 
     @cached_property
     def demands_bps(self) -> Mapping[str, float]:
-        """Each demand's rate before any event, by name. For TCP with no cap, it is the most that its paths carry."""
+        """Each demand's rate before any event, by name. For one with no cap, it is the most that its paths carry."""
         rates_bps = {name: demand.rate_bps for name, demand in self.named_demands.items()}
-        for name, demand in self.tcp_demands.items():
+        for name, demand in self.closed_loop_demands.items():
             if demand.is_uncapped:
                 links = self.network.links
                 paths = self.network.path_links[name]
@@ -611,9 +631,10 @@ class Scenario:
     def paced_demands(self) -> frozenset[str]:
         """The names of the demands whose packets are evenly spaced. "poisson" and "constant" override `arrivals`.
 
-        No TCP demand is among them, because its window decides when it sends.
+        No closed-loop demand is among them, because its senders decide when it sends.
         """
-        patterns = {name: keys.pattern for name, keys in self._patterns.items() if name not in self.tcp_demands}
+        closed_loop = self.closed_loop_demands
+        patterns = {name: keys.pattern for name, keys in self._patterns.items() if name not in closed_loop}
         if self.traffic.arrivals == "paced":
             return frozenset(name for name, pattern in patterns.items() if pattern != "poisson")
         return frozenset(name for name, pattern in patterns.items() if pattern == "constant")

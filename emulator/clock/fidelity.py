@@ -49,6 +49,8 @@ class Fidelity(msgspec.Struct, frozen=True):
     reasons: tuple[str, ...] = ()
     safe_speed: float | None = None
     tcp_lateness_p99: float | None = None  # as a share of a round trip; None if no TCP went between processes
+    host_lateness_p50_s: float | None = None  # of the packets of real hosts; None if there were none
+    host_lateness_p99_s: float | None = None
 
 
 def fidelity(

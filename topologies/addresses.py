@@ -1,0 +1,17 @@
+"""The IPv4 addresses of a scenario's real hosts and of its nodes. They exist only inside the run."""
+
+from ipaddress import IPv4Address, IPv4Network
+
+NETWORK = IPv4Network("10.0.0.0/8")  # a host has a route to this, and to nothing else
+FIRST_HOST = IPv4Address("10.0.0.1")
+FIRST_NODE = IPv4Address("10.1.0.1")
+
+
+def host_address(number: int) -> IPv4Address:
+    """Returns the address of the host with this index in `Scenario.hosts`."""
+    return FIRST_HOST + number
+
+
+def node_address(number: int) -> IPv4Address:
+    """Returns the address from which the node with this index in `Network.nodes` sends ICMP's errors."""
+    return FIRST_NODE + number
