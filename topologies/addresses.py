@@ -2,6 +2,9 @@
 
 from ipaddress import IPv4Address, IPv4Network
 
+from netloop.topologies.host_names import node_host_names
+from netloop.topologies.scenario import Scenario
+
 NETWORK = IPv4Network("10.0.0.0/8")  # a host has a route to this, and to nothing else
 FIRST_HOST = IPv4Address("10.0.0.1")
 FIRST_NODE = IPv4Address("10.1.0.1")
@@ -15,3 +18,13 @@ def host_address(number: int) -> IPv4Address:
 def node_address(number: int) -> IPv4Address:
     """Returns the address from which the node with this index in `Network.nodes` sends ICMP's errors."""
     return FIRST_NODE + number
+
+
+def hosts_file(scenario: Scenario) -> str:
+    """Returns the text of every host's /etc/hosts. It has the nodes too, so that traceroute can name them."""
+    hosts = [host.name for host in scenario.hosts]
+    nodes = node_host_names(scenario.network.nodes, hosts)
+    lines = ["127.0.0.1\tlocalhost"]
+    lines += [f"{host_address(number)}\t{name}" for number, name in enumerate(hosts)]
+    lines += [f"{node_address(number)}\t{name}" for number, name in enumerate(nodes)]
+    return "\n".join(lines) + "\n"
