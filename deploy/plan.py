@@ -11,6 +11,7 @@ from netloop.deploy.packet_limit import check_held_packets
 from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Event
+from netloop.topologies.host_checks import check_real_time
 from netloop.topologies.kernel_choice import event_needs_event_kernel
 from netloop.topologies.scenario import Scenario
 
@@ -37,6 +38,7 @@ class Plan:
     external: str | None = None  # the run's id, if somebody else starts its workers
     assumed: tuple[str, ...] = ()  # what the scenario's source left open
     warnings: tuple[str, ...] = ()  # the likely mistakes in that source
+    option_warnings: tuple[str, ...] = ()  # about options and keys that have no effect in this way of running it
 
     @classmethod
     def of(
@@ -46,11 +48,14 @@ class Plan:
 
         `workers` defaults to one for each node, or to one in all for TCP on packet links, whose ACK clock would
         otherwise include the broker's latency. `broker` is a URL or a kind of broker. Virtual time uses neither.
+        Real hosts always get one worker, and speed 1.
         """
         if runtime not in RUNTIMES:
             raise InputError(f"{quoted(runtime)} is not known. {suggestion(runtime, RUNTIMES)}", "runtime")
         if workers is not None and workers < 1:
             raise InputError(f"{workers} is too few. Give 1 or more.", "workers")
+        if scenario.hosts:
+            _check_hosts_can_run(scenario, runtime, external)
         check_held_packets(scenario)
         if runtime == "virtual":
             return cls(scenario, runtime, workers=1, speed=None, broker=None)
@@ -61,7 +66,8 @@ class Plan:
                 "protocol",
             )
         node_count = len(scenario.network.nodes)
-        if workers is None and not external and has_tcp_packets(scenario):
+        option_warnings = _unused_with_hosts(scenario, runtime, workers) if scenario.hosts else ()
+        if scenario.hosts or (workers is None and not external and has_tcp_packets(scenario)):
             workers = 1
         workers = min(workers or node_count, node_count)
         if workers > MAX_WORKERS and not external:
@@ -69,16 +75,18 @@ class Plan:
                 f"this would start {workers:,} processes or containers, and the limit is {MAX_WORKERS} on one host. "
                 "Group the nodes, for example with --workers 8."
             )
-        speed = scenario.speed or default_speed(scenario, workers)
+        speed = 1.0 if scenario.hosts else scenario.speed or default_speed(scenario, workers)
         _check_instant_loops(scenario, speed)
         scenario = _sampled_often_enough_to_watch(scenario, speed)
-        return cls(
-            scenario, runtime, workers, speed, _parse_broker(broker, runtime), external and checked_run_id(external)
-        )
+        address = _parse_broker(broker, runtime)
+        run_id = external and checked_run_id(external)
+        return cls(scenario, runtime, workers, speed, address, run_id, option_warnings=option_warnings)
 
     @property
     def tcp_note(self) -> str | None:
-        """A line on what TCP means for the workers of a real-time run, or None if it means nothing."""
+        """A line on what TCP, modelled or real, means for the workers of a real-time run. None if it means nothing."""
+        if self.scenario.hosts:
+            return "one worker holds all nodes, so that the hosts' packets need not cross the broker"
         if not self.speed or not has_tcp_packets(self.scenario):
             return None
         if self.workers == 1:
@@ -93,6 +101,11 @@ class Plan:
         is_within_margin = self.speed <= _SPEED_MARGIN * safe_speed
         if is_within_margin or safe_speed == event_kernel_speed(self.scenario, self.workers):
             return None
+        if self.scenario.hosts:
+            return (
+                "this event's packets may be too many for real time, which real hosts need. The run's verdict on its "
+                "timing will tell"
+            )
         remedy = f"--speed {safe_speed:g}" if self.workers == 1 else f"--workers 1, or with --speed {safe_speed:g}"
         return (
             f"{self.speed:g}× may be too fast for this event's packets, and the run's verdict on its timing will "
@@ -107,12 +120,52 @@ def checked_run_id(text: str) -> str:
     return text
 
 
+def _check_hosts_can_run(scenario: Scenario, runtime: str, external: str | None) -> None:
+    """Raises InputError unless the run is in real time, at speed 1, with a worker that the launcher starts."""
+    if runtime == "virtual":
+        raise InputError(
+            "the programs on real hosts keep real time, so they cannot run in virtual time. Use the runtime "
+            '"processes" or "docker", or replace the [[hosts]] by demands with transport = "cubic".',
+            "runtime",
+        )
+    check_real_time(scenario)
+    if external:
+        raise InputError(
+            "the packets of real hosts go straight to one worker on this machine, which netloop has to start itself. "
+            "Leave out --external.",
+            "external",
+        )
+
+
+def _unused_with_hosts(scenario: Scenario, runtime: str, workers: int | None) -> tuple[str, ...]:
+    """Returns a warning for each thing that the user asks for, and that a run with real hosts does not use."""
+    warnings = []
+    if workers and workers > 1:
+        warnings.append(
+            f"this run has one worker and not {workers}, because the packets of real hosts would be late if they "
+            "crossed the broker"
+        )
+    with_image = [host.name for host in scenario.hosts if host.image]
+    if with_image and runtime != "docker":
+        warnings.append(
+            f"the image of {', '.join(with_image)} is not used, because in this runtime a host runs this machine's "
+            "own programs. Use --runtime docker"
+        )
+    return tuple(warnings)
+
+
 def _check_instant_loops(scenario: Scenario, speed: float) -> None:
     """Refuses a speed at which the broker's latency would distort a feedback loop that has no delay of its own."""
     messages = max(protocol.instant_messages(own) for protocol, own in protocols_of(scenario))
     if not messages:
         return
     max_speed = LATE_PERIODS * scenario.protocol.period_s / (messages * _MIN_MESSAGE_WALL_S)
+    if speed > max_speed and scenario.hosts:
+        raise InputError(
+            f"a feedback loop here has no delay, and its {messages} messages cannot cross a broker within a tenth "
+            "of a period in real time, which real hosts need. Give its links a delay, or lengthen the period.",
+            "protocol.period",
+        )
     if speed > max_speed:
         raise InputError(
             f"a feedback loop here has no delay, and its {messages} messages cannot cross a broker within a tenth "

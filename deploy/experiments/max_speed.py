@@ -11,6 +11,7 @@ from netloop.deploy.run import Run
 from netloop.deploy.temporary_folder import temporary_folder
 from netloop.emulator.clock.fidelity import LATE_PERIODS, LATE_ROUND_TRIPS, Fidelity
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.host_checks import SPEED_PROBLEM
 from netloop.topologies.scenario import Scenario
 
 _TRIAL_WALL_S = 2.5
@@ -36,6 +37,8 @@ def find_max_speed(
 
     `note` is given a line about each trial. Raises RunError if a trial fails for a reason other than its timing.
     """
+    if scenario.hosts:
+        raise InputError(SPEED_PROBLEM, "speed")
     speed = make_plan(scenario).speed or 1.0
     fastest_passed = 0.0
     slowest_failed = math.inf
