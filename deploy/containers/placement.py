@@ -8,14 +8,19 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
+
+from docker.types import Mount
 
 from netloop.deploy import run_index
 from netloop.deploy.assignment import assign
 from netloop.deploy.broker.local import free_port
 from netloop.deploy.containers import engine, spec
 from netloop.deploy.containers.image import ensure_image
+from netloop.deploy.hosts.descriptors import SOCKET_VARIABLE
+from netloop.deploy.hosts.started_host import StartedHost
 from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.topologies.errors import InputError, RunError
@@ -50,6 +55,7 @@ class Containers:
         self._labels = {engine.RUN_LABEL: context.run_id, engine.OWNER_LABEL: run_index.owner_id()}
         self._worker_of = assign(context.plan.scenario.network.nodes, context.plan.workers)
         self._container_ids: dict[int, str] = {}  # by slot
+        self._hosts_socket: Path | None = None
         self._dead_workers: list[int] = []
         self._start_error: RunError | None = None
         self._restart_wanted = threading.Event()
@@ -64,8 +70,16 @@ class Containers:
             raise
         return self
 
-    def start_workers(self) -> None:
-        """Begins to start the workers' containers, and returns at once."""
+    def start_hosts(self) -> list[StartedHost]:
+        """Starts the containers of the scenario's real hosts, and returns the hosts in the scenario's order."""
+        raise RunError("the docker runtime cannot start real hosts. Use --runtime processes.")
+
+    def start_workers(self, hosts_socket: Path | None = None) -> None:
+        """Begins to start the workers' containers, and returns at once.
+
+        `hosts_socket` is where the launcher offers the devices of the real hosts, if there are any.
+        """
+        self._hosts_socket = hosts_socket
         self._watchdog.start()
 
     def dead_workers(self) -> list[int]:
@@ -114,6 +128,8 @@ class Containers:
             return
         api, run_id = self._api, self._context.run_id
         port_bindings: dict[int | str, tuple[str, int]] = {}
+        environment = spec.environment(self._files)
+        mounts = []
         if slot == _BROKER_SLOT:
             role = hostname = "broker"
             command = spec.broker_command(run_id)
@@ -123,6 +139,9 @@ class Containers:
             hostname = f"node-{slot}"
             broker_url = spec.BROKER_CONTAINER_URL if self._starts_broker else self.address.url
             command = spec.node_command(run_id, slot, broker_url, _JOIN_WALL_S)
+            if self._hosts_socket:
+                mounts.append(Mount(spec.SOCKET_FOLDER, str(self._hosts_socket.parent), "bind", read_only=True))
+                environment[SOCKET_VARIABLE] = f"{spec.SOCKET_FOLDER}/{self._hosts_socket.name}"
         nodes = ", ".join(node for node, worker in self._worker_of.items() if worker == slot)
         endpoints: Any = {self._name: api.create_endpoint_config(aliases=[hostname])}
         created = api.create_container(
@@ -131,7 +150,7 @@ class Containers:
             name=f"{self._name}-{hostname}",
             hostname=None if self._on_host_network else hostname,
             user=spec.NOBODY,
-            environment=spec.environment(self._files),
+            environment=environment,
             labels=self._labels | {engine.ROLE_LABEL: role, "netloop.nodes": nodes[:1000]},
             ports=[spec.BROKER_PORT] if port_bindings else None,
             networking_config=None if self._on_host_network else api.create_networking_config(endpoints),
@@ -140,6 +159,7 @@ class Containers:
                 cap_drop=["ALL"],
                 security_opt=["no-new-privileges"],
                 port_bindings=port_bindings or None,
+                mounts=mounts,
             ),
         )
         api.put_archive(created["Id"], "/", _tar_archive(self._files))

@@ -10,6 +10,7 @@ from netloop.topologies.scenario import Scenario
 from netloop.topologies.text import read_text
 
 FILES_FOLDER = "/run/secrets"  # where a container finds its files, because Compose mounts secrets there
+SOCKET_FOLDER = "/run/netloop"  # where a container finds the socket over which real hosts' devices are passed
 NOBODY_UID = 65534
 NOBODY = f"{NOBODY_UID}:{NOBODY_UID}"  # the user and group that containers run as
 BROKER_PORT = 1883
