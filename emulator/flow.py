@@ -34,7 +34,7 @@ class TrafficSource:
         on_new_path: Is called with each path that is added.
     """
 
-    is_tcp = False
+    is_closed_loop = False
 
     def __init__(
         self, name: str, scenario: Scenario, loop: EmulatedLoop, model: LinkModel, feedback_channel: FeedbackChannel
@@ -277,12 +277,14 @@ class Flow:
             index = self._source_index(path)
             source.path_limits_pps[index] = rate_pps
             wanted_pps = source.demand_pps * source.sent_shares[index]
-            if (rate_pps if rate_pps < wanted_pps else wanted_pps) != source.path_rates_pps[index] or source.is_tcp:
+            if (rate_pps if rate_pps < wanted_pps else wanted_pps) != source.path_rates_pps[
+                index
+            ] or source.is_closed_loop:
                 source.update_rates()
             return
         source.limit_pps = rate_pps
         capped_pps = rate_pps if rate_pps < source.demand_pps else source.demand_pps  # faster than `min`
-        if capped_pps != source.rate_pps or source.path_limits_pps or source.is_tcp:
+        if capped_pps != source.rate_pps or source.path_limits_pps or source.is_closed_loop:
             source.path_limits_pps.clear()
             source.update_rates()
 

@@ -8,6 +8,7 @@ from netloop.emulator import accounting
 from netloop.emulator.bursty_demands import start_bursts
 from netloop.emulator.bus.interface import Bus, Received
 from netloop.emulator.clock.loop import EmulatedLoop
+from netloop.emulator.closed_loop_source import ClosedLoopSource
 from netloop.emulator.control.directory import Directory
 from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.feedback.channel import FeedbackChannel
@@ -22,7 +23,6 @@ from netloop.emulator.port import LoadSlot, Port
 from netloop.emulator.records import Recorder
 from netloop.emulator.sampler import grouped_samplers
 from netloop.emulator.supervisor import AgentSupervisor
-from netloop.emulator.tcp_source import TcpSource
 from netloop.emulator.traced_capacities import TracedCapacities
 from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.kernel_choice import event_needs_event_kernel
@@ -169,7 +169,7 @@ class World:
         sources: dict[str, list[TrafficSource]] = {name: [] for name in names}
         for demand_name, demand in scenario.named_demands.items():
             if demand.source in sources:
-                kind = TcpSource if demand.is_tcp else TrafficSource
+                kind = ClosedLoopSource if demand.is_closed_loop else TrafficSource
                 sources[demand.source].append(kind(demand_name, scenario, self.loop, self.links, self._feedback))
         return {
             name: NodeContext(

@@ -1,4 +1,4 @@
-"""The traffic of a demand that TCP connections carry. Agents steer it through a `Flow`, as they do any other."""
+"""The traffic of a demand that TCP or a real host sends. Agents steer it through a `Flow`, as they do any other."""
 
 import math
 from collections.abc import Sequence
@@ -13,10 +13,10 @@ from netloop.topologies.units import MAX_QUANTITY
 _NO_CAP_PPS = 1e30  # unlike infinity, it can be multiplied by a share of 0
 
 
-class TcpSource(TrafficSource):
+class ClosedLoopSource(TrafficSource):
     """A source whose rates only cap its connections, and whose split gives each of them a path."""
 
-    is_tcp = True
+    is_closed_loop = True
 
     def __init__(
         self, name: str, scenario: Scenario, loop: EmulatedLoop, model: LinkModel, feedback_channel: FeedbackChannel
@@ -44,7 +44,7 @@ class TcpSource(TrafficSource):
         return (self._taken_packets - earlier) * self._packet_bits
 
     def set_gaps(self, gaps: GapDistribution) -> None:
-        """Does nothing, because ACKs space TCP's packets."""
+        """Does nothing, because the senders space their own packets."""
 
     def _moving_pps(self) -> float:
         return self._recent_pps
