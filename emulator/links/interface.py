@@ -109,10 +109,10 @@ class QueueModel(Protocol):
         """
 
     def steer(self, demand: str, shares: Sequence[float], cap_pps: float, mean_pps: float) -> None:
-        """Sets a TCP demand's split and its cap, and the mean rate of its transfers if they arrive at random."""
+        """Sets a closed-loop demand's split and cap, and the mean rate of its transfers if they arrive at random."""
 
     def sent_packets(self, demand: str) -> float:
-        """Returns what a TCP demand that starts in this process has sent since the start."""
+        """Returns what a closed-loop demand that starts in this process has sent since the start."""
 
     def set_mark_share(self, number: int, share: float) -> None:
         """Makes a link mark this share of TCP's packets."""

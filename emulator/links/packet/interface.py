@@ -1,5 +1,6 @@
 """What the `packet` link model needs of a kernel, and what it shares with it."""
 
+import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -31,7 +32,8 @@ class Stream(NamedTuple):
         is_paced: Whether its packets are evenly spaced. Otherwise they are a Poisson process.
         onward: The share of its packets that go on at each node.
         tcp: The demand or the event, if it is TCP.
-        return_path: The nodes that its ACKs pass, if it is TCP.
+        is_real: Whether its packets are those of a real host.
+        return_path: The nodes that its ACKs pass if it is TCP, and that ICMP's errors pass if it is real.
     """
 
     name: str
@@ -40,11 +42,12 @@ class Stream(NamedTuple):
     is_paced: bool = False
     onward: float = 1.0
     tcp: TransportKeys | None = None
+    is_real: bool = False
     return_path: Path = ()
 
     @property
     def hop_count(self) -> int:
-        """The hops of its path, and for TCP those of the way back and one that stands for the sender."""
+        """The hops of its path, and if it has a way back, those of that and one that stands for the sender."""
         return len(self.path) - 1 + len(self.return_path)
 
 
@@ -71,6 +74,7 @@ class KernelContext:
         servable: For each link, the time of its last change, and its `Counters.servable` at that time.
         total_pps: The sum of the rates of this process's sources. For TCP, it has an estimate of the most.
         sent_until_s: The packets that depart before this time have been sent to other processes.
+        lock: Is held to use the event-driven kernel or the ledger, which the thread of real hosts also advances.
     """
 
     def __init__(self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, ledger: Ledger) -> None:
@@ -82,6 +86,7 @@ class KernelContext:
         self.servable = [(0.0, 0.0)] * len(self.links)
         self.total_pps = 0.0
         self.sent_until_s = 0.0
+        self.lock = threading.RLock()
         self._packet_bits = scenario.network.packet_bits
 
     def servable_at(self, number: int, at_s: float) -> float:
@@ -105,7 +110,7 @@ class PacketKernel(Protocol):
     Each method but `open` and `put` first advances the links to the loop's present time, if it needs to.
 
     Attributes:
-        at_s: The time to which the links have been advanced.
+        at_s: The time to which the links have been advanced. With real hosts, it can be ahead of the loop's.
         is_event_driven: Whether it is that kernel, and not the FIFO one.
     """
 

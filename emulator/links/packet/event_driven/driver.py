@@ -46,6 +46,7 @@ class EventKernel:
         self.source_rows: dict[int, int] = {}
         self._context = context
         self._loop = context.loop
+        self._lock = context.lock
         self._gap_tables = gap_tables
         self._link_settings = LinkSettings(context, self.tables)
         self._packet_bytes = int(self.tables.core.packet_bytes)
@@ -57,108 +58,135 @@ class EventKernel:
 
     def open(self, streams: Sequence[Stream]) -> None:
         """Adds silent streams."""
-        for stream in streams:
-            first_flow = self._first_flow(stream)
-            first_hop = self._add_hops(stream, first_flow)
-            if stream.path[0] in self._context.nodes:
-                if stream.tcp:
-                    self.groups.add_route(self._stream_count, stream, first_hop, first_flow)
-                else:
-                    self.source_rows[self._stream_count] = self._add_source(stream, first_hop, first_flow)
-            self._stream_count += 1
-        ledger = self._context.ledger
-        self.tables.replace(hop_counts=ledger.counts, first_bins=ledger.first_bins)
+        with self._lock:
+            for stream in streams:
+                first_flow = self._first_flow(stream)
+                first_hop = self._add_hops(stream, first_flow)
+                if stream.path[0] in self._context.nodes:
+                    if stream.tcp:
+                        self.groups.add_route(self._stream_count, stream, first_hop, first_flow)
+                    elif not stream.is_real:
+                        self.source_rows[self._stream_count] = self._add_source(stream, first_hop, first_flow)
+                self._stream_count += 1
+            ledger = self._context.ledger
+            self.tables.replace(hop_counts=ledger.counts, first_bins=ledger.first_bins)
 
     def advance(self) -> None:
         """Advances all links to the present. Raises RunError past a limit, or if a user's congestion control fails."""
-        if self.at_s < self._loop.now:
-            self.at_s = self._loop.now
+        with self._lock:
+            if self.at_s < self._loop.now:
+                self.at_s = self._loop.now
+                self._run()
+
+    def run_ahead(self, to_s: float) -> None:
+        """Advances all links to a time that the loop may not have reached, and lets in the real packets that wait."""
+        with self._lock:
+            self.at_s = max(self.at_s, to_s)
             self._run()
+
+    def next_event_s(self) -> float:
+        """Returns the time of the kernel's next event, or infinity if it has none."""
+        with self._lock:
+            state = self.tables.state
+            return float(min(state.events["time_s"].item(EARLIEST), state.timers["time_s"].item(EARLIEST)))
 
     def set_rate(self, stream: int, rate_pps: float) -> None:
         """Sets the rate of an open-loop stream that starts in this process."""
-        self.advance()
-        state = self.tables.state
-        kernel.set_rate(state.events, state.sources, len(state.links), self.source_rows[stream], rate_pps, self.at_s)
+        with self._lock:
+            self.advance()
+            state = self.tables.state
+            kernel.set_rate(
+                state.events, state.sources, len(state.links), self.source_rows[stream], rate_pps, self.at_s
+            )
 
     def set_gaps(self, stream: int, gaps: GapDistribution) -> None:
         """Makes such a stream draw its later gaps from this distribution."""
-        self.advance()
-        self.tables.state.sources["arrivals"][self.source_rows[stream]] = self._gap_tables.arrival_process(gaps)
-        self.tables.replace(gap_tables=self._gap_tables.array)
+        with self._lock:
+            self.advance()
+            self.tables.state.sources["arrivals"][self.source_rows[stream]] = self._gap_tables.arrival_process(gaps)
+            self.tables.replace(gap_tables=self._gap_tables.array)
 
     def set_link(self, number: int, before: Link, link: Link) -> None:
         """Changes a link. A new capacity also applies to the packets in its queue, and a failure drops them."""
-        self.advance()
-        self._link_settings.change(number, before, link)
-        if not link.up:
-            self._run()  # which empties its queue
+        with self._lock:
+            self.advance()
+            self._link_settings.change(number, before, link, self.at_s)
+            if not link.up:
+                self._run()  # which empties its queue
 
     def set_mark_share(self, number: int, share: float) -> None:
         """Makes a link mark this share of TCP's packets."""
-        self.advance()
-        self.tables.state.links["mark_share"][number] = share
+        with self._lock:
+            self.advance()
+            self.tables.state.links["mark_share"][number] = share
 
     def counters(self, number: int) -> Counters:
         """Returns a link's counters, in packets of the full size."""
-        self.advance()
-        offered, dropped, queue, cross, waited_s, highest, lowest = kernel.read_link(
-            self.tables.state.links, number, self._packet_bytes, self.at_s
-        )
-        link, servable = self._context.links[number], self._context.servable_at(number, self.at_s)
-        return as_counters((offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, highest, lowest))
+        with self._lock:
+            self.advance()
+            offered, dropped, queue, cross, waited_s, highest, lowest = kernel.read_link(
+                self.tables.state.links, number, self._packet_bytes, self.at_s
+            )
+            link, servable = self._context.links[number], self._context.servable_at(number, self.at_s)
+            return as_counters(
+                (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, highest, lowest)
+            )
 
     def random_drops(self, number: int) -> int:
         """Returns the packets that a link has lost at random."""
-        self.advance()
-        return int(self.tables.state.links["counts"]["randomly_lost_bytes"][number]) // self._packet_bytes
+        with self._lock:
+            self.advance()
+            return int(self.tables.state.links["counts"]["randomly_lost_bytes"][number]) // self._packet_bytes
 
     def outlook(self, number: int) -> tuple[float, float]:
         """Returns how long a small packet would now wait at a link, and the chance that RED or PIE would drop it."""
-        self.advance()
-        table, discipline = self.tables.state.links, self._context.links[number].queue
-        wait_s = max(table["busy_until_s"].item(number) - self.at_s, 0.0)
-        if discipline != "fq-codel":  # which serves a thin flow next
-            wait_s += table["queue"]["backlog_bytes"].item(number) * table["byte_s"].item(number)
-        if discipline == "red" and wait_s:
-            return wait_s, float(red.mean_probability(table[number].queue.red))
-        if discipline == "pie" and wait_s:
-            return wait_s, table["queue"]["pie"]["probability"].item(number)
-        return wait_s, 0.0
+        with self._lock:
+            self.advance()
+            table, discipline = self.tables.state.links, self._context.links[number].queue
+            wait_s = max(table["busy_until_s"].item(number) - self.at_s, 0.0)
+            if discipline != "fq-codel":  # which serves a thin flow next
+                wait_s += table["queue"]["backlog_bytes"].item(number) * table["byte_s"].item(number)
+            if discipline == "red" and wait_s:
+                return wait_s, float(red.mean_probability(table[number].queue.red))
+            if discipline == "pie" and wait_s:
+                return wait_s, table["queue"]["pie"]["probability"].item(number)
+            return wait_s, 0.0
 
     def arrived(self, hops: list[int]) -> int:
         """Returns the packets that have arrived at the links of these hops of demands."""
-        self.advance()
-        return int(self.tables.state.hops["arrived_bytes"][hops].sum()) // self._packet_bytes
+        with self._lock:
+            self.advance()
+            return int(self.tables.state.hops["arrived_bytes"][hops].sum()) // self._packet_bytes
 
     def reset_extremes(self, number: int) -> None:
         """Sets a link's `highest` and `lowest` to the present length of its queue."""
-        held_bytes = self.counters(number).queue * self._packet_bytes
-        counts = self.tables.state.links["counts"]
-        counts["highest_bytes"][number] = counts["lowest_bytes"][number] = held_bytes
+        with self._lock:
+            held_bytes = self.counters(number).queue * self._packet_bytes
+            counts = self.tables.state.links["counts"]
+            counts["highest_bytes"][number] = counts["lowest_bytes"][number] = held_bytes
 
     def next_check_s(self, links: Sequence[int], any_holds: AnyHolds) -> float:
         """Returns the time of the next event, within bounds. No copy can run ahead, as users' controls have state."""
-        state, service_s = self.tables.state, self._context.shortest_service_s(links)
-        next_event_s: float = min(state.events["time_s"].item(EARLIEST), state.timers["time_s"].item(EARLIEST))
+        service_s = self._context.shortest_service_s(links)
         soonest_s, latest_s = (self.at_s + services * service_s for services in _SERVICES_BETWEEN_CHECKS)
-        return min(max(next_event_s, soonest_s), latest_s)
+        return min(max(self.next_event_s(), soonest_s), latest_s)
 
     def totals(self) -> Mapping[str, int]:
         """Returns the counts of `LinkModel.totals`. An ACK is a packet like any other here."""
-        self.advance()
-        state = self.tables.state
-        entered, arrived, dropped, ended, forwarded = state.core["totals"].item(0)
-        is_busy = state.links["busy_until_s"] > self.at_s
-        ending = int((is_busy & state.links["serving_leaves"]).sum())
-        ended, forwarded = ended - ending, forwarded - (int(is_busy.sum()) - ending)
-        return {
-            "in": entered,
-            "out": ended,
-            "dropped": dropped,
-            "queued": arrived - dropped - ended - forwarded,
-            "in_flight": forwarded - (arrived - entered),
-        }
+        with self._lock:
+            self.advance()
+            state = self.tables.state
+            entered, arrived, dropped, ended, forwarded = state.core["totals"].item(0)
+            is_busy = state.links["busy_until_s"] > self.at_s
+            ending = int((is_busy & state.links["serving_leaves"]).sum())
+            ended, forwarded = ended - ending, forwarded - (int(is_busy.sum()) - ending)
+            return {
+                "in": entered,
+                "out": ended,
+                "dropped": dropped,
+                "queued": arrived - dropped - ended - forwarded,
+                "in_flight": forwarded - (arrived - entered),
+            }
 
     def settle(self) -> None:
         """Brings the ledger's arrays up to the present."""
@@ -187,6 +215,8 @@ class EventKernel:
                 tables.grow_ranges()
             elif need == kernel.NEEDS_CONNECTIONS:
                 tables.grow_connections()
+            elif self._context.scenario.hosts:  # this may be their thread, and only the loop's may record
+                tables.grow_transfers()
             else:
                 self.series.record_finished_transfers()
 
@@ -207,6 +237,9 @@ class EventKernel:
         route = path_links + network.links_of(stream.return_path)
         if stream.tcp:
             ends[len(route) - 1] = links.ACKNOWLEDGE
+        elif stream.is_real:
+            ends[len(route) - 1] = links.DISCARD
+        is_like_tcp = bool(stream.tcp) or stream.is_real
 
         rows = []
         for position, number in enumerate(route):
@@ -214,7 +247,7 @@ class EventKernel:
             changes_process = (link.source in nodes) != (link.target in nodes) and then != open_loop_end
             is_exported = changes_process and link.source in nodes
             is_steered = stream.is_steered and position < len(path_links)
-            rows.append((number, then, is_exported, is_steered, bool(stream.tcp), stream.onward, 0))
+            rows.append((number, then, is_exported, is_steered, is_like_tcp, stream.onward, 0))
             self.exchange.is_imported.append(changes_process and not is_exported)
             is_data = position < len(path_links)
             end_node, end = (stream.path[-1], links.RECEIVE) if is_data else (stream.path[0], links.ACKNOWLEDGE)

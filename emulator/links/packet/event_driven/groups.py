@@ -28,6 +28,12 @@ _PACKETS_PER_SEGMENT = 2  # with its ACK
 _PYTHON_SLOWDOWN = 50
 
 
+def end_points(shares: Sequence[float]) -> list[float]:
+    """Returns where each path's part of [0, 1) ends. A connection takes the first path that ends above its point."""
+    last_used = max(path for path, share in enumerate(shares) if share > 0)
+    return [end if path < last_used else math.inf for path, end in enumerate(accumulate(shares))]
+
+
 @dataclass
 class GroupInfo:
     """What Python keeps of a group.
@@ -58,7 +64,7 @@ class GroupInfo:
 
 
 class Groups:
-    """The groups of one process. The kernel must have been advanced to the present before any of them is changed.
+    """The groups of one process. A method that takes `now` needs the kernel to have been advanced to that time.
 
     Attributes:
         all: The groups, in the order of their rows.
@@ -87,35 +93,33 @@ class Groups:
         push(state.groups[info.row].routes, state.routes, row)
         info.routes.append(row)
 
-    def steer(self, stream: int, shares: Sequence[float], cap_pps: float, mean_pps: float) -> None:
+    def steer(self, stream: int, shares: Sequence[float], cap_pps: float, mean_pps: float, now: float) -> None:
         """Sets the split and the cap of a demand's group, and the mean rate of transfers that arrive at random."""
         info, state = self._by_stream[stream], self._tables.state
-        last_used = max(path for path, share in enumerate(shares) if share > 0)
-        end_points = [end if path < last_used else math.inf for path, end in enumerate(accumulate(shares))]
-        state.routes["end_point"][info.routes] = end_points
+        state.routes["end_point"][info.routes] = end_points(shares)
         state.groups["split_version"][info.row] += 1
-        self._set_cap(info, cap_pps)
+        self._set_cap(info, cap_pps, now)
         if not info.count:
-            rate_hz, now = mean_pps / info.mean_packets, self._context.loop.now
+            rate_hz = mean_pps / info.mean_packets
             kernel.set_rate(state.events, state.sources, len(state.links), info.source, rate_hz, now)
 
-    def set_cross(self, stream: int, cap_pps: float) -> None:
+    def set_cross(self, stream: int, cap_pps: float, now: float) -> None:
         """Sets the cap of cross traffic. At 0 its connections end, though their packets in flight go on."""
         info, state = self._by_stream[stream], self._tables.state
         if not cap_pps:
             kernel.close_connections(state.timers, state.connections, state.groups, info.row)
             kernel.schedule(state.events, kernel.source_slot(len(state.links), info.source), math.inf)
             info.is_started = False
-        self._set_cap(info, cap_pps)
+        self._set_cap(info, cap_pps, now)
 
     def sent_packets(self, stream: int) -> float:
         """Returns what the group of a stream has sent since the start, in packets of the full size."""
         sent_bytes: int = self._tables.state.groups["sent_bytes"].item(self._by_stream[stream].row)
         return sent_bytes / self._packet_bytes
 
-    def _set_cap(self, info: GroupInfo, cap_pps: float) -> None:
+    def _set_cap(self, info: GroupInfo, cap_pps: float, now: float) -> None:
         """Sets what a group may send. A fixed number of connections open when that is first above 0."""
-        state, now = self._tables.state, self._context.loop.now
+        state = self._tables.state
         kernel.set_cap(state.timers, state.connections, state.groups, info.row, float(cap_pps), now)
         if cap_pps and not info.cap_pps:
             self._context.total_pps += info.work_pps

@@ -10,6 +10,9 @@ reorders, nor for a sender that waits for ACKs. So this kernel has an event list
 The connections' timers are in a second list, so that many of them do not slow the first. A retransmission timer is
 restarted by nearly every ACK, but its slot is left alone unless the new time is earlier, and is corrected once due.
 
+The packets of real hosts come in through `Core.real_entering`, and go out through `Core.real_ended`, whatever their
+fate. In between they are packets like any other, except that they have a TTL.
+
 The words *stream* and *hop* are those of `fifo/kernel.py`. Everything else is done by the units beside this file,
 which know nothing of the event list. The kernel allocates no memory, and calls no Python: it returns, says what it
 needs, and goes on from the same point when it is called again.
@@ -28,7 +31,15 @@ from netloop.emulator.links.packet.compiling import KERNEL_OPTIONS, Function, ca
 from netloop.emulator.links.packet.event_driven import links
 from netloop.emulator.links.packet.event_driven.linked_lists import LinkedList, allocate, pop, push, release
 from netloop.emulator.links.packet.event_driven.links import Hop, Link
-from netloop.emulator.links.packet.event_driven.packets import MARKED, Packet, Packets
+from netloop.emulator.links.packet.event_driven.packets import (
+    ARRIVED,
+    DROPPED,
+    EXPIRED,
+    MARKED,
+    OVERFLOWED,
+    Packet,
+    Packets,
+)
 from netloop.emulator.links.packet.event_driven.prefetch import prefetch
 from netloop.emulator.links.packet.event_driven.queues.flow_queues import FlowQueue
 from netloop.emulator.links.packet.event_driven.records import NONE, Row, Table
@@ -69,6 +80,8 @@ class Core:
         hooks: The hooks of its congestion control that must be called first.
         has_new_window: Whether they have just been called.
         dropped: The packets that a link has just dropped.
+        real_entering: The real packets that arrive at the links of their hops when `advance` next reaches its end.
+        real_ended: The real packets whose way has ended. The caller takes them, and releases their rows.
         connection_count: The rows of `State.connections` that are taken, with row 0.
         transfer_count: The rows of `State.transfers` that are filled.
     """
@@ -79,6 +92,8 @@ class Core:
     has_new_window: bool
     hooks: int
     dropped: LinkedList
+    real_entering: LinkedList
+    real_ended: LinkedList
     connection_count: int
     transfer_count: int
     totals: PacketTotals
@@ -119,7 +134,8 @@ class State(NamedTuple):
 
 
 _OTHER_SOURCES = congestion_control.__file__, return_path.__file__  # the second has the size of an ACK
-_SOURCE_DIGEST = digest_of([*sorted(Path(__file__).parent.rglob("*.py")), *map(Path, _OTHER_SOURCES)])
+SOURCES = *sorted(Path(__file__).parent.rglob("*.py")), *map(Path, _OTHER_SOURCES)
+_SOURCE_DIGEST = digest_of(SOURCES)
 
 
 def _compiled(function: Function) -> Function:
@@ -162,10 +178,13 @@ def advance(state: State, to_s: float) -> tuple[int, int, int]:
             arriving = _send_next(state, core)
         else:
             event, timer = state.events[EARLIEST], state.timers[EARLIEST]
-            if min(event.time_s, timer.time_s) > to_s:
+            next_s = min(event.time_s, timer.time_s)
+            if next_s > to_s and core.real_entering.head == NONE:
                 return DONE, NONE, 0
-            core.now = min(event.time_s, timer.time_s)
-            if timer.time_s < event.time_s:
+            core.now = min(next_s, to_s)
+            if next_s > to_s:
+                arriving = _enter_real_packet(state, core)
+            elif timer.time_s < event.time_s:
                 _on_timer(state, core, timer.slot)
             elif event.slot >= source_slot(len(state.links), 0):
                 arriving = _on_source(state, core, event.slot)
@@ -223,7 +242,11 @@ def _serve(state: State, core: Core, number: int) -> None:
     while core.dropped.head != NONE:
         row = pop(core.dropped, state.packets)
         _count_drop(core, link, state.hops, state.hop_counts, state.packets[row])
-        release(state.packets, row)
+        if state.packets[row].datagram == NONE:
+            release(state.packets, row)
+        else:
+            is_full = link.queue.backlog_bytes + 2 * core.packet_bytes > link.queue.limit_bytes
+            _end_real_packet(state, core, row, OVERFLOWED if is_full and link.up else DROPPED)
 
 
 @step
@@ -253,6 +276,8 @@ def _on_far_end(state: State, core: Core, number: int) -> int:
     set_due(state.events, wire_slot(number), state.packets[wire.head].time_s if wire.head != NONE else math.inf)
     _prefetch_for(state, state.packets[wire.head])
     packet = state.packets[row]
+    if packet.datagram != NONE:
+        return _pass_real_packet(state, core, row)
     hop = state.hops[packet.hop]
     then = links.DISCARD if packet.leaves else hop.then
     if then == links.FORWARD:
@@ -296,6 +321,47 @@ def _count_delivery(state: State, core: Core, packet: Packet) -> None:
         state.hop_counts[packet.hop, ledger.MARKED] += share
 
 
+# Real packets
+
+
+@step
+def _enter_real_packet(state: State, core: Core) -> int:
+    row = pop(core.real_entering, state.packets)
+    _count_entry(state, core, state.packets[row])
+    return row
+
+
+@step
+def _pass_real_packet(state: State, core: Core, row: int) -> int:
+    """Takes a real packet through the node at the far end of its hop. Returns it if it goes on, and otherwise NONE."""
+    packet = state.packets[row]
+    hop = state.hops[packet.hop]
+    packet.ttl -= 1
+    if packet.leaves:  # its link failed while sending it, and has counted the drop
+        _end_real_packet(state, core, row, DROPPED)
+    elif packet.ttl == 0:
+        if hop.then == links.FORWARD:
+            core.totals.forwarded -= 1
+            core.totals.ended += 1
+        if hop.is_steered:
+            state.hop_counts[packet.hop, ledger.LOST] += packet.header.size_bytes / core.packet_bytes
+        _end_real_packet(state, core, row, EXPIRED)
+    elif hop.then == links.FORWARD:
+        packet.hop += 1
+        return row
+    else:
+        if hop.is_steered:
+            _count_delivery(state, core, packet)
+        _end_real_packet(state, core, row, ARRIVED)
+    return NONE
+
+
+@step
+def _end_real_packet(state: State, core: Core, row: int, fate: int) -> None:
+    state.packets[row].fate = fate
+    push(core.real_ended, state.packets, row)
+
+
 # Sources
 
 
@@ -322,12 +388,19 @@ def _on_source(state: State, core: Core, slot: int) -> int:
 def _new_packet(state: State, core: Core, hop: int, flow: int, size_bytes: int) -> int:
     row = allocate(state.packets)
     packet = state.packets[row]
-    packet.hop, packet.sent_s, packet.wait_s, packet.leaves, packet.receiver = hop, core.now, 0.0, False, NONE
+    packet.hop, packet.receiver, packet.datagram = hop, NONE, NONE
     packet.header.flow, packet.header.size_bytes = flow, size_bytes
-    core.totals.entered += 1
-    if state.hops[hop].is_steered:
-        state.hop_counts[hop, ledger.SENT] += size_bytes / core.packet_bytes
+    _count_entry(state, core, packet)
     return row
+
+
+@step
+def _count_entry(state: State, core: Core, packet: Packet) -> None:
+    """Starts a packet on its way, once it has its first hop and its size."""
+    packet.sent_s, packet.wait_s, packet.leaves = core.now, 0.0, False
+    core.totals.entered += 1
+    if state.hops[packet.hop].is_steered:
+        state.hop_counts[packet.hop, ledger.SENT] += packet.header.size_bytes / core.packet_bytes
 
 
 # Connections

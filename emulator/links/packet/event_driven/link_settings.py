@@ -34,13 +34,13 @@ class LinkSettings:
         record.queue.flow = self._tables.add_rows("flows")
         self._configure(number, link)
 
-    def change(self, number: int, before: Link, link: Link) -> None:
-        """Changes a link at the present time, to which the kernel must have been advanced. Then advance it again."""
+    def change(self, number: int, before: Link, link: Link, now: float) -> None:
+        """Changes a link at `now`, to which the kernel must have been advanced. Then advance it again."""
         if number not in self.used:
             return
         if not link.up or link.capacity_bps != before.capacity_bps:
             stretch = before.capacity_bps / link.capacity_bps if link.up else 0.0
-            kernel.stretch_service(self._tables.state, number, stretch, self._context.loop.now)
+            kernel.stretch_service(self._tables.state, number, stretch, now)
         if number in self._context.scenario.capacity_traces and replace(before, capacity_bps=link.capacity_bps) == link:
             self._tables.state.links["byte_s"][number] = self._byte_s(link)  # a trace has very many such steps
         elif link.queue == before.queue:

@@ -17,7 +17,7 @@ from netloop.emulator.links.packet.event_driven.records import NONE, Int8, Row, 
 # What happens to a packet at the far end of a hop.
 FORWARD = 0  # it arrives at the link of the next hop
 DISCARD = 1  # it is open-loop cross traffic, and vanishes
-DELIVER = 2  # it is a demand's open-loop traffic, and is counted
+DELIVER = 2  # it is a demand's open-loop or real traffic, and is counted
 RECEIVE = 3  # it is TCP's data, and its ACK takes the next hop
 ACKNOWLEDGE = 4  # it is an ACK, and its sender takes it
 
@@ -30,7 +30,7 @@ class Hop:
         then: What happens at its far end.
         is_exported: Whether that happens in another process.
         is_steered: Whether the packets are a demand's own, and not cross traffic or ACKs.
-        is_tcp: Whether they are TCP's data or ACKs.
+        is_tcp: Whether they are TCP's data or ACKs, or real packets, which links treat alike.
         onward_share: The share of them that go on, if `then` is FORWARD.
         arrived_bytes: What has arrived at the link since the start, if `is_steered`.
     """

@@ -8,6 +8,12 @@ ECT = 1  # it can
 MARKED_BY_AGENT = 2  # by `Port.mark`. Feedback estimates those marks by itself, so only TCP reads this value.
 MARKED = 3  # by a queue discipline
 
+# The values of `Packet.fate`.
+ARRIVED = 0  # at the node of its host
+EXPIRED = 1  # its TTL ran out at the far end of its hop
+OVERFLOWED = 2  # its hop's link dropped it, with a full buffer
+DROPPED = 3  # that link dropped it for another reason
+
 
 class Header:
     """What a packet takes with it to another process, besides its hop and its times. Sequence numbers count packets.
@@ -45,6 +51,9 @@ class Packet:
         work: Its service time on the present link, as a multiple of the mean for its size.
         hop: The hop that it is on.
         receiver: The row of the connection that receives a TCP data packet, in the process of its destination.
+        datagram: The row that holds the bytes of a real host's packet, or NONE for a modelled one.
+        ttl: A real packet's time to live, which each node lowers by 1.
+        fate: How a real packet's way has ended.
         leaves: Whether it leaves the network after this link, though its path may go on.
     """
 
@@ -55,6 +64,9 @@ class Packet:
     next: Row
     hop: Row
     receiver: Row
+    datagram: Row
+    ttl: Int32
+    fate: Int8
     leaves: bool
     header: Header
 

@@ -108,6 +108,10 @@ class Tables:
         rows = min(2 * rows, limits.CONNECTIONS.maximum + 2)
         self.replace(connections=extended(self.state.connections, rows), timers=new_schedule(rows, self.state.timers))
 
+    def grow_transfers(self) -> None:
+        """Makes room for more transfers that have ended."""
+        self.replace(transfers=extended(self.state.transfers, 2 * len(self.state.transfers)))
+
     def grow_ranges(self) -> None:
         """Makes room for more ranges of sequence numbers."""
         self.replace(ranges=enlarged_pool(self.state.ranges, 2 * len(self.state.ranges)))
