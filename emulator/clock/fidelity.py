@@ -5,20 +5,40 @@ faithful if 99% of them were late by less than a tenth of a period, no process s
 
 TCP reacts within a round trip, which is often far shorter than a period. So where its packets go from one process to
 another, 99% of their batches must also be late by less than a tenth of a round trip.
+
+The same holds for the packets of real hosts, down to a limit of 1 ms. Packets that were held up then come in a burst,
+so a run is not faithful either if that can explain most of its hosts' losses.
 """
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
 LATE_PERIODS = 0.1  # the limit for the 99th percentile of lateness, in periods
-LATE_ROUND_TRIPS = 0.1  # the same for TCP's packets, in round trips
+LATE_ROUND_TRIPS = 0.1  # the same for TCP's packets and for real ones, in round trips
+_MIN_HOST_LIMIT_S = 0.001  # the limit for real packets is never below this
+_MAX_HOST_LATENESS_S = 0.2  # for any one of them. It is the least timeout of Linux's TCP.
 
 _BINS_PER_DECADE = 20
 _ON_TIME = 1e-9  # lateness up to this, in seconds or round trips, counts as none, and a histogram's bins start here
 _MIN_STALL_WALL_S = 0.25  # a shorter pause is never called a stall, however short a period is
+
+
+class HostTiming(msgspec.Struct):
+    """How the packets of real hosts have kept time so far."""
+
+    lateness: dict[str, int] = {}  # as in `Timing`
+    round_trip_s: float = math.inf  # the shortest of the paths that they have taken
+    dropped: int = 0  # by links
+    dropped_after_hold_up: int = (
+        0  # those that found a full buffer, just after a lateness longer than it takes to drain
+    )
+
+    def note(self, packets: int, late_s: float) -> None:
+        """Counts packets that were this late."""
+        _count(self.lateness, late_s, packets)
 
 
 class Timing(msgspec.Struct):
@@ -28,6 +48,7 @@ class Timing(msgspec.Struct):
     tcp_lateness: dict[str, int] = {}  # the same for the batches of TCP's packets, in round trips
     stall_wall_s: float = 0.0  # the longest time from a planned wake-up to the end of its work
     busy_wall_s: float = 0.0  # the processor time that the run took
+    hosts: HostTiming | None = None  # None without real hosts
 
     def note(self, late_s: float) -> None:
         """Counts one timer or message, which was late by so many emulated seconds."""
@@ -97,8 +118,23 @@ def fidelity(
     elif lost:
         reasons.append(f"the bus lost {lost:,} messages")
         safe_speeds.append(speed / 2)
-    safe_speed = rounded_down(min(*safe_speeds, packets_speed)) if safe_speeds else None
-    return Fidelity(not reasons, _percentile(lateness, 0.5), p99_s, stall_s, lost, tuple(reasons), safe_speed, tcp_p99)
+    hosts = [timing.hosts for timing in timings if timing.hosts]
+    host_lateness = _pooled(timing.lateness for timing in hosts)
+    if host_lateness:
+        reasons += _reasons_of_hosts(hosts, host_lateness)
+    return Fidelity(
+        faithful=not reasons,
+        lateness_p50_s=_percentile(lateness, 0.5),
+        lateness_p99_s=p99_s,
+        longest_stall_wall_s=stall_s,
+        lost_on_bus=lost,
+        reasons=tuple(reasons),
+        # Real hosts allow no other speed.
+        safe_speed=rounded_down(min(*safe_speeds, packets_speed)) if safe_speeds and not hosts else None,
+        tcp_lateness_p99=tcp_p99,
+        host_lateness_p50_s=_percentile(host_lateness, 0.5) if host_lateness else None,
+        host_lateness_p99_s=_percentile(host_lateness, 0.99) if host_lateness else None,
+    )
 
 
 def rounded_down(speed: float) -> float:
@@ -107,9 +143,35 @@ def rounded_down(speed: float) -> float:
     return float(f"{math.floor(speed / unit) * unit:.1g}")
 
 
-def _count(histogram: dict[str, int], lateness: float) -> None:
+def _reasons_of_hosts(timings: Sequence[HostTiming], lateness: Counter[int]) -> list[str]:
+    """Returns why the packets of real hosts did not keep time, with what to do about it."""
+    round_trip_s = min(timing.round_trip_s for timing in timings)
+    limit_s = _MIN_HOST_LIMIT_S if round_trip_s == math.inf else max(LATE_ROUND_TRIPS * round_trip_s, _MIN_HOST_LIMIT_S)
+    p99_s, worst_s = _percentile(lateness, 0.99), _percentile(lateness, 1.0)
+    dropped = sum(timing.dropped for timing in timings)
+    after_hold_up = sum(timing.dropped_after_hold_up for timing in timings)
+
+    reasons = []
+    if p99_s >= limit_s:
+        reasons.append(
+            f"1% of the real hosts' packets were {1000 * p99_s:.3g} ms late or more, and the limit is "
+            f"{1000 * limit_s:.3g} ms: this machine cannot carry their traffic in time (slow the links or the "
+            "programs, or free a core)"
+        )
+    elif worst_s >= _MAX_HOST_LATENESS_S:
+        reasons.append(f"this machine held up real packets for {worst_s:.2f} s, in which TCP can time out")
+    if 2 * after_hold_up > dropped:
+        reasons.append(
+            f"{after_hold_up:,} of the {dropped:,} real packets that links dropped came just after this machine had "
+            "held packets up for longer than the link's buffer lasts, so that may be no congestion (lengthen the "
+            "buffer, or slow the link)"
+        )
+    return reasons
+
+
+def _count(histogram: dict[str, int], lateness: float, count: int = 1) -> None:
     index = math.ceil(_BINS_PER_DECADE * math.log10(lateness / _ON_TIME)) if lateness > _ON_TIME else 0
-    histogram[str(index)] = histogram.get(str(index), 0) + 1
+    histogram[str(index)] = histogram.get(str(index), 0) + count
 
 
 def _pooled(histograms: Iterable[dict[str, int]]) -> Counter[int]:

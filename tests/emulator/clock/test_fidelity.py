@@ -3,7 +3,7 @@ node stalled for both a whole period and a quarter of a second of wall time."""
 
 import pytest
 
-from netloop.emulator.clock.fidelity import Timing, fidelity
+from netloop.emulator.clock.fidelity import HostTiming, Timing, fidelity
 
 
 def timing(on_time=1000, late=0, late_s=0.0, stall_wall_s=0.0):
@@ -86,3 +86,42 @@ def test_a_run_far_above_the_speed_for_its_packets_is_offered_about_that_speed()
 def test_a_run_with_no_tcp_between_workers_has_no_lateness_of_tcp():
     assert verdict_on(timing()).tcp_lateness_p99 is None
     assert verdict_on(tcp_timing(0, 0.0)).tcp_lateness_p99 == 0
+
+
+def host_timing(late=0, late_s=0.0, round_trip_s=0.04, **drops):
+    hosts = HostTiming(round_trip_s=round_trip_s, **drops)
+    hosts.note(10_000 - late, 1e-4)
+    if late:
+        hosts.note(late, late_s)
+    return Timing(hosts=hosts)
+
+
+@pytest.mark.parametrize(
+    ("late", "late_s", "round_trip_s", "faithful"),
+    [
+        (200, 0.003, 0.04, True),
+        (200, 0.005, 0.04, False),
+        (50, 0.1, 0.04, True),
+        (1, 0.25, 0.04, False),
+        (200, 0.0008, 0.001, True),
+        (200, 0.0012, 0.001, False),
+    ],
+)
+def test_real_packets_must_be_on_time_to_a_tenth_of_a_round_trip_or_a_millisecond(late, late_s, round_trip_s, faithful):
+    verdict = verdict_on(host_timing(late, late_s, round_trip_s))
+    assert verdict.faithful is faithful
+    assert verdict.host_lateness_p50_s == pytest.approx(1e-4, rel=0.13)
+
+
+@pytest.mark.parametrize(("after_hold_up", "faithful"), [(0, True), (40, True), (60, False)])
+def test_losses_that_mostly_follow_hold_ups_do_not_pass_for_congestion(after_hold_up, faithful):
+    assert verdict_on(host_timing(dropped=100, dropped_after_hold_up=after_hold_up)).faithful is faithful
+
+
+def test_no_lower_speed_is_offered_for_real_hosts():
+    assert verdict_on(timing(0, 100, 5.0), host_timing()).safe_speed is None
+
+
+def test_hosts_that_sent_nothing_have_no_lateness():
+    verdict = verdict_on(Timing(hosts=HostTiming()))
+    assert (verdict.faithful, verdict.host_lateness_p99_s) == (True, None)
