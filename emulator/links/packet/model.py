@@ -4,7 +4,7 @@ It has two kernels. The FIFO one is the faster, and the event-driven one also ha
 scenario picks one, and a live event that needs the second makes the first hand over to it.
 
 A process advances all of its links together, and only when an agent reads or changes something, or a batch of packets
-must be sent to another process.
+must be sent to another process. Real hosts also have a thread advance them, as their packets come and go.
 """
 
 import asyncio
@@ -35,13 +35,18 @@ from netloop.topologies.scenario import Scenario
 
 if TYPE_CHECKING:
     from netloop.emulator.links.packet.event_driven.driver import EventKernel
+    from netloop.emulator.links.packet.real.forwarder import Forwarder
 
 _MAX_PACKETS_BEHIND = 1_000_000  # sent by the sources since the links were advanced; a fraction of a second's work
 _MIN_RATE_PPS = 1e-100  # at a lower rate, the time of the next packet could overflow, and would then never recover
 
 
 class PacketLinks:
-    """The packet links that start at `nodes`. It implements `LinkModel` and `QueueModel`."""
+    """The packet links that start at `nodes`. It implements `LinkModel` and `QueueModel`.
+
+    Attributes:
+        forwarder: What connects the real hosts to the links, if the scenario has any.
+    """
 
     def __init__(
         self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None, recorder: Recorder
@@ -57,6 +62,7 @@ class PacketLinks:
         paths = [(stream.name, stream.hop_count, self._passes_here(stream)) for stream in streams]
         self._ledger = Ledger(scenario, paths, recorder)
         self._context = KernelContext(scenario, nodes, loop, self._ledger)
+        self._lock = self._context.lock
         self._kernel: PacketKernel
         self._event_kernel: EventKernel | None = None
         if needs_event_kernel(scenario):
@@ -64,6 +70,7 @@ class PacketLinks:
         else:
             self._kernel = FifoKernel(self._context)
         self._trigger = QueueTrigger(loop, self._kernel)
+        self.forwarder = self._new_forwarder() if scenario.hosts else None
 
         self._streams: list[Stream] = []
         self._hops: list[range] = []  # by stream
@@ -84,27 +91,35 @@ class PacketLinks:
             self._set_rate(stream, rates_pps[path])
 
     def steer(self, demand: str, shares: Sequence[float], cap_pps: float, mean_pps: float) -> None:
-        """Sets a TCP demand's split and its cap, and the mean rate of its transfers if they arrive at random."""
-        groups = self._advanced_event_kernel().groups
-        groups.steer(self._demand_streams[demand][0], shares, cap_pps, mean_pps if mean_pps > _MIN_RATE_PPS else 0.0)
-        self._after_change_of_traffic()
+        """Sets a closed-loop demand's split and cap, and the mean rate of its transfers if they arrive at random."""
+        with self._lock:
+            if self.forwarder and demand in self._scenario.host_demands:
+                self.forwarder.steer(demand, shares, cap_pps)
+                return
+            kernel, mean_pps = self._advanced_event_kernel(), mean_pps if mean_pps > _MIN_RATE_PPS else 0.0
+            kernel.groups.steer(self._demand_streams[demand][0], shares, cap_pps, mean_pps, kernel.at_s)
+            self._after_change_of_traffic()
 
     def sent_packets(self, demand: str) -> float:
-        """Returns what a TCP demand that starts in this process has sent since the start."""
-        return self._advanced_event_kernel().groups.sent_packets(self._demand_streams[demand][0])
+        """Returns what a closed-loop demand that starts in this process has sent since the start."""
+        with self._lock:
+            if self.forwarder and demand in self._scenario.host_demands:
+                return self.forwarder.sent_packets(demand)
+            return self._advanced_event_kernel().groups.sent_packets(self._demand_streams[demand][0])
 
     def add_path(self, demand: str, path: Path) -> None:
         """Adds a silent stream. The other processes on the path learn of it from the batches of its packets."""
-        stream = self._demand_stream(demand, path)
-        self._kernel.advance()
-        hops = self._hop_numbers.number_added_path((demand, path), stream.hop_count)
-        self._ledger.add_path(demand, hops)
-        self._open([stream], [hops])
-        self._hops_by_link.clear()
-        if demand in self._gaps:
-            self.set_gaps(demand, self._gaps[demand])
-        for hook in self.hooks.path_added:
-            hook(demand, path)
+        with self._lock:
+            stream = self._demand_stream(demand, path)
+            self._kernel.advance()
+            hops = self._hop_numbers.number_added_path((demand, path), stream.hop_count)
+            self._ledger.add_path(demand, hops)
+            self._open([stream], [hops])
+            self._hops_by_link.clear()
+            if demand in self._gaps:
+                self.set_gaps(demand, self._gaps[demand])
+            for hook in self.hooks.path_added:
+                hook(demand, path)
 
     def open_cross(self, event: CrossEvent) -> int:
         """Adds a silent stream of cross traffic, and returns its number. Only the `constant` pattern is paced."""
@@ -116,11 +131,13 @@ class PacketLinks:
 
     def set_cross(self, stream: int, rate_pps: float) -> None:
         """Sets the rate of a stream of cross traffic, if it starts here. For TCP it is a cap, and 0 ends it."""
-        if not self._streams[stream].tcp:
-            self._set_rate(stream, rate_pps)
-        elif self._streams[stream].path[0] in self._nodes:
-            self._advanced_event_kernel().groups.set_cross(stream, rate_pps)
-            self._after_change_of_traffic()
+        with self._lock:
+            if not self._streams[stream].tcp:
+                self._set_rate(stream, rate_pps)
+            elif self._streams[stream].path[0] in self._nodes:
+                kernel = self._advanced_event_kernel()
+                kernel.groups.set_cross(stream, rate_pps, kernel.at_s)
+                self._after_change_of_traffic()
 
     def use_event_kernel(self) -> None:
         """Goes over to the event-driven kernel, with all packets and counts, unless that is the one in use."""
@@ -139,13 +156,15 @@ class PacketLinks:
 
     def set_link(self, number: int, link: Link) -> None:
         """Changes a link. A new capacity also applies to the packets in its queue, and a failure drops them."""
-        context, now = self._context, self._loop.now
-        self._kernel.set_link(number, context.links[number], link)
-        context.servable[number] = now, context.servable_at(number, now)
-        context.links[number] = link
-        self._trigger.forecast_again()
-        for hook in self.hooks.link_changed:
-            hook(number, link)
+        with self._lock:
+            context = self._context
+            self._kernel.set_link(number, context.links[number], link)
+            now = max(self._loop.now, self._kernel.at_s)
+            context.servable[number] = now, context.servable_at(number, now)
+            context.links[number] = link
+            self._trigger.forecast_again()
+            for hook in self.hooks.link_changed:
+                hook(number, link)
 
     def set_mark_share(self, number: int, share: float) -> None:
         """Makes a link mark this share of TCP's packets. Feedback adds such marks to other traffic by itself."""
@@ -183,8 +202,9 @@ class PacketLinks:
 
     def hop_totals(self) -> Floats:
         """Returns the counts of `ledger_layout` for each hop, since the start."""
-        self._kernel.settle()
-        return self._ledger.hop_totals()
+        with self._lock:
+            self._kernel.settle()
+            return self._ledger.hop_totals()
 
     def set_gaps(self, demand: str, gaps: GapDistribution) -> None:
         """Sets the distribution of the gaps between an open-loop demand's packets, on all of its paths."""
@@ -209,20 +229,25 @@ class PacketLinks:
 
     def account(self, span_s: float) -> None:
         """Records each demand's packets that were sent, lost and delivered, their delays, and the series of TCP."""
-        self._kernel.settle()
-        self._ledger.record(self._loop.now)
-        if self._event_kernel:
-            self._event_kernel.series.record(self._loop.now)
+        with self._lock:
+            self._kernel.settle()
+            self._ledger.record(self._loop.now)
+            if self._event_kernel:
+                self._event_kernel.series.record(self._loop.now)
+            if self.forwarder:
+                self.forwarder.record(self._recorder, self._loop.now)
 
     def end_stretch(self) -> None:
         """Records the histograms of delay."""
-        self._ledger.end_interval()
+        with self._lock:
+            self._ledger.end_interval()
 
     def write_pending(self, recorder: Recorder) -> None:
         """Adds to a recorder the histograms of delay and the transfers that have not been recorded yet."""
-        self._ledger.write_pending(recorder)
-        if self._event_kernel:
-            self._event_kernel.series.write_pending(recorder, self._kernel.at_s)
+        with self._lock:
+            self._ledger.write_pending(recorder)
+            if self._event_kernel:
+                self._event_kernel.series.write_pending(recorder, self._kernel.at_s)
 
     def resend_state(self) -> None:
         """Only calls the hooks, because no batch depends on an earlier one."""
@@ -250,6 +275,11 @@ class PacketLinks:
 
         return EventKernel(self._context, gap_tables, self._recorder)
 
+    def _new_forwarder(self) -> "Forwarder":
+        from netloop.emulator.links.packet.real.forwarder import Forwarder  # most runs need not load it
+
+        return Forwarder(self._context, self._advanced_event_kernel())
+
     def _advanced_event_kernel(self) -> "EventKernel":
         self._kernel.advance()
         return cast("EventKernel", self._event_kernel)
@@ -257,6 +287,8 @@ class PacketLinks:
     def _demand_stream(self, demand: str, path: Path) -> Stream:
         if tcp := self._scenario.tcp_demands.get(demand):
             return Stream(demand, path, is_steered=True, tcp=tcp, return_path=self._return_path(path))
+        if demand in self._scenario.host_demands:
+            return Stream(demand, path, is_steered=True, is_real=True, return_path=self._return_path(path))
         return Stream(demand, path, is_steered=True, is_paced=demand in self._scenario.paced_demands)
 
     def _return_path(self, path: Path) -> Path:
@@ -271,10 +303,12 @@ class PacketLinks:
     def _open(self, streams: list[Stream], hops: Sequence[range]) -> None:
         self._kernel.open(streams)
         self._hops += hops
-        for stream in streams:
+        for stream, stream_hops in zip(streams, hops, strict=True):
             if stream.is_steered:
                 self._demand_streams[stream.name].append(len(self._streams))
-            if not stream.tcp and stream.path[0] in self._nodes:
+            if self.forwarder and stream.is_real:
+                self.forwarder.add_route(stream, stream_hops.start)
+            elif not stream.tcp and stream.path[0] in self._nodes:
                 self._rates_pps[len(self._streams)] = 0.0
             self._streams.append(stream)
         self._border.follow(streams)

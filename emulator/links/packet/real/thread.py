@@ -1,0 +1,101 @@
+"""Runs the forwarder against the wall clock, in a thread of its own, and measures how late real packets are.
+
+So a slow agent holds up no packet, and the links can be ahead of the agents' loop by as much as that is late.
+
+A packet can be late twice: from when its host sent it until it is read, and from when it was due to arrive until it is
+written. Each packet of a turn counts as being as late as the latest can have been.
+"""
+
+import os
+import select
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from netloop.emulator.clock.fidelity import HostTiming
+from netloop.emulator.clock.pacing import Epoch
+from netloop.emulator.links.packet.real.forwarder import Forwarder
+from netloop.topologies.errors import RunError
+
+_PAUSE_S = 30e-6  # after each turn, so that packets come in batches, and the agents can take the kernel's lock
+_MAX_WAIT_S = 0.0005  # a device gives no time of arrival, so only waking this often shows that the thread was held up
+_SWITCH_INTERVAL_S = 50e-6  # by default, the thread would wait 5 ms for the GIL whenever an agent computes
+_EFFECT_ROUND_TRIPS = 3  # the burst that follows a hold-up has passed the links after this long
+
+
+class ForwarderThread:
+    """Calls `Forwarder.turn` from `start` until `stop` or `end_s`. If a turn fails, it calls `fail` in the thread."""
+
+    def __init__(
+        self, forwarder: Forwarder, epoch: Epoch, end_s: float, timing: HostTiming, fail: Callable[[RunError], object]
+    ) -> None:
+        self._forwarder = forwarder
+        self._epoch = epoch
+        self._end_s = end_s
+        self._timing = timing
+        self._fail = fail
+        self._is_stopping = False
+        self._thread = threading.Thread(target=self._run, name="netloop hosts", daemon=True)
+        self._held_up_s = 0.0  # the longest lateness whose effect may still be in the links
+        self._effect_ends_s = 0.0
+
+    def start(self) -> None:
+        """Starts the thread."""
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Ends the thread, and waits for it."""
+        self._is_stopping = True
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        _ask_for_priority()
+        try:
+            self._forward()
+        except RunError as error:
+            self._fail(error)
+        except Exception as error:
+            self._fail(RunError(f"forwarding the hosts' packets failed: {error!r}"))
+
+    def _forward(self) -> None:
+        forwarder, timing, clock = self._forwarder, self._timing, self._epoch.now
+        unread_from_s = clock()  # no packet in a device has waited for longer than since then
+        while not self._is_stopping:
+            now = clock()
+            if now > self._end_s:
+                return
+            if now > self._effect_ends_s:
+                self._held_up_s = 0.0
+            turn = forwarder.turn(now, self._held_up_s)
+            done_s = clock()
+            if turn.read:
+                self._note(turn.read, now - unread_from_s, done_s)
+            if turn.written:
+                self._note(turn.written, done_s - turn.first_due_s, done_s)
+            timing.dropped += turn.dropped
+            timing.dropped_after_hold_up += turn.overflowed
+
+            time.sleep(_PAUSE_S)
+            if turn.has_read_all:
+                waiting_from_s = clock()
+                wait_s = min(max(turn.next_s - waiting_from_s, 0.0), _MAX_WAIT_S)
+                if wait_s:
+                    select.select(forwarder.devices, (), (), wait_s)
+                unread_from_s = now + min(clock() - waiting_from_s, wait_s)  # a packet would have ended that wait
+
+    def _note(self, packets: int, late_s: float, now: float) -> None:
+        round_trip_s = self._timing.round_trip_s = self._forwarder.round_trip_s
+        self._timing.note(packets, late_s)
+        if late_s > self._held_up_s:
+            self._held_up_s = late_s
+            self._effect_ends_s = now + late_s + _EFFECT_ROUND_TRIPS * min(round_trip_s, 1.0)
+
+
+def _ask_for_priority() -> None:
+    """Lets the calling thread pre-empt others when it wakes, which the rest of a worker does not."""
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
