@@ -13,7 +13,7 @@ from netloop.topologies.scenario import Scenario
 
 COMPILING_NOTE = "compiling the kernel for TCP and queue disciplines, which takes 15 s or more. This happens only once"
 
-_KERNEL_PACKAGE = "netloop.emulator.links.packet.event_driven"
+_PACKAGES = "netloop.emulator.links.packet.event_driven", "netloop.emulator.links.packet.real"
 _SWITCH_INTERVAL_WALL_S = 0.0002  # by default, the run's thread would wait 5 ms each time that it needs the GIL
 
 
@@ -53,7 +53,7 @@ def when_compiling(scenario: Scenario, notify: Callable[[], object]) -> Iterator
         has_notified = False
 
         def on_start(self, compilation: event.Event) -> None:
-            if not self.has_notified and compilation.data["dispatcher"].py_func.__module__.startswith(_KERNEL_PACKAGE):
+            if not self.has_notified and compilation.data["dispatcher"].py_func.__module__.startswith(_PACKAGES):
                 self.has_notified = True
                 notify()
 

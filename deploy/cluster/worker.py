@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from netloop.deploy.assignment import assign
 from netloop.deploy.cluster.handshake import Handshake, WorkerConfig
@@ -27,7 +28,7 @@ from netloop.deploy.gc_tuning import rare_collections
 from netloop.deploy.kernel_cache import load_in_background
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
-from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.clock.fidelity import HostTiming, Timing
 from netloop.emulator.clock.pacing import Epoch, Pacer
 from netloop.emulator.links.interface import queue_model
 from netloop.emulator.world import World
@@ -35,6 +36,9 @@ from netloop.topologies import schema
 from netloop.topologies.errors import RunError
 from netloop.topologies.events import AnyEvent, CrossEvent, Event
 from netloop.topologies.kernel_choice import needs_event_kernel
+
+if TYPE_CHECKING:
+    from netloop.deploy.cluster.host_packets import HostPackets
 
 _REPORT_EVERY_WALL_S = 0.5
 _REPORTS_AFTER_EVENT_WALL_S = 0.16, 0.24, 0.33  # extra reports, because a user is waiting to see the event's effect
@@ -94,6 +98,7 @@ class _Worker:
         self._state: State = FIRST_STATE
         self._timing = Timing()
         self._world.links.hooks.tcp_delayed.append(self._note_tcp_lateness)
+        self._host_packets = self._connect_hosts() if config.scenario.hosts else None
         self._tcp_from_s = 0.0 if config.scenario.tcp_demands else _first_tcp_s(config.scenario.events)
         self._error: str | None = None
         self._ignored = 0
@@ -120,9 +125,20 @@ class _Worker:
                     task.cancel()
         return reason
 
-    def _leave(self, reason: str) -> None:
+    def _connect_hosts(self) -> "HostPackets":
+        from netloop.deploy.cluster.host_packets import HostPackets  # numba is heavy, so only packet runs import it
+
+        self._timing.hosts = HostTiming()
+        return HostPackets(self._world, self._timing.hosts, self._fail)
+
+    def _halt(self) -> None:
         if self._pacer:
             self._pacer.halt()
+        if self._host_packets:
+            self._host_packets.stop()
+
+    def _leave(self, reason: str) -> None:
+        self._halt()
         if not self._reason_to_leave.done():
             self._reason_to_leave.set_result(reason)
 
@@ -223,13 +239,15 @@ class _Worker:
         if self._join_reply.late:  # it starts at the present time, but before the end
             start_s = min(max(epoch.now(), 0.0), end_s * (1 - 1e-6))
         self._world.start(start_s)
+        if self._host_packets:
+            self._host_packets.start(epoch, end_s)
         self._pacer = Pacer(self._world.loop, epoch, end_s, self._timing, self._finish, self._fail)
         if self._join_reply.late:
             self._report()  # the launcher takes this report's time as the end of the incident
 
     def _on_finished(self) -> None:
+        self._halt()
         if self._pacer:
-            self._pacer.halt()
             self._timing.busy_wall_s = time.process_time() - self._cpu_at_start_s
         self._bus.flush()
         self._world.write_pending(self._world.recorder)
@@ -262,6 +280,7 @@ class _Worker:
                 self._handshake.send_hello(self._connection)
 
     def _report(self) -> None:
+        host_warnings = self._host_packets.warnings() if self._host_packets else ()
         status = WorkerStatus(
             state=self._state,
             time_s=self._world.loop.now,
@@ -271,7 +290,7 @@ class _Worker:
             batches_received=self._bus.received,
             ignored=self._ignored,
             error=self._error,
-            warnings=tuple(self._world.control.warnings),
+            warnings=(*self._world.control.warnings, *host_warnings),
             events=self._event_count,
             has_event_kernel=self._has_event_kernel,
             connections=self._connection.connections,
