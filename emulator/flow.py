@@ -216,13 +216,17 @@ class Flow:
     def demand_pps(self) -> float:
         """What the source has to send now, in packets a second. It is 0 in a pause of a bursty demand.
 
-        When an event or a burst changes it, the split and the limit stay.
+        When an event or a burst changes it, the split and the limit stay. For a real host, it is what that has lately
+        sent, or while a limit holds it, the most that it could.
         """
         return self._source.demand_pps
 
     @property
     def rate_pps(self) -> float:
-        """What the source sends, in packets a second: its demand, or its limit if that is lower. TCP may send less."""
+        """What the source sends, in packets a second: its demand, or its limit if that is lower.
+
+        TCP may send less. For a real host, it is what that has lately sent.
+        """
         return self._source.rate_pps
 
     @property

@@ -57,7 +57,7 @@ BOOKKEEPING = {  # counts of packets and messages, which are about the run rathe
     *("age_mean_s", "age_max_s", "overlap", "overlap_count"),
 }
 BUILT_IN = BOOKKEEPING | {"offered_pps", "drops_pps", "utilisation", "rate_bps", "sent_bps", "lateness_p99_s"}
-BUILT_IN |= accounting.TCP_AND_QUEUE_NAMES
+BUILT_IN |= accounting.TCP_AND_QUEUE_NAMES | accounting.HOST_NAMES
 BUILT_IN |= {"drops", "max_utilisation", "messages"}  # not series, but names that a summary or a sweep derives
 
 

@@ -50,11 +50,12 @@ class Sampler:
             add("drops_pps", links, now, [(new.dropped - old.dropped) / span_s for new, old in readings])
             add("utilisation", links, now, [new.utilisation_since(old) for new, old in readings])
         if sources := self._sources:
-            rates_bps = list(map(TrafficSource.decided_rates_bps, sources))
+            sent_bps = [source.take_sent_bits() / span_s for source in sources]
+            rates_bps = [source.decided_rates_bps() for source in sources]
             if sum(map(len, rates_bps)) > len(self._path_subjects):
                 rates_bps = self._added_paths.record(now, rates_bps)
             add("rate_bps", self._path_subjects, now, chain.from_iterable(rates_bps))
-            add("sent_bps", self._demand_subjects, now, [source.take_sent_bits() / span_s for source in sources])
+            add("sent_bps", self._demand_subjects, now, sent_bps)
         if bursty := self._bursty_sources:
             add(DEMANDED, self._bursty_subjects, now, [source.take_demanded_bits() / span_s for source in bursty])
 

@@ -14,6 +14,7 @@ from netloop.emulator.control.plane import ControlPlane
 from netloop.emulator.feedback.channel import FeedbackChannel
 from netloop.emulator.feedback.interface import HopReport
 from netloop.emulator.flow import Flow, RoutedFlow, TrafficSource
+from netloop.emulator.host_source import HostSource
 from netloop.emulator.links.cross_traffic import CrossTraffic
 from netloop.emulator.links.flow.model import FlowLinks
 from netloop.emulator.links.interface import LinkModel, queue_model
@@ -28,7 +29,7 @@ from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.kernel_choice import event_needs_event_kernel
 from netloop.topologies.network import Path
 from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, all_events, timeline
-from netloop.topologies.scenario import Scenario
+from netloop.topologies.scenario import Demand, Scenario
 
 _SAMPLES_PER_MESSAGE_STATS = 25  # message statistics are recorded with every 25th sample
 
@@ -169,7 +170,7 @@ class World:
         sources: dict[str, list[TrafficSource]] = {name: [] for name in names}
         for demand_name, demand in scenario.named_demands.items():
             if demand.source in sources:
-                kind = ClosedLoopSource if demand.is_closed_loop else TrafficSource
+                kind = _source_class(demand)
                 sources[demand.source].append(kind(demand_name, scenario, self.loop, self.links, self._feedback))
         return {
             name: NodeContext(
@@ -298,6 +299,12 @@ def _directory(agents: Sequence[Agent]) -> Directory:
         run_addresses=list(map(run_address, agents)),
         protocols=[agent.scope.name if isinstance(agent, ScopedAgent) else "" for agent in agents],
     )
+
+
+def _source_class(demand: Demand) -> type[TrafficSource]:
+    if demand.hosts:
+        return HostSource
+    return ClosedLoopSource if demand.is_tcp else TrafficSource
 
 
 def _routed_demands(agents: Sequence[Agent]) -> set[str]:

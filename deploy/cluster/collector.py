@@ -59,6 +59,7 @@ class Collector:
             progress.time_s = reached_s
             progress.lateness_p99_s = run_status.fidelity.lateness_p99_s
             progress.tcp_lateness_p99 = run_status.fidelity.tcp_lateness_p99
+            progress.host_lateness_p99_s = run_status.fidelity.host_lateness_p99_s
             chunks.append(Chunk("lateness_p99_s", ("run",), struct.pack("<2d", reached_s, progress.lateness_p99_s)))
         self._context.write_records(chunks, run_status)
 

@@ -114,6 +114,9 @@ class QueueModel(Protocol):
     def sent_packets(self, demand: str) -> float:
         """Returns what a closed-loop demand that starts in this process has sent since the start."""
 
+    def sent_packets_by_path(self, demand: str) -> list[float]:
+        """Returns what a demand of real hosts has sent on each of its paths since the start."""
+
     def set_mark_share(self, number: int, share: float) -> None:
         """Makes a link mark this share of TCP's packets."""
 

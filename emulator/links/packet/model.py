@@ -103,9 +103,14 @@ class PacketLinks:
     def sent_packets(self, demand: str) -> float:
         """Returns what a closed-loop demand that starts in this process has sent since the start."""
         with self._lock:
-            if self.forwarder and demand in self._scenario.host_demands:
-                return self.forwarder.sent_packets(demand)
+            if demand in self._scenario.host_demands:
+                return sum(self.sent_packets_by_path(demand))
             return self._advanced_event_kernel().groups.sent_packets(self._demand_streams[demand][0])
+
+    def sent_packets_by_path(self, demand: str) -> list[float]:
+        """Returns what a demand of real hosts has sent on each of its paths since the start."""
+        assert self.forwarder
+        return self.forwarder.sent_packets_by_path(demand)
 
     def add_path(self, demand: str, path: Path) -> None:
         """Adds a silent stream. The other processes on the path learn of it from the batches of its packets."""

@@ -62,7 +62,7 @@ class Forwarder:
 
     Attributes:
         devices: The hosts' devices, once they have been attached.
-        round_trip_s: The shortest round trip of a path that has had a share of some real packets so far.
+        round_trip_s: The shortest round trip of the paths that real packets have taken, as of the last sample.
     """
 
     def __init__(self, context: KernelContext, kernel: EventKernel) -> None:
@@ -73,8 +73,6 @@ class Forwarder:
         self._demand_rows = {name: row for row, name in enumerate(scenario.host_demands, start=1)}
         self._route_rows: dict[str, list[int]] = {name: [] for name in self._demand_rows}
         self._route_count = 1
-        self._round_trips_s: dict[str, list[float]] = {name: [] for name in self._demand_rows}  # by path
-        self._steered_round_trips_s = np.full(1 + len(self._demand_rows), math.inf)  # by demand, of its paths in use
         self._tables = _new_tables(scenario, self._packet_bytes)
         self.devices: list[int] = []
         self.round_trip_s = math.inf
@@ -102,22 +100,19 @@ class Forwarder:
         route = self._tables.routes[row]
         route.first_hop, route.first_return_hop = first_hop, first_hop + len(stream.path) - 1
         route.end_hop = route.first_return_hop + len(stream.return_path) - 1
+        route.round_trip_s = base_round_trip_s(self._scenario.network, stream.path)
         push(self._tables.demands[self._demand_rows[stream.name]].routes, self._tables.routes, row)
         self._route_rows[stream.name].append(row)
-        self._round_trips_s[stream.name].append(base_round_trip_s(self._scenario.network, stream.path))
 
     def steer(self, demand: str, shares: Sequence[float], cap_pps: float) -> None:
         """Sets a demand's split and its cap."""
-        row = self._demand_rows[demand]
         self._tables.routes["end_point"][self._route_rows[demand]] = end_points(shares)
-        self._tables.demands["shaper"]["cap_pps"][row] = cap_pps
-        paths = zip(self._round_trips_s[demand], shares, strict=True)
-        self._steered_round_trips_s[row] = min(round_trip_s for round_trip_s, share in paths if share > 0)
+        self._tables.demands["shaper"]["cap_pps"][self._demand_rows[demand]] = cap_pps
 
-    def sent_packets(self, demand: str) -> float:
-        """Returns what a demand has sent since the start, in packets of the full size."""
-        sent_bytes: int = self._tables.demands["sent_bytes"].item(self._demand_rows[demand])
-        return sent_bytes / self._packet_bytes
+    def sent_packets_by_path(self, demand: str) -> list[float]:
+        """Returns what a demand has sent on each path since the start, in packets of the full size."""
+        sent_bytes = self._tables.routes["sent_bytes"]
+        return [sent_bytes.item(row) / self._packet_bytes for row in self._route_rows[demand]]
 
     def turn(self, now: float, held_up_s: float) -> Turn:
         """Reads the hosts' packets, advances the links to `now`, and writes the packets that have arrived.
@@ -142,8 +137,8 @@ class Forwarder:
         for metric, field in _COUNTED.items():
             recorder.add(metric, names, now, counts[field].tolist())
         counts[:] = 0
-        has_sent = self._tables.demands["sent_bytes"] > 0
-        self.round_trip_s = float(self._steered_round_trips_s[has_sent].min(initial=self.round_trip_s))
+        routes = self._tables.routes
+        self.round_trip_s = float(routes["round_trip_s"][routes["sent_bytes"] > 0].min(initial=math.inf))
 
     def warnings(self) -> list[str]:
         """Returns a warning for each pcap file that could not be written. It needs no lock."""

@@ -50,13 +50,13 @@ class Demand:
 
     routes: LinkedList
     shaper: Shaper
-    sent_bytes: int
 
 
 class Route:
     """One path of a demand. It takes the connections whose point is below `end_point`, and no earlier route's.
 
     Its hops are followed by those of the way back, from `first_return_hop` to just before `end_hop`.
+    `round_trip_s` is that of its empty links.
     """
 
     first_hop: Row
@@ -64,6 +64,8 @@ class Route:
     end_hop: Row
     next: Row
     end_point: float
+    round_trip_s: float
+    sent_bytes: int
 
 
 class Datagram:
@@ -250,8 +252,9 @@ def _send_within_cap(state: State, tables: Forwarding, demand: Demand, now: floa
         record.route = demand.routes.head
         while record.point >= tables.routes[record.route].end_point and tables.routes[record.route].next != NONE:
             record.route = tables.routes[record.route].next
-        packet.hop = tables.routes[record.route].first_hop
-        demand.sent_bytes += packet.header.size_bytes
+        route = tables.routes[record.route]
+        route.sent_bytes += packet.header.size_bytes
+        packet.hop = route.first_hop
         push(core.real_entering, state.packets, row)
 
 

@@ -23,6 +23,7 @@ _PAUSE_S = 30e-6  # after each turn, so that packets come in batches, and the ag
 _MAX_WAIT_S = 0.0005  # a device gives no time of arrival, so only waking this often shows that the thread was held up
 _SWITCH_INTERVAL_S = 50e-6  # by default, the thread would wait 5 ms for the GIL whenever an agent computes
 _EFFECT_ROUND_TRIPS = 3  # the burst that follows a hold-up has passed the links after this long
+_UNKNOWN_ROUND_TRIP_S = 1.0  # stands in for it until the first sample
 
 
 class ForwarderThread:
@@ -76,6 +77,7 @@ class ForwarderThread:
                 self._note(turn.read, now - unread_from_s, done_s)
             if turn.written:
                 self._note(turn.written, done_s - turn.first_due_s, done_s)
+            timing.round_trip_s = forwarder.round_trip_s
             timing.dropped += turn.dropped
             timing.dropped_after_hold_up += turn.overflowed
 
@@ -88,11 +90,12 @@ class ForwarderThread:
                 unread_from_s = now + min(clock() - waiting_from_s, wait_s)  # a packet would have ended that wait
 
     def _note(self, packets: int, late_s: float, now: float) -> None:
-        round_trip_s = self._timing.round_trip_s = self._forwarder.round_trip_s
         self._timing.note(packets, late_s)
         if late_s > self._held_up_s:
             self._held_up_s = late_s
-            self._effect_ends_s = now + late_s + _EFFECT_ROUND_TRIPS * min(round_trip_s, 1.0)
+            self._effect_ends_s = (
+                now + late_s + _EFFECT_ROUND_TRIPS * min(self._timing.round_trip_s, _UNKNOWN_ROUND_TRIP_S)
+            )
 
 
 def _ask_for_priority() -> None:

@@ -263,3 +263,22 @@ def test_a_full_disk_ends_the_pcap_file_with_a_warning_and_not_the_run(hosts):
         run.wait(0.01)
     assert len(run.arrivals["server"]) == 1
     assert run.forwarder.warnings() == ['the pcap file of "client" ends early, as a write failed. Is the disk full?']
+
+
+def test_an_agent_sees_what_a_host_has_really_sent_until_it_limits_it(hosts):
+    seen = []
+
+    async def watch(node):
+        flow = node.flows[DEMAND]
+        for at_s in (0.1, 0.3, 0.5):
+            await node.sleep_until(at_s)
+            seen.append((flow.demand_pps, flow.rate_pps))
+        flow.limit(100)
+        seen.append((flow.demand_pps, flow.rate_pps))
+
+    run = hosts({"protocol.period": "0.2s"}, a=watch)
+    for _ in range(10):
+        run.send(run.packet())
+    run.wait(0.6, step_s=0.01)
+    assert seen == [(0, 0), (50, 50), (0, 0), (1000, 0)]
+    assert run.totals()["rate_bps", f"{DEMAND}: a→b→c→d"] == pytest.approx(50 * 12_000)
