@@ -10,6 +10,7 @@ from netloop.deploy.scenario_file import save_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import AnyEvent, CrossEvent, DemandEvent, Event, LinkEvent, ProtocolEvent
+from netloop.topologies.host_tables import completed_event
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.tcp_checks import check_tcp_limits
 from netloop.topologies.users_transports import with_known_transport
@@ -28,6 +29,7 @@ class Injection:
 
 def checked_event(scenario: Scenario, table: object) -> Event:
     """Reads an event from its table. Raises InputError if it does not fit the scenario or its protocol."""
+    table = completed_event(table, scenario.hosts, "event")
     event: Event = schema.read(AnyEvent, table, "event", scenario.network.packet_bits)
     if isinstance(event, ProtocolEvent):
         return option_events.spelt_out(scenario, event)

@@ -5,7 +5,7 @@ whatever the agents do. The links check the true number as the run goes on.
 
 A *stream* is a demand or some cross traffic, and a *cut* is a set of links that holds one from each of its paths.
 What the streams bring to a cut beyond its capacity stays in its buffers, and what it sends is in flight for its delay.
-TCP slows down, and an active queue drops early, so neither is sure to pile up.
+TCP slows down, real hosts may be idle, and an active queue drops early, so none of those is sure to pile up.
 """
 
 from collections import defaultdict
@@ -90,16 +90,16 @@ def _streams(
         if not event.is_tcp
     ]
     if with_demands:
-        names = [name for name in state.demands_bps if name not in scenario.tcp_demands]
+        names = [name for name in state.demands_bps if name not in scenario.closed_loop_demands]
         streams += [_Stream(state.demands_bps[name], network.path_links[name]) for name in names]
     return streams
 
 
 def _unsure_links(scenario: Scenario, state: NetworkState) -> set[int]:
-    """Returns the links whose capacity does not say how much they drop: those with a trace, an active queue or TCP."""
+    """Returns the links whose capacity does not say what they drop: with a trace, an active queue, TCP or hosts."""
     network = scenario.network
     unsure = {*state.capacity_traces, *(number for number, link in enumerate(state.links) if link.queue != "fifo")}
-    for name in scenario.tcp_demands:
+    for name in scenario.closed_loop_demands:
         unsure.update(*network.path_links[name])
     return unsure.union(*(network.links_of(event.nodes) for event in state.cross.values() if event.is_tcp))
 

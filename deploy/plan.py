@@ -11,7 +11,6 @@ from netloop.deploy.packet_limit import check_held_packets
 from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Event
-from netloop.topologies.host_checks import check_real_time
 from netloop.topologies.kernel_choice import event_needs_event_kernel
 from netloop.topologies.scenario import Scenario
 
@@ -121,14 +120,13 @@ def checked_run_id(text: str) -> str:
 
 
 def _check_hosts_can_run(scenario: Scenario, runtime: str, external: str | None) -> None:
-    """Raises InputError unless the run is in real time, at speed 1, with a worker that the launcher starts."""
+    """Raises InputError unless the run is in real time, with a worker that the launcher starts."""
     if runtime == "virtual":
         raise InputError(
             "the programs on real hosts keep real time, so they cannot run in virtual time. Use the runtime "
             '"processes" or "docker", or replace the [[hosts]] by demands with transport = "cubic".',
             "runtime",
         )
-    check_real_time(scenario)
     if external:
         raise InputError(
             "the packets of real hosts go straight to one worker on this machine, which netloop has to start itself. "

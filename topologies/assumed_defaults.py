@@ -1,5 +1,6 @@
 """Lists the main defaults that a scenario relies on, which `netloop check` shows as assumptions."""
 
+from netloop.topologies.host_demands import needs_protocol_for_hosts
 from netloop.topologies.notes import Notes
 from netloop.topologies.scenario import Scenario, protocol_label
 from netloop.topologies.toml_reader import Document
@@ -30,7 +31,8 @@ def note_defaults(scenario: Scenario, document: Document, notes: Notes) -> None:
         notes.assume("at least 1 s before TCP retransmits on a timeout, as in RFC 6298 (traffic.min_rto)")
     if "duration" not in document:
         notes.assume_minor(f"a duration of {scenario.duration_s:g} s")
-    if "protocols" not in document and "name" not in document.get("protocol", {}):
+    names_protocol = "protocols" in document or "name" in document.get("protocol", {})
+    if not names_protocol and not needs_protocol_for_hosts(scenario, document):
         notes.assume_minor(f"the protocol {protocol_label(scenario.protocol)}")
 
 

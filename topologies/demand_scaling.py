@@ -10,7 +10,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.events import DemandEvent, Event
 from netloop.topologies.network_state import stretches
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Scenario
+from netloop.topologies.scenario import Demand, Scenario
 from netloop.topologies.toml_reader import Document
 
 
@@ -26,8 +26,8 @@ def with_scaled_demands(scenario: Scenario, notes: Notes) -> Scenario:
     """Returns the scenario with its demands, matrices and demand events scaled, if it asks for that.
 
     If the demands change, `load` applies to the matrix with the largest total, and `mlu` to the one whose least MLU is
-    highest. Cross traffic is neither counted nor scaled, and nor is TCP with no rate. Raises InputError if all other
-    demands are zero.
+    highest. Cross traffic is neither counted nor scaled, and nor are real hosts or TCP with no rate. Raises
+    InputError if all other demands are zero.
     """
     load, mlu = scenario.traffic.load, scenario.traffic.mlu
     if load:
@@ -47,19 +47,23 @@ def with_scaled_demands(scenario: Scenario, notes: Notes) -> Scenario:
 def _matrices_bps(scenario: Scenario, key: str) -> Iterator[list[float]]:
     """Yields the demands' rates each time that they change. Raises InputError at `key` if they are always zero."""
     previous_bps: list[float] = []
-    uncapped = _uncapped(scenario)
+    unscaled = _unscaled(scenario)
     for _, _, state in stretches(scenario, math.inf):
-        rates_bps = list((state.demands_bps | dict.fromkeys(uncapped, 0.0)).values())
+        rates_bps = list((state.demands_bps | dict.fromkeys(unscaled, 0.0)).values())
         if any(rates_bps) and rates_bps != previous_bps:
             yield rates_bps
             previous_bps = rates_bps
     if not previous_bps:
-        fix = "TCP with no rate takes what it finds. Remove this key, or give rates." if uncapped else "Add demands."
+        fix = "Add demands."
+        if scenario.hosts:
+            fix = "Real hosts send what their programs do. Remove this key, or add demands, as with traffic.gravity."
+        elif unscaled:
+            fix = "TCP with no rate takes what it finds. Remove this key, or give rates."
         raise InputError(f"there is no traffic to scale. {fix}", key)
 
 
-def _uncapped(scenario: Scenario) -> set[str]:
-    return {name for name, demand in scenario.tcp_demands.items() if demand.is_uncapped}
+def _unscaled(scenario: Scenario) -> set[str]:
+    return {name for name, demand in scenario.closed_loop_demands.items() if demand.is_uncapped or demand.hosts}
 
 
 def _scaled(scenario: Scenario, factor: float) -> Scenario:
@@ -67,19 +71,22 @@ def _scaled(scenario: Scenario, factor: float) -> Scenario:
         """Keeps six significant digits, and at most nine decimal places. Infinity stays as it is."""
         return round(float(f"{rate_bps * factor:.6g}"), 9)
 
+    def scaled_demand(demand: Demand) -> Demand:
+        return demand if demand.hosts else replace(demand, rate_bps=scaled_bps(demand.rate_bps))
+
     def scaled_event(event: Event) -> Event:
-        if isinstance(event, DemandEvent) and uncapped.isdisjoint(scenario.demands_matching(event)):
+        if isinstance(event, DemandEvent) and unscaled.isdisjoint(scenario.demands_matching(event)):
             return replace(event, rate_bps=scaled_bps(event.rate_bps))
         return event
 
-    uncapped = _uncapped(scenario)
+    unscaled = _unscaled(scenario)
     matrices = scenario.matrices
     if matrices:
         matrices = matrices.with_rates(np.array([list(map(scaled_bps, row.tolist())) for row in matrices.table_bps]))
     return replace(
         scenario,
         traffic=replace(scenario.traffic, load=None, mlu=None),
-        demands=tuple(replace(demand, rate_bps=scaled_bps(demand.rate_bps)) for demand in scenario.demands),
+        demands=tuple(map(scaled_demand, scenario.demands)),
         matrices=matrices,
         events=tuple(map(scaled_event, scenario.events)),
     )

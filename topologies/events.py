@@ -112,12 +112,14 @@ class DemandEvent(Event):
         target: The node at which it ends. Its key is `to`.
         rate_bps: The new rate.
         name: Picks one demand, where several run between the same two nodes.
+        hosts: Picks the demand from one real host to another. The reader then fills in `from` and `to`.
     """
 
     source: Annotated[str, Key("from")]
     target: Annotated[str, Key("to")]
     rate_bps: Bps
     name: str | None = None
+    hosts: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

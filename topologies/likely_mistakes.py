@@ -38,7 +38,11 @@ def likely_mistakes(scenario: Scenario, document: Document, settings: Mapping[st
         warnings.append(
             f"{quoted(overloaded[0])} sends more than its links can carry. traffic.load=0.8 scales the demands to fit"
         )
-    if not scenario.demands:
+    if len(scenario.hosts) == 1:
+        warnings.append(f"{quoted(scenario.hosts[0].name)} is the only host, and a host can reach only the other hosts")
+    elif scenario.hosts and not scenario.host_demands:
+        warnings.append(f"all hosts are at {quoted(scenario.hosts[0].node)}, so their packets cross no link")
+    elif not scenario.demands:
         warnings.append("there are no demands, so there is nothing to control")
     if traffic.model == "flow" and (traffic.service != "exponential" or traffic.arrivals != "poisson"):
         warnings.append('flow links are always M/M/1/K: traffic.service and traffic.arrivals need model = "packet"')
@@ -49,9 +53,13 @@ def likely_mistakes(scenario: Scenario, document: Document, settings: Mapping[st
 
 def _pattern_mistakes(scenario: Scenario) -> list[str]:
     warnings = []
-    if scenario.traffic.pattern and all(demand.pattern or demand.is_uncapped for demand in scenario.demands):
-        or_has_no_rate = ", or has no rate to vary" if any(demand.is_uncapped for demand in scenario.demands) else ""
-        warnings.append(f"traffic.pattern is unused: every demand states its own{or_has_no_rate}")
+    if scenario.traffic.pattern and not any(demand.takes_default_pattern for demand in scenario.demands):
+        reason = "every demand states its own"
+        if any(demand.is_uncapped for demand in scenario.tcp_demands.values()):
+            reason += ", or has no rate to vary"
+        if scenario.host_demands:
+            reason += ", or carries the packets of real hosts"
+        warnings.append(f"traffic.pattern is unused: {reason}")
     for name, demand in scenario.tcp_demands.items():
         if demand.pattern == "constant" or (demand.pattern == "poisson" and not demand.sizes):
             warnings.append(f"pattern = {quoted(demand.pattern)} is unused on {quoted(name)}, whose packets TCP times")
@@ -162,11 +170,11 @@ def _has_constant_cross_traffic(scenario: Scenario) -> bool:
 
 
 def _overloaded_sources(scenario: Scenario) -> list[str]:
-    """Returns the nodes whose demands add up to more than the capacity of their outgoing links. TCP slows down."""
+    """Returns the nodes whose demands add up to more than the capacity of their links. Closed-loop ones slow down."""
     spare_bps = dict.fromkeys(scenario.network.nodes, 0.0)
     for link in scenario.network.links:
         spare_bps[link.source] += link.capacity_bps
     for demand in scenario.demands:
-        if not demand.is_tcp:
+        if not demand.is_closed_loop:
             spare_bps[demand.source] -= demand.rate_bps
     return [node for node in spare_bps if spare_bps[node] < 0]

@@ -31,6 +31,7 @@ class Limit:
 
 
 NODES = Limit(10_000, "nodes")
+HOSTS = Limit(64, "hosts")
 DEMANDS = Limit(200_000, "demands")
 EVENTS = Limit(1_000_000, "events")
 CONNECTIONS = Limit(1_000_000, "connections")  # open at one time

@@ -1,4 +1,4 @@
-"""Gives packet links to a scenario with TCP or a queue discipline, and refuses what flow links cannot model."""
+"""Gives packet links to a scenario with TCP, real hosts or a queue discipline, and refuses what flow links lack."""
 
 from dataclasses import replace
 
@@ -15,11 +15,11 @@ _USE_PACKETS = 'Run the scenario with traffic.model = "packet"'
 
 
 def with_link_model(scenario: Scenario, document: Document, notes: Notes) -> Scenario:
-    """Returns the scenario with packet links if it has TCP or a queue discipline, and its `document` has no model."""
+    """Returns the scenario with packet links if it needs them, and its `document` has no model."""
     is_decided = "model" in document.get("traffic", {}) or scenario.traffic.model == "packet"
     if is_decided or not needs_event_kernel(scenario):
         return scenario
-    notes.assume_minor("packet links, for its TCP or queue disciplines")
+    notes.assume_minor(f"packet links, for its {'real hosts' if scenario.hosts else 'TCP or queue disciplines'}")
     return replace(scenario, traffic=replace(scenario.traffic, model="packet"))
 
 

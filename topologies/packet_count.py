@@ -12,6 +12,7 @@ from netloop.topologies.scenario import Scenario
 _HOPS_PER_WALL_S = 15e6  # on one core, by docs/performance.md. A hop is one packet crossing one link.
 _USERS_ACKS_PER_WALL_S = 1e5  # that a user's congestion control handles, as plain Python
 _MANY_HOPS = 1e9
+_SHARE_OF_CORE_BESIDE_HOSTS = 0.5
 
 # With many events, the traffic is read only at evenly spaced times, so that this many rates are read in all.
 _MAX_RATES = 300_000
@@ -42,6 +43,8 @@ class _Counts(NamedTuple):
 
 def many_packets(scenario: Scenario) -> list[str]:
     """Returns a warning with the cost of the run if it has very many packets, in a list that is otherwise empty."""
+    if scenario.hosts:
+        return _too_many_for_real_time(scenario)
     counts = _counts(scenario)
     packets, wall_s = counts.packets, counts.wall_s
     if wall_s < _MANY_HOPS / _HOPS_PER_WALL_S:
@@ -54,10 +57,22 @@ def many_packets(scenario: Scenario) -> list[str]:
     ]
 
 
+def _too_many_for_real_time(scenario: Scenario) -> list[str]:
+    """Warns if the modelled traffic leaves too little of a core for real hosts, whose run cannot be slowed down."""
+    hops, wall_s = busiest_period(scenario)
+    period_s = scenario.protocol.period_s
+    if wall_s < _SHARE_OF_CORE_BESIDE_HOSTS * period_s:
+        return []
+    return [
+        f"modelled packets cross links up to {_two_digits(hops / period_s)} times a second, which may be too many for "
+        "the real time that hosts need. Lower their rates or the capacities, or raise traffic.packet_size"
+    ]
+
+
 def packets_and_hops(scenario: Scenario) -> tuple[float, float]:
     """Returns the packets that are sent in the whole run, and the links that they cross if none is lost.
 
-    The hops include those of ACKs. Both are 0 on flow links.
+    The hops include those of ACKs. Both are 0 on flow links. The packets of real hosts are not counted.
     """
     counts = _counts(scenario)
     return counts.packets, counts.hops
@@ -99,6 +114,8 @@ def _counts_per_s(scenario: Scenario, transfer_s: float) -> Iterator[tuple[float
 
 def _demand_stream(scenario: Scenario, state: NetworkState, name: str, hops: float, transfer_s: float) -> _Stream:
     rate_bps, demand = state.demands_bps[name], scenario.named_demands[name]
+    if demand.hosts:  # nothing tells what the programs will send
+        return _Stream(0.0, hops)
     if not demand.is_tcp:
         is_limited = any(protocol.needs_packets or protocol.limits_rates for protocol in scenario.protocols)
         return _Stream(min(rate_bps, _paths_bps(scenario, state, name)) if is_limited else rate_bps, hops)

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph, csr_array
 
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.network import Ends, Network, Path
-from netloop.topologies.scenario import Scenario
+from netloop.topologies.scenario import Demand, Scenario
 
 Floats = NDArray[np.float64]
 
@@ -154,11 +154,19 @@ def with_paths(scenario: Scenario, assumed: list[str]) -> Scenario:
     for number in pathless:
         source, target = demands[number].source, demands[number].target
         if not builder.connects(source, target):
-            problem = f"no links lead from {quoted(source)} to {quoted(target)}. Add some, or remove the demand."
-            raise InputError(problem, f"demands[{number}]")
+            raise _no_path_error(demands[number], f"demands[{number}]")
         demands[number] = replace(demands[number], paths=find_paths(source, target, max_paths=max_paths))
     assumed.append(f"up to {max_paths} {description} for each of the {len(pathless):,} demands that list none")
     return replace(scenario, demands=tuple(demands))
+
+
+def _no_path_error(demand: Demand, place: str) -> InputError:
+    problem = f"no links lead from {quoted(demand.source)} to {quoted(demand.target)}"
+    if not demand.hosts:
+        return InputError(f"{problem}. Add some, or remove the demand.", place)
+    sender, receiver = map(quoted, demand.hosts)
+    fix = "Hosts need a way in both directions. Add links, remove oneway, or attach them to other nodes."
+    return InputError(f"{sender} cannot reach {receiver}, because {problem}. {fix}", "hosts")
 
 
 def _path_rule(scenario: Scenario, builder: PathBuilder) -> tuple[str, Callable[..., tuple[Path, ...]]]:

@@ -16,7 +16,8 @@ from netloop.topologies.assumed_defaults import note_defaults
 from netloop.topologies.capacity_files import note_replaced_capacities, with_capacity_traces
 from netloop.topologies.demand_scaling import drop_replaced_scale, with_scaled_demands
 from netloop.topologies.errors import InputError
-from netloop.topologies.host_demands import with_host_demands
+from netloop.topologies.host_demands import needs_protocol_for_hosts, with_host_demands, with_protocol_for_hosts
+from netloop.topologies.host_tables import complete_host_tables
 from netloop.topologies.imported.size_file import load_sizes
 from netloop.topologies.imported.trace_file import load_traces
 from netloop.topologies.likely_mistakes import likely_mistakes
@@ -168,6 +169,7 @@ def _build(document: Document, settings: Mapping[str, object], references: _Refe
     has_protocol = "protocol" in document
     for key, value in settings.items():
         apply_setting(document, key, copy.deepcopy(value))  # later steps change tables and lists in place
+    complete_host_tables(document, notes)
     if not has_protocol:
         leave_tcp_uncontrolled(document, notes)
     load_traces(document, references.locate_file, notes)
@@ -194,6 +196,8 @@ def _build(document: Document, settings: Mapping[str, object], references: _Refe
 
         scenario = with_paths(scenario, notes.assumed)
     check_storable(scenario)
+    if needs_protocol_for_hosts(scenario, document):
+        scenario = with_protocol_for_hosts(scenario, document, references.protocol_class, notes)
     scenario = with_scaled_demands(scenario, notes)
     check_tcp(scenario)
 

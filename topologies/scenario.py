@@ -36,6 +36,7 @@ _MIN_SAMPLES = 100
 _MAX_SAMPLES = 5000
 _SAMPLE_BUDGET = 1_500_000  # summed over all links and paths
 _MIN_TCP_SAMPLES = 500  # so that a window's rise and fall can be seen
+_HOST_SAMPLE_S = 0.2  # taking a sample holds up the packets of real hosts, so they get no finer ones than this
 
 _MAX_TRACE_WINDOW_S = {"flow": 0.1, "packet": 0.01}  # by link model: see `Scenario.capacity_traces`
 
@@ -291,7 +292,7 @@ class Demand(TransportKeys, Pattern):
         sizes: The sizes of TCP transfers that arrive as a Poisson process, each on a connection of its own.
         min_rate_bps: The minimum rate that a rate-control protocol leaves to this demand.
         weight: How much it counts in a proportionally fair share of the links. The default is 1.
-        name: The demand's name. The default is made from its ends, as in `a→b`.
+        name: The demand's name. The default is made from its hosts or its ends, as in `a→b`.
         paths: The paths that it may use, each as a list of nodes. If there are none, the reader finds some.
         split: A weight for each path, by which the traffic is shared at time 0. By default, all takes the first path.
         hosts: The real host that sends this demand's packets, and the one that receives them. `rate_bps` is then a cap.
@@ -341,6 +342,11 @@ class Demand(TransportKeys, Pattern):
     def is_closed_loop(self) -> bool:
         """Whether its senders decide how fast it goes, as TCP and real hosts do. Its rate is then only a cap."""
         return self.is_tcp or self.hosts is not None
+
+    @property
+    def takes_default_pattern(self) -> bool:
+        """Whether `traffic.pattern` applies. A demand with no rate has none to vary, and hosts vary their own."""
+        return not (self.pattern or self.is_uncapped or self.hosts)
 
     @property
     def starting_shares(self) -> tuple[float, ...]:
@@ -544,7 +550,8 @@ class Scenario:
         """The time between two samples of links and rates, in seconds.
 
         Unless `record_every` gives it, it is one period, or several if one would give too many samples. With TCP
-        demands, it is a whole fraction of a period if one would give too few. It never depends on the events.
+        demands, it is a whole fraction of a period if one would give too few. With real hosts, it is about 0.2 s if
+        a period is longer. It never depends on the events.
         """
         if self.record_every_s:
             return self.record_every_s
@@ -552,6 +559,8 @@ class Scenario:
         series_count = len(self.network.links) + sum(len(demand.paths) for demand in self.demands)
         samples = min(_MAX_SAMPLES, max(_SAMPLE_BUDGET // (series_count or 1), _MIN_SAMPLES))
         periods = self.duration_s / period_s
+        if self.hosts and periods <= samples:
+            return period_s / max(math.floor(min(round(period_s / _HOST_SAMPLE_S, 9), samples / periods)), 1)
         if self.tcp_demands and periods < min(_MIN_TCP_SAMPLES, samples):
             return period_s / _samples_per_period(_MIN_TCP_SAMPLES / periods, samples / periods)
         return period_s * math.ceil(periods / samples)
@@ -562,11 +571,11 @@ class Scenario:
 
     @cached_property
     def named_demands(self) -> Mapping[str, Demand]:
-        """The demands by name. An unnamed one is called `a→b`, and a second between the same nodes `a→b #2`."""
+        """The demands by name. An unnamed one is `a→b`, after its hosts or nodes, and a second such is `a→b #2`."""
         repeats: Counter[str] = Counter()
         named: dict[str, Demand] = {}
         for demand in self.demands:
-            name = base_name = demand.name or label((demand.source, demand.target))
+            name = base_name = demand.name or label(demand.hosts or (demand.source, demand.target))
             while name in named:
                 repeats[base_name] += 1
                 name = f"{base_name} #{repeats[base_name] + 1}"
@@ -618,9 +627,9 @@ class Scenario:
 
     @cached_property
     def _patterns(self) -> Mapping[str, Pattern]:
-        """Each demand's pattern. One with no rate has none to vary, so it does not take that of `[traffic]`."""
+        """Each demand's pattern. It is that of `[traffic]` if the demand can take one, and states none."""
         demands = self.named_demands.items()
-        return {name: demand if demand.pattern or demand.is_uncapped else self.traffic for name, demand in demands}
+        return {name: self.traffic if demand.takes_default_pattern else demand for name, demand in demands}
 
     @cached_property
     def bursty_demands(self) -> Mapping[str, Pattern]:
@@ -652,12 +661,19 @@ class Scenario:
         return names
 
     def demands_between(self, ends: Ends) -> list[str]:
-        """Returns the names of the demands that have these ends."""
-        return self._names_by_ends.get(ends, [])
+        """Returns the names of the demands that have these ends, leaving out those of real hosts."""
+        return [name for name in self._names_by_ends.get(ends, []) if name not in self.host_demands]
 
     def demands_matching(self, event: DemandEvent) -> list[str]:
-        """Returns the names of the demands that have the event's ends, and its name if it gives one."""
-        return [name for name in self.demands_between((event.source, event.target)) if event.name in (None, name)]
+        """Returns the names of the demands that have the event's ends, and its name and hosts if it gives those.
+
+        An event that gives neither means a demand of real hosts only if no other demand has those ends.
+        """
+        ends = event.source, event.target
+        names = [name for name in self._names_by_ends.get(ends, []) if event.name in (None, name)]
+        if event.hosts:
+            return [name for name in names if self.named_demands[name].hosts == event.hosts]
+        return [name for name in names if name not in self.host_demands] or names
 
     @cached_property
     def capacity_traces(self) -> Mapping[int, CapacityTrace]:

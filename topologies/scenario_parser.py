@@ -6,6 +6,7 @@ from typing import Annotated
 
 from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError
+from netloop.topologies.host_tables import names_hosts
 from netloop.topologies.notes import Notes
 from netloop.topologies.protocol_list import MAX_PROTOCOLS, Member, ProtocolList, errors_in_entry
 from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, Traffic, refuse_newer_format
@@ -66,7 +67,7 @@ def leave_tcp_uncontrolled(document: Document, notes: Notes) -> None:
     """Gives the document the protocol `none` if it names no protocol, and all of its demands can only be TCP.
 
     A demand that has a rate, and is TCP only by a default of `[traffic]`, does not count. So a sweep over that
-    default compares the transports under one protocol.
+    default compares the transports under one protocol. The demands of real hosts make no difference.
     """
     table = schema.as_table(document.get("protocol", {}), "protocol")
     traffic_table = schema.as_table(document.get("traffic", {}), "traffic")
@@ -74,9 +75,11 @@ def leave_tcp_uncontrolled(document: Document, notes: Notes) -> None:
     if "protocols" in document or "name" in table or not demands or not isinstance(demands, list | tuple):
         return
     imports_demands = "file" in traffic_table or "gravity" in traffic_table
-    if not imports_demands and all(map(_can_only_be_tcp, demands)):
+    modelled = [demand for demand in demands if not names_hosts(demand)]
+    if not imports_demands and modelled and all(map(_can_only_be_tcp, modelled)):
         document["protocol"] = table | {"name": "none"}
-        notes.assume_minor("the protocol none, as every demand is TCP")
+        which = "modelled demand" if document.get("hosts") else "demand"
+        notes.assume_minor(f"the protocol none, as every {which} is TCP")
 
 
 def _can_only_be_tcp(demand: object) -> bool:

@@ -29,7 +29,7 @@ def with_default_transport(table: Document, traffic: Traffic, place: str) -> Doc
             if key in table:
                 raise InputError(f'{key} is a key of TCP. Remove it, or choose a transport other than "none".', place)
         return {key: value for key, value in table.items() if key != "transport"}
-    if traffic.transport in (None, NO_TRANSPORT):
+    if traffic.transport in (None, NO_TRANSPORT) or "hosts" in table:
         return table
     return {"transport": traffic.transport} | table
 
@@ -52,12 +52,21 @@ def with_tcp_defaults(scenario: Scenario, document: Document, notes: Notes) -> S
     if traffic.transport != NO_TRANSPORT:  # a sweep may switch TCP off, and leave the other keys
         for key, reason in _WHY_UNUSED.items():
             if getattr(traffic, key) and not any(key in keys for keys in taken):
-                notes.warn(f"traffic.{key} is unused: {reason}")
+                notes.warn(f"traffic.{key} is unused: {_with_hosts_explained(reason, scenario)}")
     demands = (
         replace(demand, **{key: getattr(traffic, key) for key in keys})
         for demand, keys in zip(scenario.demands, taken, strict=True)
     )
     return replace(scenario, demands=tuple(demands))
+
+
+def _with_hosts_explained(reason: str, scenario: Scenario) -> str:
+    if not scenario.hosts:
+        return reason
+    for_hosts = "the programs on real hosts choose their own traffic and TCP"
+    if all(demand.hosts for demand in scenario.demands):
+        return for_hosts
+    return f"{for_hosts}. As for the modelled demands, {reason}"
 
 
 def without_tcp_defaults(scenario: Scenario) -> Scenario:
@@ -68,7 +77,7 @@ def without_tcp_defaults(scenario: Scenario) -> Scenario:
 
 def _defaults_for(demand: Demand, table: Document, traffic: Traffic) -> list[str]:
     """Returns the keys that a demand takes from `[traffic]`. `table` is what the demand itself states."""
-    if is_no_transport(table.get("transport", traffic.transport)) and not demand.is_tcp:
+    if demand.hosts or (is_no_transport(table.get("transport", traffic.transport)) and not demand.is_tcp):
         return []
     keys = []
     if traffic.transport not in (None, NO_TRANSPORT) and "transport" not in table:

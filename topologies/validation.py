@@ -14,6 +14,7 @@ from netloop.topologies.events import (
     PartitionEvent,
     RestartEvent,
 )
+from netloop.topologies.host_checks import check_hosts
 from netloop.topologies.link_model import check_event_on_flow_links, check_on_flow_links
 from netloop.topologies.link_versions import link_versions, queue_tables
 from netloop.topologies.network import Ends, label
@@ -26,6 +27,7 @@ MAX_STEPS = 10**8  # in one run: of the protocol's periods, of samples, and of c
 def validate(scenario: Scenario) -> None:
     """Raises InputError at the first part that does not fit the rest, or if the run would take too many steps."""
     validate_links(scenario.topology)
+    check_hosts(scenario)
     if scenario.traffic.model == "flow":
         check_on_flow_links(scenario)
     checker = ScenarioChecker(scenario)
@@ -130,6 +132,7 @@ class ScenarioChecker:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self._hosts = {host.name: host for host in scenario.hosts}
         # Each inner dictionary is an ordered set, so that messages list the neighbours in the order of the links.
         self._neighbours: dict[str, dict[str, None]] = {node: {} for node in scenario.topology.nodes}
         for link in scenario.network.links:
@@ -137,8 +140,24 @@ class ScenarioChecker:
 
     def node(self, node: str, place: str) -> None:
         """Checks that the node exists."""
-        if node not in self._neighbours:
-            raise InputError(f"there is no node {quoted(node)}. {suggestion(node, self._neighbours)}", place)
+        if node in self._neighbours:
+            return
+        if host := self._hosts.get(node):
+            raise InputError(f"{quoted(node)} is a host, and not a node. Write its node, {quoted(host.node)}.", place)
+        raise InputError(f"there is no node {quoted(node)}. {suggestion(node, self._neighbours)}", place)
+
+    def _ends(self, ends: Ends, place: str) -> None:
+        """Checks that the `from` and `to` of a demand or its event are nodes."""
+        for key, node in zip(("from", "to"), ends, strict=True):
+            if node in self._hosts and node not in self._neighbours:
+                example = ends if all(end in self._hosts for end in ends) else ("SENDER", "RECEIVER")
+                raise InputError(
+                    f"{quoted(node)} is a host, and not a node. For the packets of real hosts, write hosts = "
+                    f"{quoted(example)} in place of from and to. For modelled traffic, write its node, "
+                    f"{quoted(self._hosts[node].node)}.",
+                    f"{place}.{key}",
+                )
+            self.node(node, f"{place}.{key}")
 
     def path(self, nodes: Sequence[str], place: str) -> None:
         """Checks that there are two nodes or more, that none repeats, and that a link leads from each to the next."""
@@ -159,8 +178,7 @@ class ScenarioChecker:
 
     def demand(self, demand: Demand, place: str) -> None:
         """Checks that the demand has two different ends, and that its paths are valid, distinct and join them."""
-        self.node(demand.source, f"{place}.from")
-        self.node(demand.target, f"{place}.to")
+        self._ends((demand.source, demand.target), place)
         if demand.source == demand.target:
             raise InputError(f"this demand starts and ends at {quoted(demand.source)}. Change one end.", place)
         if demand.split is not None and (
@@ -201,13 +219,17 @@ class ScenarioChecker:
 
     def _demand_event(self, event: DemandEvent, place: str) -> None:
         """Checks that the event matches exactly one demand."""
-        self.node(event.source, f"{place}.from")
-        self.node(event.target, f"{place}.to")
+        self._ends((event.source, event.target), place)
         matching = self._scenario.demands_matching(event)
         between = f"from {quoted(event.source)} to {quoted(event.target)}"
+        if not matching and event.hosts:
+            raise InputError("the demand of these hosts has another name. Remove this key.", f"{place}.name")
         if not matching:
             named = f" named {quoted(event.name)}" if event.name else ""
             fix = "List it under [[demands]], with rate = 0 if it starts later."
             raise InputError(f"there is no demand{named} {between}. {fix}", place)
         if len(matching) > 1:
-            raise InputError(f"several demands run {between}. Add a name. {suggestion('', matching)}", place)
+            fix = "Add a name"
+            if hosts := self._scenario.named_demands[matching[0]].hosts:
+                fix = f"Add hosts, as in hosts = {quoted(hosts)}, or a name"
+            raise InputError(f"several demands run {between}. {fix}. {suggestion('', matching)}", place)

@@ -43,6 +43,7 @@ def import_network_and_demands(
     context = _context(scenario, document, notes)
     names_by_id: dict[str, str] = {}
     network_demands: list[RawDemand] = []
+    is_generated = bool(scenario.topology.generator)
     if network_key := _network_key(scenario.topology, graph):
         with _errors_at(network_key):
             raw = _read_network(scenario, graph, locate, context)
@@ -52,7 +53,9 @@ def import_network_and_demands(
         _note_parts(scenario, notes)
 
     traffic = scenario.traffic
-    lists_demands = "demands" in document
+    # A table that gives real hosts their paths or their cap does not stand in for the network's own demands.
+    lists_demands = "demands" in document and not (scenario.demands and all(each.hosts for each in scenario.demands))
+    would_make_up_demands = network_key and not lists_demands and (is_generated or not network_demands)
     matrices: Matrices = {}
     if traffic.file:
         listed = [node.name for node in scenario.topology.listed]
@@ -62,6 +65,8 @@ def import_network_and_demands(
         if "duration" not in document and len(matrices) > 1:
             *_, last_but_one_s, last_s = matrices  # the last matrix holds for as long as the one before it
             scenario = replace(scenario, duration_s=2 * last_s - last_but_one_s)
+    elif scenario.hosts and would_make_up_demands and not (traffic.gravity or traffic.load or traffic.mlu):
+        notes.assume("no traffic but that of the hosts. traffic.load = 0.5 would add modelled demands")
     elif traffic.gravity or (network_key and not lists_demands and not network_demands):
         demands = gravity_demands(scenario.network, traffic.gravity, _seed(scenario))
         matrices = matrices_by_time(demands, notes)
