@@ -39,6 +39,7 @@ from netloop.loader import dotted_settings, event_table, load_scenario, to_file_
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.events import Event
+from netloop.topologies.host_checks import refuse_hosts
 from netloop.topologies.imported.trace_file import with_trace_loaded
 from netloop.topologies.reader import Source
 from netloop.topologies.scenario import Scenario
@@ -73,6 +74,7 @@ class Simulation:
             for warning in loaded.warnings:
                 warnings.warn(warning, stacklevel=2)
             scenario, self._assumed, self._warnings = loaded.scenario, loaded.assumed, loaded.warnings
+        refuse_hosts(scenario, "a Simulation")
         self._scenario = scenario
         self._evaluator: Evaluator | None = None
         agents = agents_of(scenario)

@@ -21,6 +21,7 @@ from netloop.deploy.experiments.jobs import Job
 from netloop.loader import load_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError, quoted, suggestion
+from netloop.topologies.host_checks import refuse_hosts
 from netloop.topologies.protocol_list import scenario_tables
 from netloop.topologies.protocol_settings import key_by_position
 from netloop.topologies.reader import Source
@@ -118,6 +119,7 @@ class Margin:
         Raises InputError if the search makes no sense for the scenario, and RunError if a run fails or it is stopped.
         """
         base = load_scenario(self.source, self.settings).scenario
+        refuse_hosts(base, "a search for a margin")
         axis = self._axis(base)
         trials: list[dict[str, Any]] = []
         loading = threading.Lock()  # each seed's search is a thread

@@ -12,6 +12,7 @@ from netloop.envs.stepped_policy import Control, stepped_policy
 from netloop.loader import load_scenario, to_file_value
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.host_checks import refuse_hosts
 from netloop.topologies.protocol_settings import fitted_settings, is_protocol_key
 from netloop.topologies.reader import LoadedScenario, Source
 from netloop.topologies.scenario import ProtocolOptions, Scenario
@@ -60,6 +61,7 @@ def load_with_learners(
     tables[replaces : replaces + 1] = [_learners_table(replaced, control) | {"per_demand": per_demand}]
     other_settings = {key: value for key, value in settings.items() if not is_protocol_key(key)}
     loaded = load_scenario(source, other_settings | ({"protocols": tables} if is_list else {"protocol": tables[0]}))
+    refuse_hosts(loaded.scenario, "an environment")
     return _sampled_each_period(loaded, loaded.scenario.protocols[replaces].period_s)
 
 

@@ -17,6 +17,7 @@ from netloop.cli.progress_bar import progress_bar
 from netloop.deploy.scenario_file import write_scenario
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, RunError
+from netloop.topologies.host_checks import refuse_hosts
 from netloop.topologies.protocol_list import ProtocolList
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_writer import to_toml
@@ -25,6 +26,7 @@ from netloop.topologies.toml_writer import to_toml
 def main(options: Namespace) -> int:
     """Prints the tuned `[protocol]` table. With `--out`, it also writes the tuned scenario and a page of plots."""
     scenario = scenario_argument.load(options).scenario
+    refuse_hosts(scenario, "tuning")
     out: Path | None = options.out
     if out:
         check_output_name(out)
