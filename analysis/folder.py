@@ -101,6 +101,19 @@ class RunFolder(OutputFolder):
         """The run's text log. The run that creates this file owns the folder."""
         return self.path / "run.log"
 
+    @property
+    def hosts(self) -> Path:
+        """The folder of the real hosts' files. It exists only if a host has one."""
+        return self.path / "hosts"
+
+    def host_log(self, name: str) -> Path:
+        """The output of a real host's command."""
+        return self.hosts / f"{name}.log"
+
+    def host_pcap(self, name: str) -> Path:
+        """The packets that a real host sent and received."""
+        return self.hosts / f"{name}.pcap"
+
     def open_log(self) -> BinaryIO:
         """Opens the log of the run that claimed this folder for appending, even if the folder has moved or gone."""
         assert self.held

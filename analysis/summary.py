@@ -60,6 +60,16 @@ class Host(msgspec.Struct, frozen=True):
     clock_error_s: float  # the uncertainty of that offset
 
 
+class RealHost(msgspec.Struct, frozen=True):
+    """One of the scenario's `[[hosts]]`, and how its command ended."""
+
+    name: str
+    node: str
+    address: str
+    command: str | tuple[str, ...] | None
+    exit_code: int | None  # None if it has no command, or if that ran until the end of the run
+
+
 class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     """How a run's execution has gone so far. It says nothing about how well the protocol did.
 
@@ -75,8 +85,11 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     fidelity: Fidelity = Fidelity()
     incidents: tuple[Incident, ...] = ()
     hosts: tuple[Host, ...] = ()
+    real_hosts: tuple[RealHost, ...] = ()
     ignored: int = 0  # how many malformed, repeated or foreign messages arrived on the bus
-    warnings: tuple[str, ...] = ()  # about agents; a Summary adds those about the deployment and the scores
+    warnings: tuple[
+        str, ...
+    ] = ()  # about agents and commands; a Summary adds those about the deployment and the scores
 
 
 class Summary(RunStatus, frozen=True, kw_only=True):
@@ -128,8 +141,11 @@ def timing_verdict(summary: Summary) -> str:
         within = f"99% of messages and timers were within {late_ms:.3g} ms"
         if fidelity.tcp_lateness_p99 is not None:
             within += f", and of TCP's batches within {fidelity.tcp_lateness_p99:.1%} of a round trip"
+        if fidelity.host_lateness_p50_s is not None and fidelity.host_lateness_p99_s is not None:
+            median_ms, p99_ms = 1000 * fidelity.host_lateness_p50_s, 1000 * fidelity.host_lateness_p99_s
+            within += f", and of real packets within {p99_ms:.3g} ms (half within {median_ms:.3g} ms)"
         return f"The timing was faithful at {summary.speed:g}×: {within}."
     verdict = f"The timing was NOT faithful at {summary.speed:g}×: {'; '.join(fidelity.reasons)}."
-    if fidelity.safe_speed:
+    if fidelity.safe_speed and not summary.real_hosts:  # real hosts allow no other speed or kind of time
         verdict += f" Run it with --speed {fidelity.safe_speed:g}, or with --runtime virtual."
     return verdict

@@ -1,11 +1,13 @@
 """The status of a run in progress, which the runtime shares with the other threads of the launcher."""
 
+import math
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from netloop.deploy.hosts.started_host import StartedHost
 from netloop.emulator.records import Chunk, Recorder
 
 _STEP_WALL_S = 0.2
@@ -17,10 +19,14 @@ class Progress:
     """How far a run has come. The runtime updates it, and views read it from other threads."""
 
     started: bool = False  # whether start-up is over and the emulation has begun
+    start_wall_s: float = math.inf  # in real time, the `time.monotonic` of emulated time 0, once that is known
     time_s: float = 0.0  # the emulated time that every node has reached
     latest: dict[str, dict[str, float]] = field(default_factory=dict)  # the last values, by metric and then by subject
     lateness_p99_s: float | None = None  # None in virtual time, and until the workers report progress
     tcp_lateness_p99: float | None = None  # as a share of a round trip; None unless TCP goes between workers
+    host_lateness_p99_s: float | None = None  # of the packets of real hosts; None until there have been some
+    hosts: dict[str, StartedHost] = field(default_factory=dict)  # the real hosts by name, once programs may start
+    hosts_ended: bool = False  # whether the run has begun to end the programs on them
     scoring: str | None = None  # once the emulation has ended, what the launcher is working on
     notes: list[str] = field(default_factory=list)  # lines for the user; a view removes those that it has shown
     stop: threading.Event = field(default_factory=threading.Event)  # any thread may set it, to end the run early

@@ -35,10 +35,15 @@ _SOLVE_AFTER_STOP_WALL_S = 2.0  # a run that was stopped early still gets this l
 class Run:
     """A run that is ready to be executed. Making one claims its folder.
 
-    The folder is `out`, or else a new one that is named after `name` or the scenario.
+    The folder is `out`, or else a new one that is named after `name` or the scenario. Raises RunError, before it makes
+    anything, if the system lacks what the scenario's real hosts need.
     """
 
     def __init__(self, plan: Plan, out: Path | None, name: str | None, progress: Progress) -> None:
+        if plan.scenario.hosts and plan.runtime == "processes":
+            from netloop.deploy.hosts.requirements import check_requirements  # other runs need not load this
+
+            check_requirements()
         self.id = plan.external or secrets.token_hex(6)
         self.plan = plan
         self.progress = progress

@@ -1,7 +1,7 @@
 """The run index: a folder that lists this user's live runs, with one subfolder for each.
 
 A launcher holds a lock on its entry for as long as it lives, so other processes can tell at once that it has died.
-`ps`, `inject` and `stop` need only this module and `live/client.py`. To keep them quick, neither has heavy imports.
+`ps`, `inject`, `exec` and `stop` need little but this module and `live/client.py`, so neither has heavy imports.
 """
 
 import fcntl
@@ -11,7 +11,7 @@ import os
 import shutil
 import socket
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -55,6 +55,7 @@ class Entry(NamedTuple):
     pid: int  # of the launcher
     port: int  # of the launcher's control server, on loopback
     token: str  # the secret that the control server asks for
+    hosts: Sequence[str] = ()  # the names of its real hosts
 
     @property
     def folder(self) -> Path:

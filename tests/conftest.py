@@ -17,6 +17,7 @@ import pytest
 
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary
+from netloop.deploy.hosts.requirements import missing
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
@@ -55,6 +56,13 @@ AWKWARD_NAMES = ("a/b", "+", "#", "Zürich", "A", "a", "<script>alert(1)</script
 def _separate_run_index(tmp_path_factory):
     """Gives the suite its own list of live runs, so that it neither sees nor ends the user's."""
     os.environ["NETLOOP_HOME"] = str(tmp_path_factory.mktemp("home"))
+
+
+@pytest.fixture(scope="session")
+def real_hosts():
+    """Skips the test, with the reason, where this user cannot make the hosts of the `processes` runtime."""
+    if problems := missing():
+        pytest.skip(f"real hosts cannot run here. {' '.join(problems)}")
 
 
 class VirtualRun(NamedTuple):

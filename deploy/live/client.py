@@ -40,7 +40,7 @@ def find(name: str | None, option: str, *, include_dead: bool = False) -> Entry:
 def ask(
     entry: Entry, command: str, patience_s: float = _ANSWER_WALL_S, note: Note | None = None, **arguments: object
 ) -> dict[str, Any]:
-    """Sends "status", "stop" or "inject" to a run, and returns its answer. If that is slow, `note` may be told why.
+    """Sends "status", "stop", "host" or "inject" to a run, and returns its answer. `note` may hear why it is slow.
 
     Raises RunError if it does not answer. If it answers with an error, that is raised as InputError or RunError.
     """

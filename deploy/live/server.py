@@ -1,4 +1,4 @@
-"""A live run's control server, through which other processes ask for its status, inject events and stop it.
+"""A live run's control server, through which other processes ask for its status or hosts, inject events and stop it.
 
 It listens on loopback. A connection carries one line of JSON each way. The request holds the `token` from the run's
 entry in the run index, and the command as `ask`. A request with a wrong token gets no answer.
@@ -25,9 +25,10 @@ from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
 from netloop.topologies import schema
-from netloop.topologies.errors import InputError, RunError, quoted
+from netloop.topologies.errors import InputError, RunError, quoted, suggestion
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.kernel_choice import event_needs_event_kernel
+from netloop.topologies.scenario import Scenario
 
 _TIMEOUT_WALL_S = 8.0  # for a client to send its request, and for the run to take an event
 _WAIT_LINE_EVERY_WALL_S = 0.5
@@ -79,6 +80,7 @@ def registered_run(
                     pid=os.getpid(),
                     port=server.server_address[1],
                     token=token,
+                    hosts=[host.name for host in plan.scenario.hosts],
                 )
                 stack.enter_context(run_index.listed(entry))
         except OSError as error:
@@ -100,11 +102,13 @@ def _unused_name(stem: str, taken: Collection[str]) -> str:
 
 
 def _answer(run: Run, request: dict[str, Any], send: _Send) -> dict[str, Any]:
-    if request["ask"] == "inject":
-        try:
+    try:
+        if request["ask"] == "inject":
             return _inject(run, request["event"], send)
-        except (InputError, RunError) as error:
-            return {"error": str(error), "input": isinstance(error, InputError)}
+        if request["ask"] == "host":
+            return _host(run.plan.scenario, run.progress, str(request["host"]))
+    except (InputError, RunError) as error:
+        return {"error": str(error), "input": isinstance(error, InputError)}
     if request["ask"] == "stop":
         run.progress.stop.set()
     return _status(run.plan, run.progress)
@@ -128,6 +132,28 @@ def _status(plan: Plan, progress: Progress) -> dict[str, Any]:
         "processes": plan.workers,
         "lateness_p99_s": progress.lateness_p99_s,
     }
+
+
+def _host(scenario: Scenario, progress: Progress, name: str) -> dict[str, Any]:
+    """Returns the state of a real host and, while it is running, the commands that enter it."""
+    _check_host_name(scenario, name)
+    if progress.hosts_ended or progress.scoring:
+        return {"state": "ended"}
+    if host := progress.hosts.get(name):
+        return {"state": "running", "enter": host.enter, "enter_from_terminal": host.enter_from_terminal}
+    return {"state": "starting"}
+
+
+def _check_host_name(scenario: Scenario, name: str) -> None:
+    names = [host.name for host in scenario.hosts]
+    if not names:
+        raise InputError(f"the scenario {quoted(scenario.name)} has no real hosts. Add [[hosts]], and run it again.")
+    if name in names:
+        return
+    if name in scenario.network.nodes:
+        attached = [host.name for host in scenario.hosts if host.node == name]
+        raise InputError(f"{quoted(name)} is a node, and programs run on hosts. {suggestion('', attached or names)}")
+    raise InputError(f"the run has no host named {quoted(name)}. {suggestion(name, names)}")
 
 
 def _inject(run: Run, table: object, send: _Send) -> dict[str, Any]:

@@ -17,9 +17,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import NamedTuple, Self
 
 from netloop.analysis.folder import RunFolder
+from netloop.deploy.hosts.descriptors import SOCKET_VARIABLE
 from netloop.deploy.runtimes.reaper import Reaper
 from netloop.emulator.bus.broker_address import PASSWORD_FILE_VARIABLE, PASSWORD_VARIABLE, BrokerAddress
 
@@ -51,10 +53,17 @@ class Processes:
     """A run's worker processes. Entering the context starts them, and leaving it ends them.
 
     `dead_workers` calls `on_compiling` when it finds that they are compiling the event-driven packet kernel.
+    `hosts_socket` is where the launcher offers the devices of the real hosts, if there are any.
     """
 
     def __init__(
-        self, folder: RunFolder, run_id: str, workers: int, broker: BrokerAddress, on_compiling: Callable[[], None]
+        self,
+        folder: RunFolder,
+        run_id: str,
+        workers: int,
+        broker: BrokerAddress,
+        on_compiling: Callable[[], None],
+        hosts_socket: Path | None = None,
     ) -> None:
         self._on_compiling = on_compiling
         self._folder = folder
@@ -66,6 +75,8 @@ class Processes:
             PASSWORD_FILE_VARIABLE: "",
             PASSWORD_VARIABLE: broker.password or "",
         }
+        if hosts_socket:
+            self._environment[SOCKET_VARIABLE] = str(hosts_socket)
         self._last_start_wall_s = 0.0
         self._liveness_pipes: dict[int, socket.socket] = {}  # the launcher's ends, by worker
         self._groups: list[_Group] = []

@@ -4,6 +4,7 @@ import asyncio
 import shlex
 import sys
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from netloop.analysis.summary import RunStatus
@@ -12,6 +13,7 @@ from netloop.deploy.cluster.coordinator import Coordinator
 from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.processes import Processes, raise_open_file_limit
+from netloop.deploy.runtimes.real_hosts import RealHosts
 from netloop.deploy.runtimes.reaper import Reaper
 from netloop.emulator.bus.broker_address import BrokerAddress
 
@@ -39,19 +41,24 @@ async def run_realtime(context: RunContext) -> RunStatus:
     plan = context.plan
     if tcp_note := plan.tcp_note:
         context.note(tcp_note)
-    raise_open_file_limit(plan.workers)
+    for warning in plan.option_warnings:
+        context.warn(warning)
+    raise_open_file_limit(plan.workers + 2 * len(plan.scenario.hosts))  # a host takes about twice a worker's
     async with AsyncExitStack() as stack:
         containers = None
         if plan.runtime == "docker" and not plan.external:
             from netloop.deploy.containers.placement import Containers  # the docker SDK is slow to load
 
-            reaper = Reaper(
-                [sys.executable, "-P", "-m", "netloop.deploy.runtimes.kill_containers_main", context.run_id]
-            )
+            kill = [sys.executable, "-P", "-m", "netloop.deploy.runtimes.kill_containers_main", context.run_id]
+            reaper = Reaper([*kill, "--remove"] if plan.scenario.hosts else kill)
             stack.callback(reaper.dismiss)
             containers = await stack.enter_async_context(Containers(context))
             if context.progress.stop.is_set():
                 return context.initial_status
+
+        real_hosts = None
+        if plan.scenario.hosts:
+            real_hosts = stack.enter_context(RealHosts(context, containers.hosts if containers else None))
 
         broker, description = await _provide_broker(context, containers, stack)
         broker_in_container = containers is not None and not isinstance(plan.broker, BrokerAddress)
@@ -62,7 +69,9 @@ async def run_realtime(context: RunContext) -> RunStatus:
         stack.callback(connection_task.cancel)
         context.note(f"{description}, topics netloop/{context.run_id}/#")
 
-        return await coordinator.supervise(_start_workers(context, broker, containers, stack))
+        hosts_socket = real_hosts.socket if real_hosts else None
+        run_status = await coordinator.supervise(_start_workers(context, broker, containers, hosts_socket, stack))
+        return real_hosts.added_to(run_status) if real_hosts else run_status
 
 
 async def _provide_broker(
@@ -81,7 +90,11 @@ async def _provide_broker(
 
 
 def _start_workers(
-    context: RunContext, broker: BrokerAddress, containers: "Containers | None", stack: AsyncExitStack
+    context: RunContext,
+    broker: BrokerAddress,
+    containers: "Containers | None",
+    hosts_socket: Path | None,
+    stack: AsyncExitStack,
 ) -> Placement:
     """Starts the workers, or tells the user how to start them if they are external."""
     plan = context.plan
@@ -90,6 +103,8 @@ def _start_workers(
         context.note(f"waiting for {plan.workers} of: {shlex.join(command)}")
         return _ExternalWorkers()
     if containers:
-        containers.start_workers()
+        containers.start_workers(hosts_socket)
         return containers
-    return stack.enter_context(Processes(context.folder, context.run_id, plan.workers, broker, context.note_compiling))
+    return stack.enter_context(
+        Processes(context.folder, context.run_id, plan.workers, broker, context.note_compiling, hosts_socket)
+    )

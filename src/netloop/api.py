@@ -1,6 +1,7 @@
 """The functions of the Python interface. They work in a plain script, and in a notebook whose event loop is running."""
 
 import os
+import sys
 import warnings
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +17,7 @@ from netloop.analysis.solution import solve_scenario
 from netloop.background import LauncherThread, call_in_thread
 from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
 from netloop.deploy.experiments.sweep import Sweep
+from netloop.deploy.hosts.commands import command_notes
 from netloop.deploy.live import client
 from netloop.deploy.plan import Plan
 from netloop.handles import LiveRun, Result, SweepResult, read_result
@@ -91,7 +93,8 @@ def start(
 ) -> LiveRun:
     """Starts a run in the background, and returns once the emulation has begun.
 
-    The run ends when it reaches the scenario's duration, when it is stopped, or when this program ends.
+    The run ends when it reaches the scenario's duration, when it is stopped, or when this program ends. The
+    commands of its real hosts, if it has any, are first shown on standard error.
 
     Args:
         scenario: A bundled name, a path, a dictionary, a networkx graph or a `Scenario`, as for `load`.
@@ -125,6 +128,8 @@ def start(
     if wants_max_speed and plan.speed:  # virtual time has no speed
         plan = call_in_thread(lambda stop: find_max_speed(plan.scenario, make_plan, stop, lambda note: None))
     plan = replace(plan, assumed=loaded.assumed, warnings=loaded.warnings)
+    for note in command_notes(plan.scenario.hosts):
+        print(note, file=sys.stderr, flush=True)
     return LauncherThread(plan, _optional_path(out), name).wait_until_started()
 
 
@@ -175,7 +180,7 @@ def sweep(
     seeds: int = 5,
     failures: Literal["links", "nodes"] | None = None,
     settings: Mapping[str, Any] | None = None,
-    runtime: str = "virtual",
+    runtime: str | None = None,
     out: Folder = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -194,7 +199,8 @@ def sweep(
         failures: With "links" or "nodes", each combination runs once for every single failure of that kind, and is
             scored from the failure on. Its name is the setting "failure". `seeds=1` is then usually enough.
         settings: Values that replace the scenario's in every run, by dotted key.
-        runtime: "virtual", "processes" or "docker", as for `run`. Runs in real time go one at a time.
+        runtime: "virtual", "processes" or "docker", as for `run`. Runs in real time go one at a time. The default is
+            "virtual", or "processes" for a scenario with real hosts.
         out: The sweep folder. The default is under `sweeps/`, and is the same each time for the same sweep.
         jobs: How many virtual runs go in parallel. The default is one for each core.
         scheduler: The address of a Dask scheduler, whose cluster then does the virtual runs.

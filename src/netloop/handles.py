@@ -1,7 +1,10 @@
 """What the functions of the Python interface return: the results of runs and sweeps, and handles on live runs."""
 
 import json
+import os
+import subprocess
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -11,10 +14,11 @@ from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun, holds_other_run
 from netloop.analysis.summary import Summary, finite_metrics, to_json
 from netloop.analysis.sweep_folder import SweepFolder, SweepRow
-from netloop.deploy.live import client
+from netloop.deploy.live import client, host_programs
 from netloop.deploy.run_index import Entry
 from netloop.loader import event_table
-from netloop.topologies.errors import RunError
+from netloop.topologies.errors import InputError, RunError, quoted, suggestion
+from netloop.topologies.hosts import Host
 from netloop.topologies.scenario import FORMAT
 
 if TYPE_CHECKING:
@@ -75,9 +79,53 @@ class Result:
         """
         return export.frame(export.transfer_columns(self._stored_run.scorecard.run))
 
+    def host_output(self, host: str) -> str:
+        """Returns what a real host's `command` wrote to its standard output and standard error.
+
+        Args:
+            host: The host's name.
+
+        Returns:
+            The text of `hosts/NAME.log` in the run folder.
+
+        Raises:
+            InputError: The run has no such host, or the host has no command.
+        """
+        if not self._host(host).arguments:
+            raise InputError(f"the host {quoted(host)} has no command, and so no output.")
+        return _existing(self._stored_run.folder.host_log(host)).read_text(encoding="utf-8", errors="replace")
+
+    def host_pcap(self, host: str) -> Path:
+        """Returns the path of the pcap file with the packets that a real host sent and received.
+
+        Args:
+            host: The host's name.
+
+        Returns:
+            The path of `hosts/NAME.pcap` in the run folder.
+
+        Raises:
+            InputError: The run has no such host, or did not save its packets.
+        """
+        if not self._host(host).pcap:
+            raise InputError(f"the packets of host {quoted(host)} were not saved. Give it pcap = true, and run again.")
+        return _existing(self._stored_run.folder.host_pcap(host))
+
+    def _host(self, name: str) -> Host:
+        hosts = {host.name: host for host in self._stored_run.scenario.hosts}
+        if name not in hosts:
+            raise InputError(f"the run has no host named {quoted(name)}. {suggestion(str(name), hosts)}")
+        return hosts[name]
+
     def __repr__(self) -> str:
         verdict = self._stored_run.evaluation.verdict.replace("\n", " ")
         return f"<{self.summary['status']} run in {self.out}: {verdict}>"
+
+
+def _existing(file: Path) -> Path:
+    if not file.is_file():
+        raise InputError("this file is missing. The run never started, or its folder is not complete.", str(file))
+    return file
 
 
 def read_result(folder: Path) -> Result:
@@ -220,6 +268,37 @@ class LiveRun:
             RunError: The run has ended, or cannot take events at this moment.
         """
         return float(client.inject(self._entry, event_table(kind, keys))["at_s"])
+
+    def exec(
+        self,
+        host: str,
+        command: str | Sequence[str | os.PathLike[str]],
+        *,
+        input: str = "",
+        timeout: float | None = None,
+    ) -> subprocess.CompletedProcess[str]:
+        """Runs a program on one of the run's real hosts, as `netloop exec` does, and waits for it to exit.
+
+        What it leaves in the background, as `iperf3 -s -D` does, goes on until the run ends.
+
+        Args:
+            host: The host's name.
+            command: A program and its arguments, or a line for the shell.
+            input: The text that the program reads from its standard input.
+            timeout: How many seconds to wait for the program before ending it. The default is no limit.
+
+        Returns:
+            The program's `returncode`, and its `stdout` and `stderr` as text. A code other than 0 raises nothing.
+
+        Raises:
+            InputError: The run has no such host, or the command is empty.
+            RunError: The run ended before the program did.
+            subprocess.TimeoutExpired: The time ran out. The exception has the output so far.
+        """
+        if not command:
+            raise InputError("this is empty. Give a program and its arguments, or a line for the shell.", "command")
+        arguments = ["sh", "-c", command] if isinstance(command, str) else [str(argument) for argument in command]
+        return host_programs.run_captured(self._entry, host, arguments, input, timeout)
 
     def wait(self) -> Result:
         """Waits until the run ends, and returns its result. Raises RunError if the run failed."""

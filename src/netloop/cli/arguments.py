@@ -35,6 +35,7 @@ def parser() -> argparse.ArgumentParser:
     _add_dashboard(commands)
     _add_ps(commands)
     _add_inject(commands)
+    _add_exec(commands)
     _add_stop(commands)
     _add_clean(commands)
     _add_compose(commands)
@@ -124,7 +125,7 @@ def _add_run(commands: _Commands) -> None:
     shared.add_real_time_options(command, allow_max_speed=True)
     command.add_argument(
         "--name",
-        help="the name by which `inject`, `stop` and `dashboard` find the run; it also names the default run folder "
+        help="the name by which `inject`, `exec`, `stop` and `dashboard` find the run; it also names the default run folder "
         "(default: the scenario's name)",
     )
     shared.add_run_folder(command)
@@ -174,9 +175,8 @@ def _add_sweep(commands: _Commands) -> None:
     shared.add_parallelism(command)
     command.add_argument(
         "--runtime",
-        default="virtual",
-        help="`virtual` (the default), `processes` or `docker`, as for `netloop run`; runs in real time go one at a "
-        "time",
+        help="`virtual`, `processes` or `docker`, as for `netloop run`; runs in real time go one at a time (default: "
+        "`virtual`, or `processes` for a scenario with real hosts)",
     )
     shared.add_real_time_options(command)
     command.add_argument("--name", help="how the default sweep folder's name begins (default: the scenario's name)")
@@ -240,7 +240,7 @@ def _add_ps(commands: _Commands) -> None:
         "ps",
         help="list the live runs",
         description="List your runs that are in progress on this machine, with the name, runtime, state, emulated "
-        "time and folder of each.",
+        "time, real hosts and folder of each.",
         examples=["netloop ps"],
     )
 
@@ -272,6 +272,27 @@ def _add_inject(commands: _Commands) -> None:
         help="the event's keys, as in a scenario's [[events]]; for=D undoes the event after that time",
     )
     command.add_argument("--run", metavar="NAME", help="the run to send it to (default: the only live run)")
+
+
+def _add_exec(commands: _Commands) -> None:
+    command = commands.add_parser(
+        "exec",
+        help="run a program on a real host of a live run",
+        usage="%(prog)s [-h] [--run NAME] [--json] HOST [-- COMMAND ...]",
+        description="Run a program on one of a live run's [[hosts]], so that its packets cross the emulated network. "
+        "Its input, output and exit code are those of this command. It ends with the run, if not before.",
+        examples=[
+            "netloop exec client -- ping -c 3 server",
+            "netloop exec server -- iperf3 -s -D",
+            "netloop exec client --run mci-hosts -- iperf3 -c server",
+            "netloop exec client",
+        ],
+    )
+    command.add_argument("host", metavar="HOST", help="the host's name in the scenario")
+    command.add_argument(
+        "program", nargs="*", metavar="COMMAND", help="the program and its arguments, after -- (default: a shell)"
+    )
+    command.add_argument("--run", metavar="NAME", help="the host's run (default: the only live run that has this host)")
 
 
 def _add_stop(commands: _Commands) -> None:

@@ -18,8 +18,9 @@ def dispatch(arguments: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # the terminal's encoding may lack → or a node's name
     if arguments is None:
         arguments = sys.argv[1:]
+    arguments, program = _split_off_program(arguments)
     try:
-        return _run_command(arguments)
+        return _run_command(arguments, program)
     except Exception as raised:
         error = _error_to_report(raised)
         if error is None:
@@ -30,8 +31,18 @@ def dispatch(arguments: Sequence[str] | None) -> int:
         return 2 if isinstance(error, InputError) else 1
 
 
-def _run_command(arguments: Sequence[str]) -> int:
+def _split_off_program(arguments: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Returns netloop's own arguments, and those after the `--` of `exec`. argparse would drop a `--` among them."""
+    if "--" not in arguments or arguments[0] != "exec":
+        return arguments, ()
+    separator = arguments.index("--")
+    return arguments[:separator], arguments[separator + 1 :]
+
+
+def _run_command(arguments: Sequence[str], program: Sequence[str]) -> int:
     options = parser().parse_args(arguments)
+    if program:
+        options.program = [*options.program, "--", *program] if options.program else program
     options.arguments = arguments  # `run --detach` repeats them in a new process
     if not options.command:
         parser().print_help()

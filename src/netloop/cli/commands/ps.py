@@ -10,7 +10,7 @@ from netloop.deploy import run_index
 from netloop.deploy.live import client
 from netloop.topologies.errors import RunError
 
-_HEADER = ("name", "runtime", "state", "time", "folder")
+_MAX_LISTED_HOSTS = 4
 _STATUS_TIMEOUT_WALL_S = 2
 
 
@@ -22,8 +22,10 @@ def main(options: Namespace) -> int:
     if options.json:
         print(json.dumps({"runs": runs, "dead": dead_count}, indent=2))
     elif runs:
-        rows = [(run["name"], run["runtime"], run["state"], _clock_text(run), run["out"]) for run in runs]
-        print("\n".join(aligned_lines([_HEADER, *rows], left_columns=len(_HEADER))))
+        rows = [_row(run) for run in runs]
+        header = [column for column in rows[0] if column != "hosts" or any(run["hosts"] for run in runs)]
+        cells = [[row[column] for column in header] for row in rows]
+        print("\n".join(aligned_lines([header, *cells], left_columns=len(header))))
     else:
         print("No run is live.")
     if dead_count:
@@ -34,11 +36,25 @@ def main(options: Namespace) -> int:
 
 def _status(entry: run_index.Entry) -> dict[str, Any]:
     """Returns a run's identity and what its launcher reports. The state is "silent" if the launcher does not answer."""
-    identity = {"name": entry.name, "id": entry.id, "runtime": entry.runtime, "pid": entry.pid, "out": entry.out}
+    identity = {key: getattr(entry, key) for key in ("name", "id", "runtime", "pid", "out", "hosts")}
     try:
         return identity | client.ask(entry, "status", patience_s=_STATUS_TIMEOUT_WALL_S)
     except RunError:
         return identity | {"state": "silent"}
+
+
+def _row(run: dict[str, Any]) -> dict[str, str]:
+    hosts = ", ".join(run["hosts"][:_MAX_LISTED_HOSTS])
+    if len(run["hosts"]) > _MAX_LISTED_HOSTS:
+        hosts += f" and {len(run['hosts']) - _MAX_LISTED_HOSTS} more"
+    return {
+        "name": run["name"],
+        "runtime": run["runtime"],
+        "state": run["state"],
+        "time": _clock_text(run),
+        "hosts": hosts,
+        "folder": run["out"],
+    }
 
 
 def _clock_text(run: dict[str, Any]) -> str:
