@@ -16,7 +16,7 @@ from netloop.topologies.errors import RunError
 
 RUN_LABEL = "netloop.run"  # the run's id
 OWNER_LABEL = "netloop.owner"  # the id of the run index that lists it
-ROLE_LABEL = "netloop.role"  # "node", "broker" or "launcher"
+ROLE_LABEL = "netloop.role"  # "node", "broker", "host" or "launcher"
 
 MAX_PARALLEL_CALLS = 6
 # What a call to the engine can raise. The SDK's connection errors are OSErrors, and a credential helper's StoreErrors.
@@ -49,14 +49,17 @@ def trying_to(action: str) -> Iterator[None]:
 
 
 def cause_of(error: BaseException) -> str:
-    """Returns the text of one of ERRORS. For a credential helper's failure, it adds the fix."""
+    """Returns the text of one of ERRORS. For a credential helper's failure or a missing mount, it adds the fix."""
     for candidate in (error, error.__cause__):  # the SDK wraps some of a helper's errors, but not all
         if isinstance(candidate, StoreError):
             return (
                 f"its credential helper failed ({candidate}). Repair the helper, or remove it from `credsStore` and "
                 f"`credHelpers` in {_CONFIG_FILE}."
             )
-    return str(error.explanation if isinstance(error, APIError) else error)
+    text = str(error.explanation if isinstance(error, APIError) else error)
+    if "bind source path does not exist" in text:  # netloop mounts only its temporary folders
+        return f"{text}. Set TMPDIR to a folder that netloop and the engine both see at the same path."
+    return text
 
 
 def security_options() -> set[str]:

@@ -3,6 +3,8 @@
 There are two images. The first adds the libraries to a base image, and the second adds netloop's code to the first.
 Each is tagged with a hash of all that goes into it, so it is rebuilt only when that changes. The host's pip fetches the
 wheels, so the host's index and certificates apply.
+
+A third image, for real hosts that name none, adds network tools to the base image. It has nothing of netloop's.
 """
 
 import hashlib
@@ -15,7 +17,7 @@ from importlib import metadata
 from pathlib import Path
 
 import docker
-from docker.errors import NotFound
+from docker.errors import DockerException, NotFound
 
 from netloop.agents.registry import installed
 from netloop.deploy.containers import engine, wheels
@@ -42,6 +44,14 @@ RUN python3 -m compileall -q -j0 /opt/code && python3 -m netloop.deploy.containe
 USER 65534:65534
 LABEL netloop.image=code
 """
+# A copy of ping loses the file capability NET_RAW, with which a container that lacks it could not execute ping.
+_HOST_DOCKERFILE = """\
+FROM {base}
+RUN (hash ping traceroute iperf3 curl ip || (apt-get update && DEBIAN_FRONTEND=noninteractive \\
+    apt-get install -y --no-install-recommends iputils-ping traceroute iperf3 curl iproute2)) \\
+    && cp "$(command -v ping)" /tmp/ping && mv /tmp/ping "$(command -v ping)"
+LABEL netloop.image=host
+"""
 
 Note = Callable[[str], None]  # shows a line of progress to the user
 Stopped = Callable[[], bool]  # whether the user has asked to stop
@@ -52,7 +62,7 @@ def ensure_image(api: docker.APIClient, note: Note, stopped: Stopped = lambda: F
 
     Once `stopped` returns true, this returns early, and the image may not exist.
     """
-    base = os.environ.get(BASE_VARIABLE) or f"python:{sys.version_info.major}.{sys.version_info.minor}-slim"
+    base = _base_name()
     libraries = wheels.libraries_of(point.dist for point in installed().values() if point.dist)
     code_files = dict(sorted(_code_files()))
     with engine.trying_to("build the image"):
@@ -75,20 +85,49 @@ def ensure_image(api: docker.APIClient, note: Note, stopped: Stopped = lambda: F
     return image_tag
 
 
+def ensure_host_image(api: docker.APIClient, note: Note, stopped: Stopped = lambda: False) -> str:
+    """Returns the tag of the default image of real hosts. It builds, raises and stops as `ensure_image` does."""
+    base = _base_name()
+    with engine.trying_to("build the hosts' image"):
+        tag = _tag("netloop-host", _base_id(api, base, note), _HOST_DOCKERFILE)
+        if not api.images(tag):
+            note(f"building the hosts' image on {base}")
+            with temporary_folder() as context:
+                _build(api, context, _HOST_DOCKERFILE.format(base=base), tag, note, stopped)
+    return tag
+
+
+def pull_if_missing(api: docker.APIClient, image: str, note: Note, stopped: Stopped = lambda: False) -> None:
+    """Pulls an image unless the engine has it. Raises one of `engine.ERRORS` if that fails."""
+    try:
+        _image_id(api, image)
+    except NotFound:
+        note(f"pulling {image}")
+        for message in api.pull(image, stream=True, decode=True):
+            if "errorDetail" in message:
+                raise DockerException(message["errorDetail"].get("message", "no reason")) from None
+            if stopped():
+                return
+
+
+def _image_id(api: docker.APIClient, image: str) -> str:
+    inspect: Callable[[str], dict[str, str]] = api.inspect_image  # the SDK's stubs leave it untyped
+    return inspect(image)["Id"]
+
+
+def _base_name() -> str:
+    return os.environ.get(BASE_VARIABLE) or f"python:{sys.version_info.major}.{sys.version_info.minor}-slim"
+
+
 def _tag(name: str, *inputs: str) -> str:
     return f"{name}:{hashlib.sha256(str(inputs).encode()).hexdigest()[:12]}"
 
 
 def _base_id(api: docker.APIClient, base: str, note: Note) -> str:
     """Returns the id of the base image, and pulls it first if the engine lacks it."""
-    inspect: Callable[[str], dict[str, str]] = api.inspect_image
     try:
-        return inspect(base)["Id"]
-    except NotFound:
-        note(f"pulling {base}")
-    try:
-        api.pull(base)
-        return inspect(base)["Id"]
+        pull_if_missing(api, base, note)
+        return _image_id(api, base)
     except engine.ERRORS as error:
         raise RunError(
             f"Docker does not have the base image {base}, and could not pull it: {engine.cause_of(error).rstrip('.')}. "

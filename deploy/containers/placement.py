@@ -18,6 +18,7 @@ from netloop.deploy import run_index
 from netloop.deploy.assignment import assign
 from netloop.deploy.broker.local import free_port
 from netloop.deploy.containers import engine, spec
+from netloop.deploy.containers.hosts import HostContainers
 from netloop.deploy.containers.image import ensure_image
 from netloop.deploy.hosts.descriptors import SOCKET_VARIABLE
 from netloop.deploy.hosts.started_host import StartedHost
@@ -31,10 +32,11 @@ _BROKER_SLOT = -1  # the broker's container is kept with the workers', under thi
 
 
 class Containers:
-    """A run's containers. Entering the context builds the image and starts the broker, and leaving it removes all.
+    """A run's containers. Entering the context starts the real hosts and the broker, and leaving it removes all.
 
     Calls to the engine are slow, so a watchdog thread starts and restarts the workers while the coordinator goes on.
-    `kind`, `address` and `password_file` describe the broker, as they do for a LocalBroker.
+    `kind`, `address` and `password_file` describe the broker, as they do for a LocalBroker. `hosts` are the real hosts,
+    in the scenario's order.
     """
 
     kind = "mosquitto"
@@ -43,6 +45,11 @@ class Containers:
         self._context = context
         self._api = engine.connect()
         self._name = f"netloop-{context.run_id}"
+        self._labels = {engine.RUN_LABEL: context.run_id, engine.OWNER_LABEL: run_index.owner_id()}
+        self.hosts: list[StartedHost] = []
+        self._host_containers = None
+        if context.plan.scenario.hosts:
+            self._host_containers = HostContainers(self._api, context, self._labels)
         users_broker = context.plan.broker if isinstance(context.plan.broker, BrokerAddress) else None
         engine_host = urlsplit(self._api.base_url).hostname or ""
         if not users_broker and not engine_host.startswith(("localhost", "127.", "::1")):
@@ -52,7 +59,6 @@ class Containers:
         self._starts_broker = not users_broker
         # A container can reach the host's loopback only from the host's own network.
         self._on_host_network = bool(users_broker and users_broker.on_loopback)
-        self._labels = {engine.RUN_LABEL: context.run_id, engine.OWNER_LABEL: run_index.owner_id()}
         self._worker_of = assign(context.plan.scenario.network.nodes, context.plan.workers)
         self._container_ids: dict[int, str] = {}  # by slot
         self._hosts_socket: Path | None = None
@@ -69,10 +75,6 @@ class Containers:
             await self.__aexit__()
             raise
         return self
-
-    def start_hosts(self) -> list[StartedHost]:
-        """Starts the containers of the scenario's real hosts, and returns the hosts in the scenario's order."""
-        raise RunError("the docker runtime cannot start real hosts. Use --runtime processes.")
 
     def start_workers(self, hosts_socket: Path | None = None) -> None:
         """Begins to start the workers' containers, and returns at once.
@@ -100,6 +102,8 @@ class Containers:
     def _prepare(self) -> None:
         context = self._context
         self._image = ensure_image(self._api, context.note, context.progress.stop.is_set)
+        if self._host_containers:  # before the broker, which does not wait long for the run to begin
+            self.hosts = self._host_containers.start(self._image)
         if context.progress.stop.is_set():
             return
         self._files = spec.container_files(context.plan.scenario, self.address)
@@ -182,11 +186,10 @@ class Containers:
         """Finds the containers that have ended. It restarts the broker's, and the workers' if it has been asked to."""
         listed = self._api.containers(all=True, filters={"label": f"{engine.RUN_LABEL}={self._context.run_id}"})
         states = {container["Id"]: container["State"] for container in listed}
-        ended = [
-            slot
-            for slot, container_id in self._container_ids.items()
-            if states.get(container_id) not in ("running", "paused", "restarting")
-        ]
+        alive_ids = {found for found, state in states.items() if state in ("running", "paused", "restarting")}
+        if self._host_containers:
+            self._host_containers.warn_of_ended(alive_ids)
+        ended = [slot for slot, container_id in self._container_ids.items() if container_id not in alive_ids]
         self._dead_workers = [slot for slot in ended if slot != _BROKER_SLOT]
         for slot in ended:
             if self._restart_wanted.is_set() or slot == _BROKER_SLOT:
@@ -205,6 +208,8 @@ class Containers:
             engine.remove_runs(self._api, lambda run_id: run_id == self._context.run_id)
         except RunError as error:
             self._context.note(f"{error}. `netloop clean` removes what is left.")
+        if self._host_containers:
+            self._host_containers.close()
         self._api.close()
         self.password_file.unlink(missing_ok=True)
         with suppress(OSError):  # the folder is empty only if the run was never listed in the index

@@ -1,13 +1,19 @@
-"""The program of the `docker` runtime's `Reaper`. It kills a run's containers, and leaves them with their logs."""
+"""The program of the `docker` runtime's `Reaper`. It kills a run's containers, and leaves them with their logs.
+
+With `--remove`, which is for a run with real hosts, it removes them and the run's network.
+"""
 
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from netloop.deploy.containers import engine
 
+_CREATION_WALL_S = 2.0  # for the engine to finish making what the launcher asked for just before it was killed
 
-def main(run_id: str) -> None:
+
+def kill_containers(run_id: str) -> None:
     """Kills every container of the run that is running or paused."""
     api = engine.connect()
 
@@ -20,5 +26,16 @@ def main(run_id: str) -> None:
             pool.submit(kill, container["Id"])
 
 
+def remove_containers(run_id: str) -> None:
+    """Removes the run's containers and its network."""
+    api = engine.connect()
+    engine.remove_runs(api, lambda found: found == run_id)
+    time.sleep(_CREATION_WALL_S)
+    engine.remove_runs(api, lambda found: found == run_id)
+
+
 if __name__ == "__main__":
-    main(sys.argv[1])
+    if "--remove" in sys.argv[2:]:
+        remove_containers(sys.argv[1])
+    else:
+        kill_containers(sys.argv[1])
