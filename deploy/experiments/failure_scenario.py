@@ -32,7 +32,8 @@ def load_for_failures(source: Source, settings: Mapping[str, object]) -> LoadedS
     assumed = [f"each failure at {failure_time_s(scenario):g} s, when the warm-up ends (warmup)"]
     defaults: dict[str, object] = {}
     routers = [number for number, protocol in enumerate(scenario.protocols) if isinstance(protocol, RoutingProtocol)]
-    if routers and scenario.traffic.start is None and not any(demand.split for demand in scenario.demands):
+    modelled = [demand for demand in scenario.demands if not demand.hosts]
+    if routers and modelled and scenario.traffic.start is None and not any(demand.split for demand in modelled):
         defaults["traffic.start"] = "optimum"
         assumed.append("a start at the optimal split, so that routing has settled by then (traffic.start)")
     for number in routers:

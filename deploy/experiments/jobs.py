@@ -1,6 +1,7 @@
 """One run of a sweep or a search: as a job that any process can do in virtual time, or on workers in real time."""
 
 import os
+import shutil
 import threading
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -60,13 +61,21 @@ def run_job(job: Job) -> SweepRun:
             return SweepRun(error=str(error).replace(f"{scratch}{os.sep}", ""))
 
 
-def run_in_real_time(plan: Plan, progress: Progress, focus: Focus = "protocol") -> SweepRun:
-    """Does one run of a sweep on workers, in a temporary folder. Returns its metrics, or its error if it fails."""
+def run_in_real_time(plan: Plan, progress: Progress, focus: Focus, hosts_folder: Path) -> SweepRun:
+    """Does one run of a sweep on workers, in a temporary folder. Returns its metrics, or its error if it fails.
+
+    Whatever its real hosts wrote is moved to `hosts_folder`, in place of the files of any earlier try.
+    """
     with temporary_folder() as scratch:
         try:
             summary, stored_run = Run(plan, scratch / "run", None, progress).execute(report=False)
         except (InputError, RunError) as error:
             return SweepRun(error=str(error))
+        finally:
+            if (written := scratch / "run" / "hosts").is_dir():
+                shutil.rmtree(hosts_folder, ignore_errors=True)
+                hosts_folder.parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(written, hosts_folder)
     if summary.status != "completed":
         return SweepRun(error=summary.error or "it was stopped")
     return _outcome(stored_run, summary, focus)

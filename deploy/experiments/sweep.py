@@ -33,6 +33,7 @@ from netloop.deploy.experiments.earlier_scenario import is_same_scenario
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.failure_scenario import load_for_failures
 from netloop.deploy.experiments.failures import Failure, link_failures, node_failures
+from netloop.deploy.experiments.host_runs import ShownCommands, hosts_folder
 from netloop.deploy.experiments.jobs import Focus, Job, run_in_real_time
 from netloop.deploy.experiments.swept_protocols import SweptProtocols
 from netloop.deploy.plan import Plan
@@ -55,6 +56,7 @@ class _Task(NamedTuple):
     """One run of a sweep."""
 
     combination: int  # its number in the design
+    values: Mapping[str, object]  # of the varied keys
     seed: int
     plan: Plan
     disconnected: int = 0  # how many demands its failure leaves with no path
@@ -69,7 +71,7 @@ class Sweep:
     vary: Mapping[str, Sequence[Any]]  # "runtime" may be one of the keys
     seeds: int  # how many, counting from the scenario's own seed
     failures: FailureKind | None = None  # each combination then runs once for every single failure of that kind
-    runtime: str = "virtual"
+    runtime: str | None = None  # by default "virtual", or "processes" for a scenario with real hosts
     workers: int | None = None  # this and `broker` are for runs in real time
     broker: str | None = None
     jobs: int | None = None  # how many local processes to use for runs in virtual time
@@ -77,6 +79,7 @@ class Sweep:
     stop: threading.Event = field(default_factory=threading.Event)
     on_progress: Callable[[int, int], None] = lambda done, total: None
     warn: Callable[[str], None] = lambda warning: None
+    _commands: ShownCommands = field(default_factory=ShownCommands, init=False)
 
     def execute(self, out: Path | None, name: str | None = None) -> tuple[SweepFolder, list[SweepRow]]:
         """Does the runs, writes the summary and the report, and returns the folder and a row for each combination.
@@ -109,20 +112,35 @@ class Sweep:
     def _plan(self, combination: Mapping[str, object], notes: Notes | None = None) -> Plan:
         """Returns the plan of one run, before any failure is added.
 
-        If `notes` are given, it adds to them, and passes on each new warning.
+        It shows any new command of a host. If `notes` are given, it adds to them, and passes on each new warning.
         """
         settings = {**self.settings, **combination}
-        runtime = str(settings.pop("runtime", self.runtime))
+        runtime = settings.pop("runtime", self.runtime)
         load = load_for_failures if self.failures else load_scenario
         loaded = load(self.source, settings)
+        if runtime is None:
+            runtime = "processes" if loaded.scenario.hosts else "virtual"
+        plan = Plan.of(loaded.scenario, str(runtime), self.workers, self.broker)
+        if plan.scenario.hosts:
+            self._check_one_at_a_time()
+            self._commands.show(plan.scenario)
         if notes:
             for phrase in loaded.assumed:
                 notes.assume(phrase)
-            for warning in loaded.warnings:
+            for warning in (*loaded.warnings, *plan.option_warnings):
                 if warning not in notes.warnings:
                     notes.warn(warning)
                     self.warn(warning)
-        return Plan.of(loaded.scenario, runtime, self.workers, self.broker)
+        return replace(plan, option_warnings=())  # or each run would give them again
+
+    def _check_one_at_a_time(self) -> None:
+        """Raises InputError if runs with real hosts are asked to go in parallel."""
+        if self.scheduler:
+            problem = "a Dask cluster runs only in virtual time, and the programs on real hosts keep real time"
+            raise InputError(f"{problem}. Leave this out, and the runs go one at a time on this machine.", "scheduler")
+        if self.jobs not in (None, 1):
+            problem = "runs with real hosts go one at a time, or they would make each other's packets late"
+            raise InputError(f"{problem}. Leave this out.", "jobs")
 
     def _failures(self, scenario: Scenario) -> dict[str, Failure]:
         """Returns the failures to run by their names, which are none unless this is a failure sweep."""
@@ -173,7 +191,8 @@ class Sweep:
         if failures and self.seeds > 1:
             on_next_seed = self._plan(first | {"seed": base.scenario.seed + 1}).scenario
             self._check_same_failures(base.scenario, on_next_seed, "seeds", "Set traffic.seed, or use one seed.")
-        identity = version("netloop"), vary, self.runtime, self.workers, base.speed, scenario_digest(base.scenario)
+        runtime = self.runtime or ("virtual" if "runtime" in vary else base.runtime)
+        identity = version("netloop"), vary, runtime, self.workers, base.speed, scenario_digest(base.scenario)
         digest = hashlib.sha256(str(identity).encode())
         protocols = SweptProtocols()
         protocols.add(base.scenario)
@@ -198,7 +217,7 @@ class Sweep:
             digest=digest.hexdigest(),
             vary=vary,
             settings=dict(self.settings),
-            runtime=self.runtime,
+            runtime=runtime,
             first_seed=base.scenario.seed,
             seeds=self.seeds,
             headline=protocols.headline(with_failures=bool(failures)),
@@ -215,7 +234,8 @@ class Sweep:
         with open_pool(self.jobs, self.scheduler) as pool:
             yield from self._run_in_parallel(self._remaining_tasks(folder, virtual=True), pool, focus)
         for task in self._remaining_tasks(folder, virtual=False):  # one at a time, or they would make each other late
-            outcome = run_in_real_time(task.plan, Progress(stop=self.stop, warn=self.warn), focus)
+            kept_in = hosts_folder(folder.path, task.combination, task.values, task.seed)
+            outcome = run_in_real_time(task.plan, Progress(stop=self.stop, warn=self.warn), focus, kept_in)
             if not self.stop.is_set():
                 yield task, outcome
 
@@ -227,7 +247,7 @@ class Sweep:
         design = folder.design
         # The failure is the last key, so the combinations that differ only in it come together, and share one plan.
         for settings, group in groupby(enumerate(design.combinations()), lambda item: _without_failure(item[1])):
-            is_virtual = settings.get("runtime", self.runtime) == "virtual"
+            is_virtual = settings.get("runtime", design.runtime) == "virtual"
             if self.stop.is_set() or is_virtual != virtual:
                 continue
             combinations = dict(group)
@@ -244,7 +264,7 @@ class Sweep:
                 if not remaining or self.stop.is_set():
                     continue
                 try:
-                    plan = self._plan(settings | {"seed": seed})
+                    plan = self._plan({"runtime": design.runtime} | settings | {"seed": seed})
                 except InputError as error:
                     for number in remaining:
                         folder.store_run(number, seed, SweepRun(error=str(error)))
@@ -260,10 +280,10 @@ class Sweep:
             if self.stop.is_set():
                 return
             if not self.failures:
-                yield _Task(number, seed, plan)
+                yield _Task(number, combination, seed, plan)
             elif failure := failures.get(combination[FAILURE]):
                 with_failure = replace(plan, scenario=failure.added_to(plan.scenario))
-                yield _Task(number, seed, with_failure, failure.disconnected_demands(plan.scenario))
+                yield _Task(number, combination, seed, with_failure, failure.disconnected_demands(plan.scenario))
             else:
                 error = "the network of this run differs from that of the first, and lacks what is to fail"
                 folder.store_run(number, seed, SweepRun(error=error))

@@ -60,6 +60,8 @@ def _print_result(folder: SweepFolder, rows: list[SweepRow], *, as_json: bool) -
     else:
         for table in main_tables(folder.design, rows):
             print(table_text(table), end="\n\n")
+        if (folder.path / "hosts").is_dir():
+            print(f"The hosts' output: {folder.path / 'hosts'}")
         print(f"Report: {folder.path / 'report.html'}", flush=True)
     for warning in sweep_warnings(folder.design, rows):
         warn(warning)
