@@ -10,6 +10,7 @@ from netloop.agents.registry import agents_of, protocols_of
 from netloop.agents.scoring.numbers import bit_rate, duration, seconds
 from netloop.cli import scenario_argument
 from netloop.deploy.packet_limit import check_held_packets
+from netloop.topologies.addresses import host_address
 from netloop.topologies.errors import counted
 from netloop.topologies.reader import LoadedScenario
 from netloop.topologies.scenario import Scenario, protocol_label
@@ -19,7 +20,10 @@ _MAX_LOOPS_PRINTED = 12
 
 
 def main(options: Namespace) -> int:
-    """Prints what the scenario holds and what was assumed. Raises InputError if it is not valid."""
+    """Prints what the scenario holds and what was assumed. Raises InputError if it is not valid.
+
+    A scenario that this system cannot run is still valid. Its hosts' commands are only shown.
+    """
     loaded = scenario_argument.load(options)
     agents_of(loaded.scenario)  # some mistakes in a protocol show only when its agents are made
     check_held_packets(loaded.scenario)
@@ -34,6 +38,7 @@ def main(options: Namespace) -> int:
 def _facts(loaded: LoadedScenario) -> dict[str, Any]:
     scenario = loaded.scenario
     network = scenario.network
+    modelled = [demand for demand in scenario.demands if not demand.hosts]
     return {
         "scenario": scenario.name,
         "protocol": scenario.protocol.name,
@@ -49,14 +54,30 @@ def _facts(loaded: LoadedScenario) -> dict[str, Any]:
         "paths": sum(map(len, network.paths.values())),
         "events": len(scenario.events),
         "matrices": len(scenario.matrices.times_s) + 1 if scenario.matrices else 1,
-        "total_demand_bps": sum(demand.rate_bps for demand in scenario.demands if not demand.is_uncapped),
-        "uncapped_demands": sum(demand.is_uncapped for demand in scenario.demands),
+        "total_demand_bps": sum(demand.rate_bps for demand in modelled if not demand.is_uncapped),
+        "uncapped_demands": sum(demand.is_uncapped for demand in modelled),
+        "host_demands": len(scenario.host_demands),
+        "hosts": _hosts(scenario),
+        "missing": _missing(scenario),
         "transports": _transports(scenario),
         "queues": _queues(scenario),
         "loops": [asdict(loop) for protocol, own in protocols_of(scenario) for loop in protocol.loop_delays(own)],
         "warnings": loaded.warnings,
         "assumed": loaded.assumed,
     }
+
+
+def _hosts(scenario: Scenario) -> list[dict[str, Any]]:
+    return [asdict(host) | {"address": str(host_address(number))} for number, host in enumerate(scenario.hosts)]
+
+
+def _missing(scenario: Scenario) -> list[str]:
+    """Returns what this system lacks to run the scenario's hosts as namespaces, each with its fix."""
+    if not scenario.hosts:
+        return []
+    from netloop.deploy.hosts.requirements import missing  # its netlink library is slow to load
+
+    return missing()
 
 
 def _transports(scenario: Scenario) -> list[dict[str, Any]]:
@@ -84,16 +105,17 @@ def _queues(scenario: Scenario) -> list[dict[str, Any]]:
 def _print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
     scenario = loaded.scenario
     overlay_nodes = len(scenario.network.overlay)
-    total_demand = f"{bit_rate(facts['total_demand_bps'])} in all"
-    if facts["uncapped_demands"] == facts["demands"] > 0:
-        total_demand = "as fast as TCP can send"
-    elif facts["uncapped_demands"]:
-        total_demand += f", besides {facts['uncapped_demands']:,} with no cap"
-    print(f"{scenario.name} is valid.")
+    if facts["missing"]:
+        print(f"{scenario.name} is valid, but its hosts cannot run on this system in the default runtime.")
+        for lack in facts["missing"]:
+            print(f"  MISSING   {lack}")
+    else:
+        print(f"{scenario.name} is valid.")
     print(f"  network   {facts['nodes']:,} nodes ({overlay_nodes:,} in the overlay), {facts['links']:,} directed links")
-    print(f"  demands   {facts['demands']:,}, on {facts['paths']:,} paths, {total_demand}")
+    print(f"  demands   {facts['demands']:,}, on {facts['paths']:,} paths, {_total_demand(facts)}")
     if scenario.matrices:
         print(f"  matrices  {facts['matrices']:,}, of which the line above is the first")
+    _print_hosts(scenario)
     _print_transports(facts["transports"])
     _print_queues(facts["queues"])
     for protocol, own in protocols_of(scenario):
@@ -105,6 +127,33 @@ def _print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
     _print_loops(facts["loops"])
     for assumption in loaded.assumed:
         print(f"  assumed   {assumption}")
+
+
+def _total_demand(facts: dict[str, Any]) -> str:
+    modelled = facts["demands"] - facts["host_demands"]
+    if facts["host_demands"] and not modelled:
+        return "with whatever the hosts send"
+    total = f"{bit_rate(facts['total_demand_bps'])} in all"
+    others = []
+    if facts["uncapped_demands"] == modelled > 0:
+        total = "as fast as TCP can send"
+    elif facts["uncapped_demands"]:
+        others.append(f"{facts['uncapped_demands']:,} with no cap")
+    if facts["host_demands"]:
+        others.append(f"{facts['host_demands']:,} of real hosts")
+    return f"{total}, besides {' and '.join(others)}" if others else total
+
+
+def _print_hosts(scenario: Scenario) -> None:
+    for number, host in enumerate(scenario.hosts):
+        parts = [host.name, f"{host_address(number)}", f"at node {host.node}"]
+        if host.image:
+            parts.append(f"image {host.image}")
+        if host.pcap:
+            parts.append("with a pcap file")
+        if host.command:
+            parts.append(f"runs: {host.shown_command}")
+        print(f"  host      {', '.join(parts)}")
 
 
 def _print_transports(transports: list[dict[str, Any]]) -> None:
