@@ -28,7 +28,7 @@ from netloop.topologies.transfer_sizes import StatedSizes
 from netloop.topologies.transports import BUILT_IN_TRANSPORTS, Connections, TransportKeys, TransportOrNone
 from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio, Seconds, Timer
 
-FORMAT = 7
+FORMAT = 8
 """The version of the formats of scenario files and stored results that this netloop writes."""
 
 # Unless `record_every` is given, each series gets as many samples as the budget allows, within these bounds.

@@ -13,7 +13,7 @@ def test_a_run_prints_the_summary_that_it_leaves_in_its_folder(cli, write_scenar
     files = {"optima.json", "overview.json", "scenario.toml", "summary.json", "run.sqlite", "report.html", "run.log"}
     assert {file.name for file in folder.iterdir()} == files | {"checksums.json"}
     assert json.loads((folder / "summary.json").read_text()) == summary
-    identity = {"format": 7, "scenario": "net", "protocol": "spsa", "runtime": "virtual", "seed": 7}
+    identity = {"format": 8, "scenario": "net", "protocol": "spsa", "runtime": "virtual", "seed": 7}
     assert summary.items() >= (identity | {"status": "completed", "duration_s": 20}).items()
     metrics = {"cost_start", "cost", "cost_optimum", "gap", "max_utilisation", "drops", "drops_end_s", "settle_s"}
     assert set(summary["metrics"]) >= metrics
