@@ -108,6 +108,7 @@ class Coordinator:
     async def _run(self, placement: Placement) -> str | None:
         """Starts all workers at the same instant, and waits for them to finish. Returns the error, if there is one."""
         self._clock.start_s = clock_sync.now_s() + _START_LEAD_WALL_S
+        self._context.progress.start_wall_s = time.monotonic() + _START_LEAD_WALL_S
         self._enter(next_phase(self._phase))  # run
         self._context.progress.started = True
         try:
