@@ -1,4 +1,4 @@
-"""Real containers. Without an engine and a base image these are skipped, or fail if NETLOOP_TEST_DOCKER is set."""
+"""Runs in real containers."""
 
 import json
 import os
@@ -7,12 +7,7 @@ import signal
 import subprocess
 from pathlib import Path
 
-import docker
 import pytest
-
-from netloop.deploy.containers import engine
-from netloop.deploy.containers.image import ensure_image
-from netloop.topologies.errors import RunError
 
 pytestmark = [pytest.mark.timeout(900), pytest.mark.xdist_group("docker")]
 
@@ -27,24 +22,6 @@ class Fixed(RoutingProtocol):
 """
 
 
-@pytest.fixture(scope="module")
-def client():
-    try:
-        ensure_image(engine.connect(), print)
-    except RunError as error:
-        if os.environ.get("NETLOOP_TEST_DOCKER"):
-            pytest.fail(f"no Docker: {error}")
-        pytest.skip(f"no Docker: {error}")
-    return docker.from_env()
-
-
-def resources_of(client, run):
-    """Returns the run's containers, followed by its network."""
-    labelled = {"label": f"netloop.run={run['id']}"}
-    containers = client.containers.list(all=True, filters=labelled, ignore_removed=True)
-    return containers + client.networks.list(filters=labelled)
-
-
 def container(client, run, role):
     return client.containers.get(f"netloop-{run['id']}-{role}")
 
@@ -55,9 +32,9 @@ def test_without_an_engine_the_runtime_says_what_is_missing(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_mci_is_detached_given_an_event_and_stopped_and_leaves_only_its_folder(client, detached, cli, until_past):
+def test_mci_is_detached_given_an_event_and_stopped_and_leaves_only_its_folder(resources_of, detached, cli, until_past):
     run = detached("mci", DOCKER)
-    *containers, _ = resources_of(client, run)
+    *containers, _ = resources_of(run)
     assert len(containers) == 20
     for found in containers:
         host = found.attrs["HostConfig"]
@@ -68,11 +45,11 @@ def test_mci_is_detached_given_an_event_and_stopped_and_leaves_only_its_folder(c
     summary = cli("stop", "--json").json
     assert (summary["runtime"], summary["processes"], summary["incidents"]) == ("docker", 19, [])
     assert summary["details"]["stretches"][-1]["cost_optimum"] == pytest.approx(8.619, rel=0.005)
-    assert not resources_of(client, run)
+    assert not resources_of(run)
 
 
 @pytest.mark.slow
-def test_killed_and_vanished_containers_come_back_and_block_no_teardown(client, detached, cli, until):
+def test_killed_and_vanished_containers_come_back_and_block_no_teardown(client, resources_of, detached, cli, until):
     run = detached("abr-three-node", DOCKER, "--workers=2", "--duration=1h")
     log = Path(run["out"], "run.log")
     container(client, run, "node-0").kill()
@@ -84,19 +61,19 @@ def test_killed_and_vanished_containers_come_back_and_block_no_teardown(client, 
     container(client, run, "node-0").remove(force=True)
     summary = cli("stop", "--json").json
     assert [incident["kind"] for incident in summary["incidents"]][:3] == ["restart", "restart", "outage"]
-    assert not resources_of(client, run)
+    assert not resources_of(run)
 
 
 @pytest.mark.slow
 def test_containers_end_with_their_launcher_and_clean_removes_only_what_it_left(
-    client, detached, cli, until, diamond_file
+    client, resources_of, detached, cli, until, diamond_file
 ):
     killed, living = (detached(diamond_file, DOCKER, "--workers=1", "--duration=1h") for _ in range(2))
     container(client, killed, "node-0").pause()  # it cannot end by itself
     os.kill(killed["pid"], signal.SIGKILL)
-    until(lambda: all(found.status == "exited" for found in resources_of(client, killed)[:-1]), "their end", 20)
+    until(lambda: all(found.status == "exited" for found in resources_of(killed)[:-1]), "their end", 20)
     assert cli("clean", "--json").json["containers"] == 2
-    assert (len(resources_of(client, killed)), len(resources_of(client, living))) == (0, 3)
+    assert (len(resources_of(killed)), len(resources_of(living))) == (0, 3)
     assert json.loads(Path(killed["out"], "summary.json").read_text())["duration_s"] > 0
 
 

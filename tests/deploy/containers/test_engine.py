@@ -1,6 +1,7 @@
 """Engines and Docker settings that a test machine does not have. A small HTTP server on loopback stands in for them."""
 
 import json
+import platform
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -10,9 +11,11 @@ import pytest
 
 from netloop.deploy.containers import engine, wheels
 from netloop.deploy.containers.compose import compose_file
+from netloop.deploy.containers.hosts import HostContainers
 from netloop.deploy.containers.image import ensure_image
 from netloop.deploy.plan import Plan
-from netloop.topologies.errors import RunError
+from netloop.deploy.progress import Progress
+from netloop.topologies.errors import InputError, RunError
 
 
 @pytest.fixture
@@ -86,3 +89,33 @@ def test_the_launchers_service_is_the_hosts_user_however_the_engine_maps_ids(
     services = compose_file(Plan.of(read(diamond), "docker", 1, None), "image", tmp_path / "out")["services"]
     assert (services["launcher"]["user"], services["launcher"].get("userns_mode")) == (user, userns_mode)
     assert services["node-0"]["user"] == "65534:65534"
+
+
+@pytest.fixture
+def start_hosts(answers, read, diamond, tmp_path, monkeypatch):
+    """Starts two hosts, the second with an image that the engine lacks. The `docker` on the PATH is never run."""
+    answers["/info"] = {"KernelVersion": platform.release(), "OperatingSystem": "Debian"}
+    (tmp_path / "docker").touch(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    hosts = '[[hosts]]\nname = "x"\nnode = "a"\nimage = "base"\n[[hosts]]\nname = "y"\nnode = "d"\nimage = "absent:1"\n'
+    context = SimpleNamespace(plan=SimpleNamespace(scenario=read(diamond + hosts)), progress=Progress(), note=print)
+    return lambda: HostContainers(engine.connect(), context, {}).start("netloop")
+
+
+@pytest.mark.parametrize("elsewhere", [{"KernelVersion": "6.10.14-linuxkit"}, {"OperatingSystem": "Docker Desktop"}])
+def test_hosts_are_refused_on_an_engine_in_another_machine(start_hosts, answers, elsewhere):
+    answers["/info"] |= elsewhere
+    with pytest.raises(RunError, match="need a Docker Engine on this machine's own kernel"):
+        start_hosts()
+
+
+def test_hosts_are_refused_without_the_docker_command(start_hosts, tmp_path):
+    (tmp_path / "docker").unlink()
+    with pytest.raises(RunError, match="the `docker` command is not on the PATH"):
+        start_hosts()
+
+
+def test_a_pull_that_fails_midway_is_reported_at_the_hosts_image(start_hosts, answers):
+    answers["/images/create"] = {"errorDetail": {"message": "no matching manifest"}}
+    with pytest.raises(InputError, match=r'hosts\[1\].image: .*"absent:1".*could not pull it: no matching manifest'):
+        start_hosts()
