@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from netloop.agents import registry
-from netloop.agents.scoring import scorecard_figures, scorecard_text, tcp_text
+from netloop.agents.scoring import real_hosts, scorecard_figures, scorecard_text, tcp_text
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.measured_run import MeasuredRun
@@ -89,8 +89,13 @@ def evaluate_run(records: Records, evaluator: Evaluator) -> EvaluatedRun:
         scorer.own_traffic,
         scorer.assigned_paths,
     )
-    own = scorer.evaluate(run)
-    scorecard = Scorecard(run, scorer.optima)
+    if run.hosts_sent.any():
+        # A stopped run has little time for solving, and routing's optimum for each of these samples could take it all.
+        scorecard = Scorecard(run, scorer.optima)
+        own = scorer.evaluate(run)
+    else:
+        own = scorer.evaluate(run)
+        scorecard = Scorecard(run, scorer.optima)
     evaluation = _joined(scorecard, own, scorer)
 
     agents = asynchrony.agent_statistics(records)
@@ -121,17 +126,22 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
             )
     allowed = {"scenario": int(scorecard.run.paths.sum()) - evaluator.added_paths, "added": evaluator.added_paths}
     lines = [" ".join(caveats), scorecard_text.verdict(scorecard), tcp_text.verdict(scorecard)]
-    lines += [own.verdict, scorecard_text.added_paths(**allowed)]
+    lines += [real_hosts.verdict(scorecard.run), own.verdict, scorecard_text.added_paths(**allowed)]
     verdict = "\n".join(filter(None, lines))
     shared_details = {"scorecard": card, "demands": scorecard.demands, "stretches": stretches, "optimum_paths": allowed}
     return Evaluation(
         metrics=card | own.metrics | renamed,
-        details=own.details | scorecard.tcp_details | shared_details,
+        details=own.details | scorecard.tcp_details | real_hosts.details(scorecard.run) | shared_details,
         verdict=verdict if scorecard.run.end_s else "The run ended before anything was measured.",
         caveats=caveats,
         series=own.series,
-        figures=[*own.figures, *scorecard_figures.figures(scorecard)],
-        tables=[*scorecard_text.tables(scorecard, card), *tcp_text.tables(scorecard), *own.tables],
+        figures=[*real_hosts.figures(scorecard.run), *own.figures, *scorecard_figures.figures(scorecard)],
+        tables=[
+            *scorecard_text.tables(scorecard, card),
+            *tcp_text.tables(scorecard),
+            *real_hosts.tables(scorecard.run),
+            *own.tables,
+        ],
     )
 
 

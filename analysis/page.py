@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from pathlib import Path
+from urllib.parse import quote
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
@@ -29,16 +30,27 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class FileLinks:
+    """A paragraph of links to files, by their paths from the folder that holds the report."""
+
+    introduction: str
+    paths: Sequence[str]
+
+
+Part = Notice | FileLinks | Table | Figure
+
+
+@dataclass(frozen=True)
 class Page:
     """A report: a title, followed by notices, tables and figures in the order given."""
 
     title: str
-    parts: Sequence[Notice | Table | Figure]
+    parts: Sequence[Part]
     scenario: Scenario | None = None  # supplies the network for load maps, and the events to mark on time axes
     events: EventLabels | None = None  # the events to mark, on a page that has no one scenario
 
     def html(self) -> str:
-        """Returns the whole document, with its style sheet and figures inline. Tables without rows are left out."""
+        """Returns the whole document, with its style sheet and figures inline. Empty tables and lists are left out."""
         title = escape(self.title)
         style = Path(__file__).with_suffix(".css").read_text()
         head = [
@@ -65,9 +77,11 @@ class Page:
     def _drawer(self) -> Drawer:
         return Drawer(self.scenario, self.events)
 
-    def _part_html(self, part: Notice | Table | Figure) -> str:
+    def _part_html(self, part: Part) -> str:
         if isinstance(part, Notice):
             return _notice_html(part)
+        if isinstance(part, FileLinks):
+            return _links_html(part)
         if isinstance(part, Table):
             return _table_html(part)
         return _figure_html(part, self._drawer)
@@ -81,6 +95,13 @@ def assumptions_table(assumed: Sequence[str]) -> Table:
 def _notice_html(notice: Notice) -> str:
     classes = "verdict warning" if notice.warning else "verdict"
     return f'<p class="{classes}">{escape(notice.text)}</p>'
+
+
+def _links_html(links: FileLinks) -> str:
+    if not links.paths:
+        return ""
+    anchors = ", ".join(f'<a href="{quote(path)}">{escape(path)}</a>' for path in links.paths)
+    return f"<p>{escape(links.introduction)} {anchors}.</p>"
 
 
 def _table_html(table: Table) -> str:

@@ -1,15 +1,15 @@
 """The report of one run: verdicts and warnings first, then figures, then the tables of details."""
 
+import shlex
 from functools import partial
 
 import msgspec
 
 from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.numbers import readable, seconds
 from netloop.analysis.asynchrony import agents_table
 from netloop.analysis.message_window import telling_messages
-from netloop.analysis.page import Notice, Page, assumptions_table
+from netloop.analysis.page import FileLinks, Notice, Page, Part, assumptions_table
 from netloop.analysis.store import read_run_status
 from netloop.analysis.stored_protocol import agent_nodes
 from netloop.analysis.stored_run import StoredRun
@@ -26,11 +26,13 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
     """Returns the page that a run folder holds as `report.html`."""
     scenario = stored_run.scenario
     evaluation = stored_run.evaluation
-    parts: list[Notice | Table | Figure] = [
+    parts: list[Part] = [
         *(Notice(text, warning=text == " ".join(evaluation.caveats)) for text in evaluation.verdict.splitlines()),
         Notice(timing_verdict(summary), warning=not summary.fidelity.faithful),
         *(Notice(text, warning=True) for text in _warnings(stored_run, summary)),
         *(table for table in evaluation.tables if table.headline),
+        _commands_table(summary),
+        _host_files(stored_run),
         *evaluation.figures,
     ]
     if messages := telling_messages(scenario, partial(trace_chunks, stored_run.folder), agent_nodes(scenario)):
@@ -55,6 +57,28 @@ def _warnings(stored_run: StoredRun, summary: Summary) -> list[str]:
     # The summary's own list is not used, because it repeats the caveats with which the verdict begins.
     run_status = msgspec.structs.replace(summary, warnings=read_run_status(stored_run.folder.records).warnings)
     return [*warnings, *stored_run.manifest.warnings, *deployment_warnings(run_status)]
+
+
+def _commands_table(summary: Summary) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (
+            host.name,
+            host.command if isinstance(host.command, str) else shlex.join(host.command),
+            "still running at the end" if host.exit_code is None else str(host.exit_code),
+        )
+        for host in summary.real_hosts
+        if host.command
+    ]
+    return Table("Real hosts' commands", ("host", "command", "exit code"), rows)
+
+
+def _host_files(stored_run: StoredRun) -> FileLinks:
+    folder = stored_run.folder
+    files = [
+        file for host in stored_run.scenario.hosts for file in (folder.host_log(host.name), folder.host_pcap(host.name))
+    ]
+    paths = [file.relative_to(folder.path).as_posix() for file in files if file.is_file()]
+    return FileLinks("The run folder has the hosts' output and packets in", paths)
 
 
 def _settings_text(settings: dict[str, object]) -> str:

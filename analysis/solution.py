@@ -29,6 +29,8 @@ def solve_scenario(evaluator: Evaluator) -> Evaluation:
         *varying_capacities(stretches),
         own.verdict,
     ]
+    if evaluator.scenario.host_demands:
+        sentences.insert(0, "This leaves out the real hosts, because only a run can tell what they send.")
     if least[-1] is None:
         sentences.append("There is no least MLU, because TCP with no rate takes whatever it can get.")
     else:

@@ -18,7 +18,7 @@ def with_starting_splits(loaded: LoadedScenario, *, changed: bool) -> LoadedScen
     """Returns the scenario with each demand's `split` as `traffic.start` asks.
 
     The best splits are written into the demands, so that node processes read them and solve nothing. They are solved
-    for again if a demand lacks one, or if settings have `changed` the scenario.
+    for again if a demand lacks one, or if settings have `changed` the scenario. A demand of real hosts keeps its own.
     """
     scenario = loaded.scenario
     start, demands = scenario.traffic.start, scenario.demands
@@ -29,8 +29,9 @@ def with_starting_splits(loaded: LoadedScenario, *, changed: bool) -> LoadedScen
         warning = f"{scenario.protocol.name} does not route, so every demand starts on its first path"
         return replace(loaded, scenario=_with_splits_of(scenario, ()), warnings=(*loaded.warnings, warning))
     if start == "first":
-        return replace(loaded, scenario=_with_splits_of(scenario, ()))
-    if start == "optimum" and (changed or not all(scenario.named_demands[name].split for name in routed)):
+        return replace(loaded, scenario=_with_splits_of(scenario, routed.intersection(scenario.host_demands)))
+    modelled = routed.difference(scenario.host_demands)
+    if start == "optimum" and (changed or not all(scenario.named_demands[name].split for name in modelled)):
         scenario = _at_optimum(scenario, routed)
     if len(routed) < len(demands):
         scenario = _with_splits_of(scenario, routed)
@@ -67,5 +68,7 @@ def _at_optimum(scenario: Scenario, routed: Collection[str]) -> Scenario:
     rates_pps = evaluator.best_rates_pps(0)
     shares = matrix.with_totals(rates_pps, np.ones(len(scenario.demands))).round(_DIGITS).tolist()
     bounds = zip(scenario.demands, matrix.first_paths, matrix.first_paths[1:], strict=False)
-    demands = tuple(replace(demand, split=tuple(shares[first:stop])) for demand, first, stop in bounds)
+    demands = tuple(
+        demand if demand.hosts else replace(demand, split=tuple(shares[first:stop])) for demand, first, stop in bounds
+    )
     return replace(scenario, demands=demands)

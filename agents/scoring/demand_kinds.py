@@ -1,4 +1,4 @@
-"""Sorts a scenario's demands by how they are scored: open-loop traffic, endless TCP, or finite transfers."""
+"""Sorts a scenario's demands by how they are scored: open-loop traffic, endless TCP, finite transfers, or hosts."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,17 +11,19 @@ from netloop.topologies.scenario import Scenario
 
 @dataclass(frozen=True)
 class DemandKinds:
-    """Masks over the scenario's demands. Each is a part of the one before it.
+    """Masks over the scenario's demands. Each of the first three is a part of the one before it.
 
     Attributes:
         is_tcp: TCP carries the demand.
-        is_finite: Its connections end, as it has `size` or `sizes`. It then has no steady rate to call fair or not.
+        is_finite: Its connections end, as it has `size` or `sizes`.
         has_one_size: It has `size`, so its transfers all begin at one moment.
+        is_host: It carries a real host's packets. Nobody knows what it had to send, so it is scored by what it sent.
     """
 
     is_tcp: Mask
     is_finite: Mask
     has_one_size: Mask
+    is_host: Mask
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -31,4 +33,10 @@ class DemandKinds:
             is_tcp=np.array([demand.is_tcp for demand in demands], bool),
             is_finite=np.array([bool(demand.size_bytes or demand.sizes) for demand in demands], bool),
             has_one_size=np.array([bool(demand.size_bytes) for demand in demands], bool),
+            is_host=np.array([bool(demand.hosts) for demand in demands], bool),
         )
+
+    @property
+    def is_unsteady(self) -> Mask:
+        """The demands of finite transfers and of real hosts, which have no steady rate to call fair or not."""
+        return self.is_finite | self.is_host

@@ -146,7 +146,10 @@ class MeasuredRun:
 
     @cached_property
     def decided_pps(self) -> Floats:
-        """The rate on each path at the end of each sample, without any probe, burst or pause."""
+        """The rate on each path at the end of each sample, without any probe, burst or pause.
+
+        For real hosts, it is what they sent on the path during the sample.
+        """
         rates_bps = self.samples.table("rate_bps", self.subjects.paths, hold=True)
         if accounting.ADDED_PATH in self.records:
             # An added path has no points before it was added, nor after a restart of its worker. A rate is held
@@ -173,7 +176,10 @@ class MeasuredRun:
 
     @cached_property
     def demands_pps(self) -> Floats:
-        """What each demand had to send. For TCP, it is only the cap, or the mean rate of new transfers."""
+        """What each demand had to send. For TCP, it is only the cap, or the mean rate of new transfers.
+
+        For real hosts it is unknown, and is given as 0.
+        """
         if not self.scenario.bursty_demands:
             return self.mean_demands_pps
         is_bursty = [name in self.scenario.bursty_demands for name in self.subjects.demands]
@@ -184,25 +190,25 @@ class MeasuredRun:
     def demanded_stretches(self) -> list[Stretch]:
         """The stretches, with the rates that only a run can tell, as means over the time that each one is scored.
 
-        Those are what bursty demands had to send, and what the demands of finite transfers delivered.
+        Those are what bursty demands had to send, and what those of finite transfers and of real hosts delivered.
         """
-        is_finite = self.kinds.is_finite
-        if not (self.scenario.bursty_demands or is_finite.any()):
+        is_unsteady = self.kinds.is_unsteady
+        if not (self.scenario.bursty_demands or self.kinds.is_finite.any() or self.hosts_sent.any()):
             return self.stretches
         found = []
         for stretch, window in zip(self.stretches, self.scored_windows, strict=True):
             if window.length_s:
                 demands_pps = window.mean(self.demands_pps)
                 if self.deliveries:
-                    demands_pps[is_finite] = window.total(self.deliveries.delivered)[is_finite] / window.length_s
-                uncapped = tuple(demand for demand in stretch.uncapped if not is_finite[demand])
+                    demands_pps[is_unsteady] = window.total(self.deliveries.delivered)[is_unsteady] / window.length_s
+                uncapped = tuple(demand for demand in stretch.uncapped if not is_unsteady[demand])
                 stretch = replace(stretch, demands_pps=demands_pps, uncapped=uncapped)
             found.append(stretch)
         return found
 
     @cached_property
     def kinds(self) -> DemandKinds:
-        """Which demands are TCP, and of which kind."""
+        """Which demands are TCP or real hosts', and of which kind."""
         return DemandKinds.of(self.scenario)
 
     @cached_property
@@ -215,9 +221,39 @@ class MeasuredRun:
         """Whether the scenario has a TCP demand, or the run reached some TCP cross traffic."""
         return bool(self.scenario.tcp_demands or self.tcp_cross)
 
+    @cached_property
+    def host_pps(self) -> Floats:
+        """What each demand of real hosts sent. It is 0 for the other demands."""
+        return self.sending_pps * self.kinds.is_host
+
+    @cached_property
+    def hosts_sent(self) -> Mask:
+        """For each sample, whether a real host sent anything through the links."""
+        return np.asarray(self.host_pps.any(axis=1))
+
+    @property
+    def has_closed_loop_demands(self) -> bool:
+        """Whether some demand's senders chose its rate, as TCP does, and a real host that was not idle."""
+        return bool(self.scenario.tcp_demands or self.hosts_sent.any())
+
+    @property
+    def is_all_paced(self) -> bool:
+        """Whether every demand's packets were evenly spaced. Idle hosts do not count."""
+        scenario = self.scenario
+        modelled = len(scenario.demands) - len(scenario.host_demands)
+        return len(scenario.paced_demands) == modelled and not self.hosts_sent.any()
+
+    @cached_property
+    def stretches_with_hosts(self) -> list[Stretch]:
+        """The stretches, with real hosts at the mean rates that they sent in each."""
+        return [
+            stretch.with_host_traffic(np.nan_to_num(window.mean(self.host_pps)))
+            for stretch, window in zip(self.stretches, self.windows, strict=True)
+        ]
+
     @property
     def has_waits(self) -> bool:
-        """Whether the links recorded their waits, as they do only with TCP or a queue discipline on packet links."""
+        """Whether the links recorded their waits, as packet links do with TCP, real hosts or a queue discipline."""
         return accounting.LINK_WAIT in self.records
 
     @cached_property
@@ -239,11 +275,13 @@ class MeasuredRun:
         return table
 
     def had_to_send(self, window: Window) -> Floats:
-        """Returns how many packets each demand had to send in a window, or NaN for endless TCP that had no cap in it.
+        """Returns how many packets each demand had to send in a window, or NaN if that is unknown.
 
+        It is unknown for real hosts, and for endless TCP that had no cap in the window.
         With finite transfers, that is what was left of the earlier ones, and all of those that began in the window.
         """
         packets = window.mean(self.demands_pps) * window.length_s
+        packets[self.kinds.is_host] = np.nan
         if not self.scenario.tcp_demands:
             return packets
         packets[self.is_uncapped[window.rows].any(axis=0)] = np.nan
@@ -263,7 +301,7 @@ class MeasuredRun:
     def sending_pps(self) -> Floats:
         """The mean rate at which each source was set to send: its demand, or its limit if that was lower.
 
-        For TCP, it is what the connections really sent.
+        For TCP and for real hosts, it is what they really sent.
         """
         if self.own_traffic and self.deliveries:
             return self.deliveries.sent / self.samples.spans_s[:, None]
@@ -271,7 +309,7 @@ class MeasuredRun:
 
     @cached_property
     def withheld_pps(self) -> Floats:
-        """What each demand had to send, and a limit held back. For TCP, which holds itself back, it is 0."""
+        """What each demand had to send, and a limit held back. For TCP and for real hosts, it is 0."""
         return held_back_pps(self.demands_pps, self.sending_pps) * ~self.kinds.is_tcp
 
     @cached_property

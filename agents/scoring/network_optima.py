@@ -63,7 +63,8 @@ def as_sent(run: MeasuredRun) -> list[Stretch]:
     found = []
     tcp_cross_pps = _tcp_cross_pps(run)
     for stretch, window in zip(run.demanded_stretches, run.windows, strict=True):
-        if run.own_traffic or run.scenario.tcp_demands or run.withheld_pps[window.rows].any():
+        is_closed_loop = run.scenario.tcp_demands or run.hosts_sent[window.rows].any()
+        if run.own_traffic or is_closed_loop or run.withheld_pps[window.rows].any():
             sending_pps = run.sending_pps[window.rows]
             weights = window.seconds * sending_pps.sum(axis=1)
             stretch = replace(stretch, demands_pps=weights @ sending_pps / (weights.sum() or 1))
@@ -96,17 +97,18 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
     With one path for each demand, the result is then still exact. With more, the stretch's value is scaled by the total
     that a limited sample sent, and samples with bursts or capacities of their own are solved by themselves.
 
-    So are samples with TCP demands. If those have no choice of paths, the least MLU is the one that was measured.
+    So are those of a run with TCP demands or with real hosts' traffic. If it has no choice of paths, the least MLU is
+    the one that was measured.
     """
     least = run.by_sample([np.nan if value is None else value for value in least_by_stretch])
     capacity_varies = run.by_sample([bool(stretch.varying) for stretch in run.stretches]) > 0
     if run.own_traffic:  # what such agents send is known only over whole stretches
         return np.where(capacity_varies, np.nan, least)
     is_limited = run.withheld_pps.any()
-    if run.scenario.tcp_demands and not run.has_choice_of_paths:
+    if run.has_closed_loop_demands and not run.has_choice_of_paths:
         # What a source sent in one sample can reach the busiest link in the next, so only the link's count is exact.
         return np.asarray(run.loads.max(axis=1))
-    is_bursty = bool(run.scenario.bursty_demands or run.scenario.tcp_demands)
+    is_bursty = bool(run.scenario.bursty_demands) or run.has_closed_loop_demands
     if not (is_limited or is_bursty or capacity_varies.any()):
         return least
     matrix, sent_stretches = run.load_matrix, as_sent(run)

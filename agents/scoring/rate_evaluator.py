@@ -83,7 +83,9 @@ class RateEvaluator(DefaultEvaluator):
         queues = _queues_by_length(run)
         without_queues = {metric: subjects for metric, subjects in run.records.items() if metric != "queue"}
         own = super().evaluate(replace(run, records=without_queues))
-        figures = [_rates_chart(run, utilities.rates_pps), *_queues_chart(run, queues)] if run.end_s and flows else []
+        figures: list[Figure] = []
+        if run.end_s and flows:
+            figures = [*_rates_chart(run, utilities.rates_pps), *_queues_chart(run, queues)]
         return Evaluation(
             metrics=scores | {"queue_mean": max(queues.values(), default=None)} | own.metrics,
             details=own.details | {"flows": flows, "stretches": stretches},
@@ -108,24 +110,31 @@ def _queues_by_length(run: MeasuredRun) -> dict[str, float]:
     return dict(sorted(means.items(), key=lambda item: -item[1]))
 
 
-def _rates_chart(run: MeasuredRun, best_pps: Sequence[Floats | None]) -> Figure:
-    """Returns the sending rates of the demands that were held back most, beside their proportionally fair rates."""
+def _rates_chart(run: MeasuredRun, best_pps: Sequence[Floats | None]) -> list[Figure]:
+    """Returns the sending rates of the demands that were held back most, beside their proportionally fair rates.
+
+    The list is empty if all demands are real hosts'.
+    """
+    if run.kinds.is_host.all():
+        return []
     packet_bits, times_s, demands = run.scenario.network.packet_bits, run.samples.times_s, run.subjects.demands
     withheld = (run.withheld_pps / np.maximum(run.demands_pps, 1e-12)).mean(axis=0)
-    shown = sorted(np.argsort(-withheld, kind="stable")[:_MAX_LINES].tolist())
+    modelled = np.flatnonzero(~run.kinds.is_host)
+    shown = sorted(modelled[np.argsort(-withheld[modelled], kind="stable")[:_MAX_LINES]].tolist())
     unknown = np.full(len(demands), np.nan)
     best_bps = run.by_sample([unknown if rates is None else rates for rates in best_pps]) * packet_bits
-    return TimeChart(
+    chart = TimeChart(
         title="Rates and proportionally fair rates",
         caption="What each source sent. The dashed lines are the rates that would give the best total utility.",
-        note=f"These are the {_MAX_LINES} of {len(demands):,} demands that were held back most."
-        if len(demands) > _MAX_LINES
+        note=f"These are the {_MAX_LINES} of {len(modelled):,} demands that were held back most."
+        if len(modelled) > _MAX_LINES
         else "",
         axis="rate",
         unit="bps",
         lines={demands[number]: Series(times_s, run.sending_pps[:, number] * packet_bits) for number in shown},
         references={f"{demands[number]}, fair": Series(times_s, best_bps[:, number]) for number in shown},
     )
+    return [chart]
 
 
 def _queues_chart(run: MeasuredRun, queues: Mapping[str, float]) -> list[Figure]:

@@ -103,7 +103,8 @@ class SampleScorecard:
     protocol that models its own traffic gets only the MLU.
 
     With TCP there is no `mlu_ratio`, and with finite transfers no `fairness`. `delivered_share` leaves out the demands
-    of finite transfers, and those of TCP with no cap.
+    of finite transfers, those of TCP with no cap, and those of real hosts. A sample in which a real host sent has
+    neither `mlu_ratio` nor `fairness`.
 
     Attributes:
         stretches: The scenario's stretches.
@@ -168,13 +169,17 @@ class SampleScorecard:
         withheld_pps = held_back_pps(demands_pps, sending_pps)
         withheld = float(withheld_pps.sum()) * span_s
         wanted, wanted_delivered = sent + withheld, delivered
-        if self._scenario.tcp_demands:
-            has_amount = ~self._kinds.is_finite
+        if self._scenario.closed_loop_demands:
+            has_amount = ~self._kinds.is_unsteady
             has_amount[list(stretch.uncapped)] = False
             open_loop = counts[_PACKET_COUNTS.index(accounting.SENT)] + withheld_pps * span_s
             wanted = float(np.where(self._kinds.is_tcp, demands_pps * span_s, open_loop)[has_amount].sum())
             wanted_delivered = float(delivered_by_demand[has_amount].sum())
         capacity_pps = self._capacity_pps(stretch, start_s, end_s)
+        least_mlu = fairness = None
+        if not sending_pps[self._kinds.is_host].any():
+            least_mlu = self._least_mlu(number, sending_pps, capacity_pps, is_limited=withheld > 0)
+            fairness = self._fairness(number, delivered_by_demand, values[accounting.ACKED], span_s)
         return Sample(
             span_s=span_s,
             stretch=number,
@@ -189,8 +194,8 @@ class SampleScorecard:
             delay_sum_s=delay_sum_s,
             wait_sum_s=wait_sum_s,
             mlu=self._mlu(values["offered_pps"], capacity_pps, span_s),
-            least_mlu=self._least_mlu(number, sending_pps, capacity_pps, is_limited=withheld > 0),
-            fairness=self._fairness(number, delivered_by_demand, values[accounting.ACKED], span_s),
+            least_mlu=least_mlu,
+            fairness=fairness,
         )
 
     def _list_paths(self) -> None:

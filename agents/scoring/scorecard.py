@@ -38,7 +38,7 @@ class TrafficTotals(NamedTuple):
     """What became of all demands' packets in some time, with the rates that changed path and the control messages.
 
     `wanted` is what the demands had to send, and `wanted_delivered` is what was delivered of that. Both leave out the
-    demands that would have sent any amount.
+    demands that would have sent any amount, and those of real hosts.
     """
 
     sent: float
@@ -83,7 +83,9 @@ class Scorecard:
         self._least_mlu_by_sample = least_mlu_by_sample(run, self.least_mlus, optima)
         if run.deliveries and not run.own_traffic:
             demands_fit = [
-                least is not None and least <= 1 and not (stretch.has_tcp or run.withheld_pps[window.rows].any())
+                least is not None
+                and least <= 1
+                and not (stretch.has_tcp or run.hosts_sent[window.rows].any() or run.withheld_pps[window.rows].any())
                 for stretch, window, least in zip(run.stretches, run.windows, self.least_mlus, strict=True)
             ]
             self.fair_pps = fair_rates(run, demands_fit, optima)
@@ -135,7 +137,7 @@ class Scorecard:
         if not run.own_traffic:
             columns["demand_bps"] = window.mean(run.demands_pps) * self._packet_bits
             columns["sent_bps"] = window.mean(run.sending_pps) * self._packet_bits
-        if run.scenario.tcp_demands and window.length_s:
+        if run.scenario.closed_loop_demands and window.length_s:
             columns["demand_bps"] = run.had_to_send(window) * self._packet_bits / window.length_s
         if run.deliveries and window.length_s:
             for name in ("sent", "delivered", "lost"):
@@ -213,8 +215,8 @@ class Scorecard:
         sent, delivered, lost = map(window.total, (deliveries.sent, deliveries.delivered, deliveries.lost))
         # A Poisson source has to send the packets that it draws, which are only near its rate times the time.
         is_tcp = run.kinds.is_tcp
-        wanted = float(sent[~is_tcp].sum()) + float(window.mean(run.withheld_pps).sum()) * window.length_s
-        has_amount = ~is_tcp
+        has_amount = ~(is_tcp | run.kinds.is_host)
+        wanted = float(sent[has_amount].sum()) + float(window.mean(run.withheld_pps).sum()) * window.length_s
         if is_tcp.any():
             amounts = run.had_to_send(window)
             has_amount = ~np.isnan(amounts)
@@ -293,7 +295,7 @@ class Scorecard:
         servable = run.capacity_pps[window.rows, link] * run.samples.spans_s[window.rows]
         poisson_loads = means
         traffic = run.scenario.traffic
-        if traffic.model == "packet" and traffic.service == "fixed" and run.scenario.is_all_paced:
+        if traffic.model == "packet" and traffic.service == "fixed" and run.is_all_paced:
             cross_loads = [
                 np.full(len(part.seconds), run.stretches[number].cross_pps[link]) for number, part in parts.items()
             ]
@@ -316,7 +318,7 @@ class Scorecard:
             delivered = part.total(self.run.deliveries.delivered)
             if self.tcp and streams:
                 delivered = np.append(delivered, self.tcp.acked_in(part, [stream.subject for stream in streams]))
-            is_steady = np.append(~self.run.kinds.is_finite, np.ones(len(streams), bool))
+            is_steady = np.append(~self.run.kinds.is_unsteady, np.ones(len(streams), bool))
             index = fairness_of(delivered / part.length_s, fair_pps * is_steady)
             if index is not None:
                 indices.append(index)

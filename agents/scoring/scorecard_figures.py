@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from netloop.agents.scoring import close_ups, tcp_figures
+from netloop.agents.scoring import close_ups, real_hosts, tcp_figures
 from netloop.agents.scoring.figures import Cdf, Figure, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import duration
@@ -17,6 +17,7 @@ WHOLE_RUN, EACH_STRETCH = "(whole run)", "(stretch)"  # the subjects under which
 TITLES = (  # of `figures`
     *("Capacity and carried rate", "Delivered rates", "Sending rates", "Link loads", "Delay", "MLU ratio"),
     *tcp_figures.TITLES,
+    real_hosts.CHART_TITLE,
     *close_ups.TITLES.values(),
 )
 
@@ -47,7 +48,7 @@ def _distributions(scorecard: Scorecard) -> list[Cdf]:
         found.append(
             Cdf(title="Delay", caption=caption, x_axis="delay", unit="s", axis="share of packets", lines=lines)
         )
-    is_always_one = scorecard.run.scenario.tcp_demands and not scorecard.run.has_choice_of_paths
+    is_always_one = scorecard.run.has_closed_loop_demands and not scorecard.run.has_choice_of_paths
     if not is_always_one and (ratios := scorecard.mlu_ratio_distribution(scorecard.run.scored)):
         caption = (
             "The load of the busiest link in each sample after the warm-up, over the least that any split of the same "
@@ -109,7 +110,7 @@ def for_comparison(scorecard: Scorecard) -> list[TimeChart | Cdf]:
 
 def _delivered_rates(scorecard: Scorecard) -> TimeChart | None:
     run = scorecard.run
-    if not (run.deliveries and run.subjects.demands):
+    if not run.deliveries or run.kinds.is_host.all():  # real hosts have a chart of their own
         return None
     shown, left_out = _largest_demands(scorecard)
     lines, averaging = _rates_bps(scorecard, run.deliveries.delivered[:, shown])
@@ -193,12 +194,15 @@ def _traced_capacities(scorecard: Scorecard) -> TimeChart | None:
 
 
 def _largest_demands(scorecard: Scorecard) -> tuple[list[int], str]:
-    """Returns the demands that sent most, in the scenario's order, and a sentence if that leaves some out."""
-    totals = scorecard.run.samples.spans_s @ scorecard.run.sending_pps
-    shown = sorted(np.argsort(-totals, kind="stable")[:_MAX_LINES].tolist())
+    """Returns the modelled demands that sent most, in the scenario's order, and a sentence if it leaves some out."""
+    run = scorecard.run
+    modelled = np.flatnonzero(~run.kinds.is_host)
+    totals = (run.samples.spans_s @ run.sending_pps)[modelled]
+    shown = sorted(modelled[np.argsort(-totals, kind="stable")[:_MAX_LINES]].tolist())
     if len(shown) == len(totals):
         return shown, ""
-    return shown, f"These are the {len(shown)} largest of {len(totals):,} demands."
+    kind = "modelled demands" if run.kinds.is_host.any() else "demands"
+    return shown, f"These are the {len(shown)} largest of {len(totals):,} {kind}."
 
 
 def _rates_bps(scorecard: Scorecard, packets: Floats) -> tuple[list[Series], str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from netloop.agents.scoring import tcp_text, utilisation
+from netloop.agents.scoring import real_hosts, tcp_text, utilisation
 from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, Table
 from netloop.agents.scoring.numbers import (
     bit_rate,
@@ -79,12 +79,13 @@ def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
     if not run.end_s:
         return []
     found = [
-        *cut_off_demands(run.subjects, run.stretches, run.paths),
+        *cut_off_demands(run.subjects, run.stretches_with_hosts, run.paths),
         *_lock_step(scorecard),
         *_too_few_packets(scorecard),
         *_random_loss(scorecard),
         *varying_capacities(run.stretches),
         *tcp_text.caveats(scorecard),
+        *real_hosts.caveats(run),
     ]
     if run.scenario.bursty_demands:
         found.append("Demands come in bursts. Optima and fair rates are for their means between events.")
@@ -104,8 +105,7 @@ def verdict(scorecard: Scorecard) -> str:
     sentences = _bottleneck(scorecard)
     if metrics["goodput_bps"] is not None and scorecard.demands:
         delivered = f"The network delivered {bit_rate(metrics['goodput_bps'])}"
-        is_of_all = all(demand["demand_bps"] is not None for demand in scorecard.demands)
-        if metrics["delivered_share"] is not None and (is_of_all or not scorecard.tcp):
+        if metrics["delivered_share"] is not None and _knows_the_whole_demand(scorecard):
             delivered += f", {share(metrics['delivered_share'])} of the demand"
         if metrics["loss_ratio"] is not None:
             delivered += f", and lost {share(metrics['loss_ratio'])} of the packets sent"
@@ -121,6 +121,14 @@ def verdict(scorecard: Scorecard) -> str:
     if text and (warmup_s := scorecard.run.scored.start_s):
         return f"After a warm-up of {seconds(warmup_s)}, {text[0].lower()}{text[1:]}"
     return text
+
+
+def _knows_the_whole_demand(scorecard: Scorecard) -> bool:
+    """Returns whether `delivered_share` covers all the traffic that is in the goodput."""
+    run = scorecard.run
+    if run.hosts_sent[run.scored.rows].any():
+        return False
+    return not scorecard.tcp or not np.isnan(run.had_to_send(run.scored)[~run.kinds.is_host]).any()
 
 
 def _bottleneck(scorecard: Scorecard) -> list[str]:
@@ -232,7 +240,7 @@ def varying_capacities(stretches: Sequence[Stretch]) -> list[str]:
 
 def _lock_step(scorecard: Scorecard) -> list[str]:
     traffic = scorecard.run.scenario.traffic
-    is_regular = traffic.model == "packet" and traffic.service == "fixed" and scorecard.run.scenario.is_all_paced
+    is_regular = traffic.model == "packet" and traffic.service == "fixed" and scorecard.run.is_all_paced
     sending = sum(bool(demand["sent_bps"]) for demand in scorecard.demands)
     if is_regular and not scorecard.tcp and sending > 1 and (scorecard.metrics["loss_ratio"] or 0) > _LOCK_STEP_LOSS:
         return [

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -134,6 +134,8 @@ class Stretch:
 
     `cross` and `cross_pps` leave out `tcp_cross`. `uncapped` has the numbers of the TCP demands that have no rate, for
     which `demands_pps` is only what their paths could carry. `has_tcp` says whether any traffic at all is TCP.
+
+    A demand of real hosts has a rate of 0, whatever its cap, because only a run can tell what they send.
     """
 
     start_s: float
@@ -174,6 +176,10 @@ class Stretch:
             arrays.append(np.array(self.uncapped))
         return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
+    def with_host_traffic(self, host_pps: Floats) -> Self:
+        """Returns the stretch with real hosts sending at these rates, which are 0 for all other demands."""
+        return replace(self, demands_pps=self.demands_pps + host_pps)
+
     def live_paths(self, matrix: PathMatrix) -> Mask:
         """Returns which paths cross no failed link."""
         if self.links.up.all():
@@ -191,12 +197,13 @@ def stretches_of(scenario: Scenario) -> list[Stretch]:
     network = scenario.network
     links = list(network.links)
     arrays = LinkArrays.of(links, network.packet_bits)
+    is_modelled = np.array([not demand.hosts for demand in scenario.demands], bool)
     found = []
     for start_s, end_s, state in stretches(scenario, scenario.duration_s):
         if state.links != links:
             links = list(state.links)
             arrays = LinkArrays.of(links, network.packet_bits)
-        demands_pps = np.array(list(state.demands_bps.values()), float) / network.packet_bits
+        demands_pps = np.array(list(state.demands_bps.values()), float) * is_modelled / network.packet_bits
         events = state.cross.values()
         cross = tuple(CrossStream.of(event, network, start_s, end_s) for event in events if not event.is_tcp)
         tcp_cross = tuple(TcpStream.of(event, network) for event in events if event.is_tcp and event.rate_bps != 0)
@@ -213,11 +220,11 @@ def stretches_of(scenario: Scenario) -> list[Stretch]:
 
 
 def _uncapped(scenario: Scenario, state: NetworkState) -> tuple[int, ...]:
-    """Returns the numbers of the demands to which neither the scenario nor an event in force gives a rate."""
+    """Returns the numbers of the TCP demands to which neither the scenario nor an event in force gives a rate."""
     if not scenario.tcp_demands:
         return ()
     return tuple(
         number
         for number, (name, demand) in enumerate(scenario.named_demands.items())
-        if demand.is_uncapped and state.demands_bps[name] == scenario.demands_bps[name]
+        if demand.is_tcp and demand.is_uncapped and state.demands_bps[name] == scenario.demands_bps[name]
     )

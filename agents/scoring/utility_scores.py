@@ -40,7 +40,7 @@ class UtilityScores:
         self._paths = paths
         self._packet_bits = evaluator.scenario.network.packet_bits
         self._weights = utility_weights(evaluator.scenario)
-        self._is_finite = DemandKinds.of(evaluator.scenario).is_finite
+        self._kinds = DemandKinds.of(evaluator.scenario)
         self.rates_pps = self._solve(stretches, paths)
 
     def of_solution(self, number: int) -> Metrics:
@@ -77,20 +77,30 @@ class UtilityScores:
         return [{**flow, "proportional_rate_bps": rate_bps} for flow, rate_bps in zip(flows, rates_bps, strict=True)]
 
     def mean_rates_bps(self, number: int, rates_bps: Floats) -> dict[str, float]:
-        """Returns the weighted geometric means of these rates and of a stretch's best ones, for a live view."""
+        """Returns the weighted geometric means of these rates and of a stretch's best ones, for a live view.
+
+        The best ones leave nothing to real hosts, so they are left out while a host sends.
+        """
         best_pps = self.rates_pps[number]
         if best_pps is None or not (served := self._served(best_pps)).any():
             return {}
         shares = self._weights[served] / self._weights[served].sum()
-        lines = {"geometric mean rate": rates_bps[served], "optimum": best_pps[served] * self._packet_bits}
+        lines = {"geometric mean rate": rates_bps[served]}
+        if not rates_bps[self._kinds.is_host].any():
+            lines["optimum"] = best_pps[served] * self._packet_bits
         return {name: float(np.prod(np.maximum(rates, 0) ** shares)) for name, rates in lines.items()}
 
     def caveats(self) -> list[str]:
         """Returns a sentence if some stretches were not solved, and any on how TCP bears on the utility."""
         interrupted = self._evaluator.optima.interrupted
         found = unsolved("the proportionally fair rates", self.rates_pps, interrupted=interrupted)
-        if self._is_finite.any():
+        if self._kinds.is_finite.any():
             found.append("Finite transfers have no steady rate, so the utility leaves them out, and no rates converge.")
+        if any(stretch.demands_pps[self._kinds.is_host].any() for stretch in self._stretches):
+            found.append(
+                "Real hosts have no steady rate, so the utility leaves them out. "
+                "In the fair rates, they ask for the mean of what they delivered."
+            )
         if self._stretches[-1].tcp_cross and len(self._weights):
             found.append(
                 "The fair rates leave a share to each connection of TCP cross traffic. "
@@ -100,7 +110,7 @@ class UtilityScores:
 
     def _served(self, best_pps: Floats) -> Mask:
         """Returns the demands that count in the utility."""
-        return (best_pps > 0) & ~self._is_finite
+        return (best_pps > 0) & ~self._kinds.is_unsteady
 
     def _solve(self, stretches: Sequence[Stretch], paths: Mask) -> list[Floats | None]:
         evaluator = self._evaluator
@@ -158,15 +168,16 @@ def _converge_s(run: MeasuredRun, stretch: Window) -> float | None:
     """Returns the time from the stretch's start after which the sending rates stay near their final means.
 
     Their distance is the sum of the demands' differences, over the final total. The result is None if the distance is
-    still too large in the part of the stretch that gives the final means.
+    still too large in the part of the stretch that gives the final means. Real hosts' rates do not count.
     """
     final = run.samples.window(stretch.end_s - _FINAL_SHARE * (stretch.end_s - stretch.start_s), stretch.end_s)
     if len(final.seconds) < 2 or run.scenario.bursty_demands or run.kinds.is_finite.any():
         return None
-    final_pps = final.mean(run.sending_pps)
+    modelled_pps = run.sending_pps - run.host_pps
+    final_pps = final.mean(modelled_pps)
     if not final_pps.any():
         return None
-    sending_pps = run.sending_pps[stretch.rows]
+    sending_pps = modelled_pps[stretch.rows]
     width = 2 * max(round(_MEDIAN_SHARE / 2 * len(sending_pps)), 1) + 1
     if run.kinds.is_tcp.any():  # TCP's rate is a count of packets, whose noise a median of distances would keep
         sending_pps = np.where(run.kinds.is_tcp, uniform_filter1d(sending_pps, width, axis=0), sending_pps)

@@ -11,7 +11,6 @@ from netloop.agents.scoring.claims import Claimants
 from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.agents.scoring.stretches import stretches_of
 from netloop.emulator.records import Floats
-from netloop.topologies.network import Network
 from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
@@ -49,12 +48,18 @@ def active_limits_pps(scenario: Scenario, network_state: NetworkState) -> dict[s
     }
 
 
-def scored_switches(options: AbrOptions, network: Network, stretches: Sequence[FairStretch]) -> list[Switch]:
+def scored_switches(options: AbrOptions, scenario: Scenario, stretches: Sequence[FairStretch]) -> list[Switch]:
     """Returns the switches that are a bottleneck at some time or are listed in the scenario, or all if none is.
 
-    The others are not scored, because no policy can fill their queues.
+    The others are not scored, because no policy can fill their queues. Links that only real hosts cross may stay idle,
+    so they count only if there are no others.
     """
+    network = scenario.network
     switches = options.switches_of(network)
     full_links = {link for stretch in stretches for link in stretch.full_links}
     scored = [switch for switch in switches if switch.link in full_links or switch.options in options.switches]
+    if not scored and scenario.host_demands:
+        modelled = [paths for name, paths in network.path_links.items() if name not in scenario.host_demands]
+        crossed = {link for paths in modelled for path in paths for link in path}
+        scored = [switch for switch in switches if switch.link in crossed]
     return scored or switches

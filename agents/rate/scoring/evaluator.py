@@ -12,6 +12,7 @@ from netloop.agents.rate.scoring.bottlenecks import fair_stretches, scored_switc
 from netloop.agents.rate.scoring.exact_model import ExactModel, NoExactModelError, exact_model
 from netloop.agents.rate.scoring.queue_statistics import combined_statistics, queue_statistics
 from netloop.agents.rate.switches import Switch
+from netloop.agents.scoring.claims import Claimants
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.fairness import jain_index
 from netloop.agents.scoring.figures import Figure
@@ -44,7 +45,7 @@ class AbrEvaluator(Evaluator):
             self.ranking = Ranking("ABR", headline, unranked=("cost", "cost_final", "cost_optimum", "gap", "in_band"))
         self._options = options
         self._fair_stretches = fair_stretches(scenario)
-        self._switches = scored_switches(options, scenario.network, self._fair_stretches)
+        self._switches = scored_switches(options, scenario, self._fair_stretches)
         self._exact: ExactModel | None = None
         self._why_not_exact = "the queue takes too many different lengths to compute"
         try:
@@ -157,7 +158,12 @@ class AbrEvaluator(Evaluator):
         """Returns a stretch's utility, and its connections' mean rates, which leave out its first tenth."""
         stretch = run.stretches[number]
         window = run.samples.window(stretch.start_s + (stretch.end_s - stretch.start_s) / 10, stretch.end_s)
-        flows = measured_flows(run, window, self._fair_stretches[number].fair_pps)
+        fair_pps = self._fair_stretches[number].fair_pps
+        if run.hosts_sent[run.windows[number].rows].any():
+            matrix = self.subjects.matrix
+            claimants = Claimants.of(self.scenario, matrix, run.demanded_stretches[number], matrix.is_first_path)
+            fair_pps = claimants.max_min_on_first_paths()[: len(fair_pps)]
+        flows = measured_flows(run, window, fair_pps)
         return {"flows": utilities.with_proportional_rates(flows, number)} | utilities.of_run(run, number)
 
     def _exact_rates_pps(self, exact: ExactModel, level_shares: Floats) -> Floats:

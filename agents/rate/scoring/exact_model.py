@@ -54,6 +54,8 @@ def exact_model(scenario: Scenario, options: AbrOptions, optima: Optima) -> Exac
     """Returns the exact model of the scenario. Raises NoExactModelError if it has none."""
     if not isinstance(options, PolicyOptions):
         raise NoExactModelError(f"{options.name} has no levels")
+    if scenario.hosts:
+        raise NoExactModelError("it cannot know what real hosts send")
     if needs_event_kernel(scenario):
         raise NoExactModelError("it needs plain FIFO queues, and no TCP")
     network = scenario.network

@@ -76,7 +76,7 @@ class Surrogate:
 
         self._options = options
         last_stretch = fair_stretches(scenario)[-1]
-        self.switches = scored_switches(options, scenario.network, [last_stretch])
+        self.switches = scored_switches(options, scenario, [last_stretch])
         self.buffers = [network.links[switch.link].buffer for switch in self.switches]
         self.bottlenecks = [switch.link in last_stretch.full_links for switch in self.switches]
         cross_pps = network_state.cross_pps(start_s, end_s)

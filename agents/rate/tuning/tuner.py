@@ -62,7 +62,7 @@ def tune(scenario: Scenario, options: PolicyOptions, request: TuningRequest) -> 
         descent = fixed_schedule.descend(parameters, surrogate, options, search, random)
 
     stretches = fair_stretches(scenario)
-    scored_links = {switch.link for switch in scored_switches(options, scenario.network, stretches)}
+    scored_links = {switch.link for switch in scored_switches(options, scenario, stretches)}
     candidates = _candidates(scenario, options, parameters, descent, request)
     chosen, scores = check.compare(
         scenario,

@@ -61,16 +61,21 @@ class Central(RoutingProtocol):
     def check(self, scenario: Scenario) -> list[str]:
         """Raises InputError if the controller's node does not exist, or its interval is too short.
 
-        It warns of TCP demands with no rate, as the controller needs a rate for each demand.
+        It warns of TCP demands with no rate and of limited hosts, as the controller needs a rate for each demand.
         """
         validate_timer(scenario, self.interval_s or self.period_s, "protocol.interval")
         if self.at is not None:
             ScenarioChecker(scenario).node(self.at, "protocol.at")
         warnings = super().check(scenario)
-        if any(demand.is_uncapped for demand in scenario.demands):
+        if any(demand.is_uncapped for demand in scenario.tcp_demands.values()):
             warnings.append(
                 "central plans for the demands' rates, so it takes TCP with no rate to want all that its paths can "
                 "carry. Give such a demand a rate, or use a protocol that measures loads, such as link-slopes"
+            )
+        if scenario.host_demands and any(protocol.limits_rates for protocol in scenario.protocols):
+            warnings.append(
+                "central takes a real host that a rate controller limits to want its cap, or all that its paths can "
+                "carry, even while it is idle. Use a protocol that measures loads, such as link-slopes"
             )
         return warnings
 

@@ -17,10 +17,12 @@ from netloop.agents.routing.scoring.optimum import Best, Optimum, optimum
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.routing.scoring.stretch_score import StretchScore, why_unmodelled
 from netloop.agents.scoring import own_series
+from netloop.agents.scoring.demand_kinds import DemandKinds
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.fair_shares import fair_shares
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import Work, unsolved
+from netloop.agents.scoring.path_matrix import Indices, Mask
 from netloop.agents.scoring.samples import Window
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
@@ -33,6 +35,7 @@ _FROM_LAST_STRETCH = (
     *("max_utilisation", "drops_end_s", "settle_s"),
 )
 _MAX_UNBUDGETED_VALUES = 10**7  # hops × states × samples, in a whole run
+_MAX_LIVE_WORK = 3 * 10**6  # if a stretch's optimum took more, a live view does not solve one for each sample
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,13 @@ class Expected:
     entering: float
     cost: Floats
     max_utilisation: Floats
+
+
+def _lowered(best: Best, cost: float) -> Best:
+    """Returns the optimum, or in its place the cost of a split that the run found, if that beats an inexact one."""
+    if not best.is_exact and cost < best.cost:
+        return Best(cost, max(best.error - (best.cost - cost), 0.0))
+    return best
 
 
 class RoutingEvaluator(Evaluator):
@@ -127,16 +137,16 @@ class RoutingEvaluator(Evaluator):
         rates_pps = values("rate_bps", self.subjects.paths) / self.scenario.network.packet_bits
         offered_pps, drops_pps = values("offered_pps", links), values("drops_pps", links)
         measured = float(self._measured_cost(problem, offered_pps, drops_pps, values("utilisation", links)))
+        host_pps = values("sent_bps", self.subjects.demands) / self.scenario.network.packet_bits * self._is_host
         score = {"cost": measured}
         if self.is_modelled(number):
             score["cost"] = self._cost(problem, rates_pps)
-            name = f"{_OPTIMUM} {self._key(self.stretches[number])}"
-            if best := self.optima.get(name, Best, lambda work: self._best(number, work)):
+            if best := self._live_best(number, host_pps):
                 score["optimum"] = best.cost
 
         all_paths = np.ones(len(rates_pps), bool)
         sends_all = (problem.matrix.sum_by_demand(rates_pps) >= (1 - 1e-6) * problem.stretch.demands_pps).all()
-        is_cut_off = problem.stretch.cut_off(problem.matrix, all_paths).any()
+        is_cut_off = problem.stretch.with_host_traffic(host_pps).cut_off(problem.matrix, all_paths).any()
         has_gap = bool(sends_all and not is_cut_off and not self.scenario.bursty_demands)
         readings = presentation.readings(score, measured, float(drops_pps.sum()), has_gap=has_gap)
         loads = offered_pps / problem.stretch.links.capacity_pps
@@ -175,12 +185,16 @@ class RoutingEvaluator(Evaluator):
             "cost_measured": history.cost_measured,
             "drops": history.drops,
         }
-        is_exact = all(best.is_exact for best in bests if best)
+        solved = ~np.isnan(history.cost_optimum)
+        is_exact = all(best.is_exact for best in map(Best, history.cost_optimum[solved], history.cost_error[solved]))
         return Evaluation(
             metrics,
             details,
             self._verdict(stretches[-1], final, drops),
             caveats=presentation.no_gap_caveats(stretches[-1])
+            + presentation.host_caveats(
+                run, history, final, has_gap=metrics["gap"] is not None, interrupted=self.optima.interrupted
+            )
             + self._loss_caveats(run.stretches)
             + unsolved(_OPTIMUM, [bests[number] for number in modelled], interrupted=self.optima.interrupted),
             series={metric: {"network": history.series(values)} for metric, values in derived.items()},
@@ -222,6 +236,37 @@ class RoutingEvaluator(Evaluator):
         """Returns the optimum of each of these stretches, or None for one that is left unsolved."""
         keys = [self._key(run.stretches[number]) for number in numbers]
         return self.optima.for_stretches(_OPTIMUM, keys, Best, lambda index, work: self._best(numbers[index], work))
+
+    def _live_best(self, number: int, host_pps: Floats) -> Best | None:
+        """Returns the optimum for a live view. What real hosts send is new in each sample, so it must be quick."""
+        stretch = self.stretches[number]
+        name = f"{_OPTIMUM} {self._key(stretch)}"
+        stated = self.optima.get(name, Best, lambda work: self._best(number, work))
+        if not (stated and host_pps.any()):
+            return stated
+        if self.optima.answers[name].work > _MAX_LIVE_WORK:
+            return None
+        name = f"{_OPTIMUM} {self._key(stretch.with_host_traffic(host_pps))}"
+        return self.optima.get(name, Best, lambda work: self._best_with_hosts(number, host_pps, work))
+
+    def _bests_with_hosts(self, run: MeasuredRun, rows: Indices) -> list[Best | None]:
+        """Returns the optimum for what real hosts sent in each of these samples, or None for one left unsolved."""
+        numbers = run.by_sample(range(len(run.stretches))).astype(int)[rows].tolist()
+        cases = list(zip(numbers, run.host_pps[rows], strict=True))
+        keys = [self._key(self.stretches[number].with_host_traffic(host_pps)) for number, host_pps in cases]
+        return self.optima.for_stretches(
+            _OPTIMUM, keys, Best, lambda index, work: self._best_with_hosts(*cases[index], work)
+        )
+
+    def _best_with_hosts(self, number: int, host_pps: Floats, work: Work) -> Best:
+        """Returns the optimum of the stretch of this number, with real hosts sending at these rates."""
+        near_pps, _ = self._warm_start(number - number % 2, work.should_stop)
+        found = optimum(self._problem(number).with_host_traffic(host_pps), work, near_pps, searches=False)
+        return Best(found.cost, found.error)
+
+    @cached_property
+    def _is_host(self) -> Mask:
+        return DemandKinds.of(self.scenario).is_host
 
     def _key(self, stretch: Stretch) -> str:
         """Returns the name under which a stretch's optimum is kept."""
@@ -311,15 +356,29 @@ class RoutingEvaluator(Evaluator):
                 lowered[number] = None
                 continue
             cost[rows], max_utilisation[rows] = costs.cost, costs.max_utilisation
-            least = float(cost[rows][~withheld[rows]].min(initial=np.inf))
-            if best and not best.is_exact and least < best.cost:
-                lowered[number] = Best(least, max(best.error - (best.cost - least), 0.0))
+            least = float(cost[rows][~(withheld | run.hosts_sent)[rows]].min(initial=np.inf))
+            lowered[number] = best and _lowered(best, least)
         drops = np.round(run.drops_pps.sum(axis=1) * run.samples.spans_s)
         cost_optimum = run.by_sample([best.cost if best else np.nan for best in lowered])
+        cost_error = run.by_sample([best.error if best else np.nan for best in lowered])
         is_unmodelled = run.by_sample([self.is_modelled(number) for number in range(len(run.stretches))]) == 0
-        return History(
-            run.samples.times_s, cost, cost_optimum, cost_measured, max_utilisation, drops, withheld, is_unmodelled
-        ), lowered
+        with_hosts = np.flatnonzero(run.hosts_sent & ~is_unmodelled)
+        for row, best in zip(with_hosts, self._bests_with_hosts(run, with_hosts), strict=True):
+            if best and not withheld[row]:
+                best = _lowered(best, float(cost[row]))
+            cost_optimum[row], cost_error[row] = (best.cost, best.error) if best else (np.nan, np.nan)
+        history = History(
+            run.samples.times_s,
+            cost,
+            cost_optimum,
+            cost_error,
+            cost_measured,
+            max_utilisation,
+            drops,
+            withheld,
+            is_unmodelled,
+        )
+        return history, lowered
 
     def _measured_cost(self, problem: Problem, offered_pps: Floats, drops_pps: Floats, utilisation: Floats) -> Floats:
         """Returns the cost of what the links counted, for one sample or for each row of samples."""

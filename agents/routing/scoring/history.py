@@ -21,7 +21,8 @@ class History:
     Attributes:
         times_s: When each sample ends.
         cost: The expected cost of the sources' rates, without their perturbations.
-        cost_optimum: The least cost, or NaN in a stretch that was not solved.
+        cost_optimum: The least cost, or NaN where it was not solved. A sample in which real hosts sent has its own.
+        cost_error: By how much the true least cost may be lower than that.
         cost_measured: The cost of the traffic that the links really saw.
         max_utilisation: The expected utilisation of the busiest link, at the same rates as `cost`.
         drops: The number of packets that all links dropped.
@@ -32,6 +33,7 @@ class History:
     times_s: Floats
     cost: Floats
     cost_optimum: Floats
+    cost_error: Floats
     cost_measured: Floats
     max_utilisation: Floats
     drops: Floats
@@ -55,6 +57,8 @@ class History:
         `unless` marks those of the stretch's samples that do not count as settled, whatever their cost.
         """
         rows = stretch.rows
+        if np.isnan(self.cost_optimum[rows]).any():
+            return None
         settled = (self.cost[rows] <= (1 + SETTLED_GAP) * self.cost_optimum[rows]) & ~(self.withheld[rows] | unless)
         return _holds_from_s(self.times_s[rows] - stretch.start_s, settled)
 

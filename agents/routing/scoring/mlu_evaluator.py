@@ -56,9 +56,10 @@ class _MluStretchScore(StretchScore):
         matrix, stretch = self.problem.matrix, self.problem.stretch
         last_row = self.run.windows[self.number].rows.start - 1
         rates_pps = matrix.with_totals(self.run.decided_pps[last_row], stretch.demands_pps)
-        if rates_pps[~stretch.live_paths(matrix)].any() or not self.best:
+        if rates_pps[~stretch.live_paths(matrix)].any() or not self.stated_best:
             return False
-        return bool(_mlu(stretch, matrix.on_links(rates_pps) + stretch.cross_pps) <= (1 + SETTLED_GAP) * self.best.cost)
+        mlu = _mlu(stretch, matrix.on_links(rates_pps) + stretch.cross_pps)
+        return bool(mlu <= (1 + SETTLED_GAP) * self.stated_best.cost)
 
     def _compared(self, cost: float, measured: float, optimum: float) -> Gaps:
         run, final = self.run, self.final
@@ -144,6 +145,10 @@ class MluEvaluator(RoutingEvaluator):
     def _best(self, number: int, work: Work) -> Best:
         matrix = self.subjects.matrix
         return Best(least_mlu(LeastMlu(matrix), matrix, self.stretches[number], self.usable_paths, work), 0.0)
+
+    def _best_with_hosts(self, number: int, host_pps: Floats, work: Work) -> Best:
+        matrix, stretch = self.subjects.matrix, self.stretches[number].with_host_traffic(host_pps)
+        return Best(least_mlu(LeastMlu(matrix), matrix, stretch, self.usable_paths, work), 0.0)
 
     def _bests(self, run: MeasuredRun, numbers: Sequence[int]) -> list[Best | None]:
         """Returns the least MLU of these stretches. The scorecard shares the solutions, so each is solved only once."""

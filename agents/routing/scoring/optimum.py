@@ -40,8 +40,11 @@ class Optimum(Best):
     rates_pps: Floats
 
 
-def optimum(problem: Problem, work: Work, near_pps: Floats | None = None) -> Optimum:
-    """Returns the best split of the demands over their paths. The search begins with the splits of `near_pps`."""
+def optimum(problem: Problem, work: Work, near_pps: Floats | None = None, *, searches: bool = True) -> Optimum:
+    """Returns the best split of the demands over their paths. Solving begins with the splits of `near_pps`.
+
+    Unless it `searches`, there is no local search, which can take 25 times as long as all the rest.
+    """
     matrix, demands_pps = problem.matrix, problem.stretch.demands_pps
     if not matrix.free_paths(demands_pps).any():
         rates_pps = matrix.on_first_paths(demands_pps)
@@ -57,7 +60,7 @@ def optimum(problem: Problem, work: Work, near_pps: Floats | None = None) -> Opt
 
     before_result = work.spent
     found = result(convex.rates_pps)
-    if found.is_exact or problem.costs.at_mean.function:
+    if found.is_exact or problem.costs.at_mean.function or not searches:
         return found
     last_work = work.spent + _SEARCH.work
     if work.spent - before_result > _SEARCH.work / _MIN_SEARCH_COSTS:

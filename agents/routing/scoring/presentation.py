@@ -26,6 +26,10 @@ OPTIMUM_IGNORES = {
     "TCP": "That is for open-loop traffic at the stated rates. It does not apply to TCP, so a run has no gap.",
     "not FIFO": "That is for FIFO queues (M/M/1/K). It does not apply under a queue discipline, so a run has no gap.",
 }
+_OPTIMUM_WITH_HOSTS = (
+    "The optimum is for what the real hosts sent in each sample. It may split a connection, which routing does not, "
+    "and on other paths they might have sent more."
+)
 
 
 def readings(score: Mapping[str, float], measured: float, drops_pps: float, *, has_gap: bool) -> dict[str, str]:
@@ -72,11 +76,24 @@ def no_gap_caveats(last: Metrics) -> list[str]:
         "on failed paths": "sources still sent traffic into failed links, which lowers the load on the others",
         "capacity varies": "the cost and its optimum are for mean capacities, which a trace does not keep to",
         "bursty": "the cost and its optimum are for mean rates, which bursty demands do not keep to",
-        "links saw more": f"{costs}. Probes, or splits that change within a sample, can cause that",
+        "links saw more": f"{costs}. Probes, or splits or rates that change within a sample, can cause that",
         "links saw less": f"{costs}. That happens if queues are not M/M/1/K, or if a trace or long bursts of "
         "cross traffic were milder at the end than in the rest of the stretch",
     }
     return [f"There is no gap, because {reasons[last['no_gap']]}."] if last["no_gap"] in reasons else []
+
+
+def host_caveats(run: MeasuredRun, history: History, final: Window, *, has_gap: bool, interrupted: bool) -> list[str]:
+    """Returns what real hosts' traffic means for the run's gap, which is taken over the `final` time."""
+    with_hosts = run.hosts_sent & ~history.is_unmodelled
+    found = []
+    if has_gap and with_hosts[final.rows].any():
+        found.append(_OPTIMUM_WITH_HOSTS)
+    if unsolved := np.isnan(history.cost_optimum[with_hosts]).sum():
+        samples = f"{unsolved:,} of the {with_hosts.sum():,} samples with real hosts' traffic"
+        advice = " `netloop report` solves the rest." if interrupted else ""
+        found.append(f"The optimum was not solved for {samples}.{advice}")
+    return found
 
 
 def run_verdict(last: Metrics, final: Window, drops: int) -> str:
@@ -185,6 +202,8 @@ def figures(run: MeasuredRun, history: History, final: Window, cost_caption: str
     """Returns a run's figures. `final` is the time over which its costs are averaged."""
     if not final.length_s:
         return []
+    if (run.hosts_sent & ~history.is_unmodelled).any():
+        cost_caption += f" {_OPTIMUM_WITH_HOSTS}"
     first_loads = run.loads[~run.is_too_short_for_mlu][0]
     drops_pps = history.drops / run.samples.spans_s
     loads = {"First sample": first_loads, f"Over {interval(final.start_s, final.end_s)}": final.mean(run.loads)}

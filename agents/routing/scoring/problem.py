@@ -48,6 +48,10 @@ class Problem:
             stretch = replace(stretch, cross=cross)
         return cls(matrix.with_loss(stretch.links.loss), stretch, BurstyCosts.of(stretch, function))
 
+    def with_host_traffic(self, host_pps: Floats) -> Self:
+        """Returns the problem with real hosts sending at these rates, which are 0 for all other demands."""
+        return replace(self, stretch=self.stretch.with_host_traffic(host_pps))
+
     def cost(self, rates_pps: Floats, work: Work) -> float:
         """Returns the expected cost of the whole network, given the rate on each path."""
         (by_link,) = self.expected(rates_pps[None], LinkCosts.cost, work=work)

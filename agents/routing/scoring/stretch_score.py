@@ -53,13 +53,22 @@ class Gaps(NamedTuple):
 
 @dataclass(frozen=True)
 class StretchScore:
-    """Scores the stretch of this `number`. `best` is None if it was not solved."""
+    """Scores the stretch of this `number`. `stated_best` is for the stated rates, and is None if it was not solved."""
 
     run: MeasuredRun
     history: History
     number: int
     problem: Problem
-    best: Best | None
+    stated_best: Best | None
+
+    @property
+    def best(self) -> Best | None:
+        """The optimum in the `final` time. If real hosts sent then, it is the mean of the samples' optima."""
+        final = self.final
+        if not self.run.hosts_sent[final.rows].any():
+            return self.stated_best
+        cost, error = float(final.mean(self.history.cost_optimum)), float(final.mean(self.history.cost_error))
+        return None if math.isnan(cost) else Best(cost, error)
 
     @property
     def final(self) -> Window:
@@ -103,7 +112,7 @@ class StretchScore:
     def _gaps(self, cost: float | None, measured: float | None) -> Gaps:
         if reason := why_unmodelled(self.problem.stretch, self.problem.costs.at_mean.function):
             return Gaps(reason=reason)
-        if self.problem.stretch.cut_off(self.problem.matrix, self.run.paths).any():
+        if self.run.stretches_with_hosts[self.number].cut_off(self.problem.matrix, self.run.paths).any():
             return Gaps(reason="cut off")
         if self._has_withheld():
             return Gaps(reason="withheld")

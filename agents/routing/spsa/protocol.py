@@ -107,7 +107,8 @@ class Spsa(RoutingProtocol):
             return warnings + self._unused(_KEYS_OF_PAPER_GAINS, 'gains = "paper"')
         if self.perturbation not in (None, LinkSlopes.perturbation):  # stored runs may state the latter
             warnings.append("protocol.perturbation is unused: with the paper's gains, c sets it")
-        largest_demand_pps = max(scenario.demands_bps.values(), default=0) / network.packet_bits
+        stated_bps = (rate_bps for name, rate_bps in scenario.demands_bps.items() if name not in scenario.host_demands)
+        largest_demand_pps = max(stated_bps, default=0) / network.packet_bits
         if self.perturbation_scale * self.c < _LEAST_PAPER_PERTURBATION * largest_demand_pps:
             warnings.append(
                 "the paper's gains are in packets a second, and are far too small for these demands. "
