@@ -1,9 +1,12 @@
 """The IPv4 addresses of a scenario's real hosts and of its nodes. They exist only inside the run."""
 
 from ipaddress import IPv4Address, IPv4Network
+from typing import TYPE_CHECKING
 
 from netloop.topologies.host_names import node_host_names
-from netloop.topologies.scenario import Scenario
+
+if TYPE_CHECKING:  # each process that makes a host imports this file, and must not wait for NumPy
+    from netloop.topologies.scenario import Scenario
 
 NETWORK = IPv4Network("10.0.0.0/8")  # a host has a route to this, and to nothing else
 FIRST_HOST = IPv4Address("10.0.0.1")
@@ -20,7 +23,7 @@ def node_address(number: int) -> IPv4Address:
     return FIRST_NODE + number
 
 
-def hosts_file(scenario: Scenario) -> str:
+def hosts_file(scenario: "Scenario") -> str:
     """Returns the text of every host's /etc/hosts. It has the nodes too, so that traceroute can name them."""
     hosts = [host.name for host in scenario.hosts]
     nodes = node_host_names(scenario.network.nodes, hosts)

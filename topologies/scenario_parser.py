@@ -1,11 +1,11 @@
 """Parses a scenario's plain tables into a `Scenario`. The protocol's own class reads the `[protocol]` table."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated
 
 from netloop.topologies import limits, schema
-from netloop.topologies.errors import InputError
+from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.host_tables import names_hosts
 from netloop.topologies.notes import Notes
 from netloop.topologies.protocol_list import MAX_PROTOCOLS, Member, ProtocolList, errors_in_entry
@@ -46,6 +46,7 @@ def parse_scenario(document: Document, find_protocol: FindProtocol) -> Scenario:
 
     if isinstance(demands := document.get("demands"), list | tuple):
         completed = [_completed_demand(table, traffic, f"demands[{number}]") for number, table in enumerate(demands)]
+        _refuse_hosts_as_ends(completed, document.get("hosts", ()))
         document = document | {"demands": completed}
 
     # Later formats have only added keys, so a file in an earlier one is also a file in this one.
@@ -143,6 +144,16 @@ def _completed_demand(table: object, traffic: Traffic, place: str) -> Document:
         return demand
     trace = schema.read(StatedTrace, demand["trace"], f"{place}.trace", 8 * traffic.packet_size_bytes)
     return demand | {"rate": schema.write(trace.mean_bps, Bps)}
+
+
+def _refuse_hosts_as_ends(demands: Sequence[Document], hosts: Sequence[Document]) -> None:
+    """Raises InputError at a demand with two hosts as its ends and no rate, for which adding one is no fix."""
+    names = [host["name"] for host in hosts]
+    for number, demand in enumerate(demands):
+        ends = [demand.get("from"), demand.get("to")]
+        if all(end in names for end in ends) and not demand.keys() & {"hosts", *_TCP_KEYS, *_RATE_KEYS}:
+            fix = f"For the packets of real hosts, write hosts = {quoted(ends)} in place of from and to."
+            raise InputError(f"from and to take nodes, and make a modelled demand. {fix}", f"demands[{number}].from")
 
 
 def _refuse_times(demand: Document, place: str) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from netloop.analysis.folder import slug
 from netloop.analysis.sweep_folder import setting_text
+from netloop.deploy.hosts.commands import command_notes
 from netloop.topologies.scenario import Scenario
 
 
@@ -17,9 +18,8 @@ class ShownCommands:
 
     def show(self, scenario: Scenario) -> None:
         """Prints those of the scenario's commands that have not been shown."""
-        for host in scenario.hosts:
-            line = f"{host.name} will run: {host.shown_command}"
-            if host.command and line not in self._shown:
+        for line in command_notes(scenario.hosts):
+            if line not in self._shown:
                 self._shown.add(line)
                 print(line, file=sys.stderr, flush=True)
 

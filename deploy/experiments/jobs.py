@@ -12,6 +12,7 @@ from netloop.agents import registry
 from netloop.agents.scoring.scorecard_figures import for_comparison
 from netloop.analysis.evaluated_run import EvaluatedRun
 from netloop.analysis.failure_metrics import from_the_failure
+from netloop.analysis.folder import RunFolder
 from netloop.analysis.summary import RunStatus, finite_metrics
 from netloop.analysis.sweep_curve import curve_of, mlu_curve, mlu_ratio_quantiles
 from netloop.analysis.sweep_folder import SweepRun
@@ -72,7 +73,7 @@ def run_in_real_time(plan: Plan, progress: Progress, focus: Focus, hosts_folder:
         except (InputError, RunError) as error:
             return SweepRun(error=str(error))
         finally:
-            if (written := scratch / "run" / "hosts").is_dir():
+            if (written := RunFolder(scratch / "run").hosts).is_dir():
                 shutil.rmtree(hosts_folder, ignore_errors=True)
                 hosts_folder.parent.mkdir(parents=True, exist_ok=True)
                 shutil.move(written, hosts_folder)

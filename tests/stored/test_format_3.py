@@ -27,7 +27,8 @@ def test_a_run_folder_runs_again_and_gives_the_same_scores_from_its_records_with
     assert netloop.run(folder, runtime="virtual", out=stored / "again").summary["status"] == "completed"
     (folder / "cost.py").unlink(missing_ok=True)
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    summary["fidelity"]["tcp_lateness_p99"] = None  # a later key
+    later_keys = ("tcp_lateness_p99", "host_lateness_p50_s", "host_lateness_p99_s")
+    summary["fidelity"] |= dict.fromkeys(later_keys)
     assert {key: netloop.open_run(folder).summary[key] for key in summary} == summary
     for file in ("summary.json", "optima.json"):
         (folder / file).unlink()
