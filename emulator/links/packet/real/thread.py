@@ -99,6 +99,10 @@ class ForwarderThread:
 
 
 def _ask_for_priority() -> None:
-    """Lets the calling thread pre-empt others when it wakes, which the rest of a worker does not."""
+    """Lets the calling thread pre-empt others when it wakes, which the rest of a worker does not.
+
+    With the lowest real-time priority, it keeps time even while every core is busy. That needs root or RLIMIT_RTPRIO.
+    """
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
