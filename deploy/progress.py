@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from netloop.analysis.summary import RealHost
 from netloop.deploy.hosts.started_host import StartedHost
 from netloop.emulator.records import Chunk, Recorder
 
@@ -26,6 +27,7 @@ class Progress:
     tcp_lateness_p99: float | None = None  # as a share of a round trip; None unless TCP goes between workers
     host_lateness_p99_s: float | None = None  # of the packets of real hosts; None until there have been some
     hosts: dict[str, StartedHost] = field(default_factory=dict)  # the real hosts by name, once programs may start
+    real_hosts: tuple[RealHost, ...] = ()  # what the summary would say of them now
     hosts_ended: bool = False  # whether the run has begun to end the programs on them
     scoring: str | None = None  # once the emulation has ended, what the launcher is working on
     notes: list[str] = field(default_factory=list)  # lines for the user; a view removes those that it has shown

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import msgspec
+
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.store import RecordWriter
 from netloop.analysis.summary import RunStatus
@@ -37,7 +39,7 @@ class RunContext:
         Raises RunError if the database cannot be written.
         """
         chunks = list(chunks)
-        self.writer.write(chunks, run_status)
+        self.writer.write(chunks, msgspec.structs.replace(run_status, real_hosts=self.progress.real_hosts))
         self.progress.update_latest(chunks)
 
     def note(self, text: str) -> None:

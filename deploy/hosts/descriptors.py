@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from netloop.deploy.temporary_folder import temporary_folder
 from netloop.topologies.errors import RunError
 
 SOCKET_VARIABLE = "NETLOOP_HOSTS_SOCKET"  # tells the worker the socket's path
@@ -21,11 +20,12 @@ _SHUTDOWN_POLL_WALL_S = 0.05
 
 
 @contextmanager
-def offering(descriptors: Sequence[int]) -> Iterator[Path]:
+def offering(descriptors: Sequence[int], private: Path) -> Iterator[Path]:
     """Yields the path of a socket that sends these descriptors to whoever connects.
 
-    They are each host's device, and then the pcap file of each host that has one. Only the user can reach the path.
-    But the socket's own folder is open to all, so that it can be mounted in a container that runs as another user.
+    They are each host's device, and then the pcap file of each host that has one. The path is inside `private`, a
+    folder that only the user can enter. But the socket's own folder is open to all, so that it can be mounted in a
+    container that runs as another user.
     """
 
     class Handler(socketserver.BaseRequestHandler):
@@ -33,17 +33,16 @@ def offering(descriptors: Sequence[int]) -> Iterator[Path]:
             with suppress(OSError):
                 socket.send_fds(self.request, [b"."], descriptors)
 
-    with temporary_folder() as private:
-        path = private / "hosts" / "socket"
-        path.parent.mkdir()
-        with socketserver.UnixStreamServer(str(path), Handler) as server:
-            path.parent.chmod(0o755)
-            path.chmod(0o666)
-            threading.Thread(target=server.serve_forever, args=(_SHUTDOWN_POLL_WALL_S,), daemon=True).start()
-            try:
-                yield path
-            finally:
-                server.shutdown()
+    path = private / "hosts" / "socket"
+    path.parent.mkdir()
+    with socketserver.UnixStreamServer(str(path), Handler) as server:
+        path.parent.chmod(0o755)
+        path.chmod(0o666)
+        threading.Thread(target=server.serve_forever, args=(_SHUTDOWN_POLL_WALL_S,), daemon=True).start()
+        try:
+            yield path
+        finally:
+            server.shutdown()
 
 
 def fetch() -> list[int]:

@@ -38,7 +38,8 @@ def main(holder_pid: str, mode: str, *arguments: str) -> int:
         linux.signal_when_parent_ends(signal.SIGCONT)  # the one signal that also wakes a suspended process
         pid = os.fork()
     except OSError as error:
-        print(f"netloop: cannot enter the host: {error}", file=sys.stderr)
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        print(f"netloop: cannot start a program on the host ({cause}).", file=sys.stderr)
         return _CANNOT_ENTER
     if pid == 0:
         _execute(arguments, in_own_session)

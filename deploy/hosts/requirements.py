@@ -64,20 +64,20 @@ def _trial_problem(error: HostError) -> str:
     """Explains why the trial failed. The settings only explain a failure, as a system may make exceptions to them."""
     if not error.step:
         return f"The program that makes the hosts failed ({error.cause}). Install netloop again."
-    refused = f"The system refuses to make a host's {error.step} ({error.cause})"
+    causes = []
     for name, (forbidding, allowing) in _SYSCTLS.items():
         applies = name.startswith("user.") or os.geteuid() != 0
         if applies and _read(Path("/proc/sys", *name.split("."))) == forbidding:
-            return (
-                f"{refused}, because {name} is {forbidding}. Have root run `sysctl -w {name}={allowing}`, or use "
-                "--runtime docker."
-            )
+            causes.append(f"{name} is {forbidding}: have root run `sysctl -w {name}={allowing}`.")
     if "Seccomp:\t2" in _read(Path("/proc/self/status")):
-        return (
-            f"{refused}, and a seccomp filter is in force, as in a container. Start the container with "
-            "`--security-opt seccomp=unconfined --security-opt apparmor=unconfined`."
+        causes.append(
+            "A seccomp filter is in force, as in a container: start that with `--security-opt seccomp=unconfined "
+            "--security-opt apparmor=unconfined`."
         )
-    return f"{refused}. Hosts need user namespaces, outside any chroot. Allow them, or use --runtime docker."
+    if not causes:
+        causes.append("A host needs a user namespace, outside any chroot, in which it can cover /run and /etc/hosts.")
+    refusal = f"The system refuses to make a host's {error.step} ({error.cause})."
+    return f"{refusal} {' '.join(causes)} Or use --runtime docker."
 
 
 def _read(file: Path) -> str:

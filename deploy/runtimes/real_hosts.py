@@ -16,6 +16,8 @@ from netloop.deploy.hosts.commands import HostCommand, command_notes, end_comman
 from netloop.deploy.hosts.namespaces import namespace_hosts
 from netloop.deploy.hosts.started_host import StartedHost
 from netloop.deploy.run_context import RunContext
+from netloop.deploy.runtimes.reaper import Reaper
+from netloop.deploy.temporary_folder import temporary_folder
 from netloop.topologies.addresses import host_address, hosts_file
 
 _POLL_WALL_S = 0.005  # until time 0
@@ -55,7 +57,9 @@ class RealHosts:
             )
             devices = [host.device for host in self._hosts]
             pcaps = [self._create(folder.host_pcap(host.name), stack).fileno() for host in scenario.hosts if host.pcap]
-            self.socket = stack.enter_context(descriptors.offering([*devices, *pcaps]))
+            private = stack.enter_context(temporary_folder())
+            stack.callback(Reaper(["rm", "-rf", "--", str(private)]).dismiss)
+            self.socket = stack.enter_context(descriptors.offering([*devices, *pcaps], private))
             stack.callback(lambda: end_commands(list(self._commands.values())))
             for host, started in zip(scenario.hosts, self._hosts, strict=True):
                 if host.arguments:
@@ -74,12 +78,8 @@ class RealHosts:
     def added_to(self, run_status: RunStatus) -> RunStatus:
         """Returns the run's final status with the hosts, and with the warnings about their commands."""
         self._check_commands()
-        real_hosts = tuple(
-            RealHost(host.name, host.node, str(host_address(number)), host.command, self._exit_code(host.name))
-            for number, host in enumerate(self._scenario.hosts)
-        )
         warnings = (*run_status.warnings, *self._warnings)
-        return msgspec.structs.replace(run_status, real_hosts=real_hosts, warnings=warnings)
+        return msgspec.structs.replace(run_status, real_hosts=self._context.progress.real_hosts, warnings=warnings)
 
     async def _run_commands(self) -> None:
         """Starts the commands at time 0, opens the hosts to `netloop exec`, and then watches the commands.
@@ -87,19 +87,23 @@ class RealHosts:
         A packet that was sent any earlier would wait in its device, and seem to have had a long delay.
         """
         progress = self._context.progress
-        while not (progress.time_s > 0 or time.monotonic() >= progress.start_wall_s):
+        while time.monotonic() < progress.start_wall_s:
             await asyncio.sleep(_POLL_WALL_S)
         for command in self._commands.values():
             command.start()
             await asyncio.sleep(_COMMAND_GAP_WALL_S)
         progress.hosts = {host.name: host for host in self._hosts}
         while True:
-            await asyncio.sleep(_CHECK_EVERY_WALL_S)
             self._check_commands()
+            await asyncio.sleep(_CHECK_EVERY_WALL_S)
 
     def _check_commands(self) -> None:
         for command in self._commands.values():
             command.check()
+        self._context.progress.real_hosts = tuple(
+            RealHost(host.name, host.node, str(host_address(number)), host.command, self._exit_code(host.name))
+            for number, host in enumerate(self._scenario.hosts)
+        )
 
     def _exit_code(self, host_name: str) -> int | None:
         command = self._commands.get(host_name)

@@ -1,4 +1,4 @@
-"""Ends a run's workers when the launcher is killed, even those that are suspended and cannot end themselves."""
+"""Cleans up when the launcher is killed. For example, it ends workers that are suspended and cannot end themselves."""
 
 import subprocess
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ import pytest
 import netloop
 from netloop.agents import registry
 from netloop.cli.arguments import parser
-from netloop.topologies import events, scenario, schema
+from netloop.topologies import events, hosts, scenario, schema
 
 PINNED = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
 TABLES = {
@@ -22,6 +22,7 @@ TABLES = {
     "topology.nodes.": scenario.NodeEntry,
     "traffic.": scenario.Traffic,
     "demands.": scenario.Demand,
+    "hosts.": hosts.Host,
     "asynchrony.": scenario.Asynchrony,
 }
 

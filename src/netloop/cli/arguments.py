@@ -125,8 +125,8 @@ def _add_run(commands: _Commands) -> None:
     shared.add_real_time_options(command, allow_max_speed=True)
     command.add_argument(
         "--name",
-        help="the name by which `inject`, `exec`, `stop` and `dashboard` find the run; it also names the default run folder "
-        "(default: the scenario's name)",
+        help="the name by which `inject`, `exec`, `stop` and `dashboard` find the run; it also names the default run "
+        "folder (default: the scenario's name)",
     )
     shared.add_run_folder(command)
     command.add_argument(
@@ -287,6 +287,7 @@ def _add_exec(commands: _Commands) -> None:
             "netloop exec client --run mci-hosts -- iperf3 -c server",
             "netloop exec client",
         ],
+        takes_program=True,
     )
     command.add_argument("host", metavar="HOST", help="the host's name in the scenario")
     command.add_argument(

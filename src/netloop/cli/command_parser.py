@@ -8,11 +8,26 @@ from netloop.topologies.errors import InputError
 
 
 class CommandParser(argparse.ArgumentParser):
-    """The parser of `netloop`, or of one of its commands. `examples` are whole command lines that end its help."""
+    """The parser of `netloop`, or of one of its commands. `examples` are whole command lines that end its help.
 
-    def __init__(self, *, examples: Sequence[str], **options: Any) -> None:
+    With `takes_program`, whatever follows `--` is added unchanged to the positional argument `program`.
+    """
+
+    def __init__(self, *, examples: Sequence[str], takes_program: bool = False, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
         self._examples = examples
+        self._takes_program = takes_program
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        """Parses the arguments. argparse alone would drop a program's own `--`, and refuse an option before it."""
+        if not self._takes_program:
+            return super().parse_known_args(args, namespace)
+        end = args.index("--") if "--" in args else len(args)
+        options, unknown = super().parse_known_args(args[:end], namespace)
+        if unknown:
+            self.error(f"unrecognized arguments: {' '.join(unknown)}. Write -- before the program")
+        options.program = [*options.program, *args[end:]] if options.program else args[end + 1 :]
+        return options, unknown
 
     def format_help(self) -> str:
         """Returns argparse's help, and then the examples. As an epilog, they would be wrapped into one paragraph."""

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import takewhile
 
 from netloop.cli.arguments import parser
 from netloop.deploy.gc_tuning import rare_collections
@@ -18,31 +19,21 @@ def dispatch(arguments: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # the terminal's encoding may lack → or a node's name
     if arguments is None:
         arguments = sys.argv[1:]
-    arguments, program = _split_off_program(arguments)
     try:
-        return _run_command(arguments, program)
+        return _run_command(arguments)
     except Exception as raised:
         error = _error_to_report(raised)
         if error is None:
             raise
         print(f"netloop: {error}", file=sys.stderr)
-        if "--json" in arguments:  # there are no parsed options if parsing is what failed
+        # There are no parsed options if parsing is what failed. What follows "--" is not an option of netloop's.
+        if "--json" in takewhile(lambda argument: argument != "--", arguments):
             print(json.dumps({"error": str(error)}))
         return 2 if isinstance(error, InputError) else 1
 
 
-def _split_off_program(arguments: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
-    """Returns netloop's own arguments, and those after the `--` of `exec`. argparse would drop a `--` among them."""
-    if "--" not in arguments or arguments[0] != "exec":
-        return arguments, ()
-    separator = arguments.index("--")
-    return arguments[:separator], arguments[separator + 1 :]
-
-
-def _run_command(arguments: Sequence[str], program: Sequence[str]) -> int:
+def _run_command(arguments: Sequence[str]) -> int:
     options = parser().parse_args(arguments)
-    if program:
-        options.program = [*options.program, "--", *program] if options.program else program
     options.arguments = arguments  # `run --detach` repeats them in a new process
     if not options.command:
         parser().print_help()

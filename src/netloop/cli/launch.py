@@ -50,7 +50,13 @@ def launch(options: Namespace) -> int:
         warn("virtual time has no use for --workers, --broker, --speed or --external")
 
     progress = Progress()
-    progress.warn = lambda warning: progress.notes.append(f"warning: {warning}")  # the view prints the notes
+    early_warnings = list(loaded.warnings)
+
+    def warn_at_once(warning: str) -> None:
+        early_warnings.append(warning)
+        progress.notes.append(f"warning: {warning}")  # the view prints the notes
+
+    progress.warn = warn_at_once
     signals = stop_on_signals(progress.stop.set)
     if wants_max_speed and not in_virtual_time:
         plan = find_max_speed(scenario, make_plan, progress.stop, print_status)
@@ -69,8 +75,9 @@ def launch(options: Namespace) -> int:
         _print_result(summary, stored_run)
     sys.stdout.flush()  # so that the warnings come last where both outputs go to one file
     for warning in summary.warnings:
-        is_shown = warning in loaded.warnings or (not options.json and warning in stored_run.evaluation.verdict)
-        if not is_shown:
+        was_shown_early = warning in early_warnings and f"warning: {warning}" not in progress.notes
+        is_in_verdict = not options.json and warning in stored_run.evaluation.verdict
+        if not (was_shown_early or is_in_verdict):
             warn(warning)
     if not summary.fidelity.faithful:
         warn(timing_verdict(summary))
