@@ -339,4 +339,6 @@ def write(value: Any, annotation: Any = None, *, brief: bool = False) -> Any:
         if name := _field_for_other_keys(schema):
             table |= getattr(value, name)
         return table
+    if bare is float and isinstance(value, int):  # `read` makes it a float, which must then be written the same
+        return float(value)
     return value

@@ -1,6 +1,8 @@
 import networkx as nx
 import pytest
 
+from netloop.topologies.reader import scenario_toml
+
 
 @pytest.mark.parametrize(
     ("generator", "nodes", "pairs"),
@@ -26,3 +28,10 @@ def test_a_dumbbells_middle_is_its_bottleneck(read, capacities_mbps):
 def test_a_waxman_network_is_connected(read, seed):
     network = read({"seed": seed, "topology": {"generator": "waxman", "size": 40}}).network
     assert nx.is_connected(nx.Graph(link.ends for link in network.links))
+
+
+@pytest.mark.parametrize("generator", ["line", "ring", "dumbbell", "parking-lot", "grid", "fat-tree", "waxman"])
+def test_a_generated_network_is_stored_as_the_same_text_once_it_is_read_back(read, generator):
+    """A worker reads the stored file, and is refused unless its digest of that text is the launcher's."""
+    text = scenario_toml(read({"topology": {"generator": generator}, "demands": []}))
+    assert scenario_toml(read(text)) == text
