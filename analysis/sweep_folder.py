@@ -50,6 +50,7 @@ class SweepDesign(msgspec.Struct, frozen=True, kw_only=True):
     assumed: tuple[str, ...] = ()  # what the scenario left open, under any of the settings
     warnings: tuple[str, ...] = ()  # the likely mistakes in it
     failures: FailureKind | None = None  # what fails, in a failure sweep
+    real_hosts: bool = False  # whether the scenario has any
 
     @property
     def runs(self) -> int:

@@ -86,7 +86,8 @@ def sweep_warnings(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
     warnings = errors[:_MAX_ERRORS_SHOWN]
     unfaithful = sum(row["unfaithful"] for row in rows)
     if unfaithful:
-        warnings.append(f"{unfaithful} runs were not faithful. Lower --speed.")
+        advice = "Lower the links' capacities, or use a less busy machine." if design.real_hosts else "Lower --speed."
+        warnings.append(f"{unfaithful} runs were not faithful. {advice}")
     if design.failures:
         warnings += failure_warnings(design, over_failures(design, rows))
     return warnings

@@ -225,6 +225,7 @@ class Sweep:
             assumed=tuple(notes.assumed),
             warnings=tuple(notes.warnings),
             failures=self.failures,
+            real_hosts=bool(base.scenario.hosts),
         )
         return design, base
 
