@@ -6,7 +6,7 @@ from netloop.deploy.gc_tuning import rare_collections
 from netloop.emulator.world import World
 from netloop.loader import load_scenario
 
-_SCENARIOS = "bufferbloat", "abr-single"  # any one for the event-driven kernel, and any for the FIFO one
+_SCENARIOS = "mci-hosts", "abr-single"  # any one for the event-driven kernel and the forwarder, and any for FIFO
 
 
 def _compile_kernel_of(name: str) -> None:
