@@ -159,12 +159,22 @@ def _readings_and_loads(run: Run) -> tuple[str, dict[str, float]]:
     if not _has_full_sample(run):
         return "no sample yet", {}
     snapshot = over_added_paths(run.evaluator, progress.latest).snapshot(progress.time_s, progress.latest)
-    readings = _tcp_readings(progress.latest) | dict(snapshot.readings)
+    readings = _host_readings(run) | _tcp_readings(progress.latest) | dict(snapshot.readings)
     if progress.lateness_p99_s is not None:
         readings["lateness p99"] = f"{progress.lateness_p99_s * 1000:.0f} ms"
     if progress.tcp_lateness_p99 is not None:
         readings["TCP lateness p99"] = f"{progress.tcp_lateness_p99:.0%} of a round trip"
+    if progress.host_lateness_p99_s is not None:
+        readings["real packets' lateness p99"] = numbers.duration(progress.host_lateness_p99_s)
     return "  ".join(f"{name} {value}" for name, value in readings.items()), dict(snapshot.loads)
+
+
+def _host_readings(run: Run) -> dict[str, str]:
+    """Returns what the real hosts send together, if they have any demand."""
+    demands, sent_bps = run.plan.scenario.host_demands, run.progress.latest.get("sent_bps", {})
+    if not demands:
+        return {}
+    return {"hosts send": numbers.bit_rate(sum(sent_bps.get(demand, 0.0) for demand in demands))}
 
 
 def _tcp_readings(latest: Mapping[str, Mapping[str, float]]) -> dict[str, str]:

@@ -13,6 +13,7 @@ from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.dashboard.flights import Flights
 from netloop.dashboard.frames import Frames
 from netloop.dashboard.health import health
+from netloop.dashboard.host_traffic import HostTraffic
 from netloop.dashboard.plots import Plots
 from netloop.dashboard.scene import focus_of, longest_period_s, scene_of
 from netloop.dashboard.sliders import Sliders
@@ -44,6 +45,7 @@ class Feed:
         self._focus = focus_of(evaluator)
         self._sliders = Sliders(self._scenario)
         self._frames = Frames(evaluator, self._states)
+        self._hosts = HostTraffic(self._frames.paths, self._scenario.host_demands)
         self._flights = Flights(folder.records, self._scenario.network, agent_nodes(self._scenario))
         self._last_chunk_number = 0
         self._has_ended = False
@@ -101,7 +103,7 @@ class Feed:
     def plots(self, from_s: float, until_s: float, link: int | None) -> dict[str, Any]:
         """Returns the plots of an interval. With the index of a `link`, they show it and the demands across it."""
         events_s = [event.at_s for event in self._scenario.events]
-        return {"plots": Plots(self._frames, self._focus, from_s, until_s, link).for_page(events_s)}
+        return {"plots": Plots(self._frames, self._hosts, self._focus, from_s, until_s, link).for_page(events_s)}
 
     def state_at(self, at_s: float, link: int | None = None) -> dict[str, Any]:
         """Returns what the map, the figures and the controls show at an emulated time. Infinity gives the newest.
@@ -126,6 +128,7 @@ class Feed:
             "options": self._sliders.option_values(state),
             "figures": self._figures(time_s),
             "crossing": crossing,
+            "host_traffic": self._hosts.in_frame(frame) if frame else [],
             "failure": self._run_status.error,
             "health": health(self._run_status, self._scenario.protocol.period_s),
         } | self._messages(time_s)

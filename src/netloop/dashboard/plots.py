@@ -9,6 +9,7 @@ import numpy as np
 
 from netloop.dashboard.agent_series import MAX_SUBJECTS, QUEUE
 from netloop.dashboard.frames import Frame, Frames, Values
+from netloop.dashboard.host_traffic import HostTraffic
 from netloop.dashboard.lines import downsampled, swing_period_s
 from netloop.dashboard.scene import Focus
 from netloop.emulator import accounting
@@ -42,8 +43,11 @@ class Plot:
 class Plots:
     """The plots from `from_s` to `until_s`. If a `link` is selected, they show it and the demands that cross it."""
 
-    def __init__(self, frames: Frames, focus: Focus, from_s: float, until_s: float, link: int | None) -> None:
+    def __init__(
+        self, frames: Frames, hosts: HostTraffic, focus: Focus, from_s: float, until_s: float, link: int | None
+    ) -> None:
         self._frames = frames
+        self._hosts = hosts
         self._focus = focus
         self._from_s = from_s
         self._until_s = until_s
@@ -74,8 +78,10 @@ class Plots:
         """Returns the two plots of messages, which every protocol gets, and then those others that have a line."""
         score, load, queues, own = self._score(), self._load(), self._queues(), list(self._agents_own())
         tcp = [self._waits(), self._windows(), self._round_trips()]
+        hosts = [self._host_rates(), self._hosts_beside_others()]
         if self._focus == "traffic":
-            return [plot for plot in [*tcp, load, self._demand_rates(), queues, *self._scorecard()] if plot.lines]
+            ranked = [*hosts, *tcp, load, self._demand_rates(), queues]
+            return [plot for plot in [*ranked, *self._scorecard()] if plot.lines]
         if self._focus == "routing":
             ranked = [score, self._path_rates("rates"), *tcp, *own, load, queues]
         elif self._focus == "rate":
@@ -87,7 +93,28 @@ class Plots:
             # A protocol that models the traffic itself, as pricing does, sends nothing through the queues.
             has_traffic = self._frames.rate_sums_bps.any() or self._frames.agent_series.queue_sums
             ranked = [*own, score, *tcp, load, *(traffic if has_traffic else ())]
-        return [self._age(), self._lost(), *(plot for plot in [*ranked, *self._scorecard()] if plot.lines)]
+        return [self._age(), self._lost(), *(plot for plot in [*hosts, *ranked, *self._scorecard()] if plot.lines)]
+
+    def _host_rates(self) -> Plot:
+        """Plots the hosts' demands that have sent most. Idle ones have a line too, so that the plot keeps its place."""
+        table, sums_bps = self._frames.paths, self._frames.rate_sums_bps
+
+        def sent(demand: str) -> float:
+            return float(sum(sums_bps[number] for number in table.of_demand[demand] if number < self._path_count))
+
+        shown = set(sorted(self._hosts.demands, key=lambda demand: -sent(demand))[:_MAX_LINES])
+        columns = {demand: column for column, demand in enumerate(table.of_demand) if demand in shown}
+        lines = self._columns(lambda frame: frame.sent_bps, columns)
+        return Plot("hosts", "Real hosts", "What their programs send, in whole IP packets.", "bit/s", lines)
+
+    def _hosts_beside_others(self) -> Plot:
+        """Plots how the hosts and the other demands share the selected link, or else their busiest one."""
+        lines, caption = {}, ""
+        if shared := self._hosts.shared_link(self._shown, self._link):
+            rates_bps = {"real hosts": shared.of_hosts_bps, "modelled demands": shared.of_others_bps}
+            lines = {name: Series(self._times_s, values) for name, values in rates_bps.items()}
+            caption = f"What each kind of traffic sends across {self._frames.link_names[shared.link]}."
+        return Plot("host-link", "Sharing a link", caption, "bit/s", lines)
 
     def _age(self) -> Plot:
         lines = self._chart_lines("age", "mean", "oldest", "when read")
@@ -214,14 +241,15 @@ class Plots:
     def _ranked_demands(self) -> list[str]:
         """Returns the selected link's demands by what they have sent across it, or else all by how their rates moved.
 
-        Both sums cover the whole run, so that the choice of lines seldom changes.
+        Both sums cover the whole run, so that the choice of lines seldom changes. Real hosts have a plot of their own,
+        so their demands come last.
         """
         frames, crossing = self._frames, self._crossing_paths()
         by_path = (frames.rate_sums_bps if crossing else frames.movements_bps).tolist()
         by_demand: defaultdict[str, float] = defaultdict(float)
         for number in crossing or range(len(by_path)):
             by_demand[frames.paths.paths[number].demand] += by_path[number]
-        return sorted(by_demand, key=lambda demand: -by_demand[demand])
+        return sorted(by_demand, key=lambda demand: (demand in self._hosts.demands, -by_demand[demand]))
 
     def _crossing_paths(self) -> list[int]:
         """Returns the paths across the selected link, without any that is newer than the last frame."""

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from netloop.agents.scoring.evaluator import RATE_FAMILIES, Evaluator
 from netloop.analysis.layout import positions
 from netloop.analysis.stored_protocol import StoredProtocol
+from netloop.topologies.addresses import host_address
 from netloop.topologies.scenario import Scenario, protocol_label
 
 Focus = Literal["routing", "rate", "joint", "general", "traffic"]
@@ -36,7 +37,7 @@ def longest_round_trip_s(scenario: Scenario) -> float:
 
 
 def scene_of(scenario: Scenario, focus: Focus, speed: float | None) -> dict[str, Any]:
-    """Returns the run's title, its timing, and its nodes and links.
+    """Returns the run's title, its timing, and its nodes, links and real hosts.
 
     A node's `x` and `y` lie between 0 and 1. A link's `from` and `to` are indices into `nodes`.
     """
@@ -55,5 +56,9 @@ def scene_of(scenario: Scenario, focus: Focus, speed: float | None) -> dict[str,
         "links": [
             {"from": index_of[link.source], "to": index_of[link.target], "capacity_bps": link.capacity_bps}
             for link in network.links
+        ],
+        "hosts": [
+            {"name": host.name, "node": host.node, "address": str(host_address(number))}
+            for number, host in enumerate(scenario.hosts)
         ],
     }

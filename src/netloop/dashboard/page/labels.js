@@ -6,7 +6,8 @@ const LEADER_FROM_GAP = 12;  // a name that is this far away is joined to its no
 const LINK_CLEARANCE = 4;  // half the width of the widest link, and a little more
 const SHORTENED_LENGTHS = [12, 6];
 
-// Returns, for each name, { text, x, y, leader } relative to its node, or null if it has no free place.
+// Returns, for each name, { text, x, y, leader } relative to its point, or null if it has no free place.
+// Several names may have the same point, and the earlier ones get the better places.
 // `segments` are the links, as pairs of points, and `font` is { size, widthOf }.
 export function placeLabels(names, points, segments, radius, font, [width, height]) {
   const taken = points.map(([x, y]) => box(x, y, radius, radius));
@@ -14,7 +15,8 @@ export function placeLabels(names, points, segments, radius, font, [width, heigh
     candidate.left >= 0 && candidate.right <= width && candidate.top >= 0 && candidate.bottom <= height &&
     !taken.some(other => overlap(candidate, other)) &&
     !segments.some(segment => crosses(segment, candidate));
-  const crossesOthers = (line, ownNode) => taken.some((other, index) => index !== ownNode && crosses(line, other));
+  const crossesOthers = (line, own) =>
+    taken.some((other, index) => points[index] !== points[own] && crosses(line, other));
 
   function place(text, index, gaps) {
     const [x, y] = points[index];

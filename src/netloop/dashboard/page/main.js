@@ -4,6 +4,7 @@
 //   figures.js    the row of figures, and the health light        flights.js            the messages on it
 //   sliders.js    the asynchrony and the protocol's options       inspector.js          the selected link or node
 //   events.js     the list of events                              charts.js, chart.js   the plots
+//   hosts.js      the real hosts on the map
 
 import { Charts } from "./charts.js";
 import { byId, changeDetector } from "./dom.js";

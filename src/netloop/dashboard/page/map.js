@@ -1,6 +1,7 @@
-// The map of the network: its nodes, and its links coloured by load.
+// The map of the network: its nodes with their real hosts, and its links coloured by load.
 
 import { addSvg, byId, changeDetector, colour, darkScheme, remPixels } from "./dom.js";
+import { addHostLabel, hostLabels, HostPaths } from "./hosts.js";
 import { placeLabels } from "./labels.js";
 
 const MAX_LABELLED_NODES = 80;
@@ -24,6 +25,7 @@ export class NetworkMap {
 
   // These depend on the map's size and colours, and are set by #build.
   #pathLayer;
+  #hostPaths;
   #linkGroups;
   #nodeGroups;
   #drawnSteps;
@@ -54,6 +56,7 @@ export class NetworkMap {
       group.lastChild.setAttribute("stroke", this.#stepColours[step]);
       group.lastChild.setAttribute("stroke-width", (1.5 + 4.5 * step / LOAD_STEPS) * widthScale);
     });
+    this.#hostPaths.show(state.host_traffic);
     if (!this.#stateHasChanged(down, partitioned, crossed, crashed)) return;
     for (const [name, links] of Object.entries({ down, partitioned, crossed })) {
       this.#markLinks(name, new Set(links));
@@ -106,6 +109,7 @@ export class NetworkMap {
     this.#svg.replaceChildren();
     this.#svg.style.fontSize = `${font.size}px`;
     this.#pathLayer = addSvg(this.#svg, "g", { "stroke-width": 2 * Math.min(this.nodeRadius + 1, 6) });
+    this.#hostPaths = new HostPaths(this.#scene, addSvg(this.#svg, "g"), this.pointOf, this.nodeRadius);
     const directions = new Set(links.map(link => `${link.from},${link.to}`));
     this.#linkGroups = links.map((link, index) => {
       const hasReverse = directions.has(`${link.to},${link.from}`);
@@ -114,9 +118,8 @@ export class NetworkMap {
     this.#nodeGroups = new Map(nodes.map(node => [node.name, this.#addNode(node.name)]));
     if (namesFitInside) {
       this.#nodeGroups.forEach((group, name) => { addSvg(group, "text", { class: "inside" }).textContent = name; });
-    } else if (nodes.length <= MAX_LABELLED_NODES) {
-      this.#addLabels(points, font, size);
     }
+    this.#addLabels(points, font, size, !namesFitInside && nodes.length <= MAX_LABELLED_NODES);
 
     this.#drawnSteps = [];
     this.#stepColours = [...loadColours(), colour("overload")];
@@ -148,10 +151,19 @@ export class NetworkMap {
     return group;
   }
 
-  #addLabels(points, font, size) {
+  // Writes the hosts' names beside their nodes, and the nodes' own names if `namesNodes`.
+  #addLabels(points, font, size, namesNodes) {
+    const hosts = hostLabels(this.#scene);
+    if (!hosts.length && !namesNodes) return;
     const names = [...this.#nodeGroups.keys()];
+    const texts = [...hosts.map(host => host.text), ...(namesNodes ? names : [])];
+    const anchors = [...hosts.map(host => this.pointOf.get(host.node)), ...points];
     const segments = this.#scene.links.map(link => [points[link.from], points[link.to]]);
-    placeLabels(names, points, segments, this.nodeRadius, font, size).forEach((label, index) => {
+    const labels = placeLabels(texts, anchors, segments, this.nodeRadius, font, size);
+    hosts.forEach((host, index) => {
+      addHostLabel(this.#nodeGroups.get(host.node), host, labels[index], this.nodeRadius, font);
+    });
+    labels.slice(hosts.length).forEach((label, index) => {
       if (!label) return;
       const group = this.#nodeGroups.get(names[index]);
       if (label.leader) group.prepend(addSvg(group, "path", { class: "leader", d: `M0,0 L${label.leader}` }));
