@@ -7,6 +7,7 @@ _BY_PURPOSE = {
     "Routing": ("mate", "mci", "mci-spsa", "abilene-day"),
     "Rate control": ("abr-dumbbell", "abr-mci", "rcp-dumbbell", "mci-joint"),
     "TCP and queues": ("bufferbloat", "incast", "mci-tcp", "beside-tcp"),
+    "Real programs": ("mci-hosts",),
     "Published experiments on routing": ("mate-paper", "mci-paper"),
     "Published experiments on rate control": (
         *("abr-single", "abr-single-11", "abr-two-sources", "abr-two-node", "abr-three-node"),
