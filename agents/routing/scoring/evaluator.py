@@ -192,9 +192,7 @@ class RoutingEvaluator(Evaluator):
             details,
             self._verdict(stretches[-1], final, drops),
             caveats=presentation.no_gap_caveats(stretches[-1])
-            + presentation.host_caveats(
-                run, history, final, has_gap=metrics["gap"] is not None, interrupted=self.optima.interrupted
-            )
+            + presentation.host_caveats(run, history, final, stretches[-1], interrupted=self.optima.interrupted)
             + self._loss_caveats(run.stretches)
             + unsolved(_OPTIMUM, [bests[number] for number in modelled], interrupted=self.optima.interrupted),
             series={metric: {"network": history.series(values)} for metric, values in derived.items()},

@@ -76,19 +76,22 @@ def no_gap_caveats(last: Metrics) -> list[str]:
         "on failed paths": "sources still sent traffic into failed links, which lowers the load on the others",
         "capacity varies": "the cost and its optimum are for mean capacities, which a trace does not keep to",
         "bursty": "the cost and its optimum are for mean rates, which bursty demands do not keep to",
-        "links saw more": f"{costs}. Probes, or splits or rates that change within a sample, can cause that",
+        "links saw more": f"{costs}. Probes, or splits that change within a sample, can cause that",
         "links saw less": f"{costs}. That happens if queues are not M/M/1/K, or if a trace or long bursts of "
         "cross traffic were milder at the end than in the rest of the stretch",
     }
     return [f"There is no gap, because {reasons[last['no_gap']]}."] if last["no_gap"] in reasons else []
 
 
-def host_caveats(run: MeasuredRun, history: History, final: Window, *, has_gap: bool, interrupted: bool) -> list[str]:
-    """Returns what real hosts' traffic means for the run's gap, which is taken over the `final` time."""
+def host_caveats(run: MeasuredRun, history: History, final: Window, last: Metrics, *, interrupted: bool) -> list[str]:
+    """Returns what real hosts' traffic means for the gap of the `last` stretch, which is that of the `final` time."""
     with_hosts = run.hosts_sent & ~history.is_unmodelled
     found = []
-    if has_gap and with_hosts[final.rows].any():
-        found.append(_OPTIMUM_WITH_HOSTS)
+    if with_hosts[final.rows].any():
+        if last["gap"] is not None:
+            found.append(_OPTIMUM_WITH_HOSTS)
+        elif last["no_gap"] in ("links saw more", "links saw less"):
+            found.append("Real hosts can cause it too, as the model takes them to send steadily within a sample.")
     if unsolved := np.isnan(history.cost_optimum[with_hosts]).sum():
         samples = f"{unsolved:,} of the {with_hosts.sum():,} samples with real hosts' traffic"
         advice = " `netloop report` solves the rest." if interrupted else ""
