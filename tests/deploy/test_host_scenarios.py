@@ -62,10 +62,11 @@ def test_more_workers_and_an_image_outside_docker_get_warnings(read, file):
         ("sweep --jobs=2", "one at a time"),
         ("sweep --scheduler=unused", "Dask cluster runs only in virtual time"),
         ("margin --vary=asynchrony.delay --until=gap>1", "Only `run` and `sweep`"),
+        ("solve", "nothing to solve for"),
         ("tune", "Only `run` and `sweep`"),
     ],
 )
-def test_a_command_that_cannot_keep_real_time_says_why(cli, file, marker, arguments, words):
+def test_a_command_that_does_not_suit_hosts_says_why(cli, file, marker, arguments, words):
     done = cli(*arguments.split(), file)
     assert done.code == 2
     assert words in done.stderr
