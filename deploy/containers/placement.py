@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from docker.types import Mount
+from docker.errors import APIError
+from docker.types import Mount, Ulimit
 
 from netloop.deploy import run_index
 from netloop.deploy.assignment import assign
@@ -62,6 +63,7 @@ class Containers:
         self._worker_of = assign(context.plan.scenario.network.nodes, context.plan.workers)
         self._container_ids: dict[int, str] = {}  # by slot
         self._hosts_socket: Path | None = None
+        self._may_allow_priority = True  # until the engine refuses to raise RLIMIT_RTPRIO
         self._dead_workers: list[int] = []
         self._start_error: RunError | None = None
         self._restart_wanted = threading.Event()
@@ -134,6 +136,7 @@ class Containers:
         port_bindings: dict[int | str, tuple[str, int]] = {}
         environment = spec.environment(self._files)
         mounts = []
+        ulimits = []
         if slot == _BROKER_SLOT:
             role = hostname = "broker"
             command = spec.broker_command(run_id)
@@ -146,6 +149,8 @@ class Containers:
             if self._hosts_socket:
                 mounts.append(Mount(spec.SOCKET_FOLDER, str(self._hosts_socket.parent), "bind", read_only=True))
                 environment[SOCKET_VARIABLE] = f"{spec.SOCKET_FOLDER}/{self._hosts_socket.name}"
+                if self._may_allow_priority:  # the forwarder's thread can then take the lowest real-time priority
+                    ulimits.append(Ulimit(name="rtprio", soft=1, hard=1))
         nodes = ", ".join(node for node, worker in self._worker_of.items() if worker == slot)
         endpoints: Any = {self._name: api.create_endpoint_config(aliases=[hostname])}
         created = api.create_container(
@@ -164,11 +169,22 @@ class Containers:
                 security_opt=["no-new-privileges"],
                 port_bindings=port_bindings or None,
                 mounts=mounts,
+                ulimits=ulimits,
             ),
         )
         api.put_archive(created["Id"], "/", _tar_archive(self._files))
-        api.start(created["Id"])
-        self._container_ids[slot] = created["Id"]
+        try:
+            api.start(created["Id"])
+        except APIError as error:
+            if not (ulimits and "rlimit" in engine.cause_of(error).lower()):
+                raise
+            # An engine cannot raise a limit if it is rootless, or is itself confined.
+            self._context.log.info("Docker cannot allow the worker real-time priority, so it starts without")
+            self._may_allow_priority = False
+            api.remove_container(created["Id"], force=True)
+            self._create(slot)
+        else:
+            self._container_ids[slot] = created["Id"]
 
     def _start_and_watch_workers(self) -> None:
         workers = self._context.plan.workers
