@@ -27,6 +27,9 @@ from netloop.topologies.scenario import OtherProtocols, Scenario
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.validation import MAX_STEPS
 
+# A run with real hosts cannot be slowed down, and timers must be on time to a tenth of a period.
+_MIN_PERIOD_WITH_HOSTS_S = 0.1
+
 
 class RateProtocol(Protocol):
     """The base class of a rate controller, in which one agent for each demand limits its rate.
@@ -224,11 +227,12 @@ class RateProtocol(Protocol):
         return not any("period_s" in vars(subclass) for subclass in subclasses)
 
     def _default_period_s(self, scenario: Scenario) -> float:
-        """Returns a period that suits the round trips, lengthened if the run would otherwise have too many periods."""
+        """Returns a period that suits the round trips, lengthened if the run could not keep up with so many periods."""
         network = scenario.network
         loops = loops_of(network, self._usable_paths(network), self._controlled_links(network), self.conditions)
         # A subclass may round the period down by as much as a half.
-        return max(self._suitable_period_s(loops.values()), 2 * scenario.duration_s / MAX_STEPS)
+        period_s = max(self._suitable_period_s(loops.values()), 2 * scenario.duration_s / MAX_STEPS)
+        return max(period_s, _MIN_PERIOD_WITH_HOSTS_S) if scenario.hosts else period_s
 
     def _suitable_period_s(self, loops: Collection[Loop]) -> float:
         return default_period_s(loops)
