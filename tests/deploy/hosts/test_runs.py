@@ -100,8 +100,9 @@ def test_commands_are_shown_run_and_ended_with_the_run(pair, write_scenario, lef
 
 
 def test_a_run_that_completes_leaves_nothing(pair, write_scenario, left_behind):
-    result = netloop.run(write_scenario(f'{pair}command = "{DAEMON} echo started; sleep 600"'), duration="1s")
-    assert (result.summary["status"], result.host_output("server")) == ("completed", "started\n")
+    result = netloop.run(write_scenario(f'{pair}command = "{DAEMON} sleep 600"'), duration="1s")
+    assert result.summary["status"] == "completed"
+    assert result.summary["real_hosts"][1]["exit_code"] is None  # the command was still running
     assert not left_behind()
 
 
