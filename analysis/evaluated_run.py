@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from netloop.agents import registry
-from netloop.agents.scoring import real_hosts, scorecard_figures, scorecard_text, tcp_text
+from netloop.agents.scoring import own_series, real_hosts, scorecard_figures, scorecard_text, tcp_text
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator
 from netloop.agents.scoring.figures import Figure
 from netloop.agents.scoring.measured_run import MeasuredRun
@@ -127,6 +127,10 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
     allowed = {"scenario": int(scorecard.run.paths.sum()) - evaluator.added_paths, "added": evaluator.added_paths}
     lines = [" ".join(caveats), scorecard_text.verdict(scorecard), tcp_text.verdict(scorecard)]
     lines += [real_hosts.verdict(scorecard.run), own.verdict, scorecard_text.added_paths(**allowed)]
+    figures = [*real_hosts.figures(scorecard.run), *own.figures, *scorecard_figures.figures(scorecard)]
+    if real_hosts.left_links_idle(scorecard.run):  # the rest would be sentences and figures about zeros
+        lines = [" ".join(caveats), real_hosts.verdict(scorecard.run)]
+        figures = own_series.figures(scorecard.run) if "series" in own.details else []
     verdict = "\n".join(filter(None, lines))
     shared_details = {"scorecard": card, "demands": scorecard.demands, "stretches": stretches, "optimum_paths": allowed}
     return Evaluation(
@@ -135,7 +139,7 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
         verdict=verdict if scorecard.run.end_s else "The run ended before anything was measured.",
         caveats=caveats,
         series=own.series,
-        figures=[*real_hosts.figures(scorecard.run), *own.figures, *scorecard_figures.figures(scorecard)],
+        figures=figures,
         tables=[
             *scorecard_text.tables(scorecard, card),
             *tcp_text.tables(scorecard),

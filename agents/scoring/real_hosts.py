@@ -17,6 +17,7 @@ CHART_TITLE = "Real hosts' traffic"
 
 _MAX_LINES = 6
 _MAX_HEADLINE_ROWS = 8
+_SHORT_PAUSE_S = 1.5  # ping pauses for 1 s
 _COUNTS = {
     "sent": accounting.HOST_SENT,
     "received": accounting.HOST_RECEIVED,
@@ -29,6 +30,11 @@ _COUNTS = {
 def details(run: MeasuredRun) -> dict[str, Any]:
     """Returns `details.hosts`, in a dictionary that is empty if the scenario has no hosts."""
     return {"hosts": _entries(run)} if run.scenario.hosts else {}
+
+
+def left_links_idle(run: MeasuredRun) -> bool:
+    """Returns whether the scenario has real hosts, and neither they nor anything else sent to any link."""
+    return bool(run.scenario.hosts) and not run.offered_pps.any()
 
 
 def caveats(run: MeasuredRun) -> list[str]:
@@ -134,5 +140,8 @@ def _active_demands(run: MeasuredRun) -> list[int]:
 
 
 def _active_s(run: MeasuredRun, demand: int) -> float:
-    """Returns the length of the samples in which a demand sent something."""
-    return float(run.samples.spans_s[run.host_pps[:, demand] > 0].sum())
+    """Returns the length of the samples in which a demand sent something, with the short pauses between them."""
+    has_sent = run.host_pps[:, demand] > 0
+    ends_s, spans_s = run.samples.times_s[has_sent], run.samples.spans_s[has_sent]
+    pauses_s = np.diff(ends_s) - spans_s[1:]
+    return float(spans_s.sum() + pauses_s[pauses_s < _SHORT_PAUSE_S].sum())

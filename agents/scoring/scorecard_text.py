@@ -199,14 +199,15 @@ def tables(scorecard: Scorecard, metrics: Metrics) -> list[Table]:
 
 
 def _demands_table(scorecard: Scorecard) -> Table:
-    """Lists the demands. It is a headline table if there are few, and some open-loop one meets TCP or a discipline."""
+    """Lists the demands. It is a headline if there are few, and an open-loop one meets TCP, hosts or a discipline."""
     demands = scorecard.demands
     rates = "demand_bps", "sent_bps", "delivered_bps", "lost_bps"
     delays = {"delay": "delay_mean_s", "delay p99": "delay_p99_s"}
     headline = False
     if scorecard.run.has_waits:
         delays = {"queueing": "queue_delay_mean_s"} | delays
-        headline = 1 < len(demands) <= _MAX_HEADLINE_DEMANDS and not scorecard.run.kinds.is_tcp.all()
+        has_open_loop = len(scorecard.run.scenario.closed_loop_demands) < len(demands)
+        headline = 1 < len(demands) <= _MAX_HEADLINE_DEMANDS and has_open_loop
     rows: list[tuple[str, ...]] = [
         (demand["name"], *(bit_rate(demand[key]) for key in rates), *(duration(demand[key]) for key in delays.values()))
         for demand in demands

@@ -62,10 +62,9 @@ def titles(run):
     return [figure.title for figure in run.evaluation.figures]
 
 
-@pytest.mark.parametrize(
-    "protocol", [{"name": "none"}, {"name": "link-slopes"}, {"name": "central"}, {"name": "kelly"}, {"name": "erica"}]
-)
-def test_with_idle_hosts_a_run_scores_as_it_does_without_them(protocol):
+@pytest.mark.parametrize("name", ["none", "link-slopes", "central", "kelly", "erica"])
+def test_with_idle_hosts_a_run_scores_as_it_does_without_them(name):
+    protocol = {"name": name, "period": "200ms"}
     without = virtual_run(triangle(protocol, MODELLED))
     idle = as_hosts(without.records, protocol, MODELLED)
     assert known(idle.evaluation.metrics) == pytest.approx(known(without.evaluation.metrics), rel=1e-4, abs=1e-6)
@@ -111,7 +110,7 @@ def test_hosts_had_no_amount_to_send_so_they_count_in_neither_the_delivered_shar
 
 
 def test_a_rate_controller_s_fair_rates_leave_room_for_what_the_hosts_delivered():
-    protocol, greedy = {"name": "erica"}, MODELLED | {"rate": "20Mbps"}
+    protocol, greedy = {"name": "erica", "period": "20ms"}, MODELLED | {"rate": "20Mbps"}
     run = as_hosts(stand_in_run(protocol, greedy, from_s=0).records, protocol, greedy)
     modelled, there, _ = run.evaluation.details["flows"]
     assert there["fair_rate_bps"] == pytest.approx(3e6, rel=0.02)
@@ -144,10 +143,21 @@ def test_hosts_have_their_own_chart_and_tables_and_malformed_packets_are_a_cavea
     assert evaluation.details["series"] == []
 
 
+def test_a_run_in_which_nothing_was_sent_says_only_that():
+    protocol = {"name": "link-slopes"}
+    evaluation = as_hosts(stand_in_run(protocol, rate=0).records, protocol).evaluation
+    assert (evaluation.verdict, evaluation.figures) == ("The real hosts sent nothing through the links.", [])
+
+
 def test_solve_leaves_the_hosts_out():
     protocol = {"name": "link-slopes"}
     with_hosts, without = (netloop.solve(triangle(protocol, MODELLED, hosts=hosts)) for hosts in (HOSTS, []))
     assert with_hosts.metrics == pytest.approx(without.metrics)
+
+
+def test_rate_control_s_default_period_is_long_enough_for_a_run_that_cannot_be_slowed_down():
+    with_hosts, without = (netloop.load(triangle({"name": "rcp"}, MODELLED, hosts=hosts)) for hosts in (HOSTS, []))
+    assert without.protocol.period_s < with_hosts.protocol.period_s == 0.1
 
 
 def test_starting_at_the_optimum_leaves_the_hosts_splits_alone():
