@@ -1,6 +1,7 @@
 """The HTML report of one run."""
 
 import re
+import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -59,3 +60,12 @@ def test_a_run_with_little_to_show_still_has_a_report_without_nan(virtual, diamo
     page = report_of(virtual(diamond, settings, report=True))
     assert "svg" in page.tags
     assert not re.search(r"\b(nan|inf)\b", " ".join(page.texts), re.IGNORECASE)
+
+
+def test_the_report_lists_real_hosts_commands_and_links_to_their_files(command, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored/format-8/ping", tmp_path / "ping")
+    assert command("report", folder)[0] == 0
+    page = ParsedPage((folder / "report.html").read_text(encoding="utf-8"))
+    links = [value for name, value in page.attributes if name == "href" and not value.startswith(("#", "data:"))]
+    assert links == ["hosts/client.log", "hosts/client.pcap", "hosts/server.log"]
+    assert {"echo 'two words' 3", "10.0.0.2"} <= set(page.texts)

@@ -215,3 +215,13 @@ def test_a_finished_run_of_200_nodes_replays_with_a_slider(virtual, serve, page)
     page.get_by_role("button", name="Play").click()
     expect(page.locator(".link.down")).to_have_count(0)
     expect(page.locator("#asynchrony input").first).to_be_disabled()
+
+
+def test_the_map_names_real_hosts_and_marks_the_path_of_their_packets(page, serve):
+    page.goto(serve(Path(__file__).parents[2] / "stored/format-8/ping"))
+    expect(page.locator(".hosts text")).to_have_text(["client", "server"])
+    expect(page.locator("#hosts .legend")).to_contain_text("client→server")
+    page.locator("#time").fill("0.5")
+    expect(page.locator(".path.host")).to_have_count(2)
+    expect(page.locator("#host-key")).to_contain_text("client→server")
+    expect(page.locator("#health")).to_contain_text("machine")

@@ -129,3 +129,24 @@ def test_a_node_that_still_reports_is_planned_for_though_no_link_leads_to_it(sim
 def test_more_solutions_than_a_run_may_have_periods_are_refused(read, diamond):
     with pytest.raises(netloop.InputError, match=r"protocol.interval: .* limit of 100,000,000"):
         read(diamond, {"protocol.name": "central", "protocol.interval": "1ns"})
+
+
+@pytest.mark.slow
+def test_central_keeps_no_room_for_idle_hosts(real_hosts, tmp_path):
+    """The hosts' only path is the direct link. With them idle, the least MLU has half of the demand on each path."""
+    scenario = {
+        "duration": "2s",
+        "topology": {
+            "capacity": "10Mbps",
+            "delay": "5ms",
+            "links": [{"from": a, "to": b} for a, b in ("ab", "ac", "cb")],
+        },
+        "protocol": {"name": "central", "period": "500ms"},
+        "hosts": [{"name": "client", "node": "a"}, {"name": "server", "node": "b"}],
+        "demands": [
+            {"from": "a", "to": "b", "rate": "4Mbps", "paths": [["a", "b"], ["a", "c", "b"]]},
+            {"hosts": ["client", "server"], "paths": [["a", "b"]]},
+        ],
+    }
+    direct, around, *_ = netloop.run(scenario, runtime="processes", out=tmp_path).details["paths"]
+    assert direct["rate_bps"] == pytest.approx(around["rate_bps"], rel=0.5)
