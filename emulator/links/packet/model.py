@@ -164,7 +164,7 @@ class PacketLinks:
         with self._lock:
             context = self._context
             self._kernel.set_link(number, context.links[number], link)
-            now = max(self._loop.now, self._kernel.at_s)
+            now = context.counted_until_s(max(self._loop.now, self._kernel.at_s))
             context.servable[number] = now, context.servable_at(number, now)
             context.links[number] = link
             self._trigger.forecast_again()

@@ -127,7 +127,8 @@ class EventKernel:
             offered, dropped, queue, cross, waited_s, highest, lowest = kernel.read_link(
                 self.tables.state.links, number, self._packet_bytes, self.at_s
             )
-            link, servable = self._context.links[number], self._context.servable_at(number, self.at_s)
+            link = self._context.links[number]
+            servable = self._context.servable_at(number, self._context.counted_until_s(self.at_s))
             return as_counters(
                 (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, highest, lowest)
             )

@@ -282,3 +282,18 @@ def test_an_agent_sees_what_a_host_has_really_sent_until_it_limits_it(hosts):
     run.wait(0.6, step_s=0.01)
     assert seen == [(0, 0), (50, 50), (0, 0), (1000, 0)]
     assert run.totals()["rate_bps", f"{DEMAND}: a→b→c→d"] == pytest.approx(50 * 12_000)
+
+
+def test_an_agent_that_is_late_never_finds_a_link_without_capacity(hosts):
+    servable = []
+
+    async def watch(node):
+        for step in range(1, 10):
+            await node.sleep_until(0.1 * step)
+            servable.append(node.links["c"].counters().servable)
+
+    run = hosts(b=watch)
+    run.forwarder.turn(0.45, 0.0)
+    run.world.loop.run_until(1.0)
+    assert min(np.diff(servable)) > 0
+    assert servable[-1] == pytest.approx(900)
