@@ -44,6 +44,8 @@ def _configure(address: IPv4Address, mtu_bytes: int) -> None:
             (loopback,) = netlink.link_lookup(ifname="lo")
             (interface,) = netlink.link_lookup(ifname=_INTERFACE)
             netlink.link("set", index=interface, mtu=mtu_bytes, txqlen=_QUEUE_PACKETS)
+            # With segmentation offload, TCP saves packets up, and each batch would reach the first link in one instant.
+            netlink.link("set", index=interface, gso_max_segs=1)
             # Without a link-local address, IPv6 sends no router solicitations. It is absent from some kernels, and
             # from any device whose MTU is below 1,280 bytes.
             if netlink.link("get", index=interface)[0].get(("af_spec", "af_inet6")):
