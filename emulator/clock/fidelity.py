@@ -154,8 +154,8 @@ def _reasons_of_hosts(timings: Sequence[HostTiming], lateness: Counter[int]) -> 
     reasons = []
     if p99_s >= limit_s:
         reasons.append(
-            f"1% of the real hosts' packets were {1000 * p99_s:.3g} ms late or more, and the limit is "
-            f"{1000 * limit_s:.3g} ms: this machine cannot carry their traffic in time (slow the links or the "
+            f"the real hosts' packets were up to {1000 * p99_s:,.1f} ms late at the 99th percentile, and the limit is "
+            f"{1000 * limit_s:,.1f} ms: this machine cannot carry their traffic in time (slow the links or the "
             "programs, or free a core)"
         )
     elif worst_s >= _MAX_HOST_LATENESS_S:
