@@ -50,9 +50,15 @@ def dtype_of(layout: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
+@cache
+def _row_dtype(layout: type) -> np.dtype[np.record]:
+    """Returns the same object for all tables of a layout. Otherwise numba compares them field by field at each call."""
+    return np.dtype((np.record, dtype_of(layout)))
+
+
 def new_table(layout: type[Layout], rows: int) -> Table[Layout]:
     """Returns a table of new records."""
-    return cast(Table[Layout], np.zeros(rows, np.dtype((np.record, dtype_of(cast(type, layout))))))
+    return cast(Table[Layout], np.zeros(rows, _row_dtype(cast(type, layout))))
 
 
 def as_array(table: Table[Any]) -> NDArray[Any]:
