@@ -21,7 +21,7 @@ from netloop.emulator.links.packet.real.shaper import Shaper
 
 NO_FILE = -1
 
-_MAX_READS = 64  # from one device in one turn, so that a host that floods holds up no other's packets for long
+_MAX_READS = 512  # from one device in one turn, so that a host that floods holds up no other's packets for long
 
 
 class HostCounts:
