@@ -2,6 +2,8 @@
 
 The peer for rates is the kernel's own forwarding through `tbf`, as Mininet sets it up. It needs root, and lives in
 network namespaces that end with it.
+
+A route picks the congestion control. With `iperf3 -C`, a socket that began with BBR would keep its pacing.
 """
 
 import json
@@ -23,8 +25,9 @@ from netloop.deploy.hosts.requirements import missing
 
 _ROUND_TRIP_S = 0.02
 _IPERF_S = 10
-_FAST_MBPS = 200, 400, 600, 800, 1000, 1500, 2000
+_FAST_MBPS = 200, 400, 600, 800, 1000
 _COMPARED_S = 60
+_UNCONTROLLED = {"protocol": {"name": "none"}, "traffic": {"packet_size": "1500B"}}
 
 
 class Transfer(NamedTuple):
@@ -46,20 +49,17 @@ def rows(repeats: int) -> Iterator[object]:
         yield _rate_row(mbps, "cubic", "faithful" if mbps == 200 else "", transfers)
         if not any(transfer.fidelity["faithful"] for transfer in transfers):
             break
-    for connections, control, queue in product((1, 4), ("reno", "cubic"), ("fifo", "codel")):
-        yield _comparison_row(connections, control, queue)
+    yield from _comparison_rows()
 
 
-def _line(mbps: float, round_trip_s: float, **bottleneck: object) -> dict[str, Any]:
-    """Returns three hops, of which the second is the bottleneck. Its buffer is one round trip long by default."""
-    middle = {"from": "b", "to": "c", "capacity": f"{mbps}Mbps", "buffer": f"{round_trip_s}s"} | bottleneck
-    return {
-        "duration": 3 * _COMPARED_S,
-        "protocol": {"name": "none"},
-        "traffic": {"packet_size": "1500B"},
+def _line(mbps: float) -> dict[str, Any]:
+    """Returns three hops, of which the second is the bottleneck. Its buffer is one round trip long."""
+    middle = {"from": "b", "to": "c", "capacity": f"{mbps}Mbps", "buffer": f"{_ROUND_TRIP_S}s"}
+    return _UNCONTROLLED | {
+        "duration": "60s",
         "topology": {
             "capacity": f"{10 * mbps}Mbps",
-            "delay": f"{round_trip_s / 6}s",
+            "delay": f"{_ROUND_TRIP_S / 6}s",
             "buffer": 10_000,
             "links": [{"from": "a", "to": "b"}, middle, {"from": "c", "to": "d"}],
         },
@@ -75,7 +75,7 @@ def _live(tables: dict[str, Any]) -> Iterator[netloop.LiveRun]:
 
 
 def _ping_excess_ms() -> float:
-    with _live(_line(45, _ROUND_TRIP_S)) as run:
+    with _live(_line(45)) as run:
         printed = run.exec("client", "ping -c 100 -i 0.05 server").stdout
     return statistics.median(map(float, re.findall(r"time=([\d.]+)", printed))) - 1000 * _ROUND_TRIP_S
 
@@ -85,8 +85,9 @@ def _received_bps(iperf_json: str) -> float:
 
 
 def _iperf(mbps: float, control: str) -> Transfer:
-    with _live(_line(mbps, _ROUND_TRIP_S)) as run:
-        printed = run.exec("client", f"iperf3 -c server -C {control} -t {_IPERF_S} -J").stdout
+    with _live(_line(mbps)) as run:
+        run.exec("client", f"ip route replace 10.0.0.0/8 dev eth0 congctl {control}").check_returncode()
+        printed = run.exec("client", f"iperf3 -c server -t {_IPERF_S} -J").stdout
         return Transfer(_received_bps(printed) / (mbps * 1e6), run.stop().summary["fidelity"])
 
 
@@ -108,27 +109,49 @@ def _rate_row(mbps: float, control: str, target: str, transfers: list[Transfer])
     return Row(f"iperf3, {control}, {mbps:,} Mbit/s", target, shares, "%", note)
 
 
-def _comparison_row(connections: int, control: str, queue: str) -> str:
-    tables = _line(20, 0.04) if queue == "fifo" else _line(20, 0.04, queue=queue, buffer=1000)
-    with _live(tables) as run:
-        run.exec("client", f"iperf3 -c server -C {control} -P {connections} -t {_COMPARED_S + 1}").check_returncode()
-        result = run.stop()
-        real, verdict = _at_bottleneck(result), "" if result.summary["fidelity"]["faithful"] else "; not faithful"
-    demand = {"from": "a", "to": "d", "transport": control, "connections": connections}
+def _comparison_rows() -> Iterator[str]:
+    """Runs all cases side by side. Each has its own bottleneck, from a node l0 to a node r0 and so on."""
+    cases = list(product((1, 4), ("reno", "cubic"), ("fifo", "codel")))
+    links, demands = [], []
+    for number, (connections, control, queue) in enumerate(cases):
+        bottleneck = {"capacity": "20Mbps", "queue": queue, "buffer": "40ms" if queue == "fifo" else 1000}
+        links.append({"from": "s", "to": f"l{number}", "capacity": "200Mbps", "buffer": 10_000})
+        links.append({"from": f"l{number}", "to": f"r{number}"} | bottleneck)
+        demands.append({"from": "s", "to": f"r{number}", "transport": control, "connections": connections})
+    tables = _UNCONTROLLED | {"duration": _COMPARED_S, "topology": {"delay": "10ms", "links": links}}
+
+    def hosts(server_route: str) -> list[dict[str, str]]:
+        client, servers = "sleep 0.5\n", []
+        for number, (connections, control, _) in enumerate(cases):
+            client += f"ip route add 10.0.0.{number + 2} dev eth0 congctl {control}\n"
+            client += f"iperf3 -c h{number} -P {connections} -t {_COMPARED_S} &\n"
+            command = f"ip route replace 10.0.0.0/8 dev eth0 {server_route} && iperf3 -s"
+            servers.append({"name": f"h{number}", "node": f"r{number}", "command": command})
+        return [{"name": "client", "node": "s", "command": f"{client}wait"}, *servers]
+
     with tempfile.TemporaryDirectory() as folder:
-        modelled = _at_bottleneck(netloop.run(tables | {"demands": [demand]}, runtime="virtual", out=f"{folder}/run"))
-    agrees = abs(modelled[0] - real[0]) <= 0.05 and abs(modelled[1] - real[1]) <= 0.25 * real[1]
-    figures = [f"{utilisation:.3f}, {1000 * wait_s:.1f} ms" for utilisation, wait_s in (real, modelled)]
+        modelled = netloop.run(tables | {"demands": demands}, runtime="virtual", out=f"{folder}/model")
+        real = netloop.run(tables | {"hosts": hosts("")}, out=f"{folder}/real")
+        undelayed = netloop.run(tables | {"hosts": hosts("quickack 1")}, out=f"{folder}/undelayed")
+        for number, (connections, control, queue) in enumerate(cases):
+            link = f"l{number}→r{number}"
+            yield _comparison_row(f"{connections} {control}, {queue}", link, real, modelled)
+            yield _comparison_row("… with no delayed ACKs", link, undelayed, modelled)
+
+
+def _comparison_row(work: str, link: str, real: netloop.Result, modelled: netloop.Result) -> str:
+    (real_used, real_wait_s), (used, wait_s) = _used_and_wait_s(real, link), _used_and_wait_s(modelled, link)
+    agrees = abs(used - real_used) <= 0.05 and abs(wait_s - real_wait_s) <= 0.25 * real_wait_s
     note = "within the bounds" if agrees else "**misses**"
-    return f"| {connections} {control}, {queue} | Linux: {figures[0]} | {figures[1]} | {note}{verdict} |"
+    if not real.summary["fidelity"]["faithful"]:
+        note += "; not faithful"
+    return (
+        f"| {work} | Linux: {real_used:.3f}, {1e3 * real_wait_s:.2f} ms | {used:.3f}, {1e3 * wait_s:.2f} ms | {note} |"
+    )
 
 
-def _at_bottleneck(result: netloop.Result) -> tuple[float, float]:
-    """Returns the bottleneck's utilisation, and its packets' mean wait, after the first 10 s."""
-
-    def series(metric: str) -> Any:
-        frame = result.frame(metric)
-        return frame[(frame.subject == "b→c") & frame.time_s.between(10, _COMPARED_S)].value.to_numpy()
-
-    utilisation, waits_s = series("utilisation"), series("queue:wait_s")
-    return utilisation.mean(), (waits_s * utilisation).sum() / utilisation.sum()
+def _used_and_wait_s(result: netloop.Result, link: str) -> tuple[float, float]:
+    """Returns a link's utilisation, and its packets' mean wait, after the first 10 s."""
+    frames = (result.frame(metric) for metric in ("utilisation", "queue:wait_s"))
+    used, waits_s = (frame[(frame.subject == link) & (frame.time_s > 10)].value for frame in frames)
+    return used.mean(), statistics.fmean(waits_s, list(used))

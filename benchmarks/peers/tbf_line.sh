@@ -23,4 +23,5 @@ done
 tc -n n1 qdisc add dev right root tbf rate "$1" burst 100k latency 20ms
 ip netns exec n3 iperf3 -s -D
 sleep 0.2
-ip netns exec n0 iperf3 -c 10.0.2.2 -C "$2" -t "$3" -J
+ip -n n0 route replace 10.0.2.2 via 10.0.0.2 congctl "$2"
+ip netns exec n0 iperf3 -c 10.0.2.2 -t "$3" -J
