@@ -15,6 +15,7 @@ from netloop.topologies.validation import burst_counts
 
 _SHORT_BUFFER_SHARE = 0.25  # of the bandwidth-delay product
 _MANY_BURSTS = 10**7
+_FAST_HOST_PATH_PPS = 100_000  # over 1 Gbit/s of 1,500-byte packets
 
 
 def likely_mistakes(scenario: Scenario, document: Document, settings: Mapping[str, object]) -> list[str]:
@@ -38,6 +39,7 @@ def likely_mistakes(scenario: Scenario, document: Document, settings: Mapping[st
         warnings.append(
             f"{quoted(overloaded[0])} sends more than its links can carry. traffic.load=0.8 scales the demands to fit"
         )
+    warnings += _too_fast_for_hosts(scenario)
     if len(scenario.hosts) == 1:
         warnings.append(f"{quoted(scenario.hosts[0].name)} is the only host, and a host can reach only the other hosts")
     elif scenario.hosts and not scenario.host_demands:
@@ -70,6 +72,18 @@ def _pattern_mistakes(scenario: Scenario) -> list[str]:
             "Lengthen the bursts or steps, or shorten the run"
         )
     return warnings
+
+
+def _too_fast_for_hosts(scenario: Scenario) -> list[str]:
+    network = scenario.network
+    for name, demand in scenario.host_demands.items():
+        fastest_bps = max(min(network.links[link].capacity_bps for link in path) for path in network.path_links[name])
+        if min(fastest_bps, demand.rate_bps) > _FAST_HOST_PATH_PPS * network.packet_bits:
+            return [
+                f"{quoted(name)} has a path of {fastest_bps / 1e6:,.0f} Mbit/s, and few machines forward that many "
+                "real packets. A transfer that would fill it measures the machine, so give the path a slower link"
+            ]
+    return []
 
 
 def _unused_link_defaults(topology: Topology, settings: Mapping[str, object]) -> list[str]:

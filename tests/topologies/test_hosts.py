@@ -228,9 +228,10 @@ def test_a_likely_mistake_gets_one_warning(changes, words):
     assert words in warning
 
 
-def test_fast_links_that_only_hosts_use_get_no_warning():
+def test_links_too_fast_for_real_packets_get_a_warning_of_that_alone():
     topology = {"links": LINE, "capacity": "400Gbps", "buffer": 10**8}
-    assert load_scenario(tables(topology=topology, duration="1h")).warnings == ()
+    (warning,) = load_scenario(tables(topology=topology, duration="1h")).warnings
+    assert "a path of 400,000 Mbit/s, and few machines forward" in warning
 
 
 @pytest.mark.parametrize(
