@@ -7,11 +7,13 @@ import shlex
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 from netloop.cli.arguments import parser
+from netloop.deploy.hosts.requirements import missing
 
 ROOT = Path(__file__).parents[2]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -34,6 +36,11 @@ def commands(page):
     """Returns the arguments of each netloop command in the page's shell blocks."""
     lines = (line.removeprefix("uv run ") for block in blocks(page, "sh") for line in block.splitlines())
     return [shlex.split(line.partition(" > ")[0], comments=True)[1:] for line in lines if line.startswith("netloop ")]
+
+
+@cache
+def can_run_hosts():
+    return not missing() and all(map(shutil.which, ("iperf3", "ping", "traceroute")))
 
 
 def links(page):
@@ -120,6 +127,8 @@ def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
         for words in commands(page):
             if "--failures" in words:  # it makes a run for each link
                 words[1] = "ring.toml"
+            if {"exec", "mci-hosts"} & set(words) and not can_run_hosts():
+                continue
             if words[0] != "compose" and not {"--broker", "docker"} & set(words):
                 flags = [] if "--detach" in words else SHORTENING_FLAGS.get(words[0], [])
                 done = cli(*words, *flags, cwd=tmp_path)
