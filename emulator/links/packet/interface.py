@@ -88,18 +88,6 @@ class KernelContext:
         self.sent_until_s = 0.0
         self.lock = threading.RLock()
         self._packet_bits = scenario.network.packet_bits
-        self._counted_until_s = self._counted_at_s = 0.0
-
-    def counted_until_s(self, at_s: float) -> float:
-        """Returns the time until which to count what the links could have sent, once they are advanced to `at_s`.
-
-        That is `at_s`, unless real hosts have taken the links far ahead of a late loop. While the loop catches up, it
-        then moves at half the loop's pace, so that no agent finds that a link had no capacity between two readings.
-        """
-        now = self.loop.now
-        self._counted_until_s = max(at_s, self._counted_until_s + (now - self._counted_at_s) / 2)
-        self._counted_at_s = now
-        return self._counted_until_s
 
     def servable_at(self, number: int, at_s: float) -> float:
         """Returns a link's `Counters.servable` at a time since its last change."""

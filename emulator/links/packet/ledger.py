@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netloop.emulator import accounting
+from netloop.emulator.links.packet.backdating import Backdating
 from netloop.emulator.links.packet.ledger_layout import BIN_COUNT, COUNT_COLUMNS, MARKED
 from netloop.emulator.records import Floats, Recorder
 from netloop.topologies.scenario import Scenario
@@ -57,6 +58,10 @@ class Ledger:
         self._all_from_s = self._each_from_s = 0.0  # since when the histograms of all demands, and of each, count
         self._sampled_s = 0.0
 
+        # With real hosts, each demand's counts since the start: as the kernel has counted them, and as recorded.
+        self._backdating = Backdating() if scenario.hosts else None
+        self._counted_totals = self._recorded_totals = np.zeros((len(hop_counts), COUNT_COLUMNS))
+
     def add_path(self, demand: str, hops: range) -> None:
         """Starts to count a new path's packets for its demand. `hops` must be the highest hop numbers so far."""
         number = self._numbers[demand]
@@ -72,8 +77,8 @@ class Ledger:
         """Returns a new array of the counts since the start."""
         return self._earlier + self.counts
 
-    def record(self, now: float) -> None:
-        """Records each demand's counts since the last sample."""
+    def record(self, now: float, counted_until_s: float) -> None:
+        """Records each demand's counts since the last sample. The kernel has been advanced to `counted_until_s`."""
         rows = self._demands_here.rows()
         if not rows:
             return
@@ -82,6 +87,10 @@ class Ledger:
         if self._added_hops:
             np.add.at(by_demand, self._added_hop_demands, self.counts[self._added_hops])
         self.counts[:] = 0
+        if self._backdating:
+            self._counted_totals = self._counted_totals + by_demand
+            totals = self._backdating.as_of(now, "totals", self._counted_totals, counted_until_s)
+            by_demand, self._recorded_totals = totals - self._recorded_totals, totals
         for subjects, numbers in rows:
             for metric, values in zip(_COUNTS, by_demand.take(numbers, axis=0).T[:MARKED].tolist(), strict=True):
                 self._recorder.add(metric, subjects, now, values)

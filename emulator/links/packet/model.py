@@ -105,12 +105,15 @@ class PacketLinks:
         with self._lock:
             if demand in self._scenario.host_demands:
                 return sum(self.sent_packets_by_path(demand))
-            return self._advanced_event_kernel().groups.sent_packets(self._demand_streams[demand][0])
+            kernel = self._advanced_event_kernel()
+            return kernel.as_of_now(("sent", demand), kernel.groups.sent_packets(self._demand_streams[demand][0]))
 
     def sent_packets_by_path(self, demand: str) -> list[float]:
         """Returns what a demand of real hosts has sent on each of its paths since the start."""
         assert self.forwarder
-        return self.forwarder.sent_packets_by_path(demand)
+        with self._lock:
+            kernel, counts = self._advanced_event_kernel(), self.forwarder.sent_packets_by_path(demand)
+            return [kernel.as_of_now(("sent", demand, path), count) for path, count in enumerate(counts)]
 
     def add_path(self, demand: str, path: Path) -> None:
         """Adds a silent stream. The other processes on the path learn of it from the batches of its packets."""
@@ -162,9 +165,8 @@ class PacketLinks:
     def set_link(self, number: int, link: Link) -> None:
         """Changes a link. A new capacity also applies to the packets in its queue, and a failure drops them."""
         with self._lock:
-            context = self._context
+            context, now = self._context, self._loop.now
             self._kernel.set_link(number, context.links[number], link)
-            now = context.counted_until_s(max(self._loop.now, self._kernel.at_s))
             context.servable[number] = now, context.servable_at(number, now)
             context.links[number] = link
             self._trigger.forecast_again()
@@ -236,7 +238,7 @@ class PacketLinks:
         """Records each demand's packets that were sent, lost and delivered, their delays, and the series of TCP."""
         with self._lock:
             self._kernel.settle()
-            self._ledger.record(self._loop.now)
+            self._ledger.record(self._loop.now, self._kernel.at_s)
             if self._event_kernel:
                 self._event_kernel.series.record(self._loop.now)
             if self.forwarder:

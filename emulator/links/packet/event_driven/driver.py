@@ -1,8 +1,11 @@
 """The event-driven kernel as the `packet` link model uses it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
 
 from netloop.emulator.links.interface import Counters, GapDistribution, as_counters
+from netloop.emulator.links.packet.backdating import Backdating, Count
 from netloop.emulator.links.packet.draws import PACED, POISSON, GapTables, source_start
 from netloop.emulator.links.packet.event_driven import kernel, links
 from netloop.emulator.links.packet.event_driven.exchange import Exchange
@@ -47,6 +50,7 @@ class EventKernel:
         self._context = context
         self._loop = context.loop
         self._lock = context.lock
+        self._backdating = Backdating() if scenario.hosts else None
         self._gap_tables = gap_tables
         self._link_settings = LinkSettings(context, self.tables)
         self._packet_bytes = int(self.tables.core.packet_bytes)
@@ -83,6 +87,12 @@ class EventKernel:
         with self._lock:
             self.at_s = max(self.at_s, to_s)
             self._run()
+
+    def as_of_now(self, key: Hashable, count: Count) -> Count:
+        """Returns a count that has just been read as it was at the loop's time. Only real hosts make that earlier."""
+        if self._backdating:
+            return self._backdating.as_of(self._loop.now, key, count, self.at_s)
+        return count
 
     def next_event_s(self) -> float:
         """Returns the time of the kernel's next event, or infinity if it has none."""
@@ -127,8 +137,11 @@ class EventKernel:
             offered, dropped, queue, cross, waited_s, highest, lowest = kernel.read_link(
                 self.tables.state.links, number, self._packet_bytes, self.at_s
             )
-            link = self._context.links[number]
-            servable = self._context.servable_at(number, self._context.counted_until_s(self.at_s))
+            if self._backdating:
+                counts = self.as_of_now(("link", number), np.array([offered, dropped, queue, cross, waited_s]))
+                *packets, waited_s = counts.tolist()
+                offered, dropped, queue, cross = map(round, packets)
+            link, servable = self._context.links[number], self._context.servable_at(number, self._loop.now)
             return as_counters(
                 (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, highest, lowest)
             )
@@ -137,7 +150,8 @@ class EventKernel:
         """Returns the packets that a link has lost at random."""
         with self._lock:
             self.advance()
-            return int(self.tables.state.links["counts"]["randomly_lost_bytes"][number]) // self._packet_bytes
+            lost_bytes = int(self.tables.state.links["counts"]["randomly_lost_bytes"][number])
+            return round(self.as_of_now(("lost", number), lost_bytes // self._packet_bytes))
 
     def outlook(self, number: int) -> tuple[float, float]:
         """Returns how long a small packet would now wait at a link, and the chance that RED or PIE would drop it."""
@@ -157,7 +171,8 @@ class EventKernel:
         """Returns the packets that have arrived at the links of these hops of demands."""
         with self._lock:
             self.advance()
-            return int(self.tables.state.hops["arrived_bytes"][hops].sum()) // self._packet_bytes
+            arrived_bytes = int(self.tables.state.hops["arrived_bytes"][hops].sum())
+            return round(self.as_of_now(("arrived", *hops), arrived_bytes // self._packet_bytes))
 
     def reset_extremes(self, number: int) -> None:
         """Sets a link's `highest` and `lowest` to the present length of its queue."""
@@ -240,7 +255,7 @@ class EventKernel:
             ends[len(route) - 1] = links.ACKNOWLEDGE
         elif stream.is_real:
             ends[len(route) - 1] = links.DISCARD
-        is_like_tcp = bool(stream.tcp) or stream.is_real
+        is_closed_loop = bool(stream.tcp) or stream.is_real
 
         rows = []
         for position, number in enumerate(route):
@@ -248,7 +263,7 @@ class EventKernel:
             changes_process = (link.source in nodes) != (link.target in nodes) and then != open_loop_end
             is_exported = changes_process and link.source in nodes
             is_steered = stream.is_steered and position < len(path_links)
-            rows.append((number, then, is_exported, is_steered, is_like_tcp, stream.onward, 0))
+            rows.append((number, then, is_exported, is_steered, is_closed_loop, stream.onward, 0))
             self.exchange.is_imported.append(changes_process and not is_exported)
             is_data = position < len(path_links)
             end_node, end = (stream.path[-1], links.RECEIVE) if is_data else (stream.path[0], links.ACKNOWLEDGE)

@@ -30,7 +30,7 @@ class Hop:
         then: What happens at its far end.
         is_exported: Whether that happens in another process.
         is_steered: Whether the packets are a demand's own, and not cross traffic or ACKs.
-        is_tcp: Whether they are TCP's data or ACKs, or real packets, which links treat alike.
+        is_closed_loop: Whether they are TCP's data or ACKs, or real packets. Links serve those in a fixed time.
         onward_share: The share of them that go on, if `then` is FORWARD.
         arrived_bytes: What has arrived at the link since the start, if `is_steered`.
     """
@@ -39,7 +39,7 @@ class Hop:
     then: Int8
     is_exported: bool
     is_steered: bool
-    is_tcp: bool
+    is_closed_loop: bool
     onward_share: float
     arrived_bytes: int
 
@@ -239,7 +239,7 @@ def _is_lost_at_random(link: Link, size_bytes: int) -> bool:
 def _draw_for_admitted(link: Link, hop: Hop, packet: Packet) -> None:
     """Draws a packet's service time, whether it goes on, and whether an agent marks it."""
     packet.work = 1.0
-    if hop.is_tcp:
+    if hop.is_closed_loop:
         if link.mark_share > 0 and packet.header.ecn == ECT:
             link.queue.seed, draw = uniform(link.queue.seed)
             if draw < link.mark_share:

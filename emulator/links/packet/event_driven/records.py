@@ -51,7 +51,7 @@ def dtype_of(layout: type) -> np.dtype[np.void]:
 
 
 @cache
-def _row_dtype(layout: type) -> np.dtype[np.record]:
+def _row_dtype(layout: type) -> np.dtype[np.void]:
     """Returns the same object for all tables of a layout. Otherwise numba compares them field by field at each call."""
     return np.dtype((np.record, dtype_of(layout)))
 
