@@ -65,7 +65,11 @@ HOST_RECEIVED = "host:received"
 HOST_MALFORMED = "host:malformed"  # those that it has sent, which were dropped because they are not valid IPv4
 HOST_UNROUTABLE = "host:unroutable"  # the same, because their source is not this host, or their destination no host
 HOST_OVER_CAP = "host:over_cap"  # the same, because too many were waiting for the cap on their demand
-HOST_NAMES = frozenset((HOST_SENT, HOST_RECEIVED, HOST_MALFORMED, HOST_UNROUTABLE, HOST_OVER_CAP))
+HOST_COUNTS = {  # by the name of each without its prefix
+    metric.removeprefix("host:"): metric
+    for metric in (HOST_SENT, HOST_RECEIVED, HOST_MALFORMED, HOST_UNROUTABLE, HOST_OVER_CAP)
+}
+HOST_NAMES = frozenset(HOST_COUNTS.values())
 
 # The event-driven kernel records, for each link in use, the mean wait of the packets that it began to send during the
 # sample, ACKs and cross traffic included, and how many packets it marked. The wait is 0 if it sent none.

@@ -281,9 +281,8 @@ class Flow:
             index = self._source_index(path)
             source.path_limits_pps[index] = rate_pps
             wanted_pps = source.demand_pps * source.sent_shares[index]
-            if (rate_pps if rate_pps < wanted_pps else wanted_pps) != source.path_rates_pps[
-                index
-            ] or source.is_closed_loop:
+            capped_pps = rate_pps if rate_pps < wanted_pps else wanted_pps
+            if capped_pps != source.path_rates_pps[index] or source.is_closed_loop:
                 source.update_rates()
             return
         source.limit_pps = rate_pps

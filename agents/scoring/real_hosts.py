@@ -18,13 +18,6 @@ CHART_TITLE = "Real hosts' traffic"
 _MAX_LINES = 6
 _MAX_HEADLINE_ROWS = 8
 _SHORT_PAUSE_S = 1.5  # ping pauses for 1 s
-_COUNTS = {
-    "sent": accounting.HOST_SENT,
-    "received": accounting.HOST_RECEIVED,
-    "malformed": accounting.HOST_MALFORMED,
-    "unroutable": accounting.HOST_UNROUTABLE,
-    "over_cap": accounting.HOST_OVER_CAP,
-}
 
 
 def details(run: MeasuredRun) -> dict[str, Any]:
@@ -68,7 +61,7 @@ def verdict(run: MeasuredRun) -> str:
 def tables(run: MeasuredRun) -> list[Table]:
     """Returns a table of the hosts, and one of their demands that sent something. Both include the warm-up."""
     hosts: list[tuple[str, ...]] = [
-        (entry["name"], entry["node"], entry["address"], *(f"{entry[key]:,}" for key in _COUNTS))
+        (entry["name"], entry["node"], entry["address"], *(f"{entry[key]:,}" for key in accounting.HOST_COUNTS))
         for entry in _entries(run)
     ]
     if not hosts:
@@ -100,7 +93,7 @@ def _entries(run: MeasuredRun) -> list[dict[str, Any]]:
     """Returns each host's place, and its counts of packets in the whole run."""
     hosts = run.scenario.hosts
     names = [host.name for host in hosts]
-    totals = {key: run.samples.counts(metric, names).sum(axis=0) for key, metric in _COUNTS.items()}
+    totals = {key: run.samples.counts(metric, names).sum(axis=0) for key, metric in accounting.HOST_COUNTS.items()}
     return [
         {"name": host.name, "node": host.node, "address": str(host_address(number))}
         | {key: round(float(counts[number])) for key, counts in totals.items()}

@@ -35,7 +35,7 @@ class HostPackets:
         """Starts as soon as the world has begun, and so has given the links and the demands their state."""
         self._forwarder.attach(self._descriptors, unix_start_s=time.time() - epoch.now())
         self._thread = ForwarderThread(self._forwarder, epoch, end_s, self._timing, self._fail_from_thread)
-        self._loop.at(self._loop.now, self._thread.start)
+        self._loop.at(self._loop.now, self._thread.start, self._loop.now)
 
     def stop(self) -> None:
         """Stops, and waits until the thread has."""

@@ -31,10 +31,8 @@ class HostTiming(msgspec.Struct):
 
     lateness: dict[str, int] = {}  # as in `Timing`
     round_trip_s: float = math.inf  # the shortest of the paths that they have taken
-    dropped: int = 0  # by links
-    dropped_after_hold_up: int = (
-        0  # those that found a full buffer, just after a lateness longer than it takes to drain
-    )
+    dropped: int = 0  # by links and by caps
+    dropped_after_hold_up: int = 0  # those that found a full queue, just after a lateness longer than it takes to drain
 
     def note(self, packets: int, late_s: float) -> None:
         """Counts packets that were this late."""
@@ -156,14 +154,14 @@ def _reasons_of_hosts(timings: Sequence[HostTiming], lateness: Counter[int]) -> 
         reasons.append(
             f"the real hosts' packets were up to {1000 * p99_s:,.1f} ms late at the 99th percentile, and the limit is "
             f"{1000 * limit_s:,.1f} ms: this machine cannot carry their traffic in time (slow the links or the "
-            "programs, or free a core)"
+            "programs, free a core, or shorten a controller's longest call)"
         )
     elif worst_s >= _MAX_HOST_LATENESS_S:
         reasons.append(f"this machine held up real packets for {worst_s:.2f} s, in which TCP can time out")
     if 2 * after_hold_up > dropped:
         reasons.append(
-            f"{after_hold_up:,} of the {dropped:,} real packets that links dropped came just after this machine had "
-            "held packets up for longer than the link's buffer lasts, so that may be no congestion (lengthen the "
+            f"{after_hold_up:,} of the {dropped:,} real packets that were dropped came just after this machine had "
+            "held packets up for longer than their queue lasts, so that may be no congestion (lengthen the "
             "buffer, or slow the link)"
         )
     return reasons

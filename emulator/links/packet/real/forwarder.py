@@ -13,7 +13,7 @@ from netloop.emulator import accounting
 from netloop.emulator.links.packet.event_driven.driver import EventKernel
 from netloop.emulator.links.packet.event_driven.groups import end_points
 from netloop.emulator.links.packet.event_driven.linked_lists import enlarged_pool, push
-from netloop.emulator.links.packet.event_driven.records import NONE, extended, new_table
+from netloop.emulator.links.packet.event_driven.records import NONE, as_array, extended, new_table
 from netloop.emulator.links.packet.interface import KernelContext, Stream
 from netloop.emulator.links.packet.real import forwarding, pcap
 from netloop.emulator.links.packet.real.forwarding import NO_FILE, Forwarding
@@ -26,14 +26,6 @@ from netloop.topologies.scenario import Scenario
 
 MAX_HELD_BYTES = 2**29  # of real packets that are queued or in flight, each counted at the full size
 
-_COUNTED = {
-    accounting.HOST_SENT: "sent",
-    accounting.HOST_RECEIVED: "received",
-    accounting.HOST_MALFORMED: "malformed",
-    accounting.HOST_UNROUTABLE: "unroutable",
-    accounting.HOST_OVER_CAP: "over_cap",
-}
-
 
 class Turn(NamedTuple):
     """What one call of `Forwarder.turn` has done.
@@ -43,8 +35,8 @@ class Turn(NamedTuple):
         has_read_all: Whether it has left their devices empty.
         written: How many it has written to them, after they had crossed the links.
         first_due_s: When the first of those was due.
-        dropped: How many real packets the links have dropped.
-        overflowed: Those of them that found a full buffer, which takes less than `held_up_s` to drain.
+        dropped: How many real packets the links and the shapers have dropped since the start.
+        dropped_after_hold_up: Those of them that found a full queue, which took less than `held_up_s` to drain.
         next_s: When the links next have something to do.
     """
 
@@ -53,12 +45,14 @@ class Turn(NamedTuple):
     written: int
     first_due_s: float
     dropped: int
-    overflowed: int
+    dropped_after_hold_up: int
     next_s: float
 
 
 class Forwarder:
-    """Connects the real hosts to the links of a process that holds all nodes. Call it with the kernel's lock held.
+    """Connects the real hosts to the links of a process that holds all nodes.
+
+    `turn` takes the kernel's lock itself. Once a thread calls that, hold the lock to steer, read or record.
 
     Attributes:
         devices: The hosts' devices, once they have been attached.
@@ -117,24 +111,27 @@ class Forwarder:
     def turn(self, now: float, held_up_s: float) -> Turn:
         """Reads the hosts' packets, advances the links to `now`, and writes the packets that have arrived.
 
+        `held_up_s` is how long the machine has lately held packets up.
         Raises RunError if the links hold too many packets, or a user's congestion control fails.
         """
         with self._lock:
             kernel, tables = self._kernel, self._tables
+            tables.drops["held_up_s"][0] = held_up_s
             read, has_read_all = forwarding.take_from_hosts(kernel.tables.state, tables, now)
             kernel.run_ahead(now)
-            written, due_s, dropped, overflowed = forwarding.give_to_hosts(kernel.tables.state, tables, now, held_up_s)
+            written, due_s = forwarding.give_to_hosts(kernel.tables.state, tables, now)
+            _, dropped, after_hold_up = as_array(tables.drops).item(0)
             if not has_read_all and tables.datagrams["next"].item(NONE) == NONE:
                 raise RunError(
                     f"more than the limit of {len(tables.datagrams) - 1:,} real packets are queued or in flight. "
                     "Lower the buffers, the delays or what the hosts send"
                 )
-            return Turn(read, has_read_all, written, due_s, dropped, overflowed, kernel.next_event_s())
+            return Turn(read, has_read_all, written, due_s, dropped, after_hold_up, kernel.next_event_s())
 
     def record(self, recorder: Recorder, now: float) -> None:
         """Records each host's counts since the last sample."""
         counts, names = self._tables.hosts["counts"], tuple(host.name for host in self._scenario.hosts)
-        for metric, field in _COUNTED.items():
+        for field, metric in accounting.HOST_COUNTS.items():
             recorder.add(metric, names, now, counts[field].tolist())
         counts[:] = 0
         routes = self._tables.routes
@@ -177,6 +174,7 @@ def _new_tables(scenario: Scenario, packet_bytes: int) -> Forwarding:
     pcap_records = np.frombuffer(memory, np.uint8).reshape(rows, buffer_bytes)
     return Forwarding(
         settings=settings,
+        drops=new_table(forwarding.Drops, 1),
         hosts=hosts,
         demands=new_table(forwarding.Demand, 1 + len(scenario.host_demands)),
         routes=new_table(forwarding.Route, 2),

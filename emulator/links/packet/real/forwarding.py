@@ -4,6 +4,7 @@ The kernel moves only a packet's record. Its bytes wait in a *buffer*, under the
 its node are joined with no delay and no limit on the rate.
 """
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,6 +79,19 @@ class Datagram:
     point: float
 
 
+class Drops:
+    """The real packets that links and shapers have dropped since the start.
+
+    Attributes:
+        held_up_s: How long the machine has lately held packets up. The caller sets it.
+        after_hold_up: Those of `count` that found a full queue, which takes less than `held_up_s` to drain.
+    """
+
+    held_up_s: float
+    count: int
+    after_hold_up: int
+
+
 class Settings:
     """What there is only one of.
 
@@ -98,6 +112,7 @@ class Forwarding(NamedTuple):
     """The forwarder's tables."""
 
     settings: Table[Settings]  # has one row
+    drops: Table[Drops]  # has one row
     hosts: Table[Host]
     demands: Table[Demand]
     routes: Table[Route]
@@ -138,14 +153,13 @@ def take_from_hosts(state: State, tables: Forwarding, now: float) -> tuple[int, 
 
 
 @_compiled
-def give_to_hosts(state: State, tables: Forwarding, now: float, held_up_s: float) -> tuple[int, float, int, int]:
+def give_to_hosts(state: State, tables: Forwarding, now: float) -> tuple[int, float]:
     """Takes the real packets whose way has ended, and writes those that have arrived to their hosts' devices.
 
-    Returns how many it has written, when the first of them was due, and how many links have dropped. The last result
-    is how many of those found a full buffer that takes less than `held_up_s` to drain.
+    Returns how many it has written, and when the first of them was due.
     """
     core = state.core[0]
-    written, due_s, dropped, overflowed = 0, now, 0, 0
+    written, due_s = 0, now
     while core.real_ended.head != NONE:
         row = pop(core.real_ended, state.packets)
         packet = state.packets[row]
@@ -160,12 +174,18 @@ def give_to_hosts(state: State, tables: Forwarding, now: float, held_up_s: float
                 continue
         else:
             link = state.links[state.hops[packet.hop].link]
-            dropped += 1
-            if packet.fate == packets.OVERFLOWED and link.queue.limit_bytes * link.byte_s < held_up_s:
-                overflowed += 1
+            is_overflow = packet.fate == packets.OVERFLOWED
+            _count_drop(tables.drops[0], link.queue.limit_bytes * link.byte_s if is_overflow else math.inf)
         release(tables.datagrams, packet.datagram)
         release(state.packets, row)
-    return written, due_s, dropped, overflowed
+    return written, due_s
+
+
+@step
+def _count_drop(drops: Drops, drain_s: float) -> None:
+    """Counts a packet that a full queue has dropped, which takes this long to drain. Any other gives infinity."""
+    drops.count += 1
+    drops.after_hold_up += drain_s < drops.held_up_s
 
 
 @step
@@ -219,8 +239,10 @@ def _route(state: State, tables: Forwarding, sender: int, datagram: int, size_by
     row = allocate(state.packets)
     _describe(state.packets[row], datagram, data, record.point)
     state.packets[row].ttl -= 1
-    if shaper.offer(tables.demands[demand_row].shaper, state.packets, row):
+    demand = tables.demands[demand_row]
+    if shaper.offer(demand.shaper, state.packets, row):
         return True
+    _count_drop(tables.drops[0], shaper.MAX_WAITING / demand.shaper.cap_pps)
     host.counts.over_cap += 1
     release(state.packets, row)
     return False

@@ -1,6 +1,6 @@
 """Runs the forwarder against the wall clock, in a thread of its own, and measures how late real packets are.
 
-So a slow agent holds up no packet, and the links can be ahead of the agents' loop by as much as that is late.
+So a slow agent holds up no packet unless it keeps the GIL, and the links can be ahead of the agents' loop.
 
 A packet can be late twice: from when its host sent it until it is read, and from when it was due to arrive until it is
 written. Each packet of a turn counts as being as late as the latest can have been.
@@ -37,13 +37,15 @@ class ForwarderThread:
         self._end_s = end_s
         self._timing = timing
         self._fail = fail
+        self._due_s = 0.0
         self._is_stopping = False
         self._thread = threading.Thread(target=self._run, name="netloop hosts", daemon=True)
         self._held_up_s = 0.0  # the longest lateness whose effect may still be in the links
         self._effect_ends_s = 0.0
 
-    def start(self) -> None:
-        """Starts the thread."""
+    def start(self, due_s: float) -> None:
+        """Starts the thread. The hosts may have been sending since `due_s`."""
+        self._due_s = due_s
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         self._thread.start()
 
@@ -64,22 +66,21 @@ class ForwarderThread:
 
     def _forward(self) -> None:
         forwarder, timing, clock = self._forwarder, self._timing, self._epoch.now
-        unread_from_s = clock()  # no packet in a device has waited for longer than since then
+        unread_from_s = self._due_s  # no packet in a device has waited for longer than since then
         while not self._is_stopping:
             now = clock()
             if now > self._end_s:
                 return
             if now > self._effect_ends_s:
                 self._held_up_s = 0.0
-            turn = forwarder.turn(now, self._held_up_s)
+            turn = forwarder.turn(now, max(self._held_up_s, now - unread_from_s))
             done_s = clock()
             if turn.read:
-                self._note(turn.read, now - unread_from_s, done_s)
+                self._note(turn.read, done_s - unread_from_s, done_s)
             if turn.written:
                 self._note(turn.written, done_s - turn.first_due_s, done_s)
             timing.round_trip_s = forwarder.round_trip_s
-            timing.dropped += turn.dropped
-            timing.dropped_after_hold_up += turn.overflowed
+            timing.dropped, timing.dropped_after_hold_up = turn.dropped, turn.dropped_after_hold_up
 
             time.sleep(_PAUSE_S)
             if turn.has_read_all:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from netloop.emulator import accounting
+from netloop.emulator.series import records_from_chunks
 
 DEMAND = "client→server"
 STEP_S = 1.01e-4  # by which a packet is written after it is due
@@ -51,14 +52,22 @@ def test_a_burst_fills_the_buffer_and_leaves_at_the_links_rate(hosts):
 
 
 @pytest.mark.parametrize(("held_up_s", "blamed"), [(0.019, 0), (0.021, 30)])
-def test_an_overflow_is_laid_to_a_hold_up_only_if_that_outlasts_the_buffer(hosts, held_up_s, blamed):
+def test_an_overflow_is_blamed_on_a_hold_up_only_if_that_outlasts_the_buffer(hosts, held_up_s, blamed):
     run = hosts({"topology.capacity": "1000Gbps"})
     run.held_up_s = held_up_s
     for _ in range(50):
         run.send(run.packet())
     run.wait(0.01)
-    assert sum(turn.dropped for turn in run.turns) == 30
-    assert sum(turn.overflowed for turn in run.turns) == blamed
+    assert (run.turns[-1].dropped, run.turns[-1].dropped_after_hold_up) == (30, blamed)
+
+
+@pytest.mark.parametrize(("held_up_s", "blamed"), [(0.09, 0), (0.11, 20)])
+def test_so_is_a_drop_at_a_cap(hosts, held_up_s, blamed):
+    run = hosts({"demands": [{"hosts": ["client", "server"], "rate": "1000pps"}]})
+    run.held_up_s = held_up_s
+    for _ in range(120):
+        run.send(run.packet())
+    assert (run.turns[-1].dropped, run.turns[-1].dropped_after_hold_up) == (20, blamed)
 
 
 def test_a_real_packet_waits_behind_modelled_ones(hosts):
@@ -190,6 +199,7 @@ def paths_taken(run, packets):
     return taken
 
 
+@pytest.mark.filterwarnings("ignore:.*few machines forward")
 def test_a_split_shares_out_connections_and_keeps_each_to_one_path(hosts):
     async def route(node):
         node.flows[DEMAND].split([0.7, 0.3])
@@ -284,16 +294,22 @@ def test_an_agent_sees_what_a_host_has_really_sent_until_it_limits_it(hosts):
     assert run.totals()["rate_bps", f"{DEMAND}: a→b→c→d"] == pytest.approx(50 * 12_000)
 
 
-def test_an_agent_that_is_late_never_finds_a_link_without_capacity(hosts):
-    servable = []
+def test_a_loop_that_is_late_finds_the_loads_that_were_sent(hosts):
+    readings = []
 
     async def watch(node):
         for step in range(1, 10):
             await node.sleep_until(0.1 * step)
-            servable.append(node.links["c"].counters().servable)
+            readings.append(node.links["c"].counters())
 
-    run = hosts(b=watch)
-    run.forwarder.turn(0.45, 0.0)
+    paced = {"name": "paced", "from": "b", "to": "c", "rate": "500pps", "pattern": "constant"}
+    run = hosts({"demands": [paced], "traffic.service": "fixed", "record_every": "0.1s"}, b=watch)
+    for ahead_s, loop_s in ((0.19, 0.15), (0.65, 0.65)):
+        run.forwarder.turn(ahead_s, 0.0)
+        run.world.loop.run_until(loop_s)
     run.world.loop.run_until(1.0)
-    assert min(np.diff(servable)) > 0
-    assert servable[-1] == pytest.approx(900)
+    assert np.diff([counters.servable for counters in readings]) == pytest.approx(100)
+    assert np.diff([counters.offered for counters in readings]) == pytest.approx(50, abs=1)
+    records = records_from_chunks(run.world.recorder.take())
+    assert records["offered_pps"]["b→c"].values == pytest.approx(500, abs=10)
+    assert records[accounting.SENT]["paced"].values == pytest.approx(50, abs=1)
