@@ -83,8 +83,13 @@ def entries() -> list[Entry]:
     found = []
     for file in index_folder().glob("*/entry.json"):
         with suppress(OSError, ValueError, TypeError):
-            found.append((file.stat().st_mtime, Entry(**json.loads(file.read_text()))))
+            found.append((file.stat().st_mtime, _read_entry(file)))
     return [entry for _, entry in sorted(found)]
+
+
+def _read_entry(file: Path) -> Entry:
+    hosts_file = file.with_name("hosts")
+    return Entry(**json.loads(file.read_text()), hosts=hosts_file.read_text().split() if hosts_file.exists() else [])
 
 
 @contextmanager
@@ -102,7 +107,10 @@ def listed(entry: Entry) -> Iterator[None]:
     with (entry.folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         try:
-            (entry.folder / "entry.json").write_text(json.dumps(entry._asdict()))
+            # An earlier netloop skips an entry that has another key, and its `clean` would remove the run's containers.
+            keys = entry._asdict()
+            (entry.folder / "hosts").write_text("\n".join(keys.pop("hosts")))
+            (entry.folder / "entry.json").write_text(json.dumps(keys))
             yield
         finally:
             entry.remove()
