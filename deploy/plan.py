@@ -82,7 +82,7 @@ class Plan:
         return cls(scenario, runtime, workers, speed, address, run_id, option_warnings=option_warnings)
 
     @property
-    def tcp_note(self) -> str | None:
+    def workers_note(self) -> str | None:
         """A line on what TCP, modelled or real, means for the workers of a real-time run. None if it means nothing."""
         if self.scenario.hosts:
             return "one worker holds all nodes, so that the hosts' packets need not cross the broker"

@@ -20,9 +20,9 @@ from docker.types import Mount
 
 from netloop.deploy.containers import engine, spec
 from netloop.deploy.containers.image import ensure_host_image, pull_if_missing
+from netloop.deploy.hosts.socket_folder import socket_folder
 from netloop.deploy.hosts.started_host import StartedHost
 from netloop.deploy.run_context import RunContext
-from netloop.deploy.temporary_folder import temporary_folder
 from netloop.topologies.addresses import host_address, hosts_file
 from netloop.topologies.errors import InputError, RunError, quoted
 
@@ -60,7 +60,7 @@ class HostContainers:
         stopped = self._context.progress.stop.is_set
         images = [self._image_of(number) for number in range(len(self._scenario.hosts)) if not stopped()]
         self._context.note("starting the hosts' containers")
-        folder = self._resources.enter_context(temporary_folder())
+        folder = self._resources.enter_context(socket_folder())
         names_file = folder / "hosts"
         names_file.write_text(hosts_file(self._scenario))
         names_file.chmod(0o644)

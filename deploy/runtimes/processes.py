@@ -22,7 +22,7 @@ from typing import NamedTuple, Self
 
 from netloop.analysis.folder import RunFolder
 from netloop.deploy.hosts.descriptors import SOCKET_VARIABLE
-from netloop.deploy.runtimes.reaper import Reaper
+from netloop.deploy.reaper import Reaper
 from netloop.emulator.bus.broker_address import PASSWORD_FILE_VARIABLE, PASSWORD_VARIABLE, BrokerAddress
 
 _MIN_RESTART_GAP_WALL_S = 1.0

@@ -14,10 +14,9 @@ from netloop.analysis.summary import RealHost, RunStatus
 from netloop.deploy.hosts import descriptors
 from netloop.deploy.hosts.commands import HostCommand, command_notes, end_commands
 from netloop.deploy.hosts.namespaces import namespace_hosts
+from netloop.deploy.hosts.socket_folder import socket_folder
 from netloop.deploy.hosts.started_host import StartedHost
 from netloop.deploy.run_context import RunContext
-from netloop.deploy.runtimes.reaper import Reaper
-from netloop.deploy.temporary_folder import temporary_folder
 from netloop.topologies.addresses import host_address, hosts_file
 
 _POLL_WALL_S = 0.005  # until time 0
@@ -57,8 +56,7 @@ class RealHosts:
             )
             devices = [host.device for host in self._hosts]
             pcaps = [self._create(folder.host_pcap(host.name), stack).fileno() for host in scenario.hosts if host.pcap]
-            private = stack.enter_context(temporary_folder())
-            stack.callback(Reaper(["rm", "-rf", "--", str(private)]).dismiss)
+            private = stack.enter_context(socket_folder())
             self.socket = stack.enter_context(descriptors.offering([*devices, *pcaps], private))
             stack.callback(lambda: end_commands(list(self._commands.values())))
             for host, started in zip(scenario.hosts, self._hosts, strict=True):

@@ -11,10 +11,10 @@ from netloop.analysis.summary import RunStatus
 from netloop.deploy.broker.local import LocalBroker
 from netloop.deploy.cluster.coordinator import Coordinator
 from netloop.deploy.cluster.placement import Placement
+from netloop.deploy.reaper import Reaper
 from netloop.deploy.run_context import RunContext
 from netloop.deploy.runtimes.processes import Processes, raise_open_file_limit
 from netloop.deploy.runtimes.real_hosts import RealHosts
-from netloop.deploy.runtimes.reaper import Reaper
 from netloop.emulator.bus.broker_address import BrokerAddress
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ async def run_realtime(context: RunContext) -> RunStatus:
     Raises RunError or InputError if the run could not start.
     """
     plan = context.plan
-    if tcp_note := plan.tcp_note:
-        context.note(tcp_note)
+    if workers_note := plan.workers_note:
+        context.note(workers_note)
     for warning in plan.option_warnings:
         context.warn(warning)
     raise_open_file_limit(plan.workers + 2 * len(plan.scenario.hosts))  # a host takes about twice a worker's
