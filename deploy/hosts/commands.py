@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
-from netloop.deploy.hosts.started_host import StartedHost
+from netloop.deploy.hosts.started_host import KILL_PROGRAM, StartedHost, shell_exit_code
 from netloop.topologies.errors import quoted
 from netloop.topologies.hosts import Host
 
@@ -49,7 +49,7 @@ class HostCommand:
         """Notes whether the command has ended, and warns once if it has failed."""
         if self.exit_code is not None or (code := self._process.poll()) is None:
             return
-        self.exit_code = code if code >= 0 else 128 - code
+        self.exit_code = shell_exit_code(code)
         if self.exit_code:
             last_line = self._last_line()
             output = f"Its last line was {quoted(last_line)}" if last_line else "It printed nothing"
@@ -66,7 +66,7 @@ class HostCommand:
             try:
                 self._process.wait(max(deadline_s - time.monotonic(), 0.0))
             except subprocess.TimeoutExpired:
-                self._process.kill()
+                self._process.send_signal(KILL_PROGRAM)
 
     def _last_line(self) -> str:
         size = os.fstat(self._log.fileno()).st_size

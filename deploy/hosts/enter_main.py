@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from netloop.deploy.hosts import linux
+from netloop.deploy.hosts.started_host import KILL_PROGRAM, shell_exit_code
 
 _PASSED_ON = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
 # These hold only inside the host's own network. They allow ping, tcpdump, port 80 and any congestion control.
@@ -28,7 +29,7 @@ _NOT_FOUND = 127
 
 def main(holder_pid: str, mode: str, *arguments: str) -> int:
     """Runs the program on the host, and returns its exit code, or 128 plus the signal that ended it."""
-    awaited = {*_PASSED_ON, signal.SIGCHLD, signal.SIGCONT}
+    awaited = {*_PASSED_ON, KILL_PROGRAM, signal.SIGCHLD, signal.SIGCONT}
     signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     parent_pid = os.getppid()
@@ -49,11 +50,13 @@ def main(holder_pid: str, mode: str, *arguments: str) -> int:
     while True:
         ended, status = os.waitpid(pid, os.WNOHANG)
         if ended:
-            code = os.waitstatus_to_exitcode(status)
-            return code if code >= 0 else 128 - code
+            return shell_exit_code(os.waitstatus_to_exitcode(status))
         if os.getppid() != parent_pid:
             _send(signal.SIGKILL, pid)
-        if (received := signal.sigwait(awaited)) != signal.SIGCHLD:
+        received = signal.sigwait(awaited)
+        if received == KILL_PROGRAM:
+            _send(signal.SIGKILL, pid)
+        elif received != signal.SIGCHLD:
             _send(received, pid)
 
 

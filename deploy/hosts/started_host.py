@@ -1,6 +1,15 @@
 """What the launcher has of a real host that is up, whether that is a namespace or a container."""
 
+import signal
 from dataclasses import dataclass
+
+KILL_PROGRAM = signal.SIGUSR1
+"""The signal that has a process of `StartedHost.enter` kill its program's group. SIGKILL could leave that running."""
+
+
+def shell_exit_code(code: int) -> int:
+    """Returns an exit code as a shell gives it: 128 plus the number of a signal, where Python gives its negative."""
+    return code if code >= 0 else 128 - code
 
 
 @dataclass(frozen=True)

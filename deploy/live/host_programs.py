@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import IO
 
+from netloop.deploy.hosts.started_host import KILL_PROGRAM
 from netloop.deploy.live import client
 from netloop.deploy.run_index import Entry, entries
 from netloop.topologies.errors import InputError, RunError, quoted, suggestion
@@ -96,7 +97,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
     process.terminate()
     with suppress(subprocess.TimeoutExpired):
         process.wait(_GRACE_WALL_S)
-    process.kill()
+    process.send_signal(KILL_PROGRAM)
     process.wait()
 
 

@@ -9,7 +9,8 @@ import subprocess
 import sys
 from contextlib import suppress
 
-from netloop.deploy.runtimes.reaper import Reaper
+from netloop.deploy.hosts.started_host import KILL_PROGRAM, shell_exit_code
+from netloop.deploy.reaper import Reaper
 
 _POLL_WALL_S = 0.05
 _PASSED_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT
@@ -31,6 +32,7 @@ def main(docker: str, engine_address: str, container: str, streams: str, *progra
     received: list[int] = []
     for number in _PASSED_SIGNALS:
         signal.signal(number, lambda number, frame: received.append(number))
+    signal.signal(KILL_PROGRAM, signal.SIG_DFL)  # it ends this process, and the reaper then kills the program
     reaper = Reaper(signal_command(signal.SIGKILL))
     client = subprocess.Popen(
         [*docker_exec, "-it" if in_terminal else "-i", container, "sh", "-c", _START_SCRIPT, "sh", marker, *program],
@@ -48,9 +50,8 @@ def main(docker: str, engine_address: str, container: str, streams: str, *progra
             del received[0]
     if code < 0:  # a signal ended the client but not the program, as when the reader of its output has gone
         _succeeds(signal_command(-code))
-        code = 128 - code
     reaper.dismiss()
-    return code
+    return shell_exit_code(code)
 
 
 def _succeeds(command: list[str]) -> bool:

@@ -171,9 +171,10 @@ def test_python_takes_a_list_or_a_line_and_does_not_wait_for_the_background(live
     assert netloop.attach().exec("server", "sleep 600 & uname -n >&2; exit 4", timeout=60).stderr == "server\n"
 
 
-def test_a_timeout_ends_the_program(live):
-    with pytest.raises(subprocess.TimeoutExpired):
-        live.exec("client", "tail -f /dev/null; true", timeout=0.3)
+def test_a_timeout_ends_a_program_that_ignores_sigterm(live):
+    with pytest.raises(subprocess.TimeoutExpired) as expired:
+        live.exec("client", "trap '' TERM; echo begun; tail -f /dev/null; true", timeout=2)
+    assert expired.value.output == "begun\n"
     assert "tail" not in live.exec("client", "cat /proc/[0-9]*/comm").stdout
 
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from netloop.deploy.hosts.started_host import shell_exit_code
 from netloop.deploy.live import host_programs
 from netloop.topologies.errors import InputError
 
@@ -54,7 +55,7 @@ def _run(command: Sequence[str], on_terminal: bool) -> int:
     code = process.wait()
     if settings:
         _take_terminal_back(settings)
-    return code if code >= 0 else 128 - code
+    return shell_exit_code(code)
 
 
 def _take_terminal_back(settings: list[Any]) -> None:
