@@ -65,11 +65,10 @@ def test_ping_gives_the_round_trip_to_a_millisecond_and_traceroute_names_the_nod
         {"from": "Lyon", "to": "New York", "delay": "31ms"},
         {"from": "New York", "to": "7", "delay": "2ms", "return_delay": "5ms"},
     ]
-    hosts = [{"name": "client", "node": "Lyon"}, {"name": "server", "node": "7"}]
-    tables = {"duration": "1h", "topology": {"capacity": "1Gbps", "links": links}, "hosts": hosts}
-    with netloop.start(tables, out=tmp_path / "run") as run:
-        pings = run.exec("client", "ping -c 21 -i 0.05 server", timeout=30).stdout
-        trace = run.exec("client", "traceroute -q 1 server", timeout=30).stdout
+    command = "ping -c 21 -i 0.05 server; traceroute -q 1 server"
+    hosts = [{"name": "client", "node": "Lyon", "command": command}, {"name": "server", "node": "7"}]
+    tables = {"duration": "3s", "topology": {"capacity": "1Gbps", "links": links}, "hosts": hosts}
+    pings, trace = faithful_run(tables, tmp_path).host_output("client").split("traceroute to")
     round_trips_ms = list(map(float, re.findall(r"time=([\d.]+)", pings)))
     assert len(round_trips_ms) == 21
     assert 69 <= statistics.median(round_trips_ms) <= 70
@@ -86,6 +85,14 @@ def test_iperf3_fills_a_bottleneck_of_45_mbps_with_cubic_and_with_bbr(tmp_path):
         report, _ = json.JSONDecoder().raw_decode(result.host_output(server))
         # TCP's payload is 1,448 bytes of each 1,500.
         assert 0.93 <= report["end"]["sum_received"]["bits_per_second"] / 45e6 <= 1448 / 1500 * 1.01
+
+
+def test_routing_makes_room_for_iperf3_in_mci_hosts(tmp_path):
+    commands = {"hosts.0.command": "sleep 0.5; iperf3 -c server -t 20", "hosts.1.command": "iperf3 -s"}
+    result = netloop.run("mci-hosts", commands, duration="15s", out=tmp_path / "run")
+    sent = result.frame("sent_bps")
+    # Two demands of 11.5 Mbit/s start on the hosts' link of 20 Mbit/s. If either stayed, at most 8.5 would be left.
+    assert sent[(sent.subject == "client→server") & (sent.time_s > 10)].value.mean() > 12e6
 
 
 def test_a_link_too_fast_for_any_machine_is_reported(tmp_path):
@@ -118,7 +125,7 @@ def test_the_kernels_reno_and_cubic_agree_with_the_model_under_fifo_and_codel(tm
 
 
 def test_a_download_survives_a_failure_that_routing_repairs_and_cross_traffic_slows_it(tmp_path):
-    content = random.Random(1).randbytes(4_000_000)
+    content = random.Random(1).randbytes(8_000_000)
     (tmp_path / "file").write_bytes(content)
     links = [{"from": "a", "to": "b"}, {"from": "b", "to": "d"}]
     links += [{"from": "a", "to": "c", "delay": "5ms"}, {"from": "c", "to": "d"}]
@@ -144,6 +151,7 @@ def test_a_download_survives_a_failure_that_routing_repairs_and_cross_traffic_sl
             download = pool.submit(download_s)
             run.exec("client", ["sh", "-c", 'until [ -s "$0" ]; do sleep 0.02; done', tmp_path / "copy"], timeout=30)
             failed_s = run.inject("link", link=["b", "d"], up=False)
+            assert not download.done()
             download.result()
         alone_s = download_s()
         run.inject("cross", link=["d", "c"], pattern="tcp", connections=3)
