@@ -87,9 +87,7 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     hosts: tuple[Host, ...] = ()
     real_hosts: tuple[RealHost, ...] = ()
     ignored: int = 0  # how many malformed, repeated or foreign messages arrived on the bus
-    warnings: tuple[
-        str, ...
-    ] = ()  # about agents and commands; a Summary adds those about the deployment and the scores
+    warnings: tuple[str, ...] = ()  # about agents and commands; a Summary adds those about deployment and scores
 
 
 class Summary(RunStatus, frozen=True, kw_only=True):
@@ -146,6 +144,6 @@ def timing_verdict(summary: Summary) -> str:
             within += f", and of real packets within {p99_ms:.3g} ms (half within {median_ms:.3g} ms)"
         return f"The timing was faithful at {summary.speed:g}×: {within}."
     verdict = f"The timing was NOT faithful at {summary.speed:g}×: {'; '.join(fidelity.reasons)}."
-    if fidelity.safe_speed and not summary.real_hosts:  # real hosts allow no other speed or kind of time
+    if fidelity.safe_speed:
         verdict += f" Run it with --speed {fidelity.safe_speed:g}, or with --runtime virtual."
     return verdict

@@ -19,6 +19,6 @@ def health(run_status: RunStatus, period_s: float) -> dict[str, str]:
             detail += f" 99% of real hosts' packets were late by at most {duration(fidelity.host_lateness_p99_s)}."
         return {"level": "good", "label": f"{machine} on time", "detail": detail}
     detail = f"The {machine} added asynchrony of its own: {'; '.join(fidelity.reasons)}."
-    if fidelity.safe_speed and not run_status.real_hosts:
+    if fidelity.safe_speed:
         detail += f" Try --speed {fidelity.safe_speed:g}."
     return {"level": "bad", "label": f"{machine} not on time", "detail": detail}
