@@ -87,7 +87,7 @@ def sweep_warnings(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
     unfaithful = sum(row["unfaithful"] for row in rows)
     if unfaithful:
         advice = "Lower the links' capacities, or use a less busy machine." if design.real_hosts else "Lower --speed."
-        warnings.append(f"{unfaithful} runs were not faithful. {advice}")
+        warnings.append(f"{'1 run was' if unfaithful == 1 else f'{unfaithful} runs were'} not faithful. {advice}")
     if design.failures:
         warnings += failure_warnings(design, over_failures(design, rows))
     return warnings

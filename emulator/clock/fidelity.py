@@ -153,7 +153,7 @@ def _reasons_of_hosts(timings: Sequence[HostTiming], lateness: Counter[int]) -> 
     if p99_s >= limit_s:
         reasons.append(
             f"the real hosts' packets were up to {1000 * p99_s:,.1f} ms late at the 99th percentile, and the limit is "
-            f"{1000 * limit_s:,.1f} ms: this machine cannot carry their traffic in time (slow the links or the "
+            f"{1000 * limit_s:,.1f} ms: this machine did not carry them in time (slow the links or the "
             "programs, free a core, or shorten a controller's longest call)"
         )
     elif worst_s >= _MAX_HOST_LATENESS_S:

@@ -95,11 +95,12 @@ def test_routing_makes_room_for_iperf3_in_mci_hosts(tmp_path):
     assert sent[(sent.subject == "client→server") & (sent.time_s > 10)].value.mean() > 12e6
 
 
-def test_a_link_too_fast_for_any_machine_is_reported(tmp_path):
-    tables = fan([{}], 100_000, 1) | {"duration": "3s", "hosts": iperf_hosts(["-C cubic -P 4 -t 2"])}
-    fidelity = netloop.run(tables, out=tmp_path / "run").summary["fidelity"]
-    assert not fidelity["faithful"]
-    assert any("real" in reason for reason in fidelity["reasons"])
+def test_a_link_too_fast_for_any_machine_is_reported_when_the_run_is_stopped(tmp_path, cli):
+    tables = fan([{}], 100_000, 1) | {"duration": "1h", "hosts": iperf_hosts([""])}
+    tables["hosts"][0].pop("command")
+    with netloop.start(tables, out=tmp_path / "run") as run:
+        run.exec("client", "sleep 0.5; iperf3 -c h0 -C cubic -P 4 -t 2", timeout=60).check_returncode()
+        assert re.search("NOT faithful.*real", cli("stop").stderr)
 
 
 def test_the_kernels_reno_and_cubic_agree_with_the_model_under_fifo_and_codel(tmp_path):

@@ -37,5 +37,7 @@ def main(options: Namespace) -> int:
         print(f"{entry.name} {summary['status']} at {summary['duration_s']:,.0f} s.")
         for warning in summary["warnings"]:  # a detached run has had nowhere to show them
             warn(warning)
+        if reasons := summary["fidelity"]["reasons"]:
+            warn(f"The timing was NOT faithful: {'; '.join(reasons)}.")
         print(f"Report: {Path(entry.out, 'report.html')}")
     return 0
