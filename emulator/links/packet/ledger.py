@@ -106,6 +106,8 @@ class Ledger:
 
     def end_interval(self) -> None:
         """Records the histograms of all demands together, and starts new ones."""
+        if self._sampled_s == self._all_from_s:  # real packets may have arrived since, and count in the next interval
+            return
         of_all = self._of_all()
         self._write(self._recorder, of_all - self._recorded, accounting.ALL_DELAYS, self._all_from_s)
         self._recorded, self._all_from_s = of_all, self._sampled_s
@@ -122,7 +124,7 @@ class Ledger:
 
     def _write(self, recorder: Recorder, histograms: Floats, first_number: int, from_s: float) -> None:
         numbers, bins = np.nonzero(histograms[..., 0])
-        if len(bins):
+        if len(bins) and self._sampled_s > from_s:
             packets, sums_s = histograms[numbers, bins].T
             columns = np.broadcast_arrays(self._sampled_s, from_s, first_number + numbers, sums_s / packets, packets)
             recorder.extend(accounting.DELAY_BINS, accounting.BIN_COLUMNS, np.column_stack(columns).ravel().tolist())

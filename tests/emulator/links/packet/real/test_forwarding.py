@@ -313,3 +313,20 @@ def test_a_loop_that_is_late_finds_the_loads_that_were_sent(hosts):
     records = records_from_chunks(run.world.recorder.take())
     assert records["offered_pps"]["b→c"].values == pytest.approx(500, abs=10)
     assert records[accounting.SENT]["paced"].values == pytest.approx(50, abs=1)
+
+
+def test_a_packet_that_arrives_between_a_sample_and_its_event_counts_in_the_next_histogram(hosts):
+    run = hosts()
+    run.send(run.packet())
+    run.wait(0.01)
+    run.world.loop.run_until(0.4)
+    run.world.links.end_stretch()
+    run.now = 0.4
+    run.send(run.packet())
+    run.wait(0.01)
+    run.world.links.end_stretch()
+    run.world.loop.run_until(1.0)
+    run.world.write_pending(run.world.recorder)
+    bins = records_from_chunks(run.world.recorder.take())[accounting.DELAY_BINS]
+    assert (bins["from_s"].values < bins["from_s"].times_s).all()
+    assert bins["packets"].values[bins["histogram"].values == accounting.ALL_DELAYS].sum() == 2
