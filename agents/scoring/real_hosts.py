@@ -31,13 +31,21 @@ def left_links_idle(run: MeasuredRun) -> bool:
 
 
 def caveats(run: MeasuredRun) -> list[str]:
-    """Returns a sentence for each host that sent malformed packets."""
-    return [
-        f"The host {quoted(entry['name'])} sent {counted(entry['malformed'], 'packet')} that the network dropped as "
-        "malformed. It carries only valid IPv4."
-        for entry in _entries(run)
-        if entry["malformed"]
-    ]
+    """Returns a sentence for each host whose packets were dropped before they reached a link, unless unroutable."""
+    sentences = []
+    for entry in _entries(run):
+        host = f"The host {quoted(entry['name'])}"
+        if entry["malformed"]:
+            sentences.append(
+                f"{host} sent {counted(entry['malformed'], 'packet')} that the network dropped as malformed. It "
+                "carries only valid IPv4, up to traffic.packet_size."
+            )
+        if entry["over_cap"]:
+            sentences.append(
+                f"{host} lost {entry['over_cap']:,} of its {entry['sent']:,} packets at a demand's cap. The "
+                "scorecard's loss and delay are those of the links, and leave out the drops and the wait at a cap."
+            )
+    return sentences
 
 
 def verdict(run: MeasuredRun) -> str:

@@ -23,6 +23,7 @@ from netloop.agents.scoring.fair_shares import fair_shares
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import Work, unsolved
 from netloop.agents.scoring.path_matrix import Indices, Mask
+from netloop.agents.scoring.real_hosts import left_links_idle
 from netloop.agents.scoring.samples import Window
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
@@ -191,7 +192,7 @@ class RoutingEvaluator(Evaluator):
             metrics,
             details,
             self._verdict(stretches[-1], final, drops),
-            caveats=presentation.no_gap_caveats(stretches[-1])
+            caveats=([] if left_links_idle(run) else presentation.no_gap_caveats(stretches[-1]))
             + presentation.host_caveats(run, history, final, stretches[-1], interrupted=self.optima.interrupted)
             + self._loss_caveats(run.stretches)
             + unsolved(_OPTIMUM, [bests[number] for number in modelled], interrupted=self.optima.interrupted),

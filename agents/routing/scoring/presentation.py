@@ -76,6 +76,7 @@ def no_gap_caveats(last: Metrics) -> list[str]:
         "on failed paths": "sources still sent traffic into failed links, which lowers the load on the others",
         "capacity varies": "the cost and its optimum are for mean capacities, which a trace does not keep to",
         "bursty": "the cost and its optimum are for mean rates, which bursty demands do not keep to",
+        "no traffic": "it is taken at the end of the run, when the hosts sent nothing. See mlu_ratio_p95 for the rest",
         "links saw more": f"{costs}. Probes, or splits that change within a sample, can cause that",
         "links saw less": f"{costs}. That happens if queues are not M/M/1/K, or if a trace or long bursts of "
         "cross traffic were milder at the end than in the rest of the stretch",

@@ -22,6 +22,7 @@ NoGap = Literal[
     "on failed paths",
     "capacity varies",
     "bursty",
+    "no traffic",
     "not solved",
     "links saw more",
     "links saw less",
@@ -120,6 +121,8 @@ class StretchScore:
             return Gaps(reason="capacity varies")
         if self.run.scenario.bursty_demands:
             return Gaps(reason="bursty")
+        if self.run.scenario.hosts and not self.run.offered_pps[self.final.rows].any():
+            return Gaps(reason="no traffic")
         if not self.best or cost is None or measured is None:
             return Gaps(reason="not solved")
         return self._compared(cost, measured, self.best.cost)

@@ -149,6 +149,20 @@ def test_a_run_in_which_nothing_was_sent_says_only_that():
     assert (evaluation.verdict, evaluation.figures) == ("The real hosts sent nothing through the links.", [])
 
 
+def test_there_is_no_gap_if_the_hosts_have_stopped_sending_by_the_end():
+    stop = {"at": 15, "kind": "demand", "from": "a", "to": "b", "name": "client→server", "rate": 0}
+    protocol = {"name": "shortest"}
+    evaluation = as_hosts(stand_in_run(protocol, events=[stop]).records, protocol).evaluation
+    assert (evaluation.metrics["gap"], evaluation.details["stretches"][-1]["no_gap"]) == (None, "no traffic")
+
+
+def test_drops_at_a_cap_are_a_caveat():
+    records = stand_in_run({"name": "none"}).records
+    records[accounting.HOST_SENT] = {"client": Series(np.arange(1.0, 21), np.full(20, 100.0))}
+    records[accounting.HOST_OVER_CAP] = {"client": Series(np.arange(1.0, 21), np.full(20, 30.0))}
+    assert "lost 600 of its 2,000 packets" in " ".join(as_hosts(records, {"name": "none"}).evaluation.caveats)
+
+
 def test_solve_leaves_the_hosts_out():
     protocol = {"name": "link-slopes"}
     with_hosts, without = (netloop.solve(triangle(protocol, MODELLED, hosts=hosts)) for hosts in (HOSTS, []))
