@@ -12,6 +12,7 @@ from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Event
 from netloop.topologies.kernel_choice import event_needs_event_kernel
+from netloop.topologies.packet_count import busiest_period
 from netloop.topologies.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ MAX_WORKERS = 512  # on one host
 
 _SAMPLE_EVERY_WALL_S = 0.2  # even a long run is recorded about this often, as somebody may be watching it
 _SPEED_MARGIN = 2  # a default speed is cautious, so a run up to this much faster gets no warning
+_HOPELESS_SLOWDOWN = 10  # real hosts are refused if packets are estimated to take this many times the real time
 _MIN_MESSAGE_WALL_S = 0.0005  # about the least time that a message takes from one process to another
 
 
@@ -120,7 +122,7 @@ def checked_run_id(text: str) -> str:
 
 
 def _check_hosts_can_run(scenario: Scenario, runtime: str, external: str | None) -> None:
-    """Raises InputError unless the run is in real time, with a worker that the launcher starts."""
+    """Raises InputError unless the run is in real time, which it can keep, with a worker that the launcher starts."""
     if runtime == "virtual":
         raise InputError(
             "the programs on real hosts keep real time, so they cannot run in virtual time. Use the runtime "
@@ -132,6 +134,13 @@ def _check_hosts_can_run(scenario: Scenario, runtime: str, external: str | None)
             "the packets of real hosts go straight to one worker on this machine, which netloop has to start itself. "
             "Leave out --external.",
             "external",
+        )
+    _, wall_s = busiest_period(scenario)
+    if (slowdown := wall_s / scenario.protocol.period_s) > _HOPELESS_SLOWDOWN:
+        raise InputError(
+            f"the modelled packets would take about {slowdown:,.0f} times as long as the real time that hosts keep. "
+            "Lower their rates, as with traffic.load=0.5, or lower the capacities, or raise traffic.packet_size.",
+            "demands" if len(scenario.demands) > len(scenario.host_demands) else "events",
         )
 
 

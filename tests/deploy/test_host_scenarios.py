@@ -73,6 +73,12 @@ def test_a_command_that_does_not_suit_hosts_says_why(cli, file, marker, argument
     assert not marker.exists()
 
 
+def test_modelled_traffic_that_cannot_keep_real_time_is_refused(read, file):
+    flood = {"topology.capacity": "10000Gbps", "demands": [{"from": "a", "to": "b", "rate": "9000Gbps"}]}
+    with pytest.raises(netloop.InputError, match="times as long as the real time"):
+        Plan.of(read(file, flood), "processes", None, None)
+
+
 def test_a_simulation_and_an_environment_refuse_hosts(read, file):
     for make in (netloop.Simulation, envs.make, envs.make_parallel):
         with pytest.raises(netloop.InputError, match="runs in virtual time"):
