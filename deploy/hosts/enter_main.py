@@ -84,6 +84,8 @@ def _execute(arguments: Sequence[str], in_own_session: bool) -> NoReturn:
         os.execvpe(arguments[0], list(arguments), environment)
     except (FileNotFoundError, ValueError):  # the second is for an empty name
         problem, code = "command not found", _NOT_FOUND
+        if " " in arguments[0]:
+            problem += '. Leave out the quotes, or write sh -c "…"'
     except OSError as error:
         problem, code = str(error.strerror), _CANNOT_EXECUTE
     print(f"netloop: {arguments[0]}: {problem}", file=sys.stderr, flush=True)

@@ -297,6 +297,8 @@ class LiveRun:
         """
         if not command:
             raise InputError("this is empty. Give a program and its arguments, or a line for the shell.", "command")
+        if not isinstance(input, str):
+            raise InputError("this must be text. For other bytes, have the program read a file.", "input")
         arguments = ["sh", "-c", command] if isinstance(command, str) else [str(argument) for argument in command]
         return host_programs.run_captured(self._entry, host, arguments, input, timeout)
 
