@@ -217,7 +217,10 @@ def test_an_imported_network_gets_made_up_demands_only_on_request(read):
         (
             {
                 "topology": {"links": LINE, "capacity": "100Gbps", "buffer": 100},
-                "demands": [{"from": "a", "to": "c", "transport": "reno"}],
+                "demands": [
+                    {"from": "a", "to": "c", "transport": "reno"},
+                    *({"hosts": pair, "rate": "1Mbps"} for pair in (PAIR, PAIR[::-1])),
+                ],
             },
             "too many for the real time",
         ),

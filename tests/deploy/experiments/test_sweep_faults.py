@@ -33,7 +33,7 @@ def test_a_stop_ends_the_wait_for_a_job_that_is_tried_again(diamond_file):
             threading.Timer(0.05, sweep.stop.set).start()
         return future
 
-    assert list(sweep._run_in_parallel(iter([_Task(0, 1, sweep._plan({}))]), Pool(submit, 1), "protocol")) == []
+    assert list(sweep._run_in_parallel(iter([_Task(0, {}, 1, sweep._plan({}))]), Pool(submit, 1), "protocol")) == []
     assert len(submitted) == 2
 
 
