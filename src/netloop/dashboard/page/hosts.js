@@ -56,7 +56,7 @@ export class HostPaths {
       }
     }
     const texts = keyTexts(demands);
-    if (this.#keyHasChanged(texts)) {
+    if (!byId("host-key").hidden && this.#keyHasChanged(texts)) {
       const item = text => element("li", {}, element("i", { className: "host" }), ` ${text}`);
       byId("host-key").replaceChildren(...texts.map(item));
     }
