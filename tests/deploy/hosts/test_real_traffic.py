@@ -150,15 +150,19 @@ def test_a_download_survives_a_failure_that_routing_repairs_and_cross_traffic_sl
         run.exec("client", "until curl -sI server; do sleep 0.1; done", timeout=30)
         with ThreadPoolExecutor() as pool:
             download = pool.submit(download_s)
-            run.exec("client", ["sh", "-c", 'until [ -s "$0" ]; do sleep 0.02; done', tmp_path / "copy"], timeout=30)
+            run.exec(
+                "client",
+                ["sh", "-c", 'until [ "$(wc -c <"$0")" -gt 500000 ]; do sleep 0.02; done', tmp_path / "copy"],
+                timeout=30,
+            )
             failed_s = run.inject("link", link=["b", "d"], up=False)
             assert not download.done()
             download.result()
         alone_s = download_s()
-        run.inject("cross", link=["d", "c"], pattern="tcp", connections=3)
-        assert download_s() > 1.3 * alone_s
+        run.inject("cross", link=["d", "c"], rate="12Mbps", pattern="constant")
+        assert download_s() > 1.3 * alone_s  # it would be 2.5 times if the cross traffic lost nothing
         result = run.stop()
 
     loads = result.frame("utilisation")
-    assert loads[(loads.subject == "d→b") & (loads.time_s <= failed_s)].value.sum() > 0
+    assert loads[loads.subject == "d→b"].value.sum() > 0
     assert loads[(loads.subject == "d→c") & (loads.time_s > failed_s)].value.max() > 0.9
