@@ -25,6 +25,8 @@ SHORTENING_FLAGS = {
     "margin": ["--duration=100s", "--seeds=1"],
     "tune": ["--iterations=2"],
 }
+# TCP on a whole backbone runs at a twentieth of real speed.
+BACKBONE_TCP_FLAGS = {"run": ["--duration=0.2s", "--workers=2"], "sweep": ["--duration=2s", "--seeds=1"]}
 
 
 def blocks(page, language):
@@ -36,6 +38,16 @@ def commands(page):
     """Returns the arguments of each netloop command in the page's shell blocks."""
     lines = (line.removeprefix("uv run ") for block in blocks(page, "sh") for line in block.splitlines())
     return [shlex.split(line.partition(" > ")[0], comments=True)[1:] for line in lines if line.startswith("netloop ")]
+
+
+def shortening_flags(words):
+    if "--detach" in words or words[:2] == ["run", "incast"]:  # incast lasts a quarter of a second
+        return []
+    if "sndlib/abilene" in words and any(word.startswith("traffic.transport=") for word in words):
+        return BACKBONE_TCP_FLAGS[words[0]]
+    if words[:2] == ["margin", "rcp-dumbbell"]:
+        return ["--duration=30s", "--seeds=1"]
+    return SHORTENING_FLAGS.get(words[0], [])
 
 
 @cache
@@ -130,8 +142,7 @@ def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
             if {"exec", "mci-hosts"} & set(words) and not can_run_hosts():
                 continue
             if words[0] != "compose" and not {"--broker", "docker"} & set(words):
-                flags = [] if "--detach" in words else SHORTENING_FLAGS.get(words[0], [])
-                done = cli(*words, *flags, cwd=tmp_path)
+                done = cli(*words, *shortening_flags(words), cwd=tmp_path)
                 assert done.code == 0, (words, done.stderr)
     finally:
         cli("stop")
