@@ -45,8 +45,8 @@ def shortening_flags(words):
         return []
     if "sndlib/abilene" in words and any(word.startswith("traffic.transport=") for word in words):
         return BACKBONE_TCP_FLAGS[words[0]]
-    if words[:2] == ["margin", "rcp-dumbbell"]:
-        return ["--duration=30s", "--seeds=1"]
+    if words[:2] == ["margin", "rcp-dumbbell"]:  # it lasts a minute
+        return ["--seeds=1"]
     return SHORTENING_FLAGS.get(words[0], [])
 
 
