@@ -216,8 +216,8 @@ class Flow:
     def demand_pps(self) -> float:
         """What the source has to send now, in packets a second. It is 0 in a pause of a bursty demand.
 
-        When an event or a burst changes it, the split and the limit stay. For a real host, it is what that has lately
-        sent, or while a limit holds it, the most that it could.
+        When an event or a burst changes it, the split and the limit stay. For a real host, this is its measured rate.
+        While an agent limits the host, it is the demand's cap, or else the most that its paths can carry.
         """
         return self._source.demand_pps
 
@@ -225,7 +225,7 @@ class Flow:
     def rate_pps(self) -> float:
         """What the source sends, in packets a second: its demand, or its limit if that is lower.
 
-        TCP may send less. For a real host, it is what that has lately sent.
+        TCP may send less. For a real host, this is its measured rate.
         """
         return self._source.rate_pps
 

@@ -28,9 +28,10 @@ class _Meter:
 
 
 class HostSource(ClosedLoopSource):
-    """A source whose `rate_pps` and `path_rates_pps` are what its host has lately sent.
+    """The source of a real host's demand. Its `rate_pps`, `path_rates_pps` and `demand_pps` are measured.
 
-    So is `demand_pps`, unless an agent limits it. The host might then send any amount, so it is the most possible.
+    A measurement cannot tell what a limited host would send. So while an agent limits it, `demand_pps` is the demand's
+    cap, or else the most that its paths can carry.
     """
 
     def __init__(
@@ -54,7 +55,10 @@ class HostSource(ClosedLoopSource):
         return sum(self._for_samples.rates_pps) * (self._taken_s - earlier_s) * self._packet_bits
 
     def decided_rates_bps(self) -> list[float]:
-        """Returns the rate on each path between the last two `take_sent_bits`, as few connections follow no split."""
+        """Returns the measured rate on each path, between the last two calls of `take_sent_bits`.
+
+        The split would mislead, because each connection takes only one path, and a host may have few.
+        """
         return [rate_pps * self._packet_bits for rate_pps in self._for_samples.rates_pps]
 
     def _moving_pps(self) -> float:

@@ -28,7 +28,7 @@ class Backdating:
         start, end = self._intervals.get(key) or (_Point(0.0, 0 * count), _Point(0.0, 0 * count))
         if now >= end.at_s:
             start, end = self._intervals[key] = end, _Point(read_at_s, count)
-        if now >= end.at_s:
+        if now >= end.at_s:  # the links are not ahead, so this reading is exact
             return count
         estimate: Count = start.count + (end.count - start.count) * ((now - start.at_s) / (end.at_s - start.at_s))
         return estimate

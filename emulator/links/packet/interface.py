@@ -47,7 +47,7 @@ class Stream(NamedTuple):
 
     @property
     def hop_count(self) -> int:
-        """The hops of its path, and if it has a way back, those of that and one that stands for the sender."""
+        """The number of its hops. A return path adds its own hops, and one more that stands for the sender."""
         return len(self.path) - 1 + len(self.return_path)
 
 

@@ -89,7 +89,10 @@ class EventKernel:
             self._run()
 
     def as_of_now(self, key: Hashable, count: Count) -> Count:
-        """Returns a count that has just been read as it was at the loop's time. Only real hosts make that earlier."""
+        """Takes a count that has just been read, and returns its value at the loop's time.
+
+        The two differ only with real hosts, whose thread can take the links ahead of the loop.
+        """
         if self._backdating:
             return self._backdating.as_of(self._loop.now, key, count, self.at_s)
         return count

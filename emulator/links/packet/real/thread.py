@@ -3,7 +3,7 @@
 So a slow agent holds up no packet unless it keeps the GIL, and the links can be ahead of the agents' loop.
 
 A packet can be late twice: from when its host sent it until it is read, and from when it was due to arrive until it is
-written. Each packet of a turn counts as being as late as the latest can have been.
+written. Single packets are not timed, so each counts with the worst lateness that was possible in its turn.
 """
 
 import os
@@ -23,7 +23,7 @@ _PAUSE_S = 30e-6  # after each turn, so that packets come in batches, and the ag
 _MAX_WAIT_S = 0.0005  # a device gives no time of arrival, so only waking this often shows that the thread was held up
 _SWITCH_INTERVAL_S = 50e-6  # by default, the thread would wait 5 ms for the GIL whenever an agent computes
 _EFFECT_ROUND_TRIPS = 3  # the burst that follows a hold-up has passed the links after this long
-_UNKNOWN_ROUND_TRIP_S = 1.0  # stands in for it until the first sample
+_MAX_ROUND_TRIP_S = 1.0  # the longest that is allowed for, and the guess until the first sample
 
 
 class ForwarderThread:
@@ -66,7 +66,7 @@ class ForwarderThread:
 
     def _forward(self) -> None:
         forwarder, timing, clock = self._forwarder, self._timing, self._epoch.now
-        unread_from_s = self._due_s  # no packet in a device has waited for longer than since then
+        unread_from_s = self._due_s  # the earliest that a packet in a device can have been sent
         while not self._is_stopping:
             now = clock()
             if now > self._end_s:
@@ -94,9 +94,8 @@ class ForwarderThread:
         self._timing.note(packets, late_s)
         if late_s > self._held_up_s:
             self._held_up_s = late_s
-            self._effect_ends_s = (
-                now + late_s + _EFFECT_ROUND_TRIPS * min(self._timing.round_trip_s, _UNKNOWN_ROUND_TRIP_S)
-            )
+            round_trip_s = min(self._timing.round_trip_s, _MAX_ROUND_TRIP_S)
+            self._effect_ends_s = now + late_s + _EFFECT_ROUND_TRIPS * round_trip_s
 
 
 def _ask_for_priority() -> None:
