@@ -14,8 +14,8 @@ _COUNTERS = ("read", "lost", "late", "late_by_host", "out_of_order")  # each is 
 def agent_statistics(records: Records) -> list[dict[str, Any]]:
     """Returns `details.agents` of a run's summary: one entry for each agent to which any message was sent.
 
-    docs/asynchrony.md explains the keys. The ages are None for an agent that read nothing, and only an agent that
-    recorded an overlap has that key.
+    docs/guides/asynchrony.md explains the keys. The ages are None for an agent that read nothing, and only an agent
+    that recorded an overlap has that key.
     """
     agents: dict[str, dict[str, Any]] = {}
     for counter in _COUNTERS:

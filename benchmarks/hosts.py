@@ -1,4 +1,6 @@
-"""Measures real hosts: their delay and rates, and the kernel's TCP beside netloop's. docs/hosts.md has the method.
+"""Measures real hosts: their delay and rates, and the kernel's TCP beside netloop's.
+
+docs/guides/hosts.md has the method.
 
 The peer for rates is the kernel's own forwarding through `tbf`, as Mininet sets it up. It needs root, and lives in
 network namespaces that end with it.

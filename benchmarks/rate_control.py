@@ -1,4 +1,4 @@
-"""Measures the figures of docs/rate-control.md and docs/protocols-together.md, and prints them as Markdown tables.
+"""Prints the figures of docs/protocols/rate-control.md and docs/guides/protocols-together.md as Markdown tables.
 
     uv run benchmarks/rate_control.py [boundary] [kelly] [vegas] [periods] [coexistence]
 

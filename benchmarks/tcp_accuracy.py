@@ -1,4 +1,4 @@
-"""Compares TCP and the queue disciplines with ns-3's, on dumbbells. docs/tcp-validation.md has the method.
+"""Compares TCP and the queue disciplines with ns-3's, on dumbbells. docs/studies/tcp-validation.md has the method.
 
 In each row, the target is what ns-3 measured and the result is netloop's: utilisation, mean wait and loss.
 """

@@ -1,7 +1,7 @@
 """The tables of a scenario file, each as a frozen dataclass. `events` has the `[[events]]` tables.
 
-A key in the file is the field's name without its unit, so `delay_s` is written `delay`. docs/scenarios.md describes
-the same keys for users.
+A key in the file is the field's name without its unit, so `delay_s` is written `delay`. docs/reference/scenarios.md
+describes the same keys for users.
 """
 
 import math

@@ -8,8 +8,8 @@ one number, x′: how much more the buffer would hold now for each extra unit of
   the content would keep its old slope, which changes x′ when the reaction arrives.
 
 The integral of x′ over time is the derivative of the queue's area. Equation numbers are those of the buffer sizing
-paper (see docs/buffer-ipa.md), whose recursions for the event times, equations 19 to 30, are folded into x′ here.
-Where its equations 23 and 30 disagree on the index of the net inflow G, this code follows equation 23.
+paper (see docs/protocols/buffer-ipa.md), whose recursions for the event times, equations 19 to 30, are folded into x′
+here. Where its equations 23 and 30 disagree on the index of the net inflow G, this code follows equation 23.
 """
 
 

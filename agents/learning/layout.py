@@ -1,4 +1,4 @@
-"""The layout of a learner's observations and actions. docs/learning.md describes each column for users."""
+"""The layout of a learner's observations and actions. docs/guides/learning.md describes each column for users."""
 
 import math
 from collections.abc import Mapping, Sequence

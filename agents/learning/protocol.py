@@ -161,7 +161,7 @@ class RoutingPolicy(Policy, RoutingProtocol):
     """The base class of a protocol that routes by a policy which was trained in `netloop.envs`.
 
     Subclass it and write `act`. Its agents are those of the environment, and need no learning library. The options
-    `weights`, `per_demand` and `at` are described in docs/learning.md.
+    `weights`, `per_demand` and `at` are described in docs/guides/learning.md.
 
     Example:
         ```python

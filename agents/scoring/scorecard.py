@@ -1,6 +1,6 @@
 """The scorecard: what the network delivered in a run, measured in the same way whatever the protocol.
 
-docs/scorecard.md defines each metric for users.
+docs/reference/scorecard.md defines each metric for users.
 """
 
 from functools import cached_property

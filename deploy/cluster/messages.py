@@ -7,8 +7,9 @@
     reports/<worker>               Report         a worker
     stalls                         StallReport    a worker that an agent holds up
 
-The topics, and the fields that docs/mqtt.md lists, are a public interface. They keep their spelling where the code uses
-another word: `orders` carries the desired state, `welcome` the join reply, and a `life` is the id of an incarnation.
+The topics, and the fields that docs/reference/mqtt.md lists, are a public interface. They keep their spelling
+where the code uses another word: `orders` carries the desired state, `welcome` the join reply, and a `life` is the id
+of an incarnation.
 
 Each desired state is complete in itself, and is repeated. Reports are numbered, and are repeated until they are
 acknowledged. So either side can miss any message, and the broker can restart. No message holds code, or a file to open.

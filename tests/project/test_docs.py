@@ -16,9 +16,8 @@ from netloop.cli.arguments import parser
 from netloop.deploy.hosts.requirements import missing
 
 ROOT = Path(__file__).parents[2]
-MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LESSONS = sorted(ROOT.glob("docs/lessons/*.md"))
-PAGES = [*MANUAL, *LESSONS]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+LESSONS = sorted(ROOT.glob("docs/tutorials/lesson-*.md"))
 SHORTENING_FLAGS = {
     "run": ["--duration=5s", "--workers=2"],
     "sweep": ["--duration=30s", "--set=warmup=10s", "--seeds=1"],
@@ -27,6 +26,10 @@ SHORTENING_FLAGS = {
 }
 # TCP on a whole backbone runs at a twentieth of real speed.
 BACKBONE_TCP_FLAGS = {"run": ["--duration=0.2s", "--workers=2"], "sweep": ["--duration=2s", "--seeds=1"]}
+
+
+def page_id(page):
+    return f"{page.parent.name}/{page.name}" if page.parent != ROOT else page.name
 
 
 def blocks(page, language):
@@ -92,9 +95,9 @@ def run_script(code, folder):
 
 @pytest.mark.slow
 def test_the_tutorial_goes_from_nothing_to_a_comparison_with_link_slopes(cli, tmp_path):
-    for number, block in enumerate(blocks("docs/tutorial.md", "sh")):
+    for number, block in enumerate(blocks("docs/tutorials/routing.md", "sh")):
         if number > 0:  # the first block creates mine/
-            (tmp_path / "mine/greedy.py").write_text(*blocks("docs/tutorial.md", "python"))
+            (tmp_path / "mine/greedy.py").write_text(*blocks("docs/tutorials/routing.md", "python"))
         for line in block.splitlines():
             done = cli(*shlex.split(line)[1:], cwd=tmp_path)
             assert done.code == 0, done.stderr
@@ -105,21 +108,21 @@ def test_the_tutorial_goes_from_nothing_to_a_comparison_with_link_slopes(cli, tm
 
 @pytest.mark.slow
 def test_the_rate_tutorial_goes_from_nothing_to_a_margin_and_a_stable_region(cli, tmp_path):
-    for words in commands("docs/rate-tutorial.md"):
+    for words in commands("docs/tutorials/rate-control.md"):
         done = cli(*words, *(["--seeds=1"] if "--seeds" in words else []), cwd=tmp_path)
         assert done.code == 0, done.stderr
         if words[0] == "new":
-            (tmp_path / "rates/rcp.py").write_text(*blocks("docs/rate-tutorial.md", "python"))
+            (tmp_path / "rates/rcp.py").write_text(*blocks("docs/tutorials/rate-control.md", "python"))
         if words[0] == "margin":
             assert "from asynchrony.delay=" in done.stdout
     assert any("Stable region" in report.read_text() for report in tmp_path.glob("sweeps/*/report.html"))
 
 
 def test_the_rate_tutorial_shows_the_example_file():
-    assert blocks("docs/rate-tutorial.md", "python") == [(ROOT / "examples/rcp.py").read_text()]
+    assert blocks("docs/tutorials/rate-control.md", "python") == [(ROOT / "examples/rcp.py").read_text()]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_every_command_has_the_flags_that_a_page_gives_it(page):
     for words in commands(page):
         assert parser().parse_args(words).command == words[0]
@@ -128,8 +131,8 @@ def test_every_command_has_the_flags_that_a_page_gives_it(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in MANUAL if commands(page) and page.stem not in ("tutorial", "rate-tutorial", "reproduction")],
-    ids=lambda page: page.name,
+    [page for page in PAGES if commands(page) and page.parent.name != "tutorials" and page.stem != "reproduction"],
+    ids=page_id,
 )
 def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
     """Commands that need Docker or another host are skipped, because they have tests of their own."""
@@ -149,7 +152,7 @@ def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", LESSONS, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", LESSONS, ids=page_id)
 def test_a_lessons_virtual_run_works_as_it_is_written(page, cli):
     """tests/topologies/bundled/ holds the results to the page's predictions."""
     (words,) = (words for words in commands(page) if "virtual" in words)
@@ -158,24 +161,24 @@ def test_a_lessons_virtual_run_works_as_it_is_written(page, cli):
 
 
 def test_the_python_example_prints_a_small_gap(tmp_path):
-    assert 0 <= float(run_script(blocks("docs/python.md", "python")[0], tmp_path).split()[0]) < 0.2
+    assert 0 <= float(run_script(blocks("docs/guides/python.md", "python")[0], tmp_path).split()[0]) < 0.2
 
 
 def test_the_aimd_example_averages_three_quarters_of_its_link(virtual, write_scenario, diamond):
     file = write_scenario(diamond + '[protocol]\nname = "aimd.py:Aimd"')
-    file.with_name("aimd.py").write_text(blocks("docs/controllers.md", "python")[0])
+    file.with_name("aimd.py").write_text(blocks("docs/reference/controllers.md", "python")[0])
     assert virtual(file, {"duration": 1500}).summary.metrics["rate_pps"] == pytest.approx(0.75 * 5000, rel=0.07)
 
 
 def test_the_pytest_example_passes_and_writes_no_folder(tmp_path):
-    (tmp_path / "aimd.py").write_text(blocks("docs/controllers.md", "python")[0], encoding="utf-8")
-    (tmp_path / "test_aimd.py").write_text(blocks("docs/python.md", "python")[1], encoding="utf-8")
+    (tmp_path / "aimd.py").write_text(blocks("docs/reference/controllers.md", "python")[0], encoding="utf-8")
+    (tmp_path / "test_aimd.py").write_text(blocks("docs/guides/python.md", "python")[1], encoding="utf-8")
     assert "1 passed" in run_python(tmp_path, "-m", "pytest", "-p", "no:cacheprovider")
     assert {path.name for path in tmp_path.iterdir()} - {"__pycache__"} == {"aimd.py", "test_aimd.py"}
 
 
 def test_the_example_scenario_gives_its_demand_two_paths(read):
-    assert len(read(blocks("docs/scenarios.md", "toml")[0]).demands[0].paths) == 2
+    assert len(read(blocks("docs/reference/scenarios.md", "toml")[0]).demands[0].paths) == 2
 
 
 @pytest.mark.slow
@@ -190,7 +193,7 @@ def test_the_example_notebook_runs(tmp_path):
     assert run_script(code + "\nprint(result.summary['status'])", tmp_path) == "stopped\n"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_every_link_leads_to_a_file_and_a_heading_that_exist(page):
     for file, anchor in links(page):
         assert file.exists()

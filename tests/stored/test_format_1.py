@@ -20,7 +20,7 @@ def stored(tmp_path):
 
 
 def values_in(records):
-    """Counts the values in run.sqlite, which it reads as docs/running.md describes it."""
+    """Counts the values in run.sqlite, which it reads as docs/guides/running.md describes it."""
     with closing(sqlite3.connect(records)) as database:
         query = "SELECT subjects, length(data) FROM chunks JOIN series ON series = id WHERE metric NOT LIKE 'trace:%'"
         widths = [(len(json.loads(subjects)), size // 8) for subjects, size in database.execute(query)]

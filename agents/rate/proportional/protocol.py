@@ -1,7 +1,7 @@
 """The protocol `proportional`: the simplest controller of a queue, whose behaviour under delay has a closed form.
 
-docs/lessons/queue.md derives it. The gain is fixed on purpose: `rcp` divides its gains by the round trip, so delay
-slows it down where it makes this one oscillate.
+docs/tutorials/lesson-queue.md derives it. The gain is fixed on purpose: `rcp` divides its gains by the round trip, so
+delay slows it down where it makes this one oscillate.
 """
 
 import math

@@ -1,7 +1,7 @@
 """The protocol `least-loaded`: the simplest load balancer, whose behaviour under delay has a closed form.
 
-docs/lessons/flapping.md derives it. The gain is fixed on purpose: `link-slopes` and `gradient` shorten their steps
-when they overshoot.
+docs/tutorials/lesson-flapping.md derives it. The gain is fixed on purpose: `link-slopes` and `gradient` shorten their
+steps when they overshoot.
 """
 
 from collections.abc import Mapping

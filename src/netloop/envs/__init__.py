@@ -4,7 +4,7 @@
     observation, info = env.reset(seed=1)
     observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
 
-docs/learning.md describes the observations, the actions and the rewards.
+docs/guides/learning.md describes the observations, the actions and the rewards.
 """
 
 from collections.abc import Mapping

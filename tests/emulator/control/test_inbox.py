@@ -1,4 +1,4 @@
-"""The limits of an inbox, as docs/controllers.md states them."""
+"""The limits of an inbox, as docs/reference/controllers.md states them."""
 
 import asyncio
 

@@ -126,7 +126,7 @@ def test_the_sliders_make_the_first_lesson_oscillate_and_the_replay_shows_them(p
         assert page.evaluate(newest("age", "mean")) < 0.3
         move_slider(page, "#delay", "500 ms")
         page.wait_for_function(f"() => {newest('age', 'mean')} > 0.5")
-        # docs/lessons/queue.md derives a period of 8d + 0.4 s.
+        # docs/tutorials/lesson-queue.md derives a period of 8d + 0.4 s.
         period = page.locator(".chart:has(#queues) .period")
         expect(period).to_contain_text("repeats every")
         assert float(period.inner_text().split()[-2]) == pytest.approx(8 * 0.5 + 0.4, rel=0.15)

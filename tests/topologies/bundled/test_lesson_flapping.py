@@ -1,4 +1,4 @@
-"""`lesson-flapping` follows the closed forms of docs/lessons/flapping.md."""
+"""`lesson-flapping` follows the closed forms of docs/tutorials/lesson-flapping.md."""
 
 import math
 

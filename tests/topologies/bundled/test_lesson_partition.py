@@ -1,4 +1,4 @@
-"""`lesson-partition` follows the closed forms of docs/lessons/partition.md. Rates are in Gbit/s."""
+"""`lesson-partition` follows the closed forms of docs/tutorials/lesson-partition.md. Rates are in Gbit/s."""
 
 import pytest
 

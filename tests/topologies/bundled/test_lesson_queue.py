@@ -1,4 +1,4 @@
-"""`lesson-queue` follows the closed forms of docs/lessons/queue.md."""
+"""`lesson-queue` follows the closed forms of docs/tutorials/lesson-queue.md."""
 
 import math
 

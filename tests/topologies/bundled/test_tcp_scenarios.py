@@ -1,4 +1,4 @@
-"""The bundled scenarios with TCP show what their headers and docs/beside-tcp.md say."""
+"""The bundled scenarios with TCP show what their headers and docs/studies/beside-tcp.md say."""
 
 import pytest
 

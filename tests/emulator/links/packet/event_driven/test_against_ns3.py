@@ -1,4 +1,7 @@
-"""Dumbbells against what ns-3 3.37 measured on them. docs/tcp-validation.md has the method, and explains two rows."""
+"""Dumbbells against what ns-3 3.37 measured on them.
+
+docs/studies/tcp-validation.md has the method, and explains two rows.
+"""
 
 import pytest
 
