@@ -29,7 +29,8 @@ from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.kernel_choice import event_needs_event_kernel
 from netloop.topologies.network import Path
 from netloop.topologies.network_state import ChangeSet, NetworkState, Transition, all_events, timeline
-from netloop.topologies.scenario import Demand, Scenario
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.traffic_tables import Demand
 
 _SAMPLES_PER_MESSAGE_STATS = 25  # message statistics are recorded with every 25th sample
 

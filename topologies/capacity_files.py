@@ -11,8 +11,9 @@ from netloop.topologies.errors import InputError, counted, quoted
 from netloop.topologies.imported.mahimahi import is_mahimahi, read_mahimahi
 from netloop.topologies.notes import Notes
 from netloop.topologies.packed_numbers import PackedNumbers
-from netloop.topologies.scenario import Scenario, Topology
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.text import read_text
+from netloop.topologies.topology_table import Topology
 from netloop.topologies.units import Rate
 
 

@@ -10,8 +10,9 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.events import DemandEvent, Event
 from netloop.topologies.network_state import stretches
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Demand, Scenario
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.traffic_tables import Demand
 
 
 def drop_replaced_scale(document: Document, settings: Mapping[str, object]) -> None:

@@ -5,9 +5,10 @@ from itertools import permutations
 
 from netloop.topologies import limits, schema
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Demand, Scenario
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.scenario_parser import FindProtocol
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.traffic_tables import Demand
 
 _REPAIRING_PROTOCOL = "shortest"
 

@@ -9,8 +9,8 @@ from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.hosts import DEFAULT_MTU_BYTES, Host
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Demand
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.traffic_tables import Demand
 
 _HOST_DEMAND_KEYS = ("hosts", "from", "to", "rate", "min_rate", "weight", "name", "paths", "split")
 

@@ -9,8 +9,9 @@ from netloop.topologies.network import Network, label
 from netloop.topologies.packet_count import many_packets
 from netloop.topologies.queue_mistakes import queue_mistakes
 from netloop.topologies.queues import QueueKeys
-from netloop.topologies.scenario import Scenario, Topology
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.topology_table import Topology
 from netloop.topologies.validation import burst_counts
 
 _SHORT_BUFFER_SHARE = 0.25  # of the bandwidth-delay product

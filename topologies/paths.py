@@ -11,7 +11,8 @@ from scipy.sparse import csgraph, csr_array
 
 from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.network import Ends, Network, Path
-from netloop.topologies.scenario import Demand, Scenario
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.traffic_tables import Demand
 
 Floats = NDArray[np.float64]
 

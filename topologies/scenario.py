@@ -1,32 +1,30 @@
-"""The tables of a scenario file, each as a frozen dataclass. `events` has the `[[events]]` tables.
+"""`Scenario`, and the tables of its file that have no module of their own. Each table is a frozen dataclass.
 
-A key in the file is the field's name without its unit, so `delay_s` is written `delay`. docs/reference/scenarios.md
-describes the same keys for users.
+The others are in `topology_table`, `traffic_tables`, `hosts` and `events`. A key in the file is the field's name
+without its unit, so `delay_s` is written `delay`. docs/reference/scenarios.md describes the same keys for users.
 """
 
 import math
 import pathlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Self
 
-from netloop.topologies import limits, schema
-from netloop.topologies.buffers import buffer_packets
 from netloop.topologies.capacity_trace import CapacityTrace
 from netloop.topologies.errors import InputError
-from netloop.topologies.events import AnyEvent, Buffer, CrossEvent, DemandEvent, Drift
+from netloop.topologies.events import AnyEvent, CrossEvent, DemandEvent, Drift
 from netloop.topologies.hosts import Host
 from netloop.topologies.matrix_series import MatrixSeries
-from netloop.topologies.network import Ends, Link, Network, Path, label
+from netloop.topologies.network import Ends, Network, label
 from netloop.topologies.patterns import Pattern
-from netloop.topologies.queues import QueueKeys
-from netloop.topologies.schema import Between, Derived, Key
+from netloop.topologies.schema import Between, Derived
 from netloop.topologies.toml_reader import Document
-from netloop.topologies.transfer_sizes import StatedSizes
-from netloop.topologies.transports import BUILT_IN_TRANSPORTS, Connections, TransportKeys, TransportOrNone
-from netloop.topologies.units import Bps, Bytes, Capacity, Delay, Duration, Factor, Fraction, Ratio, Seconds, Timer
+from netloop.topologies.topology_table import Topology
+from netloop.topologies.traffic_tables import Demand, Traffic
+from netloop.topologies.transports import BUILT_IN_TRANSPORTS
+from netloop.topologies.units import Delay, Duration, Factor, Fraction, Seconds
 
 FORMAT = 8
 """The version of the formats of scenario files and stored results that this netloop writes."""
@@ -45,314 +43,6 @@ def refuse_newer_format(version: int, place: str) -> None:
     """Raises InputError at `place` if a file is in a later format than this netloop reads."""
     if version > FORMAT:
         raise InputError(f"this is format {version}, and this netloop reads up to {FORMAT}. Upgrade netloop.", place)
-
-
-@dataclass(frozen=True, kw_only=True)
-class LinkEntry(QueueKeys):
-    """One item of `topology.links`. A value that it leaves out comes from the `[topology]` table.
-
-    It may have the `QueueKeys`.
-
-    Attributes:
-        source: The node at one end. Its key is `from`.
-        target: The node at the other end. Its key is `to`.
-        capacity_bps: The speed of each direction.
-        capacity_trace: A file of capacity over time, which takes the place of `capacity_bps`.
-        delay_s: The one-way propagation delay.
-        return_delay_s: The delay from `to` back to `from`, where that differs.
-        buffer: What each direction can hold, counting the packet in service: packets, a time or a size.
-        loss: The probability that the link loses a packet, whatever its load.
-        periodic_loss: Whether `loss` takes evenly spaced packets, and not random ones.
-        weight: The IGP weight, which protocols that follow shortest paths add up.
-        return_weight: The weight from `to` back to `from`, where that differs.
-        oneway: Whether the link runs only from `from` to `to`. By default it runs both ways, with a queue for each.
-    """
-
-    source: Annotated[str, Key("from")]
-    target: Annotated[str, Key("to")]
-    capacity_bps: Capacity | None = None
-    capacity_trace: str | None = None
-    delay_s: Delay | None = None
-    return_delay_s: Delay | None = None
-    buffer: Buffer | None = None
-    loss: Fraction | None = None
-    periodic_loss: bool | None = None
-    weight: Factor | None = None
-    return_weight: Factor | None = None
-    oneway: bool | None = None
-
-    @property
-    def directions(self) -> tuple[Ends, ...]:
-        """The ends of the one or two directed links that this entry stands for."""
-        forward = self.source, self.target
-        return (forward,) if self.oneway else (forward, (self.target, self.source))
-
-    def weight_from(self, node: str) -> float | None:
-        """Returns the weight that this entry states for the direction that leaves `node`, if it states one."""
-        return self.weight if node == self.source else self.return_weight or self.weight
-
-
-@dataclass(frozen=True, kw_only=True)
-class NodeEntry:
-    """One item of `topology.nodes`. A node at the end of a link exists whether or not it is listed there.
-
-    Attributes:
-        name: The node's name.
-        x: Where the node is drawn: its longitude, or its first coordinate in any plane.
-        y: Its latitude, or its second coordinate.
-    """
-
-    name: str
-    x: float | None = None
-    y: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Topology(QueueKeys):
-    """The `[topology]` table: the links and nodes, or where to import them from.
-
-    Its `QueueKeys` are for the links that do not state them.
-
-    Attributes:
-        capacity_bps: The capacity of links that state none.
-        capacity_trace: The file of capacity over time, for links that name none.
-        delay_s: The one-way delay of links that state none.
-        return_delay_s: The delay from `to` back to `from`, for links that state no delay of their own.
-        buffer: The buffer of links that state none.
-        loss: The random loss of links that state none. By default there is none.
-        weight: The IGP weight of links that state none. By default it is the fastest link's capacity over their own.
-        overlay: The overlay nodes besides the demands' own ends. Paths may be tunnelled through them.
-        links: The links.
-        listed: The nodes that the file lists, with their positions. Its key is `nodes`.
-        traces: The content of each file that a `capacity_trace` names. The reader fills it in.
-        file: A network's file to import, in any format that `imported.files` reads.
-        topohub: The name of a network to import from the topohub package, such as "sndlib/abilene".
-        generator: The shape of a network to generate.
-        size: The size of the generated network. What it counts depends on the shape.
-        uniform: Whether every imported link gets `capacity_bps`, whatever its file says.
-        capacity_unit: The unit of an imported file's bare capacities, such as "Mbps".
-        delay_unit: The unit of its bare delays, such as "ms".
-        directed: Whether each imported link runs one way, whatever its file says.
-        file_weights: Whether imported links get the IGP weights that their file gives. By default they do.
-        encoding: The text encoding of `file`, such as "cp1251". By default it is detected.
-    """
-
-    capacity_bps: Capacity = 100e6
-    capacity_trace: str | None = None
-    delay_s: Delay = 0.001
-    return_delay_s: Delay | None = None
-    buffer: Buffer = 100
-    loss: Fraction | None = None
-    weight: Factor | None = None
-    overlay: tuple[str, ...] = ()
-    links: tuple[LinkEntry, ...] = ()
-    listed: Annotated[tuple[NodeEntry, ...], Key("nodes")] = ()
-    traces: tuple[CapacityTrace, ...] | None = None
-    # Importing a network turns the keys below into links and nodes, and then sets them to None.
-    file: str | None = None
-    topohub: str | None = None
-    generator: Literal["line", "ring", "dumbbell", "parking-lot", "grid", "fat-tree", "waxman"] | None = None
-    size: Annotated[int, Between(1)] | None = None
-    uniform: bool | None = None
-    capacity_unit: str | None = None
-    delay_unit: str | None = None
-    directed: bool | None = None
-    file_weights: bool | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if sum(map(bool, (self.file, self.topohub, self.generator))) > 1:
-            raise InputError("a network has one origin. Keep one of file, topohub and generator.")
-        if self.size and not self.generator:
-            raise InputError('size is a key of a generator. Add one, such as generator = "ring", or remove it.')
-
-    @cached_property
-    def nodes(self) -> tuple[str, ...]:
-        """The names of all nodes: the ends of the links as they first appear, and then the other listed nodes."""
-        linked = (node for entry in self.links for node in (entry.source, entry.target))
-        return tuple(dict.fromkeys((*linked, *(entry.name for entry in self.listed))))
-
-    def directed_links(self, packet_bits: float) -> tuple[Link, ...]:
-        """Returns each direction of each link, with the defaults filled in and its buffer in packets."""
-        fastest_bps = max(map(self._capacity_bps, self.links), default=0.0)
-        queue_defaults = self.stated_queue_keys()
-        return tuple(
-            Link(
-                *ends,
-                capacity_bps=self._capacity_bps(entry),
-                delay_s=self._delay_s(entry, returning=ends[0] != entry.source),
-                buffer=buffer_packets(entry.buffer or self.buffer, self._capacity_bps(entry), packet_bits),
-                loss=(self.loss or 0.0) if entry.loss is None else entry.loss,
-                weight=entry.weight_from(ends[0]) or self.weight or fastest_bps / self._capacity_bps(entry),
-                periodic_loss=bool(entry.periodic_loss),
-                **queue_defaults | entry.stated_queue_keys(),
-            )
-            for entry in self.links
-            for ends in entry.directions
-        )
-
-    def trace_of(self, entry: LinkEntry) -> CapacityTrace | None:
-        """Returns the trace that a link's capacity follows, if it has one."""
-        return self._traces_by_file.get(entry.capacity_trace or self.capacity_trace or "")
-
-    @cached_property
-    def _traces_by_file(self) -> Mapping[str, CapacityTrace]:
-        return {trace.file: trace for trace in self.traces or ()}
-
-    def _capacity_bps(self, entry: LinkEntry) -> float:
-        """Returns the capacity that a link is configured with. For one that follows a trace, it is the mean."""
-        trace = self.trace_of(entry)
-        return trace.mean_bps if trace else entry.capacity_bps or self.capacity_bps
-
-    def written_default(self, key: str) -> object:
-        """Returns the default `capacity`, `delay` or `buffer` as a file spells it, such as "100Mbps"."""
-        return schema.write(replace(self, links=(), listed=(), traces=None))[key]
-
-    def _delay_s(self, entry: LinkEntry, *, returning: bool) -> float:
-        """Returns the first delay that is stated for this direction. The link's own come before the defaults."""
-        stated = (entry.return_delay_s, entry.delay_s, self.return_delay_s) if returning else (entry.delay_s,)
-        return next((delay_s for delay_s in stated if delay_s is not None), self.delay_s)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Traffic(Pattern):
-    """The `[traffic]` table: how links carry traffic, how paths are found, and where to import demands from.
-
-    The keys of its `Pattern` are for the demands that state no pattern.
-
-    Attributes:
-        model: The link model. "flow" treats traffic as rates through M/M/1/K queues, and "packet" moves each packet.
-        service: On packet links, whether service times are "exponential" or "fixed".
-        arrivals: On packet links, whether a demand's packets are a "poisson" process or evenly "paced".
-        packet_size_bytes: The size of a packet, which also converts between bit rates and packet rates.
-        min_rto_s: The least time that TCP waits before it retransmits on a timeout. The default is RFC 6298's 1 s.
-        paths: The largest number of paths to find for a demand that lists none.
-        path_rule: How to find those paths: as tunnels through "overlay" nodes, as "diverse" paths that share few
-            links, or as the k "shortest". The default is "overlay" if `topology.overlay` is given, and else "diverse".
-        transport: The congestion control of the demands that state none. With "none", they stay open-loop.
-        connections: The number of connections of the TCP demands that state none, and have no sizes.
-        sizes: The sizes of transfers, for the demands that have a rate and no size, sizes or connections.
-        file: A file of demands to import. With a `*`, it names a series of files, one for each interval.
-        unit: The unit of the file's bare numbers, such as "Mbps", if it names none. It may have a scale: "8bps".
-        encoding: The text encoding of `file` and of traces, such as "cp1251". By default it is detected.
-        interval_s: How long each matrix of a series holds, if the file gives no times.
-        gravity: The number of demands to draw from a gravity model.
-        seed: The seed of the gravity model and of the "waxman" generator. The default is the scenario's seed.
-        load: Scales the demands so that the busiest link has this load under the best routing.
-        mlu: Scales the demands so that the least MLU of the hardest matrix is this.
-        start: How the demands are split at time 0: on their "first" paths, or at the "optimum". Either replaces the
-            demands' own `split`.
-    """
-
-    model: Literal["flow", "packet"] = "flow"
-    service: Literal["exponential", "fixed"] = "exponential"
-    arrivals: Literal["poisson", "paced"] = "poisson"
-    packet_size_bytes: Bytes = 500.0
-    min_rto_s: Timer | None = None
-    paths: Annotated[int, Between(1, 64)] = 3
-    path_rule: Literal["overlay", "diverse", "shortest"] | None = None
-    start: Literal["first", "optimum"] | None = None
-    # The reader moves these three keys into the demands, and then sets them to None.
-    transport: TransportOrNone | None = None
-    connections: Connections | None = None
-    sizes: StatedSizes | None = None
-    # Importing and scaling turn the keys below into demands and matrices, and then set them to None.
-    file: str | None = None
-    unit: str | None = None
-    encoding: str | None = None
-    interval_s: Duration | None = None
-    gravity: Annotated[int, Between(1, limits.DEMANDS.maximum)] | None = None
-    seed: Annotated[int, Between(0, 2**63 - 1)] | None = None
-    load: Annotated[float, Ratio(positive=True, maximum=10)] | None = None
-    mlu: Annotated[float, Ratio(positive=True, maximum=10)] | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.pattern == "tcp":
-            raise InputError('pattern = "tcp" is for cross traffic. Write transport = "cubic" in its place.')
-        if self.file and self.gravity:
-            raise InputError("demands have one origin. Keep one of file and gravity.")
-        if self.load and self.mlu:
-            raise InputError("load and mlu both scale the demands. Keep one of them.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Demand(TransportKeys, Pattern):
-    """One `[[demands]]` table: traffic between two nodes, which the protocol routes or limits.
-
-    It may have the keys of a `Pattern`, and the `TransportKeys`.
-
-    Attributes:
-        source: The node at which the traffic starts. Its key is `from`.
-        target: The node at which it ends. Its key is `to`.
-        rate_bps: The mean rate that the source wants to send. With a trace, the default is the trace's own. For
-            TCP it is a cap, which is infinite by default, unless `sizes` makes it the mean rate of new transfers.
-        size_bytes: What each TCP connection sends before it ends. By default, it never ends.
-        sizes: The sizes of TCP transfers that arrive as a Poisson process, each on a connection of its own.
-        min_rate_bps: The minimum rate that a rate-control protocol leaves to this demand.
-        weight: How much it counts in a proportionally fair share of the links. The default is 1.
-        name: The demand's name. The default is made from its hosts or its ends, as in `a→b`.
-        paths: The paths that it may use, each as a list of nodes. If there are none, the reader finds some.
-        split: A weight for each path, by which the traffic is shared at time 0. By default, all takes the first path.
-        hosts: The real host that sends this demand's packets, and the one that receives them. `rate_bps` is then a cap.
-    """
-
-    source: Annotated[str, Key("from")]
-    target: Annotated[str, Key("to")]
-    rate_bps: Bps = math.inf
-    size_bytes: Bytes | None = None
-    sizes: StatedSizes | None = None
-    min_rate_bps: Bps | None = None
-    weight: Factor | None = None
-    name: str | None = None
-    paths: tuple[Path, ...] = ()
-    split: tuple[Annotated[float, Ratio()], ...] | None = None
-    hosts: tuple[str, str] | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.pattern == "tcp":
-            raise InputError('pattern = "tcp" is for cross traffic. For a demand, write transport = "cubic".')
-        if self.connections and not self.is_tcp:
-            raise InputError('connections is a key of TCP. Add transport = "cubic", or remove it.')
-        if self.size_bytes and self.sizes:
-            raise InputError("size is for one transfer, and sizes for transfers that keep arriving. Keep one of them.")
-        if self.connections and self.sizes:
-            raise InputError("with sizes, each transfer has a connection of its own. Remove connections.")
-        if self.is_uncapped:
-            if not self.is_closed_loop:
-                raise InputError('"rate" is missing. Add it.')
-            if self.sizes:
-                raise InputError('"rate" is missing. With sizes, it is the mean rate that the transfers bring. Add it.')
-            if self.is_bursty:
-                raise InputError('"rate" is missing. With TCP, a pattern varies the cap that it gives. Add it.')
-
-    @property
-    def is_uncapped(self) -> bool:
-        """Whether the demand has no rate, and so sends as fast as TCP or its host does."""
-        return self.rate_bps == math.inf
-
-    @property
-    def is_tcp(self) -> bool:
-        """Whether TCP connections carry the demand."""
-        return bool(self.transport or self.size_bytes or self.sizes)
-
-    @property
-    def is_closed_loop(self) -> bool:
-        """Whether its senders decide how fast it goes, as TCP and real hosts do. Its rate is then only a cap."""
-        return self.is_tcp or self.hosts is not None
-
-    @property
-    def takes_default_pattern(self) -> bool:
-        """Whether `traffic.pattern` applies. A demand with no rate has none to vary, and hosts vary their own."""
-        return not (self.pattern or self.is_uncapped or self.hosts)
-
-    @property
-    def starting_shares(self) -> tuple[float, ...]:
-        """Each path's share of the traffic at time 0."""
-        weights = self.split or (1.0,) + (0.0,) * (len(self.paths) - 1)
-        return tuple(weight / sum(weights) for weight in weights)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -520,7 +210,7 @@ class Scenario:
     """The time at the start that the scorecard leaves out. With None, it is the first tenth of the run."""
     topology: Topology
     """The `[topology]` table. `network` has the same links with their defaults filled in."""
-    traffic: Traffic = Traffic()
+    traffic: Traffic = Traffic()  # noqa: RUF009 (it is frozen)
     """The `[traffic]` table, which has the link model and the packet size."""
     protocol: ProtocolOptions = ProtocolOptions()
     """The protocol, as an instance of its class that holds the options of the `[protocol]` table.

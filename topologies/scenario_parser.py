@@ -9,10 +9,11 @@ from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.host_tables import names_hosts
 from netloop.topologies.notes import Notes
 from netloop.topologies.protocol_list import MAX_PROTOCOLS, Member, ProtocolList, errors_in_entry
-from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, Traffic, refuse_newer_format
+from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, refuse_newer_format
 from netloop.topologies.tcp_defaults import with_default_transport
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.traces import StatedTrace
+from netloop.topologies.traffic_tables import Traffic
 from netloop.topologies.transports import is_no_transport
 from netloop.topologies.units import Bps
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Demand, Scenario, Traffic
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.traffic_tables import Demand, Traffic
 from netloop.topologies.transports import NO_TRANSPORT, is_no_transport
 
 _WHY_UNUSED = {

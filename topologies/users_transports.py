@@ -8,7 +8,8 @@ from typing import TypeVar
 
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import CrossEvent, Event
-from netloop.topologies.scenario import Demand, Scenario
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.traffic_tables import Demand
 from netloop.topologies.transports import BUILT_IN_TRANSPORTS, file_and_class
 
 _Traffic = TypeVar("_Traffic", Demand, CrossEvent)

@@ -18,8 +18,10 @@ from netloop.topologies.host_checks import check_hosts
 from netloop.topologies.link_model import check_event_on_flow_links, check_on_flow_links
 from netloop.topologies.link_versions import link_versions, queue_tables
 from netloop.topologies.network import Ends, label
-from netloop.topologies.scenario import Demand, Scenario, Topology
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.tcp_checks import check_way_back
+from netloop.topologies.topology_table import Topology
+from netloop.topologies.traffic_tables import Demand
 
 MAX_STEPS = 10**8  # in one run: of the protocol's periods, of samples, and of changes in the rate of bursty traffic
 

@@ -12,16 +12,16 @@ import pytest
 import netloop
 from netloop.agents import registry
 from netloop.cli.arguments import parser
-from netloop.topologies import events, hosts, scenario, schema
+from netloop.topologies import events, hosts, scenario, schema, topology_table, traffic_tables
 
 PINNED = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
 TABLES = {
     "": scenario.Scenario,
-    "topology.": scenario.Topology,
-    "topology.links.": scenario.LinkEntry,
-    "topology.nodes.": scenario.NodeEntry,
-    "traffic.": scenario.Traffic,
-    "demands.": scenario.Demand,
+    "topology.": topology_table.Topology,
+    "topology.links.": topology_table.LinkEntry,
+    "topology.nodes.": topology_table.NodeEntry,
+    "traffic.": traffic_tables.Traffic,
+    "demands.": traffic_tables.Demand,
     "hosts.": hosts.Host,
     "asynchrony.": scenario.Asynchrony,
 }

@@ -11,7 +11,7 @@ from netloop.topologies.imported.files import read_demands
 from netloop.topologies.imported.matrices import Matrices
 from netloop.topologies.imported.node_names import NodeNames
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Traffic
+from netloop.topologies.traffic_tables import Traffic
 
 _SET_INTERVAL = 'Say how long each holds, as with traffic.interval = "5min".'
 

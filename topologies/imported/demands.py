@@ -12,7 +12,8 @@ from netloop.topologies.network import Ends, Network
 from netloop.topologies.notes import Notes
 from netloop.topologies.packed_numbers import PackedNumbers
 from netloop.topologies.paths import PathBuilder
-from netloop.topologies.scenario import Demand, Scenario
+from netloop.topologies.scenario import Scenario
+from netloop.topologies.traffic_tables import Demand
 
 
 def with_demands(scenario: Scenario, matrices: Matrices, notes: Notes) -> Scenario:

@@ -11,7 +11,7 @@ from netloop.topologies import limits
 from netloop.topologies.errors import InputError
 from netloop.topologies.imported.raw_network import RawDemand, RawEdge, RawNetwork, RawNode
 from netloop.topologies.network import Ends
-from netloop.topologies.scenario import Topology
+from netloop.topologies.topology_table import Topology
 
 
 class _Sizes(NamedTuple):

@@ -23,8 +23,9 @@ from netloop.topologies.imported.raw_network import RawDemand, RawNetwork
 from netloop.topologies.imported.topology_builder import build_topology
 from netloop.topologies.notes import Notes
 from netloop.topologies.paths import PathBuilder
-from netloop.topologies.scenario import Scenario, Topology
+from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.topology_table import Topology
 
 _DEFAULT_GRAVITY_LOAD = 0.8
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Traffic
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.traffic_tables import Traffic
 from netloop.topologies.transfer_sizes import BUILT_IN, StatedSizes, built_in_sizes
 
 

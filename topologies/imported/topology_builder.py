@@ -19,7 +19,7 @@ from netloop.topologies.imported.distances import with_delays_from_distance
 from netloop.topologies.imported.raw_network import RawEdge, RawNetwork, RawNode
 from netloop.topologies.network import Ends
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import LinkEntry, NodeEntry, Topology
+from netloop.topologies.topology_table import LinkEntry, NodeEntry, Topology
 from netloop.topologies.units import MAX_QUANTITY
 
 

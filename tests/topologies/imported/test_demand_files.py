@@ -10,7 +10,7 @@ from netloop.topologies.imported.context import TRAFFIC_UNIT, ImportContext
 from netloop.topologies.imported.demand_files import read_series
 from netloop.topologies.imported.node_names import NodeNames
 from netloop.topologies.notes import Notes
-from netloop.topologies.scenario import Traffic
+from netloop.topologies.traffic_tables import Traffic
 
 TOTEM = (
     "<TrafficMatrixFile><info>{}</info><IntraTM><src id='a'><dst id='b'>{}</dst></src></IntraTM></TrafficMatrixFile>"

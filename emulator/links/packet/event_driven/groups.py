@@ -17,7 +17,7 @@ from netloop.emulator.links.packet.event_driven.tcp import controls
 from netloop.emulator.links.packet.event_driven.user_controls import UserControls
 from netloop.emulator.links.packet.interface import KernelContext, Stream
 from netloop.emulator.rng import numpy_generator
-from netloop.topologies.scenario import Demand
+from netloop.topologies.traffic_tables import Demand
 from netloop.topologies.transfer_sizes import SizeDistribution
 from netloop.topologies.transports import DEFAULT_MIN_RTO_S
 
