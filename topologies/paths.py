@@ -16,7 +16,7 @@ from netloop.topologies.traffic_tables import Demand
 
 Floats = NDArray[np.float64]
 
-Tree = tuple[Floats, list[int]]
+Tree = tuple[Floats, NDArray[np.int32]]
 """A shortest-path tree: each node's distance from the root, and its predecessor, which is negative if it has none."""
 
 _REUSE_PENALTY = 3  # `diverse` multiplies a link's length by this each time that a path takes the link
@@ -93,7 +93,7 @@ class PathBuilder:
             self._graph, self._numbers[source], self._numbers[target], max_paths, return_predecessors=True
         )
         paths = [self.shortest(source, target)]
-        paths += [self._path_to(target, predecessors.tolist()) for predecessors in predecessors_by_path]
+        paths += [self._path_to(target, predecessors) for predecessors in predecessors_by_path]
         return tuple(dict.fromkeys(paths))[:max_paths]
 
     def diverse(self, source: str, target: str, max_paths: int) -> tuple[Path, ...]:
@@ -131,14 +131,14 @@ class PathBuilder:
 
     def _dijkstra(self, root: int) -> Tree:
         distances, predecessors = csgraph.dijkstra(self._graph, indices=[root], return_predecessors=True)
-        return distances[0], predecessors[0].tolist()
+        return distances[0], predecessors[0]
 
-    def _path_to(self, target: str, predecessors: Sequence[int]) -> Path:
+    def _path_to(self, target: str, predecessors: NDArray[np.int32]) -> Path:
         backwards = []
         number = self._numbers[target]
         while number >= 0:
             backwards.append(self._nodes[number])
-            number = predecessors[number]
+            number = predecessors.item(number)
         return tuple(reversed(backwards))
 
 

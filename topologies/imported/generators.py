@@ -6,6 +6,9 @@ from random import Random
 from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import Delaunay
 
 from netloop.topologies import limits
 from netloop.topologies.errors import InputError
@@ -27,7 +30,7 @@ _SIZES = {
     "parking-lot": _Sizes(3, 1, limits.NODES.maximum),  # links
     "grid": _Sizes(4, 2, 100),  # nodes along a side
     "fat-tree": _Sizes(4, 2, 64),  # ports of a switch
-    "waxman": _Sizes(20, 2, 2000),  # nodes
+    "waxman": _Sizes(20, 2, limits.NODES.maximum),  # nodes
 }
 
 _ACCESS_SPEEDUP = 100  # a dumbbell's access links are this many times as fast as its bottleneck
@@ -141,20 +144,41 @@ def _waxman(node_count: int, random: Random) -> RawNetwork:
 
     The shortest links that join its components are then added, so that it is connected.
     """
-    names = [str(number) for number in range(node_count)]
-    positions = {name: (random.random(), random.random()) for name in names}
-    lengths = {(a, b): math.dist(positions[a], positions[b]) for a, b in combinations(names, 2)}
-    weights = {pair: math.exp(-length / _WAXMAN_DECAY_LENGTH) for pair, length in lengths.items()}
-    density = (_WAXMAN_DEGREE / 2 - 0.5) * node_count / sum(weights.values())
-    graph: nx.Graph[str] = nx.Graph([pair for pair, weight in weights.items() if random.random() < density * weight])
+    points = [(random.random(), random.random()) for _ in range(node_count)]
+    graph: nx.Graph[int] = nx.Graph(_waxman_links(np.array(points), random))
 
-    components = nx.utils.UnionFind(names)
+    components = nx.utils.UnionFind(range(node_count))
     for a, b in graph.edges:
         components.union(a, b)
-    for a, b in sorted(lengths, key=lengths.__getitem__):
+    for a, b in sorted(_near_pairs(points), key=lambda pair: math.dist(points[pair[0]], points[pair[1]])):
         if components[a] != components[b]:
             components.union(a, b)
             graph.add_edge(a, b)
 
-    edges = [RawEdge(a, b, km=math.dist(positions[a], positions[b]) * _WAXMAN_SIDE_KM) for a, b in graph.edges]
-    return RawNetwork(_nodes(positions), edges)
+    edges = [RawEdge(str(a), str(b), km=math.dist(points[a], points[b]) * _WAXMAN_SIDE_KM) for a, b in graph.edges]
+    return RawNetwork(_nodes({str(number): point for number, point in enumerate(points)}), edges)
+
+
+def _waxman_links(points: NDArray[np.float64], random: Random) -> list[tuple[int, int]]:
+    """Draws for each pair of points whether a link joins them. It holds only one point's pairs at a time."""
+    x, y = points.T.copy()
+
+    def weights_to_later_points(a: int) -> NDArray[np.float64]:
+        lengths = np.sqrt((x[a + 1 :] - x[a]) ** 2 + (y[a + 1 :] - y[a]) ** 2)
+        return np.asarray(np.exp(-lengths / _WAXMAN_DECAY_LENGTH))
+
+    numbers = range(len(points))
+    density = (_WAXMAN_DEGREE / 2 - 0.5) * len(points) / sum(weights_to_later_points(a).sum() for a in numbers)
+    links = []
+    for a in numbers:
+        weights = weights_to_later_points(a)
+        draws = np.fromiter(iter(random.random, None), np.float64, len(weights))
+        links += [(a, a + 1 + later) for later in np.flatnonzero(draws < density * weights).tolist()]
+    return links
+
+
+def _near_pairs(points: list[tuple[float, float]]) -> set[tuple[int, int]]:
+    """Returns the edges of the Delaunay triangulation, which hold the nearest pair across any split of the points."""
+    if len(points) == 2:
+        return {(0, 1)}
+    return {pair for triangle in Delaunay(points).simplices.tolist() for pair in combinations(sorted(triangle), 2)}

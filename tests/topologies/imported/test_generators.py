@@ -1,3 +1,7 @@
+import math
+from itertools import combinations
+from random import Random
+
 import networkx as nx
 import pytest
 
@@ -24,10 +28,20 @@ def test_a_dumbbells_middle_is_its_bottleneck(read, capacities_mbps):
     assert capacities_mbps(read({"topology": {"generator": "dumbbell"}}))["left", "right"] == 100
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_waxman_network_is_connected(read, seed):
-    network = read({"seed": seed, "topology": {"generator": "waxman", "size": 40}}).network
-    assert nx.is_connected(nx.Graph(link.ends for link in network.links))
+@pytest.mark.parametrize("size", [2, 3, 4, 40, 90])
+def test_a_waxman_network_is_its_random_links_and_the_shortest_that_connect_them(read, size):
+    """The expected links come from a draw for every pair, and networkx's spanning tree of the complete graph."""
+    random = Random("waxman 7")
+    points = {str(number): (random.random(), random.random()) for number in range(size)}
+    lengths = {(a, b): math.dist(points[a], points[b]) for a, b in combinations(points, 2)}
+    weights = {pair: math.exp(-length / 0.15) for pair, length in lengths.items()}
+    density = 1.5 * size / sum(weights.values())
+    drawn = {pair for pair, weight in weights.items() if random.random() < density * weight}
+    complete = nx.Graph([(*pair, {"weight": 0 if pair in drawn else length}) for pair, length in lengths.items()])
+    expected = drawn | set(nx.minimum_spanning_tree(complete).edges)
+
+    network = read({"seed": 7, "topology": {"generator": "waxman", "size": size}}).network
+    assert {frozenset(link.ends) for link in network.links} == set(map(frozenset, expected))
 
 
 @pytest.mark.parametrize("generator", ["line", "ring", "dumbbell", "parking-lot", "grid", "fat-tree", "waxman"])
