@@ -29,10 +29,12 @@ class LoopDelay:
 class Protocol(ProtocolOptions, ABC):
     """The base class of a control protocol: a set of options, and the agents that run on the network's nodes.
 
-    Subclass it and write `agents`. To split demands among their paths, subclass `RoutingProtocol` instead.
+    Subclass it and write `agents`. To split demands among their paths, subclass `RoutingProtocol` instead, and to
+    limit their rates, `RateProtocol`.
 
-    Each annotated attribute of a subclass is an option, which a scenario sets in its `[protocol]` table. The key
-    leaves out the unit in the attribute's name, so `wait_s` is set by `wait`. The first line of the subclass's
+    Each annotated attribute of a subclass is an option, which a scenario sets in its `[protocol]` table. Its type can
+    be `int`, `float`, `bool`, `str`, a `Literal`, a tuple, `Duration`, `Delay`, `Bps`, `Pps`, `Fraction` or `Factor`.
+    The key leaves out the unit in the attribute's name, so `wait_s` is set by `wait`. The first line of the subclass's
     docstring is its title in `netloop list`.
 
     All agents share one instance, so it is frozen, and a subclass that defines `__init__` raises TypeError. An agent
@@ -41,7 +43,9 @@ class Protocol(ProtocolOptions, ABC):
 
     Attributes:
         name: The name by which the scenario selects the protocol: an installed name, or `file.py:Name`.
-        period_s: The control period, in seconds.
+        period_s: The period: the interval at which the protocol measures, in seconds.
+        reads_feedback: Whether agents call `Flow.feedback`. Feedback costs time, so a protocol gets it only if the code
+            of its class names `feedback`, or if the class sets this to True. Set it if the call is in another module.
 
     Example:
         ```python

@@ -239,7 +239,8 @@ class Flow:
     def sent_packets(self) -> float:
         """What the source has sent since the run began, which need not be whole.
 
-        It is the integral of `rate_pps`, or for TCP what its connections have really sent.
+        It is the integral of `rate_pps`, or for TCP what its connections have really sent. Unlike a reading of the
+        rate, it misses no burst.
         """
         return self._source.sent_packets
 
@@ -249,7 +250,7 @@ class Flow:
         return self._shares
 
     def feedback(self, path: int | None = None) -> Feedback:
-        """Returns what the source knows by now of its packets. News of a packet takes a round trip to come back.
+        """Returns the `Feedback` that the source has by now. News of a packet takes a round trip to come back.
 
         Args:
             path: An index into `paths`, for that path alone. Without it, the counts are sums over all paths, and the

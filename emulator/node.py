@@ -47,15 +47,16 @@ class NodeContext:
 class Node:
     """An agent's handle on its node. The agent gets a new one each time that it starts.
 
-    asyncio's tasks, queues, sleeps and timeouts all work in an agent, and follow that agent's clock.
+    asyncio's tasks, queues, sleeps and timeouts all work in an agent, and follow that agent's clock. Threads and
+    sockets do not work.
 
     Attributes:
         name: The node's name.
         address: This agent's address.
-        network: The configuration that every node may know. Events and `Flow.add_path` do not change it.
-        inbox: The messages that other agents have sent to this one.
-        links: The node's output links, by the name of the neighbour at the far end.
-        random: This agent's own random generator, seeded from the run's seed.
+        network: The `Network`, which every node may know. Events and `Flow.add_path` do not change it.
+        inbox: The `Inbox`, with the messages that other agents have sent to this one.
+        links: The node's output links, each a `Port`, by the name of the neighbour at the far end.
+        random: This agent's own `random.Random`, seeded from the run's seed.
         instruments: Measurements for the run's records, which only built-in protocols use.
     """
 
@@ -83,7 +84,7 @@ class Node:
 
     @cached_property
     def flows(self) -> Mapping[str, Flow]:
-        """The demands that start at this node, by name."""
+        """The `Flow` of each demand that starts at this node, by the demand's name."""
         self._reads.steers = bool(self._flows)  # the age of information is that of the agents which can act on it
         return self._flows
 

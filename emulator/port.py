@@ -77,7 +77,7 @@ class Port:
         return self._links[self.number].up
 
     def counters(self) -> Counters:
-        """Returns the link's packet counts since the run began. Subtract two readings to measure an interval."""
+        """Returns the link's `Counters` since the run began. Subtract two readings to measure an interval."""
         counters = self._model.counters(self.number)
         if self._load_slot.used:
             return counters._replace(offered=counters.offered + self._load_slot.carried_packets())

@@ -34,9 +34,11 @@ class Policy(Protocol):
     """What `RoutingPolicy` and `RatePolicy` share: their options, and their agents.
 
     Attributes:
-        weights: A file that the policy needs. Run folders, containers and sweeps get a copy of it.
-        per_demand: Whether each demand has a learner of its own, at its source. Otherwise one controls them all.
-        at: The node of that one learner. The default is the one with the most links.
+        weights: A file that the policy needs, such as "policy.npz". It is looked for as any file of a scenario is, and
+            then beside the class. Run folders, containers and sweeps get a copy, whose path is `self.weights`.
+        per_demand: Whether each demand has a learner of its own, at its source, as in `netloop.envs.make_parallel`.
+            By default, one learner controls them all.
+        at: The node of a learner that controls all demands. The default is the one with the most links.
     """
 
     weights: str | None = None
@@ -160,8 +162,8 @@ class Policy(Protocol):
 class RoutingPolicy(Policy, RoutingProtocol):
     """The base class of a protocol that routes by a policy which was trained in `netloop.envs`.
 
-    Subclass it and write `act`. Its agents are those of the environment, and need no learning library. The options
-    `weights`, `per_demand` and `at` are described in docs/guides/learning.md.
+    Subclass it and write `act`. Its agents are those of the environment, and need no learning library. Its attributes
+    are options.
 
     Example:
         ```python

@@ -14,12 +14,12 @@ class Probe(Message, frozen=True, kw_only=True, omit_defaults=True):
         class Price(netloop.Probe):
             total: float = 0.0
 
-    netloop fills in the fields below, so a subclass must give its own fields other names.
+    netloop fills in the fields below, and also `stop`, `nodes` and `returning`. Give your own fields other names.
 
     Attributes:
         connection: The position of its demand among the protocol's demands.
         path: The index of its path in the demand's `Flow.paths`.
-        sent_s: When the source sent it, by the source's clock.
+        sent_s: When the source sent it, by the source's clock. So `node.now - reply.sent_s` is its round trip.
         stop: The position of the receiving agent on the route, with 0 for the source.
         nodes: The nodes of its path, if that was added during the run.
         returning: Whether it is on its way back.

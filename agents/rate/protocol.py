@@ -40,7 +40,8 @@ class RateProtocol(Protocol):
     Unless the scenario says otherwise, the links are packet links, and `period_s` is a fraction of the round trips.
 
     Attributes:
-        steers: Whether `source` also splits its demand among its paths. A subclass sets this.
+        steers: Whether `source` also splits its demand among its paths. A subclass sets this. Unused paths are then
+            probed too, and the optimum may use them.
 
     Example:
         ```python

@@ -13,7 +13,12 @@ _TYPES_BY_NAME: dict[str, type["Message"]] = {}
 
 
 class Address(NamedTuple):
-    """Names one agent: the `node` that it runs on, and its `role` there. No two agents of a run share an address."""
+    """Names one agent, as in `Address("a", "watcher")`. No two agents of a run share an address.
+
+    Attributes:
+        node: The name of the node on which the agent runs.
+        role: Any name that tells it from that node's other agents.
+    """
 
     node: str
     role: str

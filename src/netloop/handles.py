@@ -256,7 +256,7 @@ class LiveRun:
         The event is also written into the run folder's scenario.toml, so that running that file repeats it.
 
         Args:
-            kind: "cross", "demand", "link", "crash", "restart", "partition" or "asynchrony".
+            kind: "cross", "demand", "link", "crash", "restart", "partition", "asynchrony" or "protocol".
             **keys: The event's keys, as in a scenario's `[[events]]`. Write `for_` and `from_` for `for` and `from`.
                 With `at`, the event takes effect at that later time.
 

@@ -22,13 +22,22 @@ __all__ = ["make", "make_parallel"]
 def make(scenario: "Source", settings: Mapping[str, Any] | None = None, **keys: Any) -> "CentralEnv":
     """Returns a Gymnasium environment, in which one learner controls all demands. A step is one period.
 
-    The arguments are those of `netloop.load`, with three more keywords:
+    It needs the extra `netloop[learn]`. docs/guides/learning.md describes observations, actions and rewards.
 
-    - `control` is "routing" or "rate". By default, the learner does the job of the scenario's protocol.
-    - `reward` is the key of a figure, a mapping from keys to weights, or a function of the mapping of all figures.
-    - `replaces` is the position in `[[protocols]]` that the learner takes. The default is the first with its job.
+    Args:
+        scenario: A bundled name, a path, a dictionary, a networkx graph or a `Scenario`, as for `netloop.load`.
+        settings: Values that replace the scenario's, by dotted key.
+        **keys: More settings, by top-level key, and three keywords. `control` is "routing" or "rate", and says whether
+            actions split the demands or limit them. The default is "routing" if the scenario has a routing protocol.
+            `reward` is the key of a figure, a mapping from keys to weights, or a function of the mapping of all
+            figures. `replaces` is the position in `[[protocols]]` of the protocol whose place and demands the learner
+            takes. The default is the first with its job. If none has that job, the learner is added.
 
-    Raises InputError if the scenario or an argument cannot be used.
+    Returns:
+        A `CentralEnv`.
+
+    Raises:
+        InputError: The scenario or an argument cannot be used.
     """
     _require("gymnasium")
     from netloop.envs.central import CentralEnv
@@ -37,7 +46,10 @@ def make(scenario: "Source", settings: Mapping[str, Any] | None = None, **keys: 
 
 
 def make_parallel(scenario: "Source", settings: Mapping[str, Any] | None = None, **keys: Any) -> "PerDemandEnv":
-    """Returns a PettingZoo parallel environment, with a learner for each demand. The arguments are those of `make`."""
+    """Returns a `PerDemandEnv`: a PettingZoo parallel environment, with a learner at the source of each demand.
+
+    The arguments are those of `netloop.envs.make`.
+    """
     _require("gymnasium")
     _require("pettingzoo")
     from netloop.envs.per_demand import PerDemandEnv

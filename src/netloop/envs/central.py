@@ -13,10 +13,11 @@ from netloop.topologies.reader import Source
 
 
 class CentralEnv(Episodes, gymnasium.Env[Vector, Any]):
-    """A network with one learner. Make it with `netloop.envs.make`.
+    """A Gymnasium environment with one learner. Make it with `netloop.envs.make`.
 
     Attributes:
         layout: What the numbers in an observation and in an action stand for.
+        scenario: The `Scenario`, with the seed of the present episode.
     """
 
     def __init__(self, scenario: Source, settings: Mapping[str, Any] | None = None, **keys: Any) -> None:

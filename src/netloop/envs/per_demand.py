@@ -13,12 +13,13 @@ from netloop.topologies.reader import Source
 
 
 class PerDemandEnv(Episodes, ParallelEnv[str, Vector, Any]):  # type: ignore[misc]  # PettingZoo has no types
-    """A network with a learner for each demand. Make it with `netloop.envs.make_parallel`.
+    """A PettingZoo environment with a learner for each demand. Make it with `netloop.envs.make_parallel`.
 
     The agents have the demands' names. All have spaces of the same shapes, and get the same reward.
 
     Attributes:
         layouts: For each agent, what the numbers in an observation and in an action stand for.
+        scenario: The `Scenario`, with the seed of the present episode.
     """
 
     metadata = {"name": "netloop_network_v0", "render_modes": []}  # noqa: RUF012  (PettingZoo reads it from the class)
