@@ -20,7 +20,7 @@ def write_summary_and_report(stored_run: StoredRun, summary: Summary, *, report:
         if _was_scored_by_users_code(stored_run):
             write_evaluation(folder, stored_run.own_evaluation)
     if report:
-        # Importing matplotlib sooner would delay every run's start.
+        # The runs of a sweep have no report, and need not load the charts.
         from netloop.analysis.overview import write_overview
         from netloop.analysis.report import run_page
 

@@ -1,12 +1,7 @@
 """Renders a figure as an image. A protocol describes the figure as plain data, and a module in `charts` draws it."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Literal
-
-import matplotlib
 
 from netloop.agents.scoring.figures import (
     BandChart,
@@ -27,7 +22,7 @@ from netloop.analysis.charts.event_marks import EventLabels, event_labels
 from netloop.analysis.charts.heat_map import draw_heat_map
 from netloop.analysis.charts.histogram import draw_histogram
 from netloop.analysis.charts.load_maps import draw_load_maps
-from netloop.analysis.charts.text import FONT
+from netloop.analysis.charts.svg import svg_element
 from netloop.analysis.charts.time_chart import draw_time_chart
 from netloop.analysis.charts.timeline import draw_timeline
 from netloop.analysis.layout import positions
@@ -41,17 +36,6 @@ _SIZES: dict[Width, Size] = {
     # These are the widths of one column and of both columns in an IEEE journal.
     "column": Size(width_inches=3.5, plot_height_pt=110, font_pt=8, dpi=600),
     "page": Size(width_inches=7.16, plot_height_pt=125, font_pt=8, dpi=600),
-}
-_STYLE = {
-    "text.parse_math": False,  # a node may be called "$x$"
-    "text.usetex": False,
-    "text.hinting": "no_hinting",  # hinting would make text wider or narrower than it was measured
-    "svg.fonttype": "none",  # text stays text, and is not turned into outlines
-    "pdf.fonttype": 42,  # TrueType, because publishers refuse Type 3 fonts
-    "svg.hashsalt": "netloop",  # the same figure always gets the same element ids
-    "savefig.bbox": "standard",  # a user's own setting would otherwise crop the figure to another width
-    "font.family": ["sans-serif"],
-    "font.sans-serif": [FONT, "Verdana", "Arial"],
 }
 
 
@@ -68,19 +52,19 @@ class Drawer:
 
     def image(self, figure: Figure, file_format: str, width: Width = "screen") -> bytes:
         """Returns the figure as the content of a "png", "pdf" or "svg" file."""
-        with self.drawn(figure, width) as canvas:
-            return canvas.image(file_format)
+        canvas = self.drawn(figure, width)
+        if file_format == "svg":
+            return f'<?xml version="1.0" encoding="utf-8"?>\n{svg_element(canvas, figure.title)}\n'.encode()
+        from netloop.analysis.charts.matplotlib_image import image  # slow to load, and a report does not need it
 
-    @contextmanager
-    def drawn(self, figure: Figure, width: Width = "screen") -> Iterator[Canvas]:
-        """Yields a canvas with the figure on it. netloop's settings for matplotlib apply until the block ends."""
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-            # A node's name may use characters that the font lacks.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            canvas = Canvas(_SIZES[width])
-            self._draw(canvas, figure)
-            canvas.note(figure.note)
-            yield canvas
+        return image(canvas, file_format)
+
+    def drawn(self, figure: Figure, width: Width = "screen") -> Canvas:
+        """Returns a canvas with the figure on it."""
+        canvas = Canvas(_SIZES[width])
+        self._draw(canvas, figure)
+        canvas.note(figure.note)
+        return canvas
 
     @cached_property
     def _event_labels(self) -> EventLabels:

@@ -1,6 +1,5 @@
 """Places a network's nodes on a plane, for the maps in reports and on the dashboard."""
 
-import networkx as nx
 import numpy as np
 
 from netloop.emulator.records import Floats
@@ -10,25 +9,25 @@ from netloop.topologies.scenario import Scenario
 # These steps work on every pair of nodes, or of a node and a link, so larger networks go without them.
 _MAX_NODES_TO_CLEAR_LINKS = 60
 _MAX_NODES_TO_SEPARATE = 400
-_MAX_NODES_TO_PLACE_BY_HOPS = 1500
+_MAX_NODES_TO_PLACE_BY_ALL_HOPS = 1500
+
+_PIVOTS = 40
 
 
 def positions(scenario: Scenario) -> Floats:
     """Returns a row (x, y) for each node, in the network's order, within a box whose longer side is 1.
 
     The scenario's own coordinates are used if they give at least half as many distinct positions as there are nodes.
-    Otherwise the distances follow hop counts, or, in a very large network, the nodes lie on a circle.
+    Otherwise the distances follow hop counts.
     """
     network = scenario.network
     given = {node.name: (node.x, node.y) for node in scenario.topology.listed if None not in (node.x, node.y)}
     if 2 * len(set(given.values())) >= len(network.nodes):
         points = np.array([given.get(node, (np.nan, np.nan)) for node in network.nodes], float)
         _fill_in_missing(points, network)
-    elif len(network.nodes) <= _MAX_NODES_TO_PLACE_BY_HOPS:
-        points = _left_to_right(_place_by_hops(_hop_counts(network)), network)
     else:
-        angles = np.linspace(0, 2 * np.pi, len(network.nodes), endpoint=False)
-        points = np.column_stack([np.cos(angles), np.sin(angles)])
+        place = _place_by_all_hops if len(network.nodes) <= _MAX_NODES_TO_PLACE_BY_ALL_HOPS else _place_by_pivots
+        points = _left_to_right(place(_neighbours(network)), network)
     points = _scale_to_unit_box(points)
     if len(points) <= _MAX_NODES_TO_SEPARATE:
         points = _scale_to_unit_box(_separate(points))
@@ -112,25 +111,52 @@ def _pushes(offsets: Floats, min_distance: float) -> Floats:
     return np.asarray(offsets * (np.maximum(min_distance - distances, 0) / distances)[..., None])
 
 
-def _hop_counts(network: Network) -> Floats:
-    """Returns the matrix of hop counts between all nodes, whatever the direction of the links."""
-    count = len(network.nodes)
-    graph: nx.Graph[int] = nx.Graph(_link_ends(network))
-    graph.add_nodes_from(range(count))
-    hops = np.full((count, count), -1.0)
-    for start, lengths in nx.all_pairs_shortest_path_length(graph):
-        hops[start, list(lengths)] = list(lengths.values())
-    hops[hops < 0] = hops.max() + 1  # so that disconnected parts are drawn side by side
+def _neighbours(network: Network) -> list[set[int]]:
+    """Returns the numbers of each node's neighbours, whatever the direction of the links."""
+    neighbours: list[set[int]] = [set() for _ in network.nodes]
+    for source, target in _link_ends(network):
+        neighbours[source].add(target)
+        neighbours[target].add(source)
+    return neighbours
+
+
+def _hops_from(start: int, neighbours: list[set[int]]) -> Floats:
+    """Returns the hop count from one node to each, which is -1 for a node that it cannot reach."""
+    hops = np.full(len(neighbours), -1.0)
+    reached, frontier, count = {start}, {start}, 0
+    while frontier:
+        hops[list(frontier)] = count
+        frontier = {neighbour for node in frontier for neighbour in neighbours[node]} - reached
+        reached |= frontier
+        count += 1
     return hops
 
 
-def _place_by_hops(hops: Floats) -> Floats:
-    """Returns positions whose distances come close to these hop counts.
+def _with_parts_side_by_side(hops: Floats) -> Floats:
+    """Counts nodes that cannot reach each other as one hop further apart than any that can."""
+    return np.where(hops < 0, hops.max() + 1, hops)
+
+
+def _place_by_pivots(neighbours: list[set[int]]) -> Floats:
+    """Returns positions from the hop counts to a few nodes that lie far apart (Brandes and Pich's pivot MDS)."""
+    columns = [_hops_from(0, neighbours)]
+    while len(columns) < _PIVOTS:
+        farthest = _with_parts_side_by_side(np.array(columns)).min(axis=0).argmax()
+        columns.append(_hops_from(int(farthest), neighbours))
+    squares = _with_parts_side_by_side(np.column_stack(columns)) ** 2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    vectors, values, _ = np.linalg.svd(centred, full_matrices=False)
+    return np.asarray(vectors[:, :2] * np.sqrt(values[:2]))
+
+
+def _place_by_all_hops(neighbours: list[set[int]]) -> Floats:
+    """Returns positions whose distances come close to the hop counts between all nodes.
 
     It starts from classical multidimensional scaling, and improves on that by stress majorisation. The layouts of
     networkx are not used, because they either need SciPy or place the nodes at random.
     """
-    count = len(hops)
+    count = len(neighbours)
+    hops = _with_parts_side_by_side(np.array([_hops_from(node, neighbours) for node in range(count)]))
     centring = np.eye(count) - 1 / count
     eigenvalues, eigenvectors = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
     points = eigenvectors[:, [-1, -2]] * np.sqrt(np.abs(eigenvalues[[-1, -2]]))

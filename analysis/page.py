@@ -11,6 +11,7 @@ from urllib.parse import quote
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
 from netloop.analysis.charts.event_marks import EventLabels
+from netloop.analysis.charts.svg import svg_element
 from netloop.analysis.drawing import Drawer, Width
 from netloop.analysis.folder import write_atomically
 from netloop.topologies.scenario import Scenario
@@ -128,11 +129,5 @@ def _cell_html(tag: str, text: str) -> str:
 
 
 def _figure_html(figure: Figure, drawer: Drawer) -> str:
-    """Embeds the figure's SVG, without its XML prologue and metadata, and with a label for screen readers."""
-    title = escape(figure.title)
-    svg_file = drawer.image(figure, "svg").decode()
-    after_tag_name = svg_file[svg_file.index("<svg ") :].removeprefix("<svg")
-    before_metadata, _, rest = after_tag_name.partition("<metadata>")
-    _, _, after_metadata = rest.partition("</metadata>")
-    svg = f'<svg role="img" aria-label="{title}"{before_metadata}{after_metadata}'
-    return f"<h2>{title}</h2><figure><figcaption>{escape(figure.caption)}</figcaption>{svg}</figure>"
+    svg = svg_element(drawer.drawn(figure), figure.title)
+    return f"<h2>{escape(figure.title)}</h2><figure><figcaption>{escape(figure.caption)}</figcaption>{svg}</figure>"

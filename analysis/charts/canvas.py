@@ -1,32 +1,22 @@
 """The sheet on which a figure is drawn. Its coordinates are points, from the top left corner, and y grows downwards.
 
-Charts put lines, shapes and text straight on a matplotlib figure, and use none of its `Axes`. Those spend most of a
-chart's time on tick objects, and find the room that their labels need only by drawing everything twice.
+A canvas only collects shapes. `svg.py` writes them for reports, and `matplotlib_image.py` as PNG or PDF.
 """
 
-import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-import matplotlib.figure
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
-from matplotlib.text import Text
-from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
 
 from netloop.analysis.charts.pens import GREY, Pen, Shade
+from netloop.analysis.charts.shapes import Align, Area, Line, Segments, Shape, Text, Tiles
 from netloop.analysis.charts.text import LINE_SPACING, wrap
 from netloop.emulator.records import Floats
 
 MARGIN_PT = 3.0  # is kept clear along each edge
+POINTS_PER_INCH = 72
 
-_POINTS_PER_INCH = 72
 _BASELINE = 0.32  # how far the baseline is from the middle of a line of text, as a share of the font's size
 
 
@@ -77,19 +67,23 @@ class Canvas:
         font_pt: The size of ordinary text.
         small_font_pt: The size of notes, and of the labels of events and nodes.
         line_pt: The height of a line of ordinary text.
+        shapes: What has been drawn, in order.
     """
 
     def __init__(self, size: Size) -> None:
         self.size = size
         self.left = MARGIN_PT
-        self.right = size.width_inches * _POINTS_PER_INCH - MARGIN_PT
+        self.right = size.width_inches * POINTS_PER_INCH - MARGIN_PT
         self.bottom = MARGIN_PT
         self.font_pt = size.font_pt
         self.small_font_pt = size.font_pt - 1
         self.line_pt = LINE_SPACING * size.font_pt
-        self._figure = matplotlib.figure.Figure(dpi=size.dpi)
-        self._to_inches = Affine2D()  # is set by `finish`, once the height is known
-        self._transform = self._to_inches + self._figure.dpi_scale_trans
+        self.shapes: list[Shape] = []
+
+    @property
+    def sheet_pt(self) -> tuple[float, float]:
+        """The width and the height of the whole sheet, with its margins, if it is cut off below its contents."""
+        return self.right + MARGIN_PT, self.bottom + MARGIN_PT
 
     @property
     def width(self) -> float:
@@ -101,7 +95,7 @@ class Canvas:
         x: float,
         y: float,
         text: str,
-        align: Literal["left", "center", "right"] = "center",
+        align: Align = "center",
         *,
         small: bool = False,
         colour: str = "black",
@@ -111,8 +105,7 @@ class Canvas:
         font_pt = self.small_font_pt if small else self.font_pt
         shift = _BASELINE * font_pt
         x, y = (x + shift, y) if upwards else (x, y + shift)
-        rotation = 90 if upwards else 0
-        self._add(Text(x, y, text, color=colour, size=font_pt, ha=align, rotation=rotation, rotation_mode="anchor"))
+        self.shapes.append(Text(x, y, text, align, font_pt, colour, upwards))
 
     def centred_lines(self, x: float, lines: Iterable[str]) -> None:
         """Writes lines of text below all that has been drawn, centred on `x`."""
@@ -132,18 +125,7 @@ class Canvas:
 
     def line(self, x: ArrayLike, y: ArrayLike, pen: Pen) -> None:
         """Draws a line through the points, with the pen's marker at each. The line has a gap at each NaN."""
-        line = Line2D(
-            np.asarray(x, float),
-            np.asarray(y, float),
-            color=pen.colour,
-            linewidth=pen.width_pt,
-            linestyle=pen.dashes,
-            marker=pen.marker,
-            markersize=pen.marker_pt,
-            markeredgewidth=pen.width_pt if pen.marker in ("x", "|") else 0,  # these two have no inside to fill
-            solid_capstyle="butt",
-        )
-        self._add(line)
+        self.shapes.append(Line(np.asarray(x, float), np.asarray(y, float), pen))
 
     def strokes(self, x1: ArrayLike, y1: ArrayLike, x2: ArrayLike, y2: ArrayLike, pen: Pen) -> None:
         """Draws separate straight lines, each from (x1, y1) to (x2, y2). A single number applies to all of them."""
@@ -153,35 +135,13 @@ class Canvas:
 
     def fill(self, polygons: Iterable[Floats], shade: Shade) -> None:
         """Fills polygons, each of which has a row (x, y) for every corner."""
-        paths = [Path(np.vstack([corners, corners[:1]]), closed=True) for corners in polygons]
-        if paths:
-            outline = Path.make_compound_path(*paths)
-            self._add(PathPatch(outline, facecolor=shade.colour, alpha=shade.opacity, linewidth=0))
+        if listed := list(polygons):
+            self.shapes.append(Area(listed, shade))
 
     def coloured_strokes(self, ends: Floats, colours: Floats, widths_pt: Floats) -> None:
-        """Draws straight lines, each with its own two ends, RGBA colour and width."""
-        self._add(LineCollection(list(ends), colors=colours, linewidths=widths_pt))
+        """Draws straight lines, each with its own two ends, RGB colour and width."""
+        self.shapes.append(Segments(ends, colours, widths_pt))
 
     def coloured_boxes(self, boxes: Sequence[Box], colours: Floats) -> None:
-        """Fills boxes, each with its own RGBA colour."""
-        # Without an edge of its own colour, a box would be parted from its neighbour by a pale seam.
-        corners = [box.corners for box in boxes]
-        self._add(PolyCollection(corners, facecolors=colours, edgecolors=colours, linewidths=0.3))
-
-    def finish(self) -> matplotlib.figure.Figure:
-        """Cuts the sheet off below its contents, and returns it as a matplotlib figure."""
-        height_inches = (self.bottom + MARGIN_PT) / _POINTS_PER_INCH
-        self._figure.set_size_inches(self.size.width_inches, height_inches)
-        self._to_inches.clear().scale(1 / _POINTS_PER_INCH, -1 / _POINTS_PER_INCH).translate(0, height_inches)
-        return self._figure
-
-    def image(self, file_format: str) -> bytes:
-        """Returns the content of a "png", "pdf" or "svg" file."""
-        file = io.BytesIO()
-        self.finish().savefig(file, format=file_format, dpi=self.size.dpi)
-        return file.getvalue()
-
-    def _add(self, artist: Artist) -> None:
-        artist.set_transform(self._transform)
-        artist.set_zorder(0)  # matplotlib would otherwise draw all shapes first, then all lines, and then all text
-        self._figure.add_artist(artist)
+        """Fills boxes, each with its own RGB colour."""
+        self.shapes.append(Tiles([box.corners for box in boxes], colours))

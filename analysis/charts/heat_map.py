@@ -1,12 +1,12 @@
 """Draws a `HeatMap`: a grid of cells, each coloured by its value."""
 
-import matplotlib
 import numpy as np
 from numpy.typing import NDArray
 
 from netloop.agents.scoring.figures import HeatMap
 from netloop.analysis.charts.canvas import Box, Canvas
 from netloop.analysis.charts.colour_bar import draw_colour_bar
+from netloop.analysis.charts.colour_scale import VALUE_COLOURS
 from netloop.analysis.charts.frame import Frame
 from netloop.analysis.charts.multiples import multiple
 from netloop.analysis.charts.pens import COLOURS, GREY, Pen
@@ -14,7 +14,7 @@ from netloop.analysis.charts.scales import finite, named_scale, spread_scale
 from netloop.analysis.charts.text import LINE_SPACING, text_width
 from netloop.emulator.records import Floats
 
-_LUMINANCE = (0.299, 0.587, 0.114, 0)  # the weights of red, green, blue and opacity
+_LUMINANCE = (0.299, 0.587, 0.114)  # the weights of red, green and blue
 _MAX_DIGITS = 6
 _OUTLINE = Pen(COLOURS[1], 2.5)
 
@@ -23,7 +23,6 @@ def draw_heat_map(canvas: Canvas, chart: HeatMap) -> None:
     """Draws the cells with the first row at the bottom, and writes their values in them if all of those fit."""
     values = finite([chart.values])
     scale = spread_scale(chart.axis, values, chart.unit, padding=0)
-    colour_map = matplotlib.colormaps["viridis"]  # it grows steadily lighter, so colour-blind readers can read it
 
     plot_height_pt = canvas.size.plot_height_pt
     height_pt = float(np.clip(2.2 * canvas.line_pt * len(chart.rows), 0.6 * plot_height_pt, 2.2 * plot_height_pt))
@@ -32,7 +31,7 @@ def draw_heat_map(canvas: Canvas, chart: HeatMap) -> None:
     xs, ys = frame.x(np.arange(len(chart.columns) + 1) - 0.5), frame.y(np.arange(len(chart.rows) + 1) - 0.5)
     present = np.isfinite(chart.values)
     cells = [Box(xs[column], ys[row + 1], xs[column + 1], ys[row]) for row, column in np.argwhere(present)]
-    colours = colour_map(scale.share(values))
+    colours = VALUE_COLOURS.colours(scale.share(values))
     canvas.coloured_boxes(cells, colours)
     rows, columns = np.nonzero(~present)
     for start, end in ((rows, rows + 1), (rows + 1, rows)):
@@ -42,7 +41,7 @@ def draw_heat_map(canvas: Canvas, chart: HeatMap) -> None:
     if chart.outlined_up_to is not None:
         _outline(canvas, xs, ys, chart.values <= chart.outlined_up_to)
 
-    draw_colour_bar(canvas, scale, colour_map, (frame.box.left + frame.box.right) / 2)
+    draw_colour_bar(canvas, scale, VALUE_COLOURS, (frame.box.left + frame.box.right) / 2)
     if scale.logarithmic and values.min() < scale.low:
         canvas.note("Values at or near 0 have the lowest colour of the logarithmic scale.")
     if not present.all():

@@ -1,11 +1,11 @@
 """Draws a `LoadMaps`: maps of the network, with each link's load as its colour and width."""
 
-import matplotlib
 import numpy as np
 
 from netloop.agents.scoring.figures import LoadMaps
 from netloop.analysis.charts.canvas import Box, Canvas
 from netloop.analysis.charts.colour_bar import draw_colour_bar
+from netloop.analysis.charts.colour_scale import LOAD_COLOURS
 from netloop.analysis.charts.node_labels import place_labels
 from netloop.analysis.charts.pens import Pen
 from netloop.analysis.charts.scales import linear_scale
@@ -46,7 +46,6 @@ def draw_load_maps(canvas: Canvas, maps: LoadMaps, network: Network, positions: 
     if len(nodes) <= _MAX_LABELLED_NODES:
         labels = place_labels(nodes, dot.marker_pt / 2, sizes, links, widths_pt.max(axis=0), panel)
 
-    colour_map = matplotlib.colormaps["viridis_r"].with_extremes(over="#ff2a00")
     top = canvas.bottom
     for number, title in enumerate(maps.loads):
         row, column = divmod(number, columns)
@@ -55,14 +54,15 @@ def draw_load_maps(canvas: Canvas, maps: LoadMaps, network: Network, positions: 
         canvas.text(x + panel_width / 2, y - canvas.line_pt / 2, shorten(title, panel_width, canvas.font_pt))
         corner = np.array([x, y])
         order = np.argsort(loads[number])  # the busiest links are drawn on top
-        canvas.coloured_strokes(links[order] + corner, colour_map(loads[number, order]), widths_pt[number, order])
+        colours = LOAD_COLOURS.colours(loads[number, order])
+        canvas.coloured_strokes(links[order] + corner, colours, widths_pt[number, order])
         canvas.line(x + nodes[:, 0], y + nodes[:, 1], dot)
         for node, (label_x, label_y) in labels.items():
             canvas.text(x + label_x, y + label_y, names[node], small=True)
         canvas.bottom = y + panel.height
 
     scale = linear_scale("offered load / capacity", 0, 1)
-    draw_colour_bar(canvas, scale, colour_map, (canvas.left + canvas.right) / 2, over=True)
+    draw_colour_bar(canvas, scale, LOAD_COLOURS, (canvas.left + canvas.right) / 2)
     if len(labels) < len(nodes):
         canvas.note(f"There is no room to label {len(nodes) - len(labels):,} of the {len(nodes):,} nodes.")
 

@@ -1,12 +1,17 @@
 """Measures text, and shortens or wraps it to fit a width. All lengths are in points."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from unicodedata import east_asian_width
 
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
+from PIL import ImageFont
 
 FONT = "DejaVu Sans"  # it comes with matplotlib, so a figure has the same layout on every machine
 LINE_SPACING = 1.25  # the height of a line of text, as a multiple of the font's size
+
+_MEASURED_SIZE = 2048  # the font's own units, at which no width is rounded
+_WIDE_CHARACTER = 1.15  # the font lacks Chinese, Japanese and Korean. What takes their place is at most this wide.
 
 
 def text_width(text: str, font_pt: float) -> float:
@@ -40,5 +45,19 @@ def wrap(text: str, width_pt: float, font_pt: float) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def _width_at_one_point(text: str) -> float:
-    width, _, _ = text_to_path.get_text_width_height_descent(text, FontProperties(family=[FONT], size=1), ismath=False)
-    return width
+    narrow = "".join(character for character in text if east_asian_width(character) not in ("W", "F"))
+    return _font().getlength(narrow) / _MEASURED_SIZE + _WIDE_CHARACTER * (len(text) - len(narrow))
+
+
+@cache
+def _font() -> ImageFont.FreeTypeFont:
+    """Opens matplotlib's copy of the font, without importing matplotlib."""
+    package = find_spec("matplotlib")
+    assert package
+    assert package.origin
+    file = Path(package.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+    if not file.exists():  # a Linux distribution's matplotlib may use the system's fonts
+        from matplotlib.font_manager import findfont
+
+        file = Path(findfont(FONT))
+    return ImageFont.truetype(file, _MEASURED_SIZE, layout_engine=ImageFont.Layout.BASIC)

@@ -3,16 +3,20 @@
 import io
 import re
 from itertools import combinations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
+from matplotlib.font_manager import FontProperties
 from matplotlib.image import imread
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import (
@@ -28,8 +32,13 @@ from netloop.agents.scoring.figures import (
     Timeline,
 )
 from netloop.analysis import drawing, trace
+from netloop.analysis.charts.canvas import Canvas, Size
+from netloop.analysis.charts.colour_scale import VALUE_COLOURS
 from netloop.analysis.charts.downsampling import downsample
-from netloop.analysis.charts.pens import COLOURS, MAX_LINES, line_pens
+from netloop.analysis.charts.matplotlib_image import as_figure
+from netloop.analysis.charts.pens import COLOURS, MAX_LINES, Pen, line_pens
+from netloop.analysis.charts.svg import svg_element
+from netloop.analysis.charts.text import FONT, text_width
 from netloop.analysis.drawing import Drawer
 from netloop.analysis.page import Page
 from netloop.emulator.records import Series
@@ -44,8 +53,7 @@ class Drawn:
     """A figure's pieces of text with their boxes, and its lines, in pixels."""
 
     def __init__(self, figure, width="screen", scenario=None):
-        with Drawer(scenario).drawn(figure, width) as canvas:
-            self.sheet = canvas.finish()
+        with as_figure(Drawer(scenario).drawn(figure, width)) as self.sheet:
             renderer = FigureCanvasAgg(self.sheet).get_renderer()
             texts = [artist for artist in self.sheet.artists if isinstance(artist, Text)]
             self.boxes = [(text.get_text(), text.get_window_extent(renderer)) for text in texts]
@@ -275,3 +283,25 @@ def test_a_heat_map_writes_its_values_in_the_unit_of_its_scale_and_marks_missing
 @pytest.mark.parametrize(("rows", "start_tag"), [(24, "<details open>"), (288, "<details>")])
 def test_a_headline_table_starts_collapsed_if_it_is_long(rows, start_tag):
     assert start_tag in Page("Title", [Table("Table", ("x",), [("1",)] * rows, headline=True)]).html()
+
+
+def test_colours_are_those_of_matplotlibs_viridis():
+    shares = np.arange(256) / 255
+    assert VALUE_COLOURS.colours(shares) == pytest.approx(colormaps["viridis"](shares)[:, :3], abs=0.02)
+
+
+@pytest.mark.parametrize("text", ["offered load / capacity", "AVATAR To", "1,000 µs", "Genève→東京"])
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_text_is_measured_as_wide_as_matplotlib_draws_it(text):
+    font = FontProperties(family=[FONT], size=9)
+    width, _, _ = text_to_path.get_text_width_height_descent(text, font, ismath=False)
+    assert text_width(text, 9) == pytest.approx(width, rel=0.005)
+
+
+def test_an_svg_line_keeps_its_corners_and_its_gaps():
+    canvas = Canvas(Size(width_inches=1, plot_height_pt=10, font_pt=8, dpi=72))
+    canvas.line([0, 1, 2, 3, 4, 5, 6, 5], [7, 7, 7, 9, np.nan, 1, 1, 1], Pen())
+    canvas.text(0, 0, "a<b&c")
+    _, path, text = ElementTree.fromstring(svg_element(canvas, 'a "label"'))
+    assert path.get("d").replace(".00", "") == "M0 7 2 7 3 9M5 1 6 1 5 1"
+    assert text.text == "a<b&c"

@@ -7,6 +7,7 @@ from contextlib import redirect_stdout
 
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder, SweepRow
+from netloop.analysis.sweep_report import main_tables, sweep_warnings
 from netloop.analysis.sweep_summary import sweep_summary
 from netloop.cli import scenario_argument
 from netloop.cli.output import print_status, warn
@@ -52,9 +53,6 @@ def main(options: Namespace) -> int:
 
 
 def _print_result(folder: SweepFolder, rows: list[SweepRow], *, as_json: bool) -> None:
-    # This module loads matplotlib. Imported at the top, it would delay the start of the sweep.
-    from netloop.analysis.sweep_report import main_tables, sweep_warnings
-
     if as_json:
         print(to_json(sweep_summary(folder, rows)))
     else:

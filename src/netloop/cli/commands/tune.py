@@ -10,6 +10,7 @@ from netloop.agents.registry import protocols_of
 from netloop.agents.scoring.numbers import readable
 from netloop.agents.tuning import TuningRequest, TuningResult
 from netloop.analysis.folder import write_atomically
+from netloop.analysis.page import Notice, Page
 from netloop.analysis.summary import to_json
 from netloop.cli import scenario_argument
 from netloop.cli.output import check_output_name, check_output_path, print_status, warn
@@ -79,8 +80,6 @@ def _convergence(tuned: TuningResult) -> str:
 
 def _save(scenario: Scenario, tuned: TuningResult, out: Path) -> None:
     """Writes the tuned scenario to `out` and the plots of its convergence beside it, and says where they are."""
-    from netloop.analysis.page import Notice, Page  # matplotlib is slow to load
-
     page_file = Path(f"{out}.html")
     notices = [Notice(tuned.verdict), Notice(_convergence(tuned), warning=bool(tuned.doubts))]
     try:
