@@ -41,8 +41,8 @@ from netloop.topologies.scenario import FORMAT, refuse_newer_format
 _RESERVE_BYTES = 2**19
 _CHECKPOINT_ATTEMPTS = 10
 _SCHEMA = f"""
-PRAGMA journal_mode = WAL;
 PRAGMA synchronous = OFF;
+PRAGMA journal_mode = WAL;
 BEGIN;
 PRAGMA user_version = {FORMAT};
 CREATE TABLE series (id INTEGER PRIMARY KEY, metric TEXT NOT NULL, subjects TEXT NOT NULL);

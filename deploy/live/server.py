@@ -9,6 +9,7 @@ While an event waits for the packet kernel, lines with the key `wait` come first
 import json
 import os
 import secrets
+import socket
 import socketserver
 import threading
 import time
@@ -33,7 +34,6 @@ from netloop.topologies.scenario import Scenario
 _TIMEOUT_WALL_S = 8.0  # for a client to send its request, and for the run to take an event
 _WAIT_LINE_EVERY_WALL_S = 0.5
 _MAX_REQUEST_BYTES = 2**21
-_SHUTDOWN_POLL_WALL_S = 0.05
 
 _NOT_TAKING_EVENTS = "the run is not taking events: it is starting, ending, or without its broker. Try again."
 
@@ -86,9 +86,28 @@ def registered_run(
         except OSError as error:
             path = error.filename or run_index.index_folder()
             raise RunError(f"{path}: {error.strerror}. Free some space, or set NETLOOP_HOME.") from None
-        threading.Thread(target=server.serve_forever, args=(_SHUTDOWN_POLL_WALL_S,), daemon=True).start()
-        stack.callback(server.shutdown)
+        stack.enter_context(_serving(server))
         yield run, entry
+
+
+@contextmanager
+def _serving(server: socketserver.TCPServer) -> Iterator[None]:
+    """Answers requests until the block ends. `serve_forever` would notice that only at its next poll."""
+    ended = threading.Event()
+
+    def serve() -> None:
+        while not ended.is_set():
+            server.handle_request()
+
+    thread = threading.Thread(target=serve, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        with suppress(OSError):
+            socket.create_connection(server.socket.getsockname(), _TIMEOUT_WALL_S).close()  # wakes the thread
+            thread.join()
 
 
 def _unused_name(stem: str, taken: Collection[str]) -> str:

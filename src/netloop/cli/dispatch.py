@@ -1,5 +1,6 @@
 """Runs the command that the arguments name, and turns an error into a one-line message and an exit code."""
 
+import gc
 import io
 import json
 import os
@@ -43,7 +44,10 @@ def _run_command(arguments: Sequence[str]) -> int:
     # The working folder may be somebody else's. Child processes must not import its files in place of a library's.
     os.environ["PYTHONSAFEPATH"] = "1"
     with rare_collections(), user_file.before_loading(user_file.announce):
-        exit_code: int = import_module(f"netloop.cli.commands.{options.command}").main(options)
+        command = import_module(f"netloop.cli.commands.{options.command}")
+        # Python would take 0.1 s at exit to collect the modules' objects. A user's own come later, and still are.
+        gc.freeze()
+        exit_code: int = command.main(options)
     return exit_code
 
 

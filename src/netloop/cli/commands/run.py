@@ -1,5 +1,6 @@
 """`netloop run`: runs a scenario. The work is in `netloop.cli.launch`."""
 
+import gc
 from argparse import Namespace
 
 from netloop.cli import detach
@@ -11,4 +12,5 @@ def main(options: Namespace) -> int:
         return detach.start_launcher(options.arguments)
     from netloop.cli.launch import launch  # it is slow to load, and a process that only detaches does not need it
 
+    gc.freeze()  # as `dispatch` does after its import
     return launch(options)
