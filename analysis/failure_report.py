@@ -156,11 +156,16 @@ def _statistics_table(design: SweepDesign, results: OverFailures) -> Table:
                 values = _text(metric, found["median"]), _text(metric, found["worst"])
                 ties = list(group.values(metric).values()).count(found["worst"]) - 1
                 worst = f"{found['worst_failure']} and {ties:,} more" if ties else found["worst_failure"]
-                rows.append((heading, *settings, f"{found['n']:,}", *values, worst))
+                rows.append((heading, *settings, _failures_cell(found["n"], group), *values, worst))
                 heading = ""
     keys = [key for key in design.vary if key != FAILURE]
     title = f"After each single {_noun(design)}, for {', '.join(design.protocols)}"
     return Table(title, ("metric", *keys, "failures", "median", "worst", "worst failure"), rows, headline=True)
+
+
+def _failures_cell(count: int, group: FailureGroup) -> str:
+    unfaithful = sum(row["unfaithful"] for row in group.rows)
+    return f"{count:,}, {counted(unfaithful, 'run')} not faithful" if unfaithful else f"{count:,}"
 
 
 def _text(metric: str, value: float) -> str:

@@ -116,10 +116,19 @@ def _sweep_table(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequenc
     table_rows: list[tuple[str, ...]] = []
     for row in rows:
         settings = [setting_label(value) for value in row["settings"].values()]
-        runs = f"{row['runs']}, {row['failed']} failed" if row["failed"] else str(row["runs"])
         means = [_cell(row, name) for name in metrics]
-        table_rows.append((*settings, runs, *means))
+        table_rows.append((*settings, _runs_cell(row), *means))
     return Table(title, (*design.vary, "runs", *metrics), table_rows, headline=not design.failures)
+
+
+def _runs_cell(row: SweepRow) -> str:
+    """Returns how many runs completed, and how many went wrong, as in "4, 2 not faithful, 1 failed"."""
+    parts = [str(row["runs"])]
+    if row["unfaithful"]:
+        parts.append(f"{row['unfaithful']} not faithful")
+    if row["failed"]:
+        parts.append(f"{row['failed']} failed")
+    return ", ".join(parts)
 
 
 def _means_title(design: SweepDesign) -> str:

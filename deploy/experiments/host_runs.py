@@ -1,27 +1,10 @@
-"""What a sweep does for real hosts: it shows their commands before they run, and keeps what they wrote."""
+"""Where a sweep keeps what its real hosts wrote."""
 
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from netloop.analysis.folder import slug
 from netloop.analysis.sweep_folder import setting_text
-from netloop.deploy.hosts.commands import command_notes
-from netloop.topologies.scenario import Scenario
-
-
-class ShownCommands:
-    """Prints each command of a sweep's hosts on standard error, once."""
-
-    def __init__(self) -> None:
-        self._shown: set[str] = set()
-
-    def show(self, scenario: Scenario) -> None:
-        """Prints those of the scenario's commands that have not been shown."""
-        for line in command_notes(scenario.hosts):
-            if line not in self._shown:
-                self._shown.add(line)
-                print(line, file=sys.stderr, flush=True)
 
 
 def hosts_folder(sweep_path: Path, number: int, combination: Mapping[str, object], seed: int) -> Path:

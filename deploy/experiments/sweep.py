@@ -27,15 +27,17 @@ from netloop.analysis.sweep_folder import (
     SweepRun,
     setting_text,
 )
+from netloop.analysis.sweep_report import sweep_page
 from netloop.analysis.sweep_summary import sweep_summary
 from netloop.deploy.cluster.digest import scenario_digest
 from netloop.deploy.experiments.earlier_scenario import is_same_scenario
 from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
 from netloop.deploy.experiments.failure_scenario import load_for_failures
 from netloop.deploy.experiments.failures import Failure, link_failures, node_failures
-from netloop.deploy.experiments.host_runs import ShownCommands, hosts_folder
+from netloop.deploy.experiments.host_runs import hosts_folder
 from netloop.deploy.experiments.jobs import Focus, Job, run_in_real_time
 from netloop.deploy.experiments.swept_protocols import SweptProtocols
+from netloop.deploy.hosts.commands import ShownCommands
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.scenario_file import save_scenario
@@ -123,7 +125,7 @@ class Sweep:
         plan = Plan.of(loaded.scenario, str(runtime), self.workers, self.broker)
         if plan.scenario.hosts:
             self._check_one_at_a_time()
-            self._commands.show(plan.scenario)
+            self._commands.show(plan.scenario.hosts)
         if notes:
             for phrase in loaded.assumed:
                 notes.assume(phrase)
@@ -326,8 +328,6 @@ def _without_failure(combination: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _write_summary_and_report(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
-    from netloop.analysis.sweep_report import sweep_page  # importing matplotlib earlier would delay the first run
-
     folder.write(folder.summary, to_json(sweep_summary(folder, rows)) + "\n")
     folder.write_report(sweep_page(folder, rows).html())
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -78,6 +79,20 @@ class HostCommand:
 def command_notes(hosts: Sequence[Host]) -> list[str]:
     """Returns a line for each command, to be shown before it runs, as a scenario may be somebody else's."""
     return [f"host {host.name} will run: {host.shown_command}" for host in hosts if host.arguments]
+
+
+class ShownCommands:
+    """Prints the commands of hosts on standard error before they run, each only once."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def show(self, hosts: Sequence[Host]) -> None:
+        """Prints those of the hosts' commands that have not been shown."""
+        for line in command_notes(hosts):
+            if line not in self._shown:
+                self._shown.add(line)
+                print(line, file=sys.stderr, flush=True)
 
 
 def end_commands(commands: Sequence[HostCommand]) -> None:

@@ -1,7 +1,6 @@
 """The functions of the Python interface. They work in a plain script, and in a notebook whose event loop is running."""
 
 import os
-import sys
 import warnings
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,7 +16,7 @@ from netloop.analysis.solution import solve_scenario
 from netloop.background import LauncherThread, call_in_thread
 from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
 from netloop.deploy.experiments.sweep import Sweep
-from netloop.deploy.hosts.commands import command_notes
+from netloop.deploy.hosts.commands import ShownCommands
 from netloop.deploy.live import client
 from netloop.deploy.plan import Plan
 from netloop.handles import LiveRun, Result, SweepResult, read_result
@@ -128,8 +127,7 @@ def start(
     if wants_max_speed and plan.speed:  # virtual time has no speed
         plan = call_in_thread(lambda stop: find_max_speed(plan.scenario, make_plan, stop, lambda note: None))
     plan = replace(plan, assumed=loaded.assumed, warnings=loaded.warnings)
-    for note in command_notes(plan.scenario.hosts):
-        print(note, file=sys.stderr, flush=True)
+    ShownCommands().show(plan.scenario.hosts)
     return LauncherThread(plan, _optional_path(out), name).wait_until_started()
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+import msgspec
 import pytest
 
 from netloop.agents.scoring.figures import Figure
@@ -86,3 +87,12 @@ def test_with_tcp_the_table_begins_with_the_goodput_and_the_lowest_is_the_worst(
     rows = list(folder.rows())
     assert main_tables(folder.design, rows)[0].rows[0] == ("goodput_bps", "3", "5 Mbit/s", "2 Mbit/s", "b")
     assert "The goodput is lowest, 2 Mbit/s, after b fails." in sweep_page(folder, rows).html()
+
+
+def test_a_table_marks_the_rows_whose_timing_was_not_faithful(stored):
+    folder = stored({"a": [run(1), SweepRun({"mlu_mean": 1}, faithful=False)], "b": [run(2), run(2)]})
+    rows = list(folder.rows())
+    (statistics,) = main_tables(folder.design, rows)
+    assert statistics.rows[0][1] == "2, 1 run not faithful"
+    (means,) = main_tables(msgspec.structs.replace(folder.design, failures=None), rows)
+    assert [row[:2] for row in means.rows] == [("a", "2, 1 not faithful"), ("b", "2")]

@@ -21,7 +21,7 @@ from netloop.cli.tables import table_text
 from netloop.dashboard.browser import open_browser
 from netloop.dashboard.process import dashboard_process
 from netloop.deploy.experiments.max_speed import find_max_speed, without_max_speed
-from netloop.deploy.hosts.commands import command_notes
+from netloop.deploy.hosts.commands import ShownCommands
 from netloop.deploy.live.server import registered_run
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
@@ -65,8 +65,7 @@ def launch(options: Namespace) -> int:
         warn(f"at {plan.speed:g}×, this run takes {hours:,.1f} hours. Add --runtime virtual, or a shorter --duration")
     if loaded.assumed_in_result:
         print_status(f"assumed: {'; '.join(loaded.assumed_in_result)}")
-    for note in command_notes(scenario.hosts):
-        print_status(note)
+    ShownCommands().show(scenario.hosts)
     summary, stored_run = _execute(replace(plan, assumed=loaded.assumed, warnings=loaded.warnings), progress, options)
 
     if options.json:
