@@ -42,7 +42,7 @@ def event_kernel_speed(scenario: Scenario, workers: int) -> float:
     if scenario.traffic.model != "packet" or not needs_event_kernel(scenario):
         return math.inf
     network, period_s = scenario.network, scenario.protocol.period_s
-    worker_of = assign(network.nodes, workers)
+    worker_of = assign(network, workers)
     round_trips_s = _shortest_round_trips_s(scenario)
     used_links = _open_loop_links(scenario) | round_trips_s.keys()
     intervals_s = {}  # between the batches of each link that leads to another worker

@@ -3,9 +3,11 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from netloop.agents.registry import in_memory_classes, protocols_of
+from netloop.deploy.assignment import assign
 from netloop.deploy.default_speed import default_speed, event_kernel_speed, has_tcp_packets
 from netloop.deploy.packet_limit import check_held_packets
 from netloop.emulator.clock.fidelity import LATE_PERIODS, rounded_down
@@ -82,6 +84,11 @@ class Plan:
         address = _parse_broker(broker, runtime)
         run_id = external and checked_run_id(external)
         return cls(scenario, runtime, workers, speed, address, run_id, option_warnings=option_warnings)
+
+    @cached_property
+    def worker_of(self) -> dict[str, int]:
+        """The number of each node's worker, in the order of the network's nodes."""
+        return assign(self.scenario.network, self.workers)
 
     @property
     def workers_note(self) -> str | None:

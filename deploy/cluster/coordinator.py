@@ -55,7 +55,7 @@ class Coordinator:
         self._connection = Connection(broker, f"netloop-{run_id}", filters, self._receive, patience_s)
 
         self._clock = clock_sync.RunClock(plan.speed)
-        self._membership = Membership(plan.scenario.network, plan.workers)
+        self._membership = Membership(plan.worker_of, plan.workers)
         self._incident_log = IncidentLog(self._clock, context.note)
         self._watchdog = Watchdog(self._connection, self._membership, self._incident_log, plan)
         self._live_events = LiveEvents(context, self._membership, self._clock)
@@ -251,6 +251,7 @@ class Coordinator:
             last_serial=self._serial,
             events=event_count,
             late=self._phase != "gather",  # it joins a run that has already started
+            assignment=tuple(self._context.plan.worker_of.values()) if hello.needs_assignment else (),
         )
         if is_new and reply.late and admitted.predecessor:
             nodes = self._membership.nodes_of(admitted.worker)

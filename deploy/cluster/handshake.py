@@ -59,6 +59,7 @@ class Handshake:
     def __init__(self, config: WorkerConfig, slot: int | None) -> None:
         self.incarnation_id = secrets.token_hex(6)
         self.offset = clock_sync.ClockOffset()
+        self.worker_of: dict[str, int] = {}  # the slot of each node, once the launcher has told it
         self.reply_topic = join_reply_topic(config.run_id, self.incarnation_id)
         self._config = config
         self._slot = slot
@@ -72,6 +73,7 @@ class Handshake:
             digest=self._config.digest,
             host=socket.gethostname(),
             asked_s=clock_sync.now_s(),
+            needs_assignment=not self.worker_of,
         )
         connection.publish(hello_topic(self._config.run_id), codec.pack(hello))
 
@@ -79,6 +81,8 @@ class Handshake:
         """Decodes a reply, and updates the clock offset from it. Raises DecodeError for any other payload."""
         reply = decode(payload, JoinReply, self._config.run_id)
         self.offset.add_round_trip(reply.asked_s, reply.clock_s, clock_sync.now_s())
+        if reply.assignment:
+            self.worker_of = dict(zip(self._config.scenario.network.nodes, reply.assignment, strict=True))
         return reply
 
     async def join(self, patience_s: float) -> JoinReply:

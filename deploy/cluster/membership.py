@@ -1,15 +1,14 @@
 """The launcher's list of workers: which incarnation holds each slot, and what each has reported."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from netloop.analysis.summary import Host
-from netloop.deploy.assignment import assign
 from netloop.deploy.cluster.messages import Hello, Report, StallReport, WorkerStatus
 from netloop.emulator.clock.fidelity import Timing
 from netloop.emulator.clock.stall_watch import Stall
 from netloop.emulator.control.plane import MessageCounts
-from netloop.topologies.network import Network
 
 _VACANT_AFTER_WALL_S = 3.0  # a slot whose holder has been silent for this long goes to whoever asks
 
@@ -32,11 +31,11 @@ class Incarnation:
 class Membership:
     """The workers of a run. It has `workers` slots, numbered from 0, and each slot has a fixed group of nodes."""
 
-    def __init__(self, network: Network, workers: int) -> None:
+    def __init__(self, worker_of: Mapping[str, int], workers: int) -> None:
         self.workers = workers
         self.incarnations: dict[str, Incarnation] = {}  # all that were ever admitted, by id
         self.current: dict[int, Incarnation] = {}  # by slot
-        self._worker_of = assign(network.nodes, workers)
+        self._worker_of = worker_of
 
     def nodes_of(self, worker: int) -> tuple[str, ...]:
         """Returns the nodes that the worker in this slot emulates."""
@@ -136,7 +135,7 @@ class Membership:
         return [incarnation.status for incarnation in self.incarnations.values()]
 
     def _vacant_slot(self) -> int | None:
-        for slot in range(self.workers):
-            if slot not in self.current or self.current[slot].silent_wall_s > _VACANT_AFTER_WALL_S:
-                return slot
-        return None
+        """Returns a slot that nobody has held, or else one whose holder is silent. That one may only be loading."""
+        unheld = [slot for slot in range(self.workers) if slot not in self.current]
+        silent = [slot for slot, holder in self.current.items() if holder.silent_wall_s > _VACANT_AFTER_WALL_S]
+        return min(unheld or silent, default=None)

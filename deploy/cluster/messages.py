@@ -46,6 +46,7 @@ class Hello(RunMessage, frozen=True):
     digest: str  # of its scenario
     host: str
     asked_s: float  # when it was sent, on the worker's clock
+    needs_assignment: bool = False
 
 
 class JoinReply(RunMessage, frozen=True):
@@ -59,6 +60,7 @@ class JoinReply(RunMessage, frozen=True):
     last_serial: Number = 0  # of the desired states sent so far, which may not know of this worker
     events: Number = 0  # how many of the live events the worker's scenario already holds
     late: bool = False  # whether the run has already started
+    assignment: tuple[Number, ...] = ()  # the slot of each of the network's nodes, if the Hello asked for that
 
 
 class DesiredState(RunMessage, frozen=True):

@@ -20,6 +20,13 @@ _JOIN_PER_WORKER_WALL_S = 2.0
 _COMPILE_WALL_S = 300.0  # for the event-driven packet kernel, which takes 15 s on a core of its own
 _EXTERNAL_JOIN_WALL_S = 600.0  # long enough for people to start their nodes
 _MAX_RESTARTS_PER_MINUTE = 8
+_LOADED_PER_MINUTE = 5000  # nodes and demands, on a slow and busy machine
+
+
+def loading_wall_s(plan: Plan) -> float:
+    """Returns the extra time that a worker gets to load a large scenario, in whole minutes. A small one gets none."""
+    network = plan.scenario.network
+    return 60.0 * ((len(network.nodes) + len(network.paths)) // _LOADED_PER_MINUTE)
 
 
 class Watchdog:
@@ -29,11 +36,13 @@ class Watchdog:
         self._connection = connection
         self._membership = membership
         self._incident_log = log
+        self._silence_limit_wall_s = _MAX_SILENCE_WALL_S + loading_wall_s(plan)  # a restarted worker loads again
         self._join_limit_wall_s = _JOIN_WALL_S + _JOIN_PER_WORKER_WALL_S * membership.workers
         if plan.scenario.traffic.model == "packet" and needs_event_kernel(plan.scenario):
             self._join_limit_wall_s += _COMPILE_WALL_S
         if plan.external:
             self._join_limit_wall_s = _EXTERNAL_JOIN_WALL_S
+        self._join_limit_wall_s += loading_wall_s(plan)
         self._gathering_wall_s = 0.0
         self._outage_began_s: float | None = None
         self._known_connections = 1  # a higher count shows an outage that began and ended between two checks
@@ -70,9 +79,10 @@ class Watchdog:
             placement.restart_dead_workers()
         for holder in self._membership.current.values():
             holder.silent_wall_s += interval_wall_s
-            if holder.silent_wall_s > _MAX_SILENCE_WALL_S and phase == "run":
+            if holder.silent_wall_s > self._silence_limit_wall_s and phase == "run":
                 cause = f", as {holder.stall.describe()}" if holder.stall else ". Check that it can reach the broker."
-                raise RunError(f"{self._describe(holder.worker)} said nothing for {_MAX_SILENCE_WALL_S:g} s{cause}")
+                silence = f"said nothing for {self._silence_limit_wall_s:g} s"
+                raise RunError(f"{self._describe(holder.worker)} {silence}{cause}")
             if _restarts_in_last_minute(holder) > _MAX_RESTARTS_PER_MINUTE:
                 raise RunError(f"{self._describe(holder.worker)} keeps ending. See run.log.")
 

@@ -6,11 +6,10 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from netloop.deploy.assignment import assign
 from netloop.deploy.cluster.handshake import Handshake, WorkerConfig
 from netloop.deploy.cluster.messages import (
     MAX_OUTAGE_WALL_S,
@@ -55,16 +54,25 @@ def yield_to_broker() -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-async def run_worker(config: WorkerConfig, slot: int | None, patience_s: float, *, parent_watched: bool) -> str:
+async def run_worker(
+    config: WorkerConfig,
+    slot: int | None,
+    patience_s: float,
+    on_joined: Callable[[int, list[str]], None],
+    *,
+    parent_watched: bool,
+) -> str:
     """Joins the run, emulates this worker's nodes until it ends, and returns the reason for leaving.
 
     `slot` is the worker's number, or None to take any vacant one. `patience_s` is how long to wait for the run.
+    `on_joined` is called with the slot and the nodes that the launcher gives this worker.
     Set `parent_watched` if a liveness pipe tells this process of the launcher's death. The worker then does not leave
     when the launcher is merely silent, so it outlasts a launcher that is suspended.
     """
     handshake = Handshake(config, slot)
     with rare_collections():
         reply = await handshake.join(patience_s)
+        on_joined(reply.worker, [node for node, worker in handshake.worker_of.items() if worker == reply.worker])
         return await _Worker(config, handshake, reply, parent_watched=parent_watched).run()
 
 
@@ -87,7 +95,7 @@ class _Worker:
         filters = [self._desired_state_topic, handshake.reply_topic, *mqtt.filters(run_id, reply.worker)]
         client_id = f"netloop-{incarnation_id}"
         self._connection = Connection(config.broker, client_id, filters, self._receive, MAX_OUTAGE_WALL_S)
-        worker_of = assign(config.scenario.network.nodes, reply.workers)
+        worker_of = handshake.worker_of
         self._bus = mqtt.MqttBus(run_id, incarnation_id, reply.worker, worker_of, self._connection.publish, self._fail)
         nodes = {node for node, worker in worker_of.items() if worker == reply.worker}
         self._world = World(config.scenario, config.agents, nodes, self._bus)

@@ -16,7 +16,6 @@ from docker.errors import APIError
 from docker.types import Mount, Ulimit
 
 from netloop.deploy import run_index
-from netloop.deploy.assignment import assign
 from netloop.deploy.broker.local import free_port
 from netloop.deploy.containers import engine, spec
 from netloop.deploy.containers.hosts import HostContainers
@@ -60,7 +59,7 @@ class Containers:
         self._starts_broker = not users_broker
         # A container can reach the host's loopback only from the host's own network.
         self._on_host_network = bool(users_broker and users_broker.on_loopback)
-        self._worker_of = assign(context.plan.scenario.network.nodes, context.plan.workers)
+        self._worker_of = context.plan.worker_of
         self._container_ids: dict[int, str] = {}  # by slot
         self._hosts_socket: Path | None = None
         self._may_allow_priority = True  # until the engine refuses to raise RLIMIT_RTPRIO

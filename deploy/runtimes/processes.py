@@ -69,7 +69,7 @@ class Processes:
         self._folder = folder
         self._workers = workers
         self._command = [sys.executable, "-P", "-u", "-m", "netloop.deploy.runtimes.worker_main"]
-        self._command += [str(folder.scenario), broker.url, run_id, str(workers)]
+        self._command += [str(folder.scenario), broker.url, run_id]
         self._environment = os.environ | {
             "OPENBLAS_NUM_THREADS": "1",  # the workers are the parallelism, and forking is only safe without threads
             PASSWORD_FILE_VARIABLE: "",

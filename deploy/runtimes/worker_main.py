@@ -15,7 +15,6 @@ from pathlib import Path
 import uvloop
 
 from netloop.agents.user_file import before_loading
-from netloop.deploy.assignment import assign
 from netloop.deploy.cluster.handshake import WorkerConfig
 from netloop.deploy.cluster.messages import MAX_OUTAGE_WALL_S
 from netloop.deploy.cluster.worker import run_worker, yield_to_broker
@@ -24,11 +23,8 @@ from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.loader import load_scenario
 
 
-def main(scenario_file: str, broker_url: str, run_id: str, workers: str, *liveness_pipes: str) -> None:
-    """Runs one worker for each of `liveness_pipes`, which are written `worker:descriptor`.
-
-    `workers` is the number of workers in the whole run.
-    """
+def main(scenario_file: str, broker_url: str, run_id: str, *liveness_pipes: str) -> None:
+    """Runs one worker for each of `liveness_pipes`, which are written `worker:descriptor`."""
     with before_loading(lambda sources: None):  # the launcher has named the user's files already
         scenario = load_scenario(Path(scenario_file)).scenario
     config = WorkerConfig(scenario, BrokerAddress.parse(broker_url), run_id)
@@ -42,13 +38,14 @@ def main(scenario_file: str, broker_url: str, run_id: str, workers: str, *livene
     pipe = descriptors.pop(slot)
     for descriptor in descriptors.values():  # a copy here would keep another worker's pipe open after its death
         os.close(descriptor)
-    nodes = [node for node, worker in assign(scenario.network.nodes, int(workers)).items() if worker == slot]
-    _set_title(f"netloop node {','.join(nodes)[:60]} (worker {slot} of run {run_id})")
     # This is a thread, so that it works even while an agent loops without an await.
     threading.Thread(target=_exit_with_launcher, args=(pipe,)).start()
 
+    def show_nodes(slot: int, nodes: list[str]) -> None:
+        _set_title(f"netloop node {','.join(nodes)[:60]} (worker {slot} of run {run_id})")
+
     try:
-        uvloop.run(run_worker(config, slot, MAX_OUTAGE_WALL_S, parent_watched=True))
+        uvloop.run(run_worker(config, slot, MAX_OUTAGE_WALL_S, show_nodes, parent_watched=True))
     except Exception as error:
         cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
         os.write(sys.stderr.fileno(), f"worker {slot}: {type(cause).__name__}: {cause}\n".encode())

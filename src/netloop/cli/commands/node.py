@@ -9,6 +9,7 @@ from contextlib import redirect_stdout
 
 import uvloop
 
+from netloop.analysis.summary import node_list
 from netloop.cli import scenario_argument
 from netloop.cli.output import print_status
 from netloop.deploy.cluster.handshake import WorkerConfig
@@ -35,6 +36,10 @@ def main(options: Namespace) -> int:
         config.prepare()
     yield_to_broker()
     with redirect_stdout(sys.stderr):  # what an agent prints must not mix with the result
-        reason = uvloop.run(run_worker(config, options.worker, join_timeout_s, parent_watched=False))
+        reason = uvloop.run(run_worker(config, options.worker, join_timeout_s, _say_joined, parent_watched=False))
     print(json.dumps({"left": reason}) if options.json else f"This node has left: {reason}.")
     return 0
+
+
+def _say_joined(slot: int, nodes: list[str]) -> None:
+    print_status(f"joined as worker {slot}, with {node_list(nodes)}")
