@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from netloop.topologies.capacity_trace import CapacityTrace
-from netloop.topologies.errors import InputError, counted, quoted
+from netloop.topologies.errors import InputError, counted, errors_at, errors_in_file, quoted
 from netloop.topologies.imported.mahimahi import is_mahimahi, read_mahimahi
 from netloop.topologies.notes import Notes
 from netloop.topologies.packed_numbers import PackedNumbers
@@ -37,10 +37,8 @@ def with_capacity_traces(
             traces.append(held[name])
             continue
         place = (set_places or places)[0]
-        try:
+        with errors_at(place):
             traces.append(_read(locate(place, name), name, scenario, notes))
-        except InputError as error:
-            raise InputError(str(error), place) from None
         mean = Rate().write(float(f"{traces[-1].mean_bps:.4g}"))
         notes.assume(f"{mean}, the mean of {quoted(name)}, as the capacity that buffers and agents go by")
     return replace(scenario, topology=replace(topology, traces=tuple(traces) or None))
@@ -68,10 +66,8 @@ def _read(file: Path, name: str, scenario: Scenario, notes: Notes) -> CapacityTr
     except InputError:  # it may be a workbook, or in another encoding. If not, the reader of tables says what is wrong.
         text = ""
     if is_mahimahi(text):
-        try:
+        with errors_in_file(file):
             return read_mahimahi(text, name)
-        except InputError as error:
-            raise InputError(error.problem, f"{file}, {error.place}" if error.place else str(file)) from None
     from netloop.topologies.imported.files import read_trace  # only here, so that node processes never load it
 
     packed = read_trace(file, scenario.topology.encoding, notes, "topology.encoding").packed()

@@ -1,8 +1,10 @@
 """The errors that reach users, and the pieces of their messages. A message names the place, the cause and the fix."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 _MAX_QUOTED_CHARACTERS = 80
 _MAX_LISTED_CHOICES = 20
@@ -31,6 +33,24 @@ class RunError(RuntimeError):
 
     The message gives the cause. A mistake in the scenario or in an argument raises InputError instead.
     """
+
+
+@contextmanager
+def errors_at(key: str) -> Iterator[None]:
+    """Makes `key` the place of any InputError that the block raises. The error's own place stays in its text."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error), key) from None
+
+
+@contextmanager
+def errors_in_file(file: Path) -> Iterator[None]:
+    """Puts the file's name before the place of any InputError that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.problem, f"{file}, {error.place}" if error.place else str(file)) from None
 
 
 def quoted(value: object) -> str:

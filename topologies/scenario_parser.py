@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated
 
 from netloop.topologies import limits, schema
-from netloop.topologies.errors import InputError, quoted
+from netloop.topologies.errors import InputError, errors_at, quoted
 from netloop.topologies.host_tables import names_hosts
 from netloop.topologies.notes import Notes
 from netloop.topologies.protocol_list import MAX_PROTOCOLS, Member, ProtocolList, errors_in_entry
@@ -207,7 +207,5 @@ def _drop_options(table: Document, key: str, settings: Mapping[str, object], fin
 
 
 def _protocol_class(table: Document, find_protocol: FindProtocol) -> type[ProtocolOptions]:
-    try:
+    with errors_at("protocol.name"):
         return find_protocol(schema.read(str, table.get("name", ProtocolOptions.name)))
-    except InputError as error:
-        raise InputError(str(error), "protocol.name") from None

@@ -5,7 +5,7 @@ import re
 import zlib
 from pathlib import Path
 
-from netloop.topologies.errors import InputError, quoted
+from netloop.topologies.errors import InputError, errors_in_file, quoted
 
 MAX_FILE_BYTES = 64 * 2**20
 
@@ -81,7 +81,5 @@ def read_text(file: Path) -> str:
     encoding = "utf-8" if _is_plain_utf8(data) else likeliest_encoding(data)
     if encoding is None:
         raise InputError("is not text. Save the file as UTF-8.", str(file))
-    try:
+    with errors_in_file(file):
         return decode(data, encoding if is_unicode(encoding) else "utf-8", "Save the file as UTF-8.")
-    except InputError as error:
-        raise InputError(error.problem, f"{file}, {error.place}") from None

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import PurePath
 from typing import TypeVar
 
-from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.errors import InputError, errors_at, quoted, suggestion
 from netloop.topologies.events import CrossEvent, Event
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.traffic_tables import Demand
@@ -31,12 +31,10 @@ def with_transport_classes(scenario: Scenario, find: Callable[[str, str], tuple[
         dotted_key, place = f"{key}.{number}.transport", f"{key}[{number}].transport"
         if isinstance(traffic, Demand) and traffic.transport == scenario.traffic.transport:
             dotted_key = place = "traffic.transport"
-        try:
+        with errors_at(place):
             name, found = find_once(dotted_key, traffic.transport_name)
             if classes.setdefault(name, found) is not found:
                 raise InputError(f"two different files give {name}, and a run keeps both in one folder. Rename one.")
-        except InputError as error:
-            raise InputError(str(error), place) from None
         return replace(traffic, transport=name)
 
     demands = tuple(with_class(demand, "demands", number) for number, demand in enumerate(scenario.demands))

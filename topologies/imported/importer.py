@@ -3,12 +3,11 @@
 The keys for this are `file`, `topohub` and `generator` in `[topology]`, and `file` and `gravity` in `[traffic]`.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from netloop.topologies.errors import InputError, counted
+from netloop.topologies.errors import counted, errors_at
 from netloop.topologies.imported import files
 from netloop.topologies.imported.context import CAPACITY_UNIT, DELAY_UNIT, TRAFFIC_UNIT, ImportContext
 from netloop.topologies.imported.demand_files import read_series
@@ -46,7 +45,7 @@ def import_network_and_demands(
     network_demands: list[RawDemand] = []
     is_generated = bool(scenario.topology.generator)
     if network_key := _network_key(scenario.topology, graph):
-        with _errors_at(network_key):
+        with errors_at(network_key):
             raw = _read_network(scenario, graph, locate, context)
             topology, names_by_id = build_topology(raw, scenario.topology, context.stated_keys, notes)
             network_demands = files.with_node_names(raw.demands, NodeNames(topology.nodes, names_by_id))
@@ -61,7 +60,7 @@ def import_network_and_demands(
     if traffic.file:
         listed = [node.name for node in scenario.topology.listed]
         names = NodeNames(list(dict.fromkeys((*listed, *scenario.topology.nodes))), names_by_id)
-        with _errors_at("traffic.file"):
+        with errors_at("traffic.file"):
             matrices = read_series(locate("traffic.file", traffic.file), traffic, names, context)
         if "duration" not in document and len(matrices) > 1:
             *_, last_but_one_s, last_s = matrices  # the last matrix holds for as long as the one before it
@@ -97,7 +96,7 @@ def _context(scenario: Scenario, document: Document, notes: Notes) -> ImportCont
     ):
         units[key] = unit or ""
         if unit:
-            with _errors_at(key):
+            with errors_at(key):
                 dimension.size_of(unit, 1.0)
     packet_bits = 8 * scenario.traffic.packet_size_bytes
     reads_weights = scenario.topology.file_weights is not False
@@ -121,15 +120,6 @@ def _without_import_keys(scenario: Scenario) -> Scenario:
     topology = replace(topology, capacity_unit=None, delay_unit=None, directed=None, encoding=None, file_weights=None)
     traffic = replace(scenario.traffic, file=None, unit=None, encoding=None, interval_s=None, gravity=None, seed=None)
     return replace(scenario, topology=topology, traffic=traffic)
-
-
-@contextmanager
-def _errors_at(key: str) -> Iterator[None]:
-    """Makes `key` the place of any InputError that the block raises. The place inside the file stays in the text."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error), key) from None
 
 
 def _seed(scenario: Scenario) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from netloop.topologies.errors import InputError
+from netloop.topologies.errors import InputError, errors_in_file
 from netloop.topologies.notes import Notes
 from netloop.topologies.text import decode, is_unicode, likeliest_encoding, read_bytes
 
@@ -67,7 +67,5 @@ class InputFile:
 def opened(path: Path, encoding: str | None, encoding_key: str, notes: Notes) -> Iterator[InputFile]:
     """Yields the file, and adds its name to the place of any InputError that the block raises."""
     data = read_bytes(path)
-    try:
+    with errors_in_file(path):
         yield InputFile(path, data, encoding, encoding_key, notes)
-    except InputError as error:
-        raise InputError(error.problem, f"{path}, {error.place}" if error.place else str(path)) from None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from netloop.topologies import schema
-from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.errors import InputError, errors_at, quoted, suggestion
 from netloop.topologies.notes import Notes
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.traffic_tables import Traffic
@@ -45,9 +45,7 @@ def load_sizes(document: Document, locate: Callable[[str, str], Path], notes: No
 def _points(file: Path, traffic: Traffic, notes: Notes, place: str) -> object:
     from netloop.topologies.imported.files import read_sizes  # only here, as node processes read no such files
 
-    try:
+    with errors_at(place):
         sizes = read_sizes(file, traffic.encoding, traffic.packet_size_bytes, notes)
-    except InputError as error:
-        raise InputError(str(error), place) from None
     notes.assume(f"the sizes in {file.name}, whose mean is {sizes.mean_bytes:,.0f} bytes")
     return schema.write(sizes, StatedSizes)

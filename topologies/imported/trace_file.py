@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from netloop.topologies import schema
-from netloop.topologies.errors import InputError
+from netloop.topologies.errors import errors_at
 from netloop.topologies.notes import Notes
 from netloop.topologies.toml_reader import Document
 
@@ -40,9 +40,7 @@ def with_trace_loaded(
     """
     from netloop.topologies.imported.files import read_trace  # only here, so that `netloop inject` starts quickly
 
-    try:
+    with errors_at(place):
         trace = read_trace(locate(str(table["file"])), encoding, notes or Notes()).packed()
-    except InputError as error:
-        raise InputError(str(error), place) from None
     other_keys = {key: value for key, value in table.items() if key != "file"}
     return {"pattern": "trace", **other_keys, "trace": schema.write(trace)}

@@ -11,7 +11,7 @@ from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.envs.stepped_policy import Control, stepped_policy
 from netloop.loader import load_scenario, to_file_value
 from netloop.topologies import schema
-from netloop.topologies.errors import InputError, quoted, suggestion
+from netloop.topologies.errors import InputError, errors_at, quoted, suggestion
 from netloop.topologies.host_checks import refuse_hosts
 from netloop.topologies.protocol_settings import fitted_settings, is_protocol_key
 from netloop.topologies.reader import LoadedScenario, Source
@@ -100,10 +100,8 @@ def _protocol_class(
     if name in loaded:
         return loaded[name]
     is_in_folder = (folder / (name.rpartition(":")[0] or name)).exists()
-    try:
+    with errors_at("protocol.name"):
         return registry.find_protocol(name, folder if is_in_folder else Path())
-    except InputError as error:
-        raise InputError(str(error), "protocol.name") from None
 
 
 def _learners_table(replaced: _Entry, control: Control) -> Document:
