@@ -28,6 +28,6 @@ class Notes:
         self.minor.add(phrase)
 
     def warn(self, message: str) -> None:
-        """Notes a probable mistake. The message names the key that mends it."""
+        """Notes a probable mistake. The message names the key that fixes it."""
         if message not in self.warnings:
             self.warnings.append(message)

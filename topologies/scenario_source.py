@@ -12,7 +12,7 @@ from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.protocol_list import scenario_tables
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.stored_scenario import read_scenario_text
-from netloop.topologies.text import read_bytes
+from netloop.topologies.text import format_suffix, read_bytes
 from netloop.topologies.toml_reader import Document, parse_toml
 
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
@@ -93,9 +93,9 @@ def scenario_in(folder: Path) -> Path:
         files = sorted(file for file in folder.iterdir() if os.path.isfile(file) and not _BACKUP_NAME.search(file.name))
     except OSError as error:
         raise InputError(f"this folder cannot be read: {error.strerror}.", str(folder)) from None
-    toml_files = [file for file in files if _suffix(file) == ".toml"]
+    toml_files = [file for file in files if format_suffix(file) == ".toml"]
     scenarios = list(filter(_has_topology, toml_files))
-    networks = [file for file in files if _suffix(file) in _NETWORK_SUFFIXES]
+    networks = [file for file in files if format_suffix(file) in _NETWORK_SUFFIXES]
     if len(scenarios) == 1:
         return scenarios[0]
     if len(networks) == 1 and not toml_files:
@@ -135,13 +135,9 @@ def _names_topology(file: Path) -> bool:
     return bool(_TOPOLOGY_KEY.search(read_bytes(file).replace(b"\0", b"")))
 
 
-def _suffix(file: Path) -> str:
-    return Path(file.name.lower().removesuffix(".gz")).suffix
-
-
 def _read_document(file: Path, place: str) -> Document:
     """Tells a scenario from a network's file by the suffix, or else by whether a line gives the key `topology`."""
-    suffix = _suffix(file)
+    suffix = format_suffix(file)
     if suffix == ".toml" or (suffix not in _NETWORK_SUFFIXES and _names_topology(file)):
         return parse_toml(read_scenario_text(file), place)
     return {"topology": {"file": file.name}}

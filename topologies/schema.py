@@ -259,11 +259,16 @@ def _read_tuple(item_types: tuple[Any, ...], value: object, place: str, packet_b
     )
 
 
+def normalised_word(word: str) -> str:
+    """Returns the word in lower case and without spaces, hyphens or underscores, which is how choices are compared."""
+    return re.sub(r"[ _-]", "", word).lower()
+
+
 def _read_choice(value: object, choices: tuple[object, ...]) -> object:
     """Returns the choice that the value spells, ignoring case, spaces, hyphens and underscores."""
-    typed = re.sub(r"[ _-]", "", str(value)).lower()
+    typed = normalised_word(str(value))
     for choice in choices:
-        if re.sub(r"[ _-]", "", str(choice)).lower() == typed:
+        if normalised_word(str(choice)) == typed:
             return choice
     raise InputError(f"{quoted(value)} is not known. {suggestion(str(value), map(str, choices))}")
 

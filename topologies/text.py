@@ -36,6 +36,11 @@ def read_bytes(file: Path) -> bytes:
     return data
 
 
+def format_suffix(file: Path) -> str:
+    """Returns the suffix that tells a file's format, in lower case. A last ".gz" does not count."""
+    return Path(file.name.lower().removesuffix(".gz")).suffix
+
+
 def likeliest_encoding(data: bytes) -> str | None:
     """Returns the name of the encoding that the bytes are most likely in, or None if they are not text."""
     import chardet  # slow to load, and most scenarios are plain UTF-8

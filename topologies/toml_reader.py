@@ -33,9 +33,9 @@ def parse_toml(text: str, place: str) -> Document:
         raise _syntax_error(str(error), text, place) from None
 
 
-def refuse_deep_nesting(text: str, place: str) -> None:
-    """Raises InputError if the brackets or dotted keys of a TOML or JSON text are nested deeper than the limit."""
-    _refuse_deep_code(_STRINGS_AND_COMMENTS.sub("", text), place)
+def refuse_deep_nesting(text: str) -> None:
+    """Raises InputError if the brackets of a JSON text are nested deeper than the limit."""
+    _refuse_deep_code(_STRINGS_AND_COMMENTS.sub("", text), place="")
 
 
 def _refuse_deep_code(code: str, place: str) -> None:

@@ -1,6 +1,5 @@
 """The distribution from which a demand draws the sizes of its transfers."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,7 +80,7 @@ BUILT_IN = {
 
 def built_in_sizes(name: str) -> SizeDistribution | None:
     """Returns the built-in distribution of this name, ignoring case, spaces, hyphens and underscores."""
-    return BUILT_IN.get(re.sub(r"[ _-]", "", name).lower())
+    return BUILT_IN.get(schema.normalised_word(name))
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class _TransportNotation(schema.Notation):
         name = schema.read(str, value, place)
         if name.startswith(IN_MEMORY_PREFIX) or any(file_and_class(name)):
             return name
-        word = re.sub(r"^tcp(?=.)", "", re.sub(r"[ _-]", "", name).lower())  # as in "TCP Reno"
+        word = re.sub(r"^tcp(?=.)", "", schema.normalised_word(name))  # as in "TCP Reno"
         if word in BUILT_IN_TRANSPORTS:
             return word
         unknown = f'is not known. {suggestion(word, BUILT_IN_TRANSPORTS)} A class of your own is "file.py:Name".'

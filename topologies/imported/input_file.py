@@ -8,7 +8,7 @@ from pathlib import Path
 
 from netloop.topologies.errors import InputError, errors_in_file
 from netloop.topologies.notes import Notes
-from netloop.topologies.text import decode, is_unicode, likeliest_encoding, read_bytes
+from netloop.topologies.text import decode, format_suffix, is_unicode, likeliest_encoding, read_bytes
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 
@@ -34,7 +34,7 @@ class InputFile:
     @property
     def suffix(self) -> str:
         """The suffix in lower case, leaving aside a last ".gz"."""
-        return Path(self.path.name.lower().removesuffix(".gz")).suffix
+        return format_suffix(self.path)
 
     @property
     def is_zip(self) -> bool:

@@ -27,7 +27,7 @@ def read_node_link(text: str, context: ImportContext) -> RawNetwork:
     # msgspec counts the nodes first, as json takes far more memory. If the text is faulty, json explains why below.
     with suppress(msgspec.MsgspecError, RecursionError):
         limits.NODES.check(len(msgspec.json.decode(text, type=_UnparsedNodes).nodes))
-    refuse_deep_nesting(text, "")
+    refuse_deep_nesting(text)
     try:
         data = json.loads(text)
     except ValueError as error:
