@@ -1,6 +1,7 @@
 """A link's buffer as a scenario states it: in packets, as a time or as a size. A link holds it in packets."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted
@@ -67,3 +68,7 @@ class BufferNotation(schema.Notation):
         if isinstance(value, BufferSize):
             return Size().write(value.size_bytes)
         return value
+
+
+Buffer = Annotated[StatedBuffer, BufferNotation()]
+"""What a link can hold, counting the packet in service: a number of packets, a time or a size."""

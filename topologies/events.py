@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Annotated
 
-from netloop.topologies.buffers import BufferNotation, StatedBuffer
+from netloop.topologies.buffers import Buffer
 from netloop.topologies.errors import InputError
 from netloop.topologies.network import Ends, Path, label
 from netloop.topologies.patterns import Pattern, PatternName
@@ -17,9 +17,6 @@ from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.schema import Key, OtherKeys, Tagged
 from netloop.topologies.transports import TransportKeys
 from netloop.topologies.units import Bps, Capacity, Delay, Duration, Fraction, Ratio, Seconds
-
-Buffer = Annotated[StatedBuffer, BufferNotation()]
-"""What a link can hold, counting the packet in service: a number of packets, a time or a size."""
 
 Drift = Annotated[float, Ratio(maximum=0.5)]
 """The largest fraction by which an agent's clock runs fast or slow."""

@@ -1,4 +1,4 @@
-"""Gives packet links to a scenario with TCP, real hosts or a queue discipline, and refuses what flow links lack."""
+"""Gives packet links to a scenario whose protocol, traffic or queues need them, and refuses what flow links lack."""
 
 from dataclasses import replace
 
@@ -7,11 +7,26 @@ from netloop.topologies.events import CrossEvent, Event, LinkEvent
 from netloop.topologies.kernel_choice import needs_event_kernel
 from netloop.topologies.notes import Notes
 from netloop.topologies.queues import QueueKeys
-from netloop.topologies.scenario import Scenario
+from netloop.topologies.scenario import ProtocolOptions, Scenario
 from netloop.topologies.toml_reader import Document
+from netloop.topologies.traffic_tables import Traffic
 
 _FLOW_TRANSPORTS = ("reno", "cubic")  # those of which flow links have a steady-state model
 _USE_PACKETS = 'Run the scenario with traffic.model = "packet"'
+
+
+def with_model_of_protocols(traffic: Traffic, protocol: ProtocolOptions, *, is_stated: bool) -> Traffic:
+    """Returns the table with packet links if a protocol asks for them.
+
+    Raises InputError if a protocol needs them, and the scenario states flow links.
+    """
+    for part in protocol.listed_protocols:
+        if part.needs_packets and is_stated and traffic.model != "packet":
+            who = "this protocol" if part is protocol else part.name
+            raise InputError(f'{who} reads queue lengths, which only packets have. Write "packet".', "traffic.model")
+        if (part.needs_packets or part.prefers_packets) and not is_stated:
+            return replace(traffic, model="packet")
+    return traffic
 
 
 def with_link_model(scenario: Scenario, document: Document, notes: Notes) -> Scenario:

@@ -29,7 +29,7 @@ from netloop.topologies.scenario import ProtocolOptions, Scenario
 from netloop.topologies.scenario_parser import drop_replaced_protocols_options, leave_tcp_uncontrolled, parse_scenario
 from netloop.topologies.scenario_source import OpenedSource, is_graph, open_source
 from netloop.topologies.settings import apply_setting, split_key
-from netloop.topologies.stored_scenario import check_storable, check_stored_size
+from netloop.topologies.stored_size import check_storable, check_stored_size
 from netloop.topologies.tcp_checks import check_tcp
 from netloop.topologies.tcp_defaults import with_tcp_defaults, without_tcp_defaults
 from netloop.topologies.toml_reader import Document

@@ -7,6 +7,7 @@ from typing import Annotated
 from netloop.topologies import limits, schema
 from netloop.topologies.errors import InputError, errors_at, quoted
 from netloop.topologies.host_tables import names_hosts
+from netloop.topologies.link_model import with_model_of_protocols
 from netloop.topologies.notes import Notes
 from netloop.topologies.protocol_list import MAX_PROTOCOLS, Member, ProtocolList, errors_in_entry
 from netloop.topologies.scenario import FORMAT, ProtocolOptions, Scenario, refuse_newer_format
@@ -61,7 +62,7 @@ def parse_scenario(document: Document, find_protocol: FindProtocol) -> Scenario:
         protocol = ProtocolList.of(_member(number, table, find_protocol, packet_bits) for number, table in entries)
     else:
         protocol = _protocol(document.get("protocol", {}), find_protocol, packet_bits)
-    traffic = _with_link_model(scenario.traffic, protocol, is_stated="model" in traffic_table)
+    traffic = with_model_of_protocols(scenario.traffic, protocol, is_stated="model" in traffic_table)
     return replace(scenario, protocol=protocol, traffic=traffic)
 
 
@@ -124,17 +125,6 @@ def _member(number: int, table: Document, find_protocol: FindProtocol, packet_bi
             schema.read(tuple[str, ...], options.pop("demands"), "protocol.demands") if "demands" in table else None
         )
         return Member(_protocol(options, find_protocol, packet_bits), demands)
-
-
-def _with_link_model(traffic: Traffic, protocol: ProtocolOptions, *, is_stated: bool) -> Traffic:
-    """Returns the table with packet links if a protocol asks for them. Raises InputError if it needs them in vain."""
-    for part in protocol.listed_protocols:
-        if part.needs_packets and is_stated and traffic.model != "packet":
-            who = "this protocol" if part is protocol else part.name
-            raise InputError(f'{who} reads queue lengths, which only packets have. Write "packet".', "traffic.model")
-        if (part.needs_packets or part.prefers_packets) and not is_stated:
-            return replace(traffic, model="packet")
-    return traffic
 
 
 def _completed_demand(table: object, traffic: Traffic, place: str) -> Document:

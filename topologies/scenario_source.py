@@ -11,7 +11,7 @@ from netloop.topologies.bundled import bundled_files
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.protocol_list import scenario_tables
 from netloop.topologies.scenario import Scenario
-from netloop.topologies.stored_scenario import read_scenario_text
+from netloop.topologies.stored_size import read_scenario_text
 from netloop.topologies.text import format_suffix, read_bytes
 from netloop.topologies.toml_reader import Document, parse_toml
 

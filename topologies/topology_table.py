@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Annotated, Literal
 
 from netloop.topologies import schema
-from netloop.topologies.buffers import buffer_packets
+from netloop.topologies.buffers import Buffer, buffer_packets
 from netloop.topologies.capacity_trace import CapacityTrace
 from netloop.topologies.errors import InputError
-from netloop.topologies.events import Buffer
 from netloop.topologies.network import Ends, Link
 from netloop.topologies.queues import QueueKeys
 from netloop.topologies.schema import Between, Key

@@ -12,9 +12,8 @@ from decimal import Decimal
 from typing import Any
 
 from netloop.topologies import schema
-from netloop.topologies.buffers import StatedBuffer
+from netloop.topologies.buffers import Buffer, StatedBuffer
 from netloop.topologies.errors import InputError, counted, quoted
-from netloop.topologies.events import Buffer
 from netloop.topologies.imported.context import CAPACITY_UNIT, DELAY_UNIT, ImportContext
 from netloop.topologies.imported.headings import parse_heading
 from netloop.topologies.imported.link_weights import LinkWeights, is_weight

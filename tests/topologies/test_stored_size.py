@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from netloop.topologies import stored_scenario
+from netloop.topologies import stored_size
 from netloop.topologies.errors import InputError
 from netloop.topologies.reader import scenario_toml
 
@@ -28,16 +28,16 @@ def test_a_stored_scenario_may_be_larger_than_an_input_file(read):
 
 def test_paths_that_could_not_be_stored_or_recorded_are_refused_at_once(refusal, monkeypatch):
     assert "limit of 200 kB" in refusal(line(200, 1, 1000)).problem
-    monkeypatch.setattr(stored_scenario, "MAX_STORED_BYTES", 2**20)
+    monkeypatch.setattr(stored_size, "MAX_STORED_BYTES", 2**20)
     assert "limit of 1 MB" in refusal(line(100, 11, 1000)).problem
 
 
 def test_writing_and_reading_have_the_same_limit(read, refusal, diamond, monkeypatch):
     scenario = read(diamond)
     text = scenario_toml(scenario)
-    monkeypatch.setattr(stored_scenario, "MAX_STORED_BYTES", len(text))
+    monkeypatch.setattr(stored_size, "MAX_STORED_BYTES", len(text))
     assert read(scenario_toml(scenario)) == scenario
-    monkeypatch.setattr(stored_scenario, "MAX_STORED_BYTES", len(text) - 1)
+    monkeypatch.setattr(stored_size, "MAX_STORED_BYTES", len(text) - 1)
     assert "larger than the limit" in refusal(text).problem
     with pytest.raises(InputError, match="larger than the limit"):
         scenario_toml(scenario)
