@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from numbers import Real
 
 from netloop.agents.code_names import mentions
+from netloop.agents.signatures import takes_arguments
 from netloop.agents.user_file import location_in_user_file
 from netloop.emulator.congestion_control import CongestionControl
 from netloop.topologies.errors import InputError
@@ -57,8 +58,4 @@ def _is_plain_function_of_ack(hook: object) -> bool:
     is_deferred = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
     if not callable(hook) or any(test(hook) for test in is_deferred):
         return False
-    try:
-        inspect.signature(hook).bind("ack")
-    except TypeError:
-        return False
-    return True
+    return takes_arguments(hook, 1)

@@ -15,8 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from netloop.agents.local_modules import MARKER, LocalImporter, Sources
 from netloop.agents.missing_awaits import missing_awaits
-from netloop.agents.neighbours import MARKER, NeighbourImporter, Sources
 from netloop.topologies.errors import InputError
 
 _before_loading = ContextVar[Callable[[Sources], None] | None]("before_loading", default=None)
@@ -35,7 +35,7 @@ class UserFile:
 
     module: ModuleType
     sources: dict[str, bytes]
-    importer: NeighbourImporter
+    importer: LocalImporter
 
 
 def load(file: Path) -> UserFile:
@@ -71,11 +71,13 @@ def announcing() -> AbstractContextManager[None]:
 
 
 def announce(sources: Sources) -> None:
-    """Names a file and its neighbours on standard error, once in a process."""
+    """Names a file and its local modules on standard error, once in a process."""
     if sources not in _announced:
         _announced.add(sources)
-        neighbours = ", ".join(name for name, _ in sources.neighbours)
-        line = f"loading the Python code in {sources.path}" + (f", which imports {neighbours}" if neighbours else "")
+        local_modules = ", ".join(name for name, _ in sources.local_modules)
+        line = f"loading the Python code in {sources.path}" + (
+            f", which imports {local_modules}" if local_modules else ""
+        )
         print(line, file=sys.stderr, flush=True)
 
 
@@ -103,7 +105,7 @@ def location_in_user_file(error: BaseException) -> str | None:
 @cache
 def _load(sources: Sources) -> UserFile:
     file = sources.path
-    importer = NeighbourImporter(sources)
+    importer = LocalImporter(sources)
     importer.activate()
     module = module_from_spec(ModuleSpec(f"user_{file.stem}", importer))  # Python 3.15 warns of a module with no spec
     module.__file__ = str(file)
@@ -112,13 +114,13 @@ def _load(sources: Sources) -> UserFile:
     imported_before = set(sys.modules)
     _execute(file, sources.content, module)
 
-    neighbours = dict(sources.neighbours)
+    local_modules = dict(sources.local_modules)
     # These include any module whose name the file computed, which reading its source could not find.
     for name, path in _modules_in(file.parent, set(sys.modules) - imported_before).items():
         importer.modules[name] = sys.modules[name]
-        neighbours.setdefault(path.relative_to(file.parent).as_posix(), path.read_bytes())
+        local_modules.setdefault(path.relative_to(file.parent).as_posix(), path.read_bytes())
     # Containers get each file as a Docker secret, and a swarm refuses an empty secret.
-    copies = {name: content or b"\n" for name, content in sorted(neighbours.items())}
+    copies = {name: content or b"\n" for name, content in sorted(local_modules.items())}
     return UserFile(module, {file.name: sources.content} | copies, importer)
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import msgspec
 
 from netloop.agents import user_file
-from netloop.agents.neighbours import Sources
+from netloop.agents.local_modules import Sources
 from netloop.agents.routing import cost_functions
 from netloop.analysis.damage import CHECKSUMS_NAME, checksum_of, damaged, read_with_checksum
 from netloop.analysis.evaluation_file import read_evaluation

@@ -8,6 +8,7 @@ from netloop.agents.buffer.agents import SwitchAgent, run_source
 from netloop.agents.buffer.settings import Ramp, SwitchSettings
 from netloop.agents.protocol import Protocol
 from netloop.agents.scoring.evaluator import Evaluator
+from netloop.agents.source_address import source_address
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.node import Agent, Node
 from netloop.topologies.errors import InputError
@@ -51,7 +52,7 @@ class BufferIpa(Protocol):
     def agents(self, network: Network) -> Iterable[Agent]:
         """Yields the switch, and then a source for each demand."""
         link = network.links[_sized_link(network)]
-        sources = [Address(path[0], f"source {demand}") for demand, (path, *_) in network.paths.items()]
+        sources = [source_address(network, demand) for demand in network.paths]
 
         async def run_switch(node: Node) -> None:
             await SwitchAgent(node, link.target, sources, self._switch_settings()).run()

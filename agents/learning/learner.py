@@ -13,7 +13,7 @@ from netloop.agents.learning.knowledge import Knowledge
 from netloop.agents.learning.layout import Layout, Vector
 from netloop.agents.learning.messages import Decision
 from netloop.agents.learning.shared_clock import DECISION_PERIODS, SharedClock, decision_time_s
-from netloop.agents.routing.sources import source_address
+from netloop.agents.source_address import source_address
 from netloop.emulator.node import Node
 
 Decide = Callable[[Vector], list[list[float]]]  # from an observation to the checked action's values for each demand

@@ -18,7 +18,8 @@ from netloop.agents.learning.reporters import run_meter, run_source
 from netloop.agents.protocol import Protocol
 from netloop.agents.rate.protocol import RateProtocol
 from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.agents.routing.sources import source_address
+from netloop.agents.signatures import takes_arguments
+from netloop.agents.source_address import source_address
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Agent, Node
@@ -70,12 +71,7 @@ class Policy(Protocol):
     @classmethod
     def check_definition(cls, name: str) -> None:
         """Raises InputError if `act` has the wrong form, or if an option is set in a way that would have no effect."""
-        try:
-            inspect.signature(cls.act).bind("self", "observation", "learner")
-            is_right = not inspect.iscoroutinefunction(cls.act)
-        except TypeError:
-            is_right = False
-        if not is_right:
+        if not takes_arguments(cls.act, 3) or inspect.iscoroutinefunction(cls.act):
             raise InputError(f"{name}.act has the wrong form. Write `def act(self, observation, learner)`.")
         for option in fields(cls):
             value = getattr(cls, option.name, option.default)

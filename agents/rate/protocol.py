@@ -13,11 +13,13 @@ from netloop.agents.rate.loops import PathLinks, default_period_s, loops_of, rou
 from netloop.agents.rate.per_network import cached_per_network
 from netloop.agents.rate.probe import Probe
 from netloop.agents.rate.probing import AnyProbe, PathCallback, Prober, halve_rate, return_to_minimum
-from netloop.agents.rate.signalling import Routes, source_address, switch_address
+from netloop.agents.rate.signalling import Routes, switch_address
 from netloop.agents.rate.switch_agent import SwitchAgent, SwitchSettings
 from netloop.agents.rate.switches import Conditions, Loop
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.scoring.numbers import duration
+from netloop.agents.signatures import takes_arguments
+from netloop.agents.source_address import source_address
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Agent, Node
 from netloop.topologies import schema
@@ -267,9 +269,7 @@ def _check_method(method: Callable[..., object], name: str, signature: str) -> N
 
     The method must take two arguments after `self`. It must be async if `signature` is, and plain if not.
     """
-    try:
-        inspect.signature(method).bind("self", "node", "flow or link")
-    except TypeError:
-        raise InputError(f"{name} has the wrong arguments. Write `{signature}`.") from None
+    if not takes_arguments(method, 3):
+        raise InputError(f"{name} has the wrong arguments. Write `{signature}`.")
     if inspect.iscoroutinefunction(method) != signature.startswith("async"):
         raise InputError(f"{name} is the wrong kind of function. Write `{signature}`.")

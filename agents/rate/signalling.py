@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from netloop.agents.rate.probe import Probe
+from netloop.agents.source_address import source_address
 from netloop.emulator.bus.messages import Address
 from netloop.topologies.network import Ends, Network, Path
 
@@ -20,11 +21,6 @@ class Hop:
 
 
 Route = Sequence[Hop]  # the source first, and the destination last
-
-
-def source_address(network: Network, demand: str) -> Address:
-    """Returns the address of the agent that limits a demand."""
-    return Address(network.paths[demand][0][0], f"source {demand}")
 
 
 def switch_address(node: str) -> Address:

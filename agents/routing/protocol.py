@@ -19,8 +19,9 @@ from netloop.agents.routing.measurement import Measurement
 from netloop.agents.routing.placement import overlay_agents
 from netloop.agents.routing.relay import RelayReporter, measurement_rounds
 from netloop.agents.routing.slope_cache import SlopeCache
-from netloop.agents.routing.sources import source_address
 from netloop.agents.scoring.evaluator import Evaluator
+from netloop.agents.signatures import takes_arguments
+from netloop.agents.source_address import source_address
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Agent, Node
@@ -187,12 +188,8 @@ class RoutingProtocol(Protocol):
             raise InputError(f"{name} lacks the method source. Add it.")
         if not inspect.iscoroutinefunction(cls.source):
             raise InputError(f"{name}.source is an agent. Begin it with `async def`.")
-        try:
-            inspect.signature(cls.source).bind("self", "node", "flow")
-        except TypeError:
-            raise InputError(
-                f"{name}.source has the wrong arguments. Write `async def source(self, node, flow)`."
-            ) from None
+        if not takes_arguments(cls.source, 3):
+            raise InputError(f"{name}.source has the wrong arguments. Write `async def source(self, node, flow)`.")
 
     def check(self, scenario: Scenario) -> list[str]:
         """Raises InputError if the cost is unknown or not convex. Warns of links too slow for the paper's cost."""

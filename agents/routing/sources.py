@@ -1,15 +1,11 @@
-"""The sources of demands: their addresses, the links that they need news of, and the paths that they can use."""
+"""The sources of demands: the links that they need news of, and the paths that they can use."""
 
 from collections.abc import Collection
 
+from netloop.agents.source_address import source_address
 from netloop.emulator.bus.messages import Address
 from netloop.emulator.flow import Flow
 from netloop.topologies.network import Network
-
-
-def source_address(network: Network, demand: str) -> Address:
-    """Returns the address of the agent that steers a demand. It runs on the first node of the demand's paths."""
-    return Address(network.paths[demand][0][0], f"source {demand}")
 
 
 def sources_by_link(network: Network) -> dict[int, list[Address]]:

@@ -7,9 +7,9 @@ from netloop.agents.rate.binary.agents import Bit, BitSender, Efci, EfciLink, In
 from netloop.agents.rate.binary.congestion import CongestionDetector, Thresholds
 from netloop.agents.rate.binary.laws import IndexLaw, RateLaw
 from netloop.agents.rate.link_controller import LinkController
-from netloop.agents.rate.signalling import source_address
 from netloop.agents.rate.switches import Packets, Switch
 from netloop.agents.scoring.evaluator import Evaluator
+from netloop.agents.source_address import source_address
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 from netloop.topologies.errors import InputError

@@ -62,7 +62,7 @@ def test_other_forms_of_import_are_found_too(tmp_path, statement, name):
     assert (loaded.module.f(), list(loaded.sources)) == (7, ["main.py", name])
 
 
-def test_two_files_each_get_their_own_neighbour_of_the_same_name_and_an_edit_is_seen(tmp_path):
+def test_two_files_each_get_their_own_local_module_of_the_same_name_and_an_edit_is_seen(tmp_path):
     def load(folder, value):
         main = "def f():\n    import shared_name\n    return shared_name.VALUE"
         write_files(tmp_path / folder, {"main.py": main, "shared_name.py": f"VALUE = {value}"})

@@ -1,7 +1,7 @@
-"""The source of a user's file, and of its neighbours: the modules in its own folder that it imports.
+"""The source of a user's file, and of its local modules, which are those in its own folder that it imports.
 
-The neighbours are found by reading the source, so an import inside an agent counts before the agent has run. They are
-imported from the bytes that were read then. So a run uses exactly the copies that its folder keeps, and no compiled
+The local modules are found by reading the source, so an import inside an agent counts before the agent has run. They
+are imported from the bytes that were read then. So a run uses exactly the copies that its folder keeps, and no compiled
 file in a `__pycache__` can take their place.
 """
 
@@ -22,20 +22,20 @@ from typing import Any, ClassVar, Self
 MARKER = "__users_file__"  # a global of each user's module, by which its frames are recognised in a traceback
 
 _IMPORT_FUNCTIONS = (b"import_module", b"__import__")
-_INSTALLATION_FOLDERS = ("site-packages", "dist-packages")  # the neighbours of a file there are libraries
+_INSTALLATION_FOLDERS = ("site-packages", "dist-packages")  # the modules beside a file there are libraries
 
 
 @dataclass(frozen=True)
 class Sources:
-    """A user's file and its content, with the content of each neighbour by its name relative to the file's folder."""
+    """A user's file and its content, with the content of each local module by its path from the file's folder."""
 
     path: Path
     content: bytes
-    neighbours: tuple[tuple[str, bytes], ...]
+    local_modules: tuple[tuple[str, bytes], ...]
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        """Reads a file, the neighbours that it imports, and those that they import. Raises OSError."""
+        """Reads a file, the local modules that it imports, and those that they import. Raises OSError."""
         content = path.read_bytes()
         found: dict[str, bytes] = {}
         waiting = [] if path.parent.name in _INSTALLATION_FOLDERS else list(_imported_names(content, ""))
@@ -101,32 +101,32 @@ class _Builtins(dict[str, Any]):
         return vars(builtins)[name]
 
 
-class NeighbourImporter(MetaPathFinder, Loader):
-    """Imports the neighbours of one user's file.
+class LocalImporter(MetaPathFinder, Loader):
+    """Imports the local modules of one user's file.
 
-    Two files may have neighbours of the same name. So only one importer is active at a time, and only its modules are
-    in `sys.modules`. An `import` in a user's module first activates the importer that made that module.
+    Two files may have local modules of the same name. So only one importer is active at a time, and only its modules
+    are in `sys.modules`. An `import` in a user's module first activates the importer that made that module.
 
     Attributes:
-        modules: The neighbours that have been imported, by name.
+        modules: The local modules that have been imported, by name.
     """
 
-    _active: ClassVar["NeighbourImporter | None"] = None
+    _active: ClassVar["LocalImporter | None"] = None
 
     def __init__(self, sources: Sources) -> None:
         self._folder = sources.path.parent
-        self._files = dict(sources.neighbours)
+        self._files = dict(sources.local_modules)
         self.modules: dict[str, ModuleType] = {}
 
     def activate(self) -> None:
         """Puts this importer and its modules in the place of the one that was active."""
-        previous = NeighbourImporter._active
+        previous = LocalImporter._active
         if previous is self:
             return
         if previous:
             sys.meta_path.remove(previous)
             previous.modules = {name: sys.modules.pop(name) for name in previous.modules if name in sys.modules}
-        NeighbourImporter._active = self
+        LocalImporter._active = self
         sys.meta_path.insert(0, self)
         sys.modules.update(self.modules)
 
@@ -135,7 +135,7 @@ class NeighbourImporter(MetaPathFinder, Loader):
         vars(module).update({MARKER: True, "__builtins__": _Builtins(vars(builtins), __import__=self._import)})
 
     def find_spec(self, fullname: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
-        """Returns the spec of a neighbour, or None for any other module."""
+        """Returns the spec of a local module, or None for any other module."""
         stem = fullname.replace(".", "/")
         for name in (f"{stem}/__init__.py", f"{stem}.py"):
             if name in self._files:
@@ -150,7 +150,7 @@ class NeighbourImporter(MetaPathFinder, Loader):
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        """Executes a neighbour from the source that was read."""
+        """Executes a local module from the source that was read."""
         self.modules[module.__name__] = module
         if file := getattr(module, "__file__", None):
             self.prepare(module)
