@@ -2,9 +2,10 @@
 
 from typing import Annotated, ClassVar
 
-from netloop.agents.rate.abr_protocols import ExplicitRateProtocol, LevelProtocol
+from netloop.agents.rate.abr_protocols import ExplicitRateProtocol
 from netloop.agents.rate.allocator import Allocator
 from netloop.agents.rate.erica.allocators import BandwidthMeter, EricaAllocator, EricaPlusAllocator
+from netloop.agents.rate.level_protocol import LevelProtocol
 from netloop.agents.rate.switches import Switch
 from netloop.emulator.node import Node
 from netloop.topologies.units import Duration, Ratio

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.rate.learning import level_subject
+from netloop.agents.rate.level_learner import level_subject
 from netloop.agents.rate.options import AbrOptions, PolicyOptions
 from netloop.agents.rate.scoring import presentation
 from netloop.agents.rate.scoring.bottlenecks import fair_stretches, scored_switches

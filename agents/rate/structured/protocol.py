@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, Self
 
-from netloop.agents.rate.abr_protocols import LevelProtocol, TunableProtocol
+from netloop.agents.rate.abr_protocols import TunableProtocol
+from netloop.agents.rate.level_protocol import LevelProtocol
 from netloop.agents.rate.policy import LevelPolicy
 from netloop.agents.rate.switches import Switch
 from netloop.topologies.units import Pps

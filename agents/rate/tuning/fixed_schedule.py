@@ -17,7 +17,7 @@ from netloop.agents.rate.perturbation import level_directions, level_range_pps, 
 from netloop.agents.rate.switches import Switch
 from netloop.agents.rate.tuning.gradient import perturbations
 from netloop.agents.rate.tuning.parameters import Descent, Parameters
-from netloop.agents.rate.tuning.surrogate import Measurement, Surrogate
+from netloop.agents.rate.tuning.surrogate import Surrogate, SurrogateStatistics
 from netloop.agents.tuning import TuningRequest
 from netloop.emulator.records import Floats
 
@@ -116,7 +116,7 @@ def _directions(parameters: Parameters, queue_costs: Floats, *, single_levels: b
     return np.array(block_diag(*blocks))
 
 
-def _release(parameters: Parameters, surrogate: Surrogate, measurement: Measurement) -> Floats:
+def _release(parameters: Parameters, surrogate: Surrogate, measurement: SurrogateStatistics) -> Floats:
     """Returns a change of θ that frees the queues which stayed empty or full, and so gave no gradient.
 
     All levels of such a switch move by the capacity that its link left unused, or by the traffic that it had too much.

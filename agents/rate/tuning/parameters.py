@@ -8,7 +8,7 @@ import numpy as np
 from netloop.agents.rate.options import PolicyOptions
 from netloop.agents.rate.policy import LevelPolicy
 from netloop.agents.rate.switches import Switch
-from netloop.agents.rate.tuning.surrogate import Measurement, Surrogate
+from netloop.agents.rate.tuning.surrogate import Surrogate, SurrogateStatistics
 from netloop.agents.tuning import TuningRequest
 from netloop.emulator.records import Floats
 
@@ -94,7 +94,7 @@ class Parameters:
         """Returns the shortest and the longest queue that cost nothing."""
         return self._queue_range or (switch.target, switch.target)
 
-    def measure(self, surrogate: Surrogate, theta: Floats, samples: int) -> Measurement:
+    def measure(self, surrogate: Surrogate, theta: Floats, samples: int) -> SurrogateStatistics:
         """Continues the surrogate's simulation under θ, and returns the statistics of so many sampling periods."""
         return surrogate.run(self.policies(theta), [self.wanted_range(switch) for switch in self.switches], samples)
 

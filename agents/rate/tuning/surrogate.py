@@ -31,7 +31,7 @@ Ints = np.typing.NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Measurement:
+class SurrogateStatistics:
     """The statistics of one `Surrogate.run`. Each array but the last has a value for each tuned switch."""
 
     costs: Floats  # the mean distance of the queue from its wanted range
@@ -135,7 +135,7 @@ class Surrogate:
 
     def run(
         self, policies: Sequence[LevelPolicy], wanted_ranges: Sequence[tuple[int, int]], samples: int
-    ) -> Measurement:
+    ) -> SurrogateStatistics:
         """Continues the simulation for this many sampling periods, and returns the statistics of those periods.
 
         Give a policy and a wanted range of queue lengths for each of `switches`. The others keep the scenario's policy.
@@ -162,7 +162,7 @@ class Surrogate:
             self._state = enlarged(self._state, full_ring)
         duration_s = samples * period_s
         costs, weighted_costs, queue_means, mean_squares, in_band, idle = sums[: len(self.switches)].T / samples
-        return Measurement(
+        return SurrogateStatistics(
             costs=costs,
             weighted_costs=weighted_costs * samples,
             queue_means=queue_means,

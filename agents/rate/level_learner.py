@@ -1,8 +1,8 @@
 """Online tuning of a switch's levels, from samples of its own queue.
 
 A running switch cannot simulate two policies in parallel, so it follows each for one epoch in turn. It keeps the best
-policy that it knows, and replaces that only with a challenger that wins a *duel*, in which the two take turns. The
-challengers are the default policy, the best one centred on the target again, and the result of some SPSA updates
+policy that it knows, and replaces that only with a challenger that wins a paired test, in which the two take turns.
+The challengers are the default policy, the best one centred on the target again, and the result of some SPSA updates
 (Bhatnagar et al., equation 10).
 """
 
@@ -28,7 +28,7 @@ _Steps = Generator[LevelPolicy, int, _T]  # yields the policy to follow, and is 
 _SETTLING_LOOPS = 5
 _MEASURED_LOOPS = 20
 
-# Each round has twice the updates of the last, and a longer duel, so that it can show a smaller gain.
+# Each round has twice the updates of the last, and a longer paired test, so that it can show a smaller gain.
 _FIRST_ROUND_UPDATES = 8
 _LAST_ROUND_UPDATES = 64
 # In units of δ, the gain of update n is _FIRST_GAIN × (1 + n / _GAIN_DECAY_UPDATES) ^ −_GAIN_DECAY_EXPONENT.
@@ -36,7 +36,7 @@ _FIRST_GAIN = 4.0
 _GAIN_DECAY_UPDATES = 100
 _GAIN_DECAY_EXPONENT = 0.6
 
-_MIN_DUEL_PAIRS = 3
+_MIN_TEST_PAIRS = 3
 _DECISIVE_RATIO = 3  # one epoch that costs so many times as much as another is no accident
 _RETRY_RATIO = 1.1  # a known policy is tried again unless it cost this many times as much as the best does now
 _LEAST_COST = 2  # packets: in the band, a queue that stays so near to its target leaves nothing to learn
@@ -52,7 +52,7 @@ class _Epoch(NamedTuple):
     in_band: bool  # whether every sample was
 
 
-class Learner:
+class LevelLearner:
     """Looks for levels that keep the queue nearer to its target than those of `start` and `default` do.
 
     Attributes:
@@ -106,7 +106,7 @@ class Learner:
                 estimate = yield from self._updated(estimate, updates)
                 updates += 1
             yield from self._epoch(self.best)
-            if (yield from self._duel(estimate, max_pairs=round_updates // 2)) < 0:
+            if (yield from self._paired_test(estimate, max_pairs=round_updates // 2)) < 0:
                 estimate = self.best
             if round_updates == _LAST_ROUND_UPDATES and self.best is before:
                 return
@@ -118,7 +118,7 @@ class Learner:
     def _try_known_policies(self) -> _Steps[None]:
         for policy, cost in list(self._known_costs.items()):
             if policy != self.best and cost < _RETRY_RATIO * self._latest.cost and not self._nothing_to_gain():
-                yield from self._duel(policy, _MIN_DUEL_PAIRS)
+                yield from self._paired_test(policy, _MIN_TEST_PAIRS)
 
     def _try_centring(self) -> _Steps[None]:
         """Moves all levels so that the target gets the mean rate, which is the one that holds the queue steady."""
@@ -129,7 +129,7 @@ class Learner:
             centred = abs(latest.queue_mean - target) < _OFF_CENTRE_SHARE * latest.cost
             if centred or math.isclose(shift_pps, 0, abs_tol=1e-6):
                 return
-            if (yield from self._duel(self._moved(self.best, shift_pps), _MIN_DUEL_PAIRS)) <= 0:
+            if (yield from self._paired_test(self._moved(self.best, shift_pps), _MIN_TEST_PAIRS)) <= 0:
                 return
 
     def _updated(self, estimate: LevelPolicy, updates: int) -> _Steps[LevelPolicy]:
@@ -143,7 +143,7 @@ class Learner:
         gain = _FIRST_GAIN * (1 + updates / _GAIN_DECAY_UPDATES) ** -_GAIN_DECAY_EXPONENT
         return self._moved(estimate, min(max(gain * improvement, -1), 1) * perturbation_pps)
 
-    def _duel(self, challenger: LevelPolicy, max_pairs: int) -> _Steps[int]:
+    def _paired_test(self, challenger: LevelPolicy, max_pairs: int) -> _Steps[int]:
         """Returns 1 if the challenger has proved better and become `best`, -1 if it has proved worse, and otherwise 0.
 
         The epoch under `best` that has just ended counts as that policy's first.
@@ -204,7 +204,7 @@ def _significant_sign(log_ratios: Sequence[float]) -> int:
     """Returns the sign of the mean of these logarithms of cost ratios, or 0 if chance could explain it."""
     mean, count = fmean(log_ratios), len(log_ratios)
     margin = math.log(_DECISIVE_RATIO)
-    if count >= _MIN_DUEL_PAIRS:
+    if count >= _MIN_TEST_PAIRS:
         critical = 2 + 8 / (count - 1)  # close to Student's t for a one-sided test at 1 to 2%
         margin = min(margin, critical * stdev(log_ratios))
     if abs(mean) <= margin / math.sqrt(count):
@@ -225,7 +225,7 @@ def start_learning(
     Call it once in each sampling period. Whenever they change, it records whether the switch has `converged`, and its
     best policy: the `level_count`, each level's `level_pps`, and the queue `level_from` which each later level applies.
     """
-    learner = Learner(start, default, switch, period_s, node.random)
+    learner = LevelLearner(start, default, switch, period_s, node.random)
 
     def record_best() -> None:
         node.record("level_count", len(learner.best.rates_pps), switch.name)
