@@ -65,9 +65,7 @@ class Protocol(ProtocolOptions, ABC):
     """
 
     _scored_options: ClassVar[tuple[str, ...]] = ()  # the keys that define the run's optimum, so no event changes them
-    _keeps_starting_split: ClassVar[bool] = (
-        False  # whether its demands start on their `split`, though it does not route
-    )
+    _keeps_starting_split: ClassVar[bool] = False  # whether `split` applies although the protocol does not route
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):

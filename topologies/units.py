@@ -279,6 +279,9 @@ Bytes = Annotated[float, Size(positive=True)]
 Fraction = Annotated[float, Ratio(maximum=1)]
 """A float from 0 to 1, such as a share or a probability. A scenario gives it as in 0.2 or "20%"."""
 
+PositiveFraction = Annotated[float, Ratio(positive=True, maximum=1)]
+"""A `Fraction` above zero."""
+
 Factor = Annotated[float, Ratio(positive=True)]
 """A float above zero with no unit, such as a gain. A scenario gives it as in 1.5, "1.5x" or "150%"."""
 

@@ -15,7 +15,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.schema import Between
-from netloop.topologies.units import Delay, Duration, Pps, Ratio
+from netloop.topologies.units import Delay, Duration, Gain, Pps, Ratio
 
 _MAX_RAMP_STEPS = 1e8
 
@@ -41,7 +41,7 @@ class BufferIpa(Protocol):
     increase_every_s: Duration = 0.2
     delay_per_packet_s: Delay = 0.0
     weight: Annotated[float, Ratio()] = 0.2
-    gain: Annotated[float, Ratio()] = 4.0
+    gain: Gain = 4.0
     update_every_s: Duration = 100.0
     largest: Annotated[int, Between(1, 100_000)] = 200
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from netloop.agents.learning.layout import MAX_LOAD, PATH_COLUMNS, Layout, PathLinks, Vector
+from netloop.agents.learning.layout import MAX_LOAD, PATH_COLUMNS, Layout, Vector
 from netloop.agents.learning.messages import DemandState, LinkLoads, LinkValues
+from netloop.agents.rate.loops import PathLinks
 from netloop.emulator.bus.messages import Message
 from netloop.topologies.network import Network
 

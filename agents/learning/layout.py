@@ -1,7 +1,6 @@
 """The layout of a learner's observations and actions. docs/guides/learning.md describes each column for users."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Vector = NDArray[np.float32]
-PathLinks = Mapping[str, Sequence[Sequence[int]]]  # by demand, each of its paths as the numbers of its links
 
 DEMAND_COLUMNS = ("demand", "rate", "age")
 LINK_COLUMNS = ("load", "loss", "queue", "down", "age")

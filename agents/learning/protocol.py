@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from netloop.agents.learning import weights as weights_file
 from netloop.agents.learning.knowledge import Knowledge, demand_capacity_pps, links_on_paths
-from netloop.agents.learning.layout import Layout, PathLinks, Vector, checked_action
+from netloop.agents.learning.layout import Layout, Vector, checked_action
 from netloop.agents.learning.learner import Learner, run_learner
 from netloop.agents.learning.reporters import run_meter, run_source
 from netloop.agents.protocol import Protocol
+from netloop.agents.rate.loops import PathLinks
 from netloop.agents.rate.protocol import RateProtocol
 from netloop.agents.routing.protocol import RoutingProtocol
 from netloop.agents.signatures import takes_arguments

@@ -16,7 +16,7 @@ from netloop.topologies.events import CrossEvent, LinkEvent
 from netloop.topologies.network import Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.schema import Between
-from netloop.topologies.units import Ratio
+from netloop.topologies.units import Fraction, Gain, PositiveFraction, Ratio
 
 _MAX_CALLS = 1e9
 
@@ -46,10 +46,10 @@ class Pricing(Protocol):
     algorithm: Literal["batch", "online"] = "batch"
     adaptation: Adaptation = "generic"
     marked: tuple[Annotated[int, Between(0)], ...] | None = None
-    gain: Annotated[float, Ratio()] = 3.0
+    gain: Gain = 3.0
     first_revenue: Annotated[float, Ratio()] = 0.0
-    max_move: Annotated[float, Ratio(positive=True, maximum=1)] = 0.03
-    pile_up_rise: Annotated[float, Ratio(maximum=1)] = 0.2
+    max_move: PositiveFraction = 0.03
+    pile_up_rise: Fraction = 0.2
 
     runs_alone: ClassVar[bool] = True
     _scored_options: ClassVar[tuple[str, ...]] = ("classes",)

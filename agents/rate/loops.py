@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 from netloop.agents.protocol import LoopDelay
-from netloop.agents.rate.switches import Conditions, Loop, return_delay_s
+from netloop.agents.rate.switches import Conditions, Loop, two_way_delay_s
 from netloop.topologies.network import Ends, Network
 
-PathLinks = Mapping[str, Sequence[Sequence[int]]]  # by demand, each of its connections as the numbers of its links
+PathLinks = Mapping[str, Sequence[Sequence[int]]]  # by demand, each of its paths as the numbers of its links
 
 _UNCONTROLLED_SPEED_RATIO = 10  # a link this many times as fast as the traffic that can reach it needs no control
 
@@ -62,7 +62,7 @@ def round_trip(
     network: Network, demand: str, path: Sequence[int], controlled: Collection[int], conditions: Conditions
 ) -> LoopDelay:
     """Returns the time that a connection's probe takes to return. `controlled` holds the numbers of links."""
-    propagation_s = sum(network.links[link].delay_s + return_delay_s(network, link) for link in path)
+    propagation_s = sum(two_way_delay_s(network, link) for link in path)
     hops = 2 * (len(path) + _hops_within_source(path, controlled))
     return LoopDelay(demand, propagation_s + hops * conditions.message_delay_s, propagation_s, hops)
 
@@ -88,7 +88,7 @@ def _ways_back(network: Network, path: Sequence[int], controlled: Collection[int
     propagation_s = 0.0
     for hops, link in enumerate(path, start=_hops_within_source(path, controlled)):
         yield link, propagation_s, hops
-        propagation_s += network.links[link].delay_s + return_delay_s(network, link)
+        propagation_s += two_way_delay_s(network, link)
 
 
 def _hops_within_source(path: Sequence[int], controlled: Collection[int]) -> int:

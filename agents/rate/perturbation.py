@@ -9,13 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netloop.agents.rate.policy import LevelPolicy
+from netloop.agents.rate.policy import MAX_LEVEL_SHARE, MIN_LEVEL_SHARE, LevelPolicy
 from netloop.agents.rate.switches import Switch
 from netloop.emulator.records import Floats
 
 _SHARE_OF_DISTANCE = 0.15
 _MAX_SHARE_OF_CAPACITY = 0.12
-_LOWEST_SHARE, _HIGHEST_SHARE = 0.1, 3.0  # of the capacity
 _MIN_LOOP_PACKETS = 2
 _MAX_KNOTS = 11  # a policy with more levels moves at this many, and those between follow
 
@@ -28,7 +27,7 @@ def response_s(switch: Switch) -> float:
 def level_range_pps(switch: Switch, included_pps: Sequence[float]) -> tuple[float, float]:
     """Returns the lowest and highest rate that a level may be moved to. The range widens to take in `included_pps`."""
     capacity_pps = switch.capacity_pps
-    return min(_LOWEST_SHARE * capacity_pps, *included_pps), max(_HIGHEST_SHARE * capacity_pps, *included_pps)
+    return min(MIN_LEVEL_SHARE * capacity_pps, *included_pps), max(MAX_LEVEL_SHARE * capacity_pps, *included_pps)
 
 
 def level_directions(switch: Switch, policy: LevelPolicy, cost: float, *, single_levels: bool) -> Floats:

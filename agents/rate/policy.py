@@ -6,8 +6,8 @@ from dataclasses import dataclass
 PAPER_LEVEL_COUNT = 5
 
 # The paper's bounds on a level (section IV-A), as shares of the link's capacity.
-_MIN_SHARE = 0.1
-_MAX_SHARE = 3.0
+MIN_LEVEL_SHARE = 0.1
+MAX_LEVEL_SHARE = 3.0
 _MAX_LAST_SHARE = 0.9
 
 
@@ -46,7 +46,7 @@ def level_bounds(level_count: int) -> list[tuple[float, float]]:
 
     The last of several levels stays under the capacity, so that it can drain the queue.
     """
-    bounds = [(_MIN_SHARE, _MAX_SHARE)] * level_count
+    bounds = [(MIN_LEVEL_SHARE, MAX_LEVEL_SHARE)] * level_count
     if level_count > 1:
-        bounds[-1] = (_MIN_SHARE, _MAX_LAST_SHARE)
+        bounds[-1] = (MIN_LEVEL_SHARE, _MAX_LAST_SHARE)
     return bounds

@@ -70,9 +70,11 @@ class Staircase:
         width = max(round(self._step(gain)), band)
         lowest_queue = max(target - (self._highest_pps(target) - capacity_pps) / gain, 0)
         highest_queue = min(target + (1 - _LOWEST_SHARE) * capacity_pps / gain, buffer)
-        below = range(target - band, math.floor(lowest_queue), -width)
+        below = list(range(target - band, math.floor(lowest_queue), -width))
         above = range(target + band + 1, math.ceil(highest_queue) + 1, width)
-        thresholds = (*reversed(below or [target - band] * (target > band)), *(above or [target + band + 1]))
+        if not below and target > band:
+            below = [target - band]
+        thresholds = (*reversed(below), *(above or [target + band + 1]))
         policy = LevelPolicy(thresholds, self._levels_pps(thresholds, target, width))
 
         nearly_full = math.ceil(_NEARLY_FULL * buffer)

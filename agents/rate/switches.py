@@ -91,3 +91,8 @@ def return_delay_s(network: Network, link: int) -> float:
     """Returns the delay of the link in the opposite direction, or this link's own delay if there is none."""
     opposite = network.link_numbers.get(network.links[link].ends[::-1], link)
     return network.links[opposite].delay_s
+
+
+def two_way_delay_s(network: Network, link: int) -> float:
+    """Returns the propagation delay over a link and back."""
+    return network.links[link].delay_s + return_delay_s(network, link)

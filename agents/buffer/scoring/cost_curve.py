@@ -6,7 +6,7 @@ import numpy as np
 
 from netloop.agents.buffer.scoring.brute_force import RampedQueue, simulate_sizes
 from netloop.agents.buffer.settings import Ramp, SwitchSettings
-from netloop.agents.rate.switches import return_delay_s
+from netloop.agents.rate.switches import two_way_delay_s
 from netloop.emulator.records import Floats
 from netloop.topologies.kernel_choice import needs_event_kernel
 from netloop.topologies.network_state import stretches
@@ -49,7 +49,7 @@ def cost_curve(scenario: Scenario, link: int, ramp: Ramp, settings: SwitchSettin
     if any(state.loss for state in network_state.links):
         return None
     path = network.path_links[demand][0]
-    round_trip_s = sum(network.links[hop].delay_s + return_delay_s(network, hop) for hop in path[: path.index(link)])
+    round_trip_s = sum(two_way_delay_s(network, hop) for hop in path[: path.index(link)])
     queue = RampedQueue(
         capacity_pps=network_state.links[link].capacity_bps / network.packet_bits,
         fixed_service=scenario.traffic.service == "fixed",

@@ -16,7 +16,7 @@ from netloop.topologies.errors import InputError
 from netloop.topologies.network import Link, Network
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.schema import Between
-from netloop.topologies.units import Duration, Factor, Fraction, Pps, Ratio
+from netloop.topologies.units import Duration, Factor, Fraction, PositiveFraction, Pps, Ratio
 
 
 class Binary(AbrProtocol):
@@ -47,7 +47,7 @@ class Binary(AbrProtocol):
     high: Packets | None = None
     slot_s: Duration | None = None
     gap_variation: Factor | None = None
-    overflow: Annotated[float, Ratio(positive=True, maximum=1)] = 0.001
+    overflow: PositiveFraction = 0.001
     increase_pps: Pps | None = None
     decrease: Fraction = 1 / 16
     every: Annotated[int, Between(1, 100_000)] = 32

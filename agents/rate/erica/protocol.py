@@ -1,6 +1,6 @@
 """The protocols `erica`, `erica-plus` and `erica-opt`."""
 
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 from netloop.agents.rate.abr_protocols import ExplicitRateProtocol
 from netloop.agents.rate.allocator import Allocator
@@ -8,7 +8,7 @@ from netloop.agents.rate.erica.allocators import BandwidthMeter, EricaAllocator,
 from netloop.agents.rate.level_protocol import LevelProtocol
 from netloop.agents.rate.switches import Switch
 from netloop.emulator.node import Node
-from netloop.topologies.units import Duration, Ratio
+from netloop.topologies.units import Duration, PositiveFraction
 
 _DEFAULT_AVERAGING_PACKETS = 100
 
@@ -29,7 +29,7 @@ class Erica(ExplicitRateProtocol):
         averaging: The time over which cross traffic is averaged. The default is the time to send 100 packets.
     """
 
-    utilisation: Annotated[float, Ratio(positive=True, maximum=1)] = 0.95
+    utilisation: PositiveFraction = 0.95
     averaging_s: Duration | None = None
 
     aims_at_target: ClassVar[bool] = False

@@ -1,7 +1,6 @@
 """The protocol `kelly`, after Kelly, Maulloo and Tan, "Rate control for communication networks"."""
 
 from collections.abc import Collection
-from typing import Annotated
 
 from netloop.agents.rate.kelly.price import PricedLink
 from netloop.agents.rate.kelly.source import PricedSource
@@ -10,7 +9,7 @@ from netloop.agents.rate.switches import Loop
 from netloop.emulator.flow import Flow
 from netloop.emulator.node import Node
 from netloop.topologies.network import Link
-from netloop.topologies.units import Factor, Ratio
+from netloop.topologies.units import Factor, PositiveFraction
 
 
 class Kelly(RateProtocol):
@@ -23,7 +22,7 @@ class Kelly(RateProtocol):
     """
 
     gain: Factor = 0.25
-    utilisation: Annotated[float, Ratio(positive=True, maximum=1)] = 0.99
+    utilisation: PositiveFraction = 0.99
     steers: bool = True
 
     def switch(self, node: Node, link: Link) -> PricedLink:

@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 from numpy.typing import ArrayLike
 
 from netloop.agents.learning.knowledge import Knowledge
-from netloop.agents.learning.layout import Layout, PathLinks, Vector
+from netloop.agents.learning.layout import Layout, Vector
 from netloop.agents.learning.learner import Learner, run_learner
 from netloop.agents.learning.protocol import Policy, RatePolicy, RoutingPolicy
+from netloop.agents.rate.loops import PathLinks
 from netloop.emulator.node import Node
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError

@@ -13,7 +13,7 @@ from netloop.agents.rate.binary.scoring.cycle_model import CycleModel, analyse
 from netloop.agents.rate.binary.scoring.measured_cycle import measure_cycle
 from netloop.agents.rate.options import AbrOptions
 from netloop.agents.rate.scoring.evaluator import AbrEvaluator
-from netloop.agents.rate.switches import Switch, return_delay_s
+from netloop.agents.rate.switches import Switch, two_way_delay_s
 from netloop.agents.scoring.evaluator import Evaluation, Ranking
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.emulator.records import Records
@@ -168,5 +168,5 @@ class BinaryEvaluator(AbrEvaluator):
         else:  # it goes hop by hop to the destination, and from there to the source
             links = loop.path
             messages = len(loop.path) - len(loop.links_before_switch) + 1
-        round_trip_s = sum(network.links[link].delay_s + return_delay_s(network, link) for link in links)
+        round_trip_s = sum(two_way_delay_s(network, link) for link in links)
         return round_trip_s + messages * self.scenario.asynchrony.delay_s
