@@ -338,3 +338,9 @@ def stretches(scenario: Scenario, until_s: float) -> Iterator[tuple[float, float
         start_s = at_s
     network_state.links = network_state.links_between(start_s, until_s)
     yield start_s, until_s, network_state
+
+
+def last_stretch(scenario: Scenario) -> tuple[float, float, NetworkState]:
+    """Returns the last of a whole run's `stretches`."""
+    *_, last = stretches(scenario, scenario.duration_s)
+    return last

@@ -9,7 +9,7 @@ from netloop.agents.buffer.settings import Ramp, SwitchSettings
 from netloop.agents.rate.switches import two_way_delay_s
 from netloop.emulator.records import Floats
 from netloop.topologies.kernel_choice import needs_event_kernel
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import last_stretch
 from netloop.topologies.scenario import Scenario
 
 
@@ -45,7 +45,7 @@ def cost_curve(scenario: Scenario, link: int, ramp: Ramp, settings: SwitchSettin
     if len(network.paths) != 1 or scenario.bursty_demands or needs_event_kernel(scenario):
         return None
     (demand,) = network.paths
-    *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
+    start_s, end_s, network_state = last_stretch(scenario)
     if any(state.loss for state in network_state.links):
         return None
     path = network.path_links[demand][0]

@@ -15,7 +15,7 @@ from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records, Series
 from netloop.topologies.network import label
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import last_stretch, stretches
 from netloop.topologies.scenario import Scenario
 
 _REVENUE_CHART_INTERVALS = 40
@@ -35,7 +35,7 @@ class PricingEvaluator(Evaluator):
 
     def __init__(self, scenario: Scenario, classes: tuple[CallClass, ...]) -> None:
         super().__init__(scenario)
-        *_, (_, _, network_state) = stretches(scenario, scenario.duration_s)
+        _, _, network_state = last_stretch(scenario)
         self._demands = list(scenario.network.paths)
         self._first_prices = [call_class.first_price for call_class in classes]
         link = network_state.links[scenario.network.bottleneck(self._demands[0])]

@@ -22,7 +22,7 @@ from netloop.agents.scoring.numbers import readable
 from netloop.agents.scoring.utility_scores import UtilityScores
 from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.events import ProtocolEvent
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import last_stretch
 from netloop.topologies.scenario import Scenario
 
 _SNAPSHOT_QUEUES = 3
@@ -168,7 +168,7 @@ class AbrEvaluator(Evaluator):
 
     def _exact_rates_pps(self, exact: ExactModel, level_shares: Floats) -> Floats:
         """Returns each connection's mean rate when the levels are in force for these shares of the time."""
-        *_, (_, _, network_state) = stretches(self.scenario, self.scenario.duration_s)
+        _, _, network_state = last_stretch(self.scenario)
         sending = [rate_bps > 0 for rate_bps in network_state.demands_bps.values()]
         by_level_pps = np.array([exact.switch.source_rates_pps(level_pps) for level_pps in exact.policy.rates_pps])
         rates_pps = np.zeros(len(sending))

@@ -16,7 +16,7 @@ from netloop.emulator.records import Floats, Records
 from netloop.emulator.rng import numpy_generator
 from netloop.emulator.series import records_from_chunks
 from netloop.emulator.world import World
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import last_stretch
 from netloop.topologies.scenario import Scenario
 
 _MIN_SEEDS = 3
@@ -123,7 +123,7 @@ def _run_lengths(scenario: Scenario, options: PolicyOptions, switches: Sequence[
     """Returns the duration of a run, and the most seeds. A long scenario is cut short after its last event."""
     messages_per_s = len(scenario.demands) / options.feedback_s
     work_per_s = sum(switch.capacity_pps for switch in switches) + _WORK_PER_MESSAGE * messages_per_s
-    *_, (last_event_s, _, _) = stretches(scenario, scenario.duration_s)
+    last_event_s, _, _ = last_stretch(scenario)
     steady_s = max(_WORK_BUDGET / _MIN_SEEDS / work_per_s, _MIN_LOOPS * max(map(response_s, switches)))
     duration_s = min(scenario.duration_s, max(last_event_s, scenario.warmup_s or 0.0) + steady_s)
     affordable = int(_WORK_BUDGET / (work_per_s * duration_s))

@@ -23,7 +23,7 @@ from netloop.emulator.rng import numpy_generator
 from netloop.topologies.errors import InputError
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Network
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import last_stretch
 from netloop.topologies.rate_chain import RateChain
 from netloop.topologies.scenario import Scenario
 
@@ -68,17 +68,17 @@ class Surrogate:
     """
 
     def __init__(self, scenario: Scenario, options: PolicyOptions) -> None:
-        *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
+        start_s, end_s, network_state = last_stretch(scenario)
         network = replace(scenario.network, links=tuple(network_state.links))
         limits_pps = active_limits_pps(scenario, network_state)
         if not limits_pps:
             raise InputError("no demand is sending at the end of the run, so there is nothing to tune for.", "demands")
 
         self._options = options
-        last_stretch = fair_stretches(scenario)[-1]
-        self.switches = scored_switches(options, scenario, [last_stretch])
+        fair_stretch = fair_stretches(scenario)[-1]
+        self.switches = scored_switches(options, scenario, [fair_stretch])
         self.buffers = [network.links[switch.link].buffer for switch in self.switches]
-        self.bottlenecks = [switch.link in last_stretch.full_links for switch in self.switches]
+        self.bottlenecks = [switch.link in fair_stretch.full_links for switch in self.switches]
         cross_pps = network_state.cross_pps(start_s, end_s)
         self.available_pps = [
             network.links[switch.link].capacity_bps / network.packet_bits - cross_pps[switch.link]

@@ -25,7 +25,7 @@ from netloop.reproduce.abr_runs import (
 )
 from netloop.reproduce.findings import Column, Finding, Findings, check_claim, compare_number
 from netloop.reproduce.runner import ExperimentRunner
-from netloop.topologies.network_state import stretches
+from netloop.topologies.network_state import last_stretch
 
 # The paper measures over 100,000 samples. It makes 130 to 150 updates where delays and periods are small, and 200 to
 # 250 where they are large. The epochs grow so fast that 250 updates take four times as long as 200.
@@ -152,7 +152,7 @@ def _overload_note(case: Case) -> str:
     scenario = scenario_of(case)
     network = scenario.network
     link = next(iter(network.path_links.values()))[0][-1]  # every connection ends on this link
-    *_, (start_s, end_s, network_state) = stretches(scenario, scenario.duration_s)
+    start_s, end_s, network_state = last_stretch(scenario)
     rates_pps = case.published[:-1]
     offered_pps = sum(rates_pps) + network_state.cross_pps(start_s, end_s)[link]
     capacity_pps = network.links[link].capacity_bps / network.packet_bits
