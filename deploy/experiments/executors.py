@@ -8,11 +8,12 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, TypeVar
 
 from netloop.analysis.sweep_folder import SweepRun
 from netloop.deploy.experiments.jobs import Job, run_job
@@ -22,7 +23,10 @@ from netloop.topologies.errors import InputError, RunError
 if TYPE_CHECKING:
     import distributed
 
+Task = TypeVar("Task")
+
 _MAX_JOBS = 512
+_POLL_WALL_S = 0.1  # between two looks at the request to stop
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,34 @@ def outcome_or_error(future: Future[SweepRun]) -> SweepRun:
         cause = " ".join(str(error).split())
         return SweepRun(error=f"its process failed: {type(error).__name__}: {cause}")
     return future.result()
+
+
+def run_in_parallel(
+    jobs: Iterator[tuple[Task, Job]], pool: Pool, stop: threading.Event
+) -> Iterator[tuple[Task, SweepRun]]:
+    """Runs each task's job, and yields the task with its outcome as soon as that is known. It ends early on `stop`."""
+    running: dict[Future[SweepRun], tuple[Task, Job]] = {}
+    to_retry = []
+    while not stop.is_set():
+        for task, job in islice(jobs, pool.max_in_flight - len(running)):
+            running[pool.submit(job)] = task, job
+        if not running:
+            break
+        for future in wait(running, _POLL_WALL_S, FIRST_COMPLETED).done:
+            task, job = running.pop(future)
+            if future.exception():
+                to_retry.append((task, job))
+            else:
+                yield task, future.result()
+    # A process that dies can fail the jobs beside it too. Running each alone shows which one was the cause.
+    for task, job in to_retry:
+        if stop.is_set():
+            return
+        future = pool.submit(job)
+        while not future.done() and not stop.is_set():
+            wait([future], _POLL_WALL_S)
+        if future.done():
+            yield task, outcome_or_error(future)
 
 
 def open_pool(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:

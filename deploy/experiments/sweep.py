@@ -1,13 +1,10 @@
 """A sweep: it runs every combination of some settings, each with the same seeds, and perhaps each failure."""
 
-import fcntl
 import hashlib
 import math
-import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from itertools import groupby, islice, product
@@ -30,25 +27,24 @@ from netloop.analysis.sweep_folder import (
 from netloop.analysis.sweep_report import sweep_page
 from netloop.analysis.sweep_summary import sweep_summary
 from netloop.deploy.cluster.digest import scenario_digest
-from netloop.deploy.experiments.earlier_scenario import is_same_scenario
-from netloop.deploy.experiments.executors import Pool, open_pool, outcome_or_error
+from netloop.deploy.experiments.executors import open_pool, run_in_parallel
 from netloop.deploy.experiments.failure_scenario import load_for_failures
 from netloop.deploy.experiments.failures import Failure, link_failures, node_failures
 from netloop.deploy.experiments.host_runs import hosts_folder
 from netloop.deploy.experiments.jobs import Focus, Job, run_in_real_time
+from netloop.deploy.experiments.sweep_claim import claimed_folder
 from netloop.deploy.experiments.swept_protocols import SweptProtocols
 from netloop.deploy.hosts.commands import ShownCommands
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.scenario_file import save_scenario
 from netloop.loader import load_scenario
-from netloop.topologies.errors import InputError, RunError, quoted
+from netloop.topologies.errors import InputError, quoted
 from netloop.topologies.notes import Notes
 from netloop.topologies.protocol_settings import is_protocol_key
 from netloop.topologies.reader import Source
-from netloop.topologies.scenario import FORMAT, Scenario
+from netloop.topologies.scenario import Scenario
 
-_POLL_WALL_S = 0.1  # between two looks at the request to stop
 _MAX_RUNS = 100_000
 _MAX_CHECKED_VALUES = 200  # of each varied key, before the sweep starts
 _FAILURES_OF = {"links": link_failures, "nodes": node_failures}
@@ -91,7 +87,7 @@ class Sweep:
         """
         design, base = self._design()
         path = out or Path("sweeps", f"{slug(name or design.scenario)}-{design.digest[:8]}")
-        with _claimed_folder(path.expanduser().absolute(), design, base.scenario, self.stop) as folder:
+        with claimed_folder(path.expanduser().absolute(), design, base.scenario, self.stop) as folder:
             save_scenario(base.scenario, folder)
             done = sum(row["runs"] for row in folder.rows())
             if done:
@@ -130,9 +126,7 @@ class Sweep:
             for phrase in loaded.assumed:
                 notes.assume(phrase)
             for warning in (*loaded.warnings, *plan.option_warnings):
-                if warning not in notes.warnings:
-                    notes.warn(warning)
-                    self.warn(warning)
+                self._warn_once(warning, notes)
         return replace(plan, option_warnings=())  # or each run would give them again
 
     def _check_one_at_a_time(self) -> None:
@@ -158,6 +152,9 @@ class Sweep:
         if scenario.traffic.model == other.traffic.model or key == "traffic.model" or is_protocol_key(key):
             return
         warning = f"only some values of {key} get packet links. For the same links, add --set traffic.model=packet"
+        self._warn_once(warning, notes)
+
+    def _warn_once(self, warning: str, notes: Notes) -> None:
         if warning not in notes.warnings:
             notes.warn(warning)
             self.warn(warning)
@@ -212,8 +209,7 @@ class Sweep:
                     protocols.add(self._plan(first | dict(zip(protocol_keys, combination, strict=True))).scenario)
         if "protocol.cost" not in vary:
             for warning in protocols.mixed_cost_warnings():
-                notes.warn(warning)
-                self.warn(warning)
+                self._warn_once(warning, notes)
         design = SweepDesign(
             scenario=base.scenario.name,
             digest=digest.hexdigest(),
@@ -235,7 +231,8 @@ class Sweep:
         """Does the runs that the folder lacks, and yields each outcome."""
         focus = _focus(folder.design)
         with open_pool(self.jobs, self.scheduler) as pool:
-            yield from self._run_in_parallel(self._remaining_tasks(folder, virtual=True), pool, focus)
+            jobs = ((task, Job.of(task.plan.scenario, focus)) for task in self._remaining_tasks(folder, virtual=True))
+            yield from run_in_parallel(jobs, pool, self.stop)
         for task in self._remaining_tasks(folder, virtual=False):  # one at a time, or they would make each other late
             kept_in = hosts_folder(folder.path, task.combination, task.values, task.seed)
             outcome = run_in_real_time(task.plan, Progress(stop=self.stop, warn=self.warn), focus, kept_in)
@@ -291,31 +288,6 @@ class Sweep:
                 error = "the network of this run differs from that of the first, and lacks what is to fail"
                 folder.store_run(number, seed, SweepRun(error=error))
 
-    def _run_in_parallel(self, tasks: Iterator[_Task], pool: Pool, focus: Focus) -> Iterator[tuple[_Task, SweepRun]]:
-        running: dict[Future[SweepRun], tuple[_Task, Job]] = {}
-        to_retry = []
-        while not self.stop.is_set():
-            for task in islice(tasks, pool.max_in_flight - len(running)):
-                job = Job.of(task.plan.scenario, focus)
-                running[pool.submit(job)] = task, job
-            if not running:
-                break
-            for future in wait(running, _POLL_WALL_S, FIRST_COMPLETED).done:
-                task, job = running.pop(future)
-                if future.exception():
-                    to_retry.append((task, job))
-                else:
-                    yield task, future.result()
-        # A process that dies can fail the jobs beside it too. Running each alone shows which one was the cause.
-        for task, job in to_retry:
-            if self.stop.is_set():
-                return
-            future = pool.submit(job)
-            while not future.done() and not self.stop.is_set():
-                wait([future], _POLL_WALL_S)
-            if future.done():
-                yield task, outcome_or_error(future)
-
 
 def _focus(design: SweepDesign) -> Focus:
     if design.failures:
@@ -330,40 +302,3 @@ def _without_failure(combination: Mapping[str, Any]) -> dict[str, Any]:
 def _write_summary_and_report(folder: SweepFolder, rows: Sequence[SweepRow]) -> None:
     folder.write(folder.summary, to_json(sweep_summary(folder, rows)) + "\n")
     folder.write_report(sweep_page(folder, rows).html())
-
-
-@contextmanager
-def _claimed_folder(path: Path, design: SweepDesign, base: Scenario, stop: threading.Event) -> Iterator[SweepFolder]:
-    """Yields the sweep's folder, which must be empty or hold this same sweep. A lock keeps other processes out."""
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        if any(path.iterdir()) and not _holds_sweep(path, design, base):
-            raise InputError("this folder holds something other than this sweep. Choose another with --out.", str(path))
-        lock = os.open(path, os.O_RDONLY)
-    except OSError as error:
-        raise InputError(
-            f"cannot make a sweep folder here ({error.strerror}). Choose another with --out.", str(path)
-        ) from None
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        with SweepFolder.filled(path, design, stop) as folder:
-            yield folder
-    except BlockingIOError:
-        raise InputError("this sweep is already running. Wait for it, or choose another --out.", str(path)) from None
-    except OSError as error:
-        raise RunError(f"{error.filename or path}: {error.strerror}. The same command goes on from here.") from None
-    finally:
-        os.close(lock)
-
-
-def _holds_sweep(path: Path, design: SweepDesign, base: Scenario) -> bool:
-    """Whether the folder holds this sweep, whose first combination is `base`."""
-    if not SweepFolder.is_sweep_folder(path):
-        return False
-    stored = SweepFolder.open(path).design
-    if stored.digest == design.digest:
-        return True
-    # A digest covers every default, so it changes when a release adds an option, or stores a value otherwise.
-    is_from_earlier_release = stored.format < FORMAT
-    same_grid = stored.vary == design.vary and stored.runtime == design.runtime
-    return is_from_earlier_release and same_grid and is_same_scenario(path / "scenario.toml", base)
