@@ -74,10 +74,8 @@ def announce(sources: Sources) -> None:
     """Names a file and its local modules on standard error, once in a process."""
     if sources not in _announced:
         _announced.add(sources)
-        local_modules = ", ".join(name for name, _ in sources.local_modules)
-        line = f"loading the Python code in {sources.path}" + (
-            f", which imports {local_modules}" if local_modules else ""
-        )
+        imported = ", ".join(name for name, _ in sources.local_modules)
+        line = f"loading the Python code in {sources.path}" + (f", which imports {imported}" if imported else "")
         print(line, file=sys.stderr, flush=True)
 
 
