@@ -5,8 +5,7 @@ from concurrent.futures import Future
 
 import netloop
 from netloop.deploy.experiments.earlier_scenario import is_same_scenario
-from netloop.deploy.experiments.executors import Pool
-from netloop.deploy.experiments.sweep import Sweep, _Task
+from netloop.deploy.experiments.executors import Pool, run_in_parallel
 
 WARNING_CONTROLLER = """\
 import warnings
@@ -21,8 +20,8 @@ class Warns(netloop.Protocol):
 """
 
 
-def test_a_stop_ends_the_wait_for_a_job_that_is_tried_again(diamond_file):
-    sweep = Sweep(source=diamond_file, settings={}, vary={}, seeds=1)
+def test_a_stop_ends_the_wait_for_a_job_that_is_tried_again():
+    stop = threading.Event()
     submitted = []
 
     def submit(job):
@@ -30,10 +29,10 @@ def test_a_stop_ends_the_wait_for_a_job_that_is_tried_again(diamond_file):
         if len(submitted) == 1:
             future.set_exception(RuntimeError("its process died"))
         else:  # this one never ends
-            threading.Timer(0.05, sweep.stop.set).start()
+            threading.Timer(0.05, stop.set).start()
         return future
 
-    assert list(sweep._run_in_parallel(iter([_Task(0, {}, 1, sweep._plan({}))]), Pool(submit, 1), "protocol")) == []
+    assert list(run_in_parallel(iter([("task", "job")]), Pool(submit, 1), stop)) == []
     assert len(submitted) == 2
 
 
