@@ -157,7 +157,8 @@ def _module_files(module: str) -> Iterator[tuple[str, bytes]]:
         return
     package = Path(spec.origin).parent
     for folder, _, names in os.walk(package, followlinks=True):  # in a checkout, the subpackages are links
-        if Path(folder).name != "__pycache__":
+        is_manual = module == "netloop" and Path(folder).is_relative_to(package / "docs")
+        if Path(folder).name != "__pycache__" and not is_manual:  # an edit of the manual needs no new image
             for name in names:
                 file = Path(folder, name)
                 yield f"{module}/{file.relative_to(package)}", file.read_bytes()

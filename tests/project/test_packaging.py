@@ -60,7 +60,7 @@ def git_url(tmp_path):
 @needs_uv
 def test_the_wheel_holds_every_source_file_under_one_name(wheel):
     expected = {file.relative_to(ROOT / "src").as_posix() for file in source_files()}
-    assert "netloop/topologies/bundled/mci.toml" in expected
+    assert {"netloop/topologies/bundled/mci.toml", "netloop/docs/tutorials/lesson-queue.md"} <= expected
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
 

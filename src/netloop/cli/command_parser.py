@@ -2,9 +2,12 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from netloop.topologies.errors import InputError
+
+_MANUAL = Path(__file__).parents[1] / "docs" / "README.md"  # the package holds the manual
 
 
 class CommandParser(argparse.ArgumentParser):
@@ -15,7 +18,7 @@ class CommandParser(argparse.ArgumentParser):
 
     def __init__(self, *, examples: Sequence[str], takes_program: bool = False, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
-        self._examples = examples
+        self.examples = examples
         self._takes_program = takes_program
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
@@ -30,9 +33,9 @@ class CommandParser(argparse.ArgumentParser):
         return options, unknown
 
     def format_help(self) -> str:
-        """Returns argparse's help, and then the examples. As an epilog, they would be wrapped into one paragraph."""
-        examples = "".join(f"  {example}\n" for example in self._examples)
-        return f"{super().format_help()}\nexamples:\n{examples}"
+        """Returns argparse's help, the manual's path and the examples. As an epilog, they would be wrapped."""
+        examples = "".join(f"  {example}\n" for example in self.examples)
+        return f"{super().format_help()}\nmanual:\n  {_MANUAL.resolve()}\n\nexamples:\n{examples}"
 
     def error(self, message: str) -> NoReturn:
         """Raises InputError, so that a bad argument is reported like any other bad input."""

@@ -34,6 +34,7 @@ def main(options: Namespace) -> int:
         _print_titles(titles, name_width)
     print("\nProtocols, for `--set protocol.name=NAME`\n")
     _print_titles(protocols, max(map(len, protocols), default=0))
+    print("\nThe manual explains each lesson and protocol. `netloop --help` says where it is.")
     return 0
 
 
