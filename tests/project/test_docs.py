@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -18,6 +19,12 @@ from netloop.deploy.hosts.requirements import missing
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 LESSONS = sorted(ROOT.glob("docs/tutorials/lesson-*.md"))
+# These have tests of their own, apart from the reference of commands, whose examples are only parsed.
+NOT_CUT_SHORT = [
+    *LESSONS,
+    *(ROOT / f"docs/{name}.md" for name in ("tutorials/routing", "tutorials/rate-control")),
+    *(ROOT / f"docs/{name}.md" for name in ("studies/reproduction", "reference/commands")),
+]
 SHORTENING_FLAGS = {
     "run": ["--duration=5s", "--workers=2"],
     "sweep": ["--duration=30s", "--set=warmup=10s", "--seeds=1"],
@@ -43,7 +50,14 @@ def commands(page):
     return [shlex.split(line.partition(" > ")[0], comments=True)[1:] for line in lines if line.startswith("netloop ")]
 
 
+def files_to_save(page):
+    """Returns the name and the content of each file that the page asks its reader to save."""
+    return re.findall(r"Save this\s+as\s+`(\S+)`\.\n\n```\w+\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
 def shortening_flags(words):
+    if words[:2] == ["run", "home.toml"]:  # real hosts need one worker
+        return ["--duration=1s"]
     if "--detach" in words or words[:2] == ["run", "incast"]:  # incast lasts a quarter of a second
         return []
     if "sndlib/abilene" in words and any(word.startswith("traffic.transport=") for word in words):
@@ -129,20 +143,17 @@ def test_every_command_has_the_flags_that_a_page_gives_it(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if commands(page) and page.parent.name != "tutorials" and page.stem != "reproduction"],
-    ids=page_id,
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page not in NOT_CUT_SHORT], ids=page_id)
 def test_a_pages_commands_run_when_cut_short(page, cli, tmp_path):
     """Commands that need Docker or another host are skipped, because they have tests of their own."""
-    shutil.copy(ROOT / "tests/topologies/imported/zoo/Internetmci.gml", tmp_path / "Geant2012.gml")
+    for name, content in files_to_save(page):
+        (tmp_path / name).write_text(content, encoding="utf-8")
     (tmp_path / "ring.toml").write_text('[topology]\ngenerator = "ring"\nsize = 3\n[traffic]\ngravity = 3\n')
     try:
         for words in commands(page):
             if "--failures" in words:  # it makes a run for each link
                 words[1] = "ring.toml"
-            if {"exec", "mci-hosts"} & set(words) and not can_run_hosts():
+            if {"exec", "mci-hosts", "home.toml"} & set(words) and not can_run_hosts():
                 continue
             if words[0] != "compose" and not {"--broker", "docker"} & set(words):
                 done = cli(*words, *shortening_flags(words), cwd=tmp_path)
@@ -199,3 +210,18 @@ def test_every_link_leads_to_a_file_and_a_heading_that_exist(page):
         assert file.exists()
         if anchor:
             assert anchor in anchors(file), f"{file.name} has no heading for #{anchor}"
+
+
+def test_the_index_links_to_every_page():
+    index = ROOT / "docs/README.md"
+    assert set(ROOT.glob("docs/**/*.md")) - {file for file, _ in links(index)} == {index}
+
+
+def test_the_generated_pages_are_up_to_date():
+    for page, text in runpy.run_path(str(ROOT / "scripts/make_reference.py"))["pages"]().items():
+        is_up_to_date = page.read_text(encoding="utf-8") == text  # pytest would take long to show the difference
+        assert is_up_to_date, f"{page_id(page)} is out of date. Renew it with: uv run scripts/make_reference.py"
+
+
+def test_the_help_gives_the_path_of_the_manual():
+    assert str(ROOT.resolve() / "docs/README.md") in parser().format_help()

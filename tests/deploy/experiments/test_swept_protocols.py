@@ -1,4 +1,4 @@
-"""The expected metrics are those that docs/guides/asynchrony.md names."""
+"""The expected metrics are those that docs/guides/sweeps.md names."""
 
 import pytest
 
