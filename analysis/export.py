@@ -8,14 +8,16 @@ import csv
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TextIO
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 import numpy as np
 
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.analysis.failure_statistics import Statistics, over_failures
 from netloop.analysis.sweep_folder import FAILURE, SweepDesign, SweepFolder, SweepRow, SweepRun, setting_text
-from netloop.emulator.records import Floats, Records
+from netloop.emulator.records import Floats, Records, Series
 from netloop.topologies.errors import InputError, quoted, suggestion
 
 if TYPE_CHECKING:
@@ -25,25 +27,53 @@ Columns = dict[str, list[Any]]  # a table, as each column's cells by the column'
 
 _Row = tuple[tuple[object, ...], Mapping[str, float | None]]  # the cells that say what was measured, and its metrics
 
+_ROWS_PER_BATCH = 500_000
 _STRETCH_TIMES = ("start_s", "end_s")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 
 
+class _NamedSeries(NamedTuple):
+    metric: str
+    subject: str
+    samples: Series
+
+
 def run_columns(series: Records, metrics: Sequence[str]) -> Columns:
     """Returns a row for each sample of a run, with the columns time_s, metric, subject and value. NaN becomes None."""
-    _refuse_unknown_metrics(metrics, series)
-    table: Columns = {"time_s": [], "metric": [], "subject": [], "value": []}
-    for metric in dict.fromkeys(metrics or sorted(series)):
-        for subject, samples in series[metric].items():
-            table["time_s"] += samples.times_s.tolist()
-            table["metric"] += [metric] * len(samples.values)
-            table["subject"] += [subject] * len(samples.values)
-            values = samples.values.tolist()
-            if np.isnan(samples.values).any():
-                values = [None if math.isnan(value) else value for value in values]
-            table["value"] += values
-    return table
+    return _series_columns(_selected_series(series, metrics))
+
+
+def run_column_batches(series: Records, metrics: Sequence[str]) -> Iterator[Columns]:
+    """Returns the rows of `run_columns` in one or more parts, because a large run's would take gigabytes at once."""
+    batches: list[list[_NamedSeries]] = [[]]
+    rows = 0
+    for named in _selected_series(series, metrics):
+        if rows >= _ROWS_PER_BATCH:
+            batches.append([])
+            rows = 0
+        batches[-1].append(named)
+        rows += len(named.samples.values)
+    return map(_series_columns, batches)
+
+
+def run_frame(series: Records, metrics: Sequence[str]) -> "pandas.DataFrame":
+    """Returns `run_columns` as a DataFrame."""
+    import pandas
+
+    return pandas.concat(map(_series_frame, run_column_batches(series, metrics)), ignore_index=True)
+
+
+def write_run_parquet(series: Records, metrics: Sequence[str], file: Path) -> None:
+    """Writes `run_columns` as a Parquet file."""
+    import pyarrow
+    from pyarrow.parquet import ParquetWriter
+
+    batches = run_column_batches(series, metrics)
+    schema = pyarrow.schema({"time_s": "double", "metric": "string", "subject": "string", "value": "double"})
+    with file.open("wb") as binary_file, ParquetWriter(binary_file, schema) as writer:
+        for batch in batches:
+            writer.write_table(pyarrow.table(batch, schema))
 
 
 def transfer_columns(run: MeasuredRun) -> Columns:
@@ -126,15 +156,17 @@ def failure_columns(design: SweepDesign, rows: Sequence[SweepRow], metrics: Sequ
     return table
 
 
-def write_csv(table: Columns, file: TextIO) -> None:
-    """Writes the table with a header row. Text that a spreadsheet would run as a formula is escaped."""
-    columns: list[Iterable[object]] = []
-    for cells in table.values():
-        holds_text = cells and isinstance(cells[0], str)
-        columns.append(map(_escape_formula, cells) if holds_text else cells)
+def write_csv(batches: Iterable[Columns], file: TextIO) -> None:
+    """Writes the parts of a table under one header row. Text that a spreadsheet would run as a formula is escaped."""
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_escape_formula, table))
-    writer.writerows(zip(*columns, strict=True))
+    for number, table in enumerate(batches):
+        if number == 0:
+            writer.writerow(map(_escape_formula, table))
+        columns: list[Iterable[object]] = []
+        for cells in table.values():
+            holds_text = cells and isinstance(cells[0], str)
+            columns.append(map(cache(_escape_formula), cells) if holds_text else cells)
+        writer.writerows(zip(*columns, strict=True))
 
 
 def frame(table: Columns) -> "pandas.DataFrame":
@@ -142,6 +174,30 @@ def frame(table: Columns) -> "pandas.DataFrame":
     import pandas
 
     return pandas.DataFrame(table)
+
+
+def _selected_series(series: Records, metrics: Sequence[str]) -> Iterator[_NamedSeries]:
+    _refuse_unknown_metrics(metrics, series)
+    for metric in dict.fromkeys(metrics or sorted(series)):
+        for subject, samples in series[metric].items():
+            yield _NamedSeries(metric, subject, samples)
+
+
+def _series_columns(selected: Iterable[_NamedSeries]) -> Columns:
+    table: Columns = {"time_s": [], "metric": [], "subject": [], "value": []}
+    for metric, subject, samples in selected:
+        table["time_s"] += samples.times_s.tolist()
+        table["metric"] += [metric] * len(samples.values)
+        table["subject"] += [subject] * len(samples.values)
+        values = samples.values.tolist()
+        if np.isnan(samples.values).any():
+            values = [None if math.isnan(value) else value for value in values]
+        table["value"] += values
+    return table
+
+
+def _series_frame(table: Columns) -> "pandas.DataFrame":
+    return frame(table).astype({"value": float})  # a batch may hold nothing but None
 
 
 def _run_column_names(design: SweepDesign) -> tuple[str, ...]:

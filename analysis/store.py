@@ -22,6 +22,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -226,9 +227,10 @@ def read_chunks(file: Path, after: int = 0, metrics: str = "*") -> Iterator[tupl
         "SELECT chunks.rowid, metric, subjects, data FROM chunks CROSS JOIN series ON series = id "
         "WHERE chunks.rowid > ? AND metric GLOB ?"
     )
+    parse_subjects = cache(lambda text: tuple(json.loads(text)))  # so that the chunks of one series share their names
     with _open_read_only(file) as database:
         for row_id, metric, subjects, data in database.execute(query, (after, metrics)):
-            yield row_id, Chunk(metric, tuple(json.loads(subjects)), data)
+            yield row_id, Chunk(metric, parse_subjects(subjects), data)
 
 
 def read_records(file: Path) -> Records:

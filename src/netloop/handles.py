@@ -65,7 +65,7 @@ class Result:
         Raises:
             InputError: The run has no series of one of these names.
         """
-        return export.frame(export.run_columns(self._stored_run.series, metrics))
+        return export.run_frame(self._stored_run.series, metrics)
 
     def transfers(self) -> "pandas.DataFrame":
         """Returns a table with one row for each finite transfer that began, those of the warm-up included.

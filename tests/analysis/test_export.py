@@ -3,11 +3,14 @@
 import csv
 import io
 
+import numpy as np
 import pandas
 import pytest
 
 import netloop
+from netloop.analysis import export
 from netloop.analysis.sweep_report import headline
+from netloop.emulator.records import Series
 
 
 @pytest.fixture(scope="module")
@@ -75,3 +78,16 @@ def test_a_sweep_of_mixed_protocols_ranks_them_by_the_scorecard_and_keeps_each_s
     # After the failure, ecmp fills the other path, and ERICA has none.
     assert list(shares.query("start_s == 40").value) == pytest.approx([5 / 6, 0], abs=0.03)
     assert cli("export", study.out, "--stretches", "--metric=delivered_share").stdout == shares.to_csv(index=False)
+
+
+def test_series_that_are_written_part_by_part_make_one_table(monkeypatch, tmp_path):
+    monkeypatch.setattr(export, "_ROWS_PER_BATCH", 1)
+    times_s = np.array([1.0, 2.0])
+    series = {"m": {"a": Series(times_s, np.full(2, np.nan)), "b": Series(times_s, np.array([3.0, 4.0]))}}
+    text = io.StringIO()
+    export.write_csv(export.run_column_batches(series, []), text)
+    assert text.getvalue() == "time_s,metric,subject,value\n1.0,m,a,\n2.0,m,a,\n1.0,m,b,3.0\n2.0,m,b,4.0\n"
+    expected = pandas.read_csv(io.StringIO(text.getvalue()))
+    export.write_run_parquet(series, [], tmp_path / "series.parquet")
+    pandas.testing.assert_frame_equal(pandas.read_parquet(tmp_path / "series.parquet"), expected)
+    pandas.testing.assert_frame_equal(export.run_frame(series, []), expected)

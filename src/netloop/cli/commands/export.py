@@ -4,7 +4,7 @@ import io
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TextIO
@@ -12,7 +12,7 @@ from typing import TextIO
 from netloop.analysis import export, trace
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.perfetto import write_perfetto
-from netloop.analysis.store import check_records
+from netloop.analysis.store import check_records, read_run_status
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.analysis.summary import to_json
@@ -21,27 +21,21 @@ from netloop.cli.output import writing
 from netloop.cli.solving_progress import solving_progress
 from netloop.topologies.errors import InputError
 
+_MAX_PERFETTO_MESSAGES = 5_000_000  # each takes 300 bytes of the file, and 200 of memory while that is written
+
 
 def main(options: Namespace) -> int:
     """Writes CSV, Parquet or a Perfetto trace. A table for standard output is printed as JSON if `--json` is given."""
     out: Path | None = options.out
     file_format = options.format or _default_format(out)
+    if file_format == "parquet" and not out:
+        out = options.folder / f"{_table_name(options)}.parquet"
     if file_format == "perfetto":
         _write_text(_perfetto_writer(options.folder), out)
+    elif _table_name(options) == "series" and not SweepFolder.is_sweep_folder(options.folder):
+        _write_series(options, file_format, out)
     else:
-        if options.transfers:
-            name, table = "transfers", _read_transfers(options)
-        else:
-            name = "stretches" if options.stretches else "series"
-            table = _read_table(options.folder, options.metric, stretches=options.stretches)
-        if file_format == "parquet":
-            out = out or options.folder / f"{name}.parquet"
-            with writing(out):
-                export.frame(table).to_parquet(out, index=False)
-        elif options.json and not out:
-            print(to_json({"columns": table}))
-        else:
-            _write_text(partial(export.write_csv, table), out)
+        _write_table(options, file_format, out)
     if out:
         print(json.dumps({"out": str(out)}) if options.json else f"Wrote {out}")
     return 0
@@ -51,14 +45,45 @@ def _default_format(out: Path | None) -> str:
     return "parquet" if out and out.suffix == ".parquet" else "csv"
 
 
-def _read_table(folder: Path, metrics: Sequence[str], *, stretches: bool) -> export.Columns:
-    if SweepFolder.is_sweep_folder(folder):
-        columns = export.sweep_stretch_columns if stretches else export.sweep_columns
-        return columns(SweepFolder.open(folder), metrics)
-    run = StoredRun.read(RunFolder.open(folder), solving_progress())
-    if stretches:
-        return export.stretch_columns(run.stretch_metrics, metrics)
-    return export.run_columns(run.series, metrics)
+def _table_name(options: Namespace) -> str:
+    if options.transfers:
+        return "transfers"
+    return "stretches" if options.stretches else "series"
+
+
+def _write_series(options: Namespace, file_format: str, out: Path | None) -> None:
+    """Writes a run's series. They can be tens of millions of rows, so all but JSON are written part by part."""
+    series = _read_run(options.folder).series
+    if file_format == "parquet" and out:
+        with writing(out):
+            export.write_run_parquet(series, options.metric, out)
+    elif options.json and not out:
+        print(to_json({"columns": export.run_columns(series, options.metric)}))
+    else:
+        _write_text(partial(export.write_csv, export.run_column_batches(series, options.metric)), out)
+
+
+def _write_table(options: Namespace, file_format: str, out: Path | None) -> None:
+    table = _read_transfers(options) if options.transfers else _read_metrics(options)
+    if file_format == "parquet" and out:
+        with writing(out):
+            export.frame(table).to_parquet(out, index=False)
+    elif options.json and not out:
+        print(to_json({"columns": table}))
+    else:
+        _write_text(partial(export.write_csv, [table]), out)
+
+
+def _read_run(path: Path) -> StoredRun:
+    return StoredRun.read(RunFolder.open(path), solving_progress())
+
+
+def _read_metrics(options: Namespace) -> export.Columns:
+    """Returns the metrics of a sweep's runs or of their stretches, or those of one run's stretches."""
+    if SweepFolder.is_sweep_folder(options.folder):
+        columns = export.sweep_stretch_columns if options.stretches else export.sweep_columns
+        return columns(SweepFolder.open(options.folder), options.metric)
+    return export.stretch_columns(_read_run(options.folder).stretch_metrics, options.metric)
 
 
 def _read_transfers(options: Namespace) -> export.Columns:
@@ -66,13 +91,20 @@ def _read_transfers(options: Namespace) -> export.Columns:
         raise InputError("this table has fixed columns. Leave out --metric and --stretches.", "--transfers")
     if SweepFolder.is_sweep_folder(options.folder):
         raise InputError("a sweep keeps no single transfers. Give a run folder, or leave this out.", "--transfers")
-    return export.transfer_columns(StoredRun.read(RunFolder.open(options.folder), solving_progress()).scorecard.run)
+    return export.transfer_columns(_read_run(options.folder).scorecard.run)
 
 
 def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:
     """Reads all control messages of a run, and returns a function that writes them to a text file."""
     folder = RunFolder.open(path)
     check_records(folder.records)
+    sent = read_run_status(folder.records).messages.sent
+    if sent > _MAX_PERFETTO_MESSAGES:
+        raise InputError(
+            f"the run sent {sent:,} messages, and a trace can hold {_MAX_PERFETTO_MESSAGES:,}. "
+            "Write a part of the run with: netloop timeline FOLDER --at 10s --for 1s --out part.json",
+            str(path),
+        )
     scenario = read_stored_scenario(folder)
     messages = trace.arrows(folder, scenario, 0, scenario.duration_s)
     return partial(write_perfetto, scenario, messages)
