@@ -24,13 +24,14 @@ from netloop.dashboard.path_table import PathTable
 from netloop.dashboard.state_history import StateHistory
 from netloop.dashboard.tcp_series import TcpSeries
 from netloop.emulator import accounting
-from netloop.emulator.records import BUILT_IN, Chunk
+from netloop.emulator.records import BUILT_IN, Chunk, Floats
 from netloop.topologies.network import label
 
 Values = NDArray[np.float32]
 
 _MAX_LINES = 6
 _LINK_METRIC = "utilisation"  # every run records it for every link, so its times are the sampling times
+_UNSHOWN_METRICS = (accounting.DELAY_BINS, accounting.TRANSFERS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +81,8 @@ class Frames:
         self.rate_sums_bps = np.zeros(len(self.paths.paths))
 
         self._messages = MessageFigures()
-        self._pending_rows: defaultdict[float, list[Row]] = defaultdict(list)  # by time; they are in no frame yet
+        # The rows that are in no frame yet, by time. As lists of floats, a large run's would take gigabytes.
+        self._pending_rows: defaultdict[float, list[tuple[str, Sequence[str], Floats]]] = defaultdict(list)
         self._sampled_s = 0.0  # the last sampling time that has been taken from those rows
         self._reached_s: dict[tuple[str, ...], float] = {}  # the last sampling time of each group of links
         self._latest: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by metric, then by subject
@@ -102,12 +104,10 @@ class Frames:
 
     def add_chunk(self, chunk: Chunk) -> None:
         """Takes a chunk of any metric but the trace."""
-        if chunk.metric in (
-            accounting.DELAY_BINS,
-            accounting.TRANSFERS,
-        ):  # there are many of these, and nothing shows them
+        if chunk.metric in _UNSHOWN_METRICS:
             return
-        for time_s, *values in chunk.rows.tolist():
+        rows = chunk.rows
+        for time_s, values in zip(rows[:, 0].tolist(), rows[:, 1:], strict=True):
             self._pending_rows[time_s].append((chunk.metric, chunk.subjects, values))
         if chunk.metric == _LINK_METRIC:
             self._reached_s[chunk.subjects] = float(chunk.rows[-1, 0])
@@ -119,9 +119,11 @@ class Frames:
             return
         until_s = min(self._reached_s.values(), default=0.0)
         for time_s in sorted(time_s for time_s in self._pending_rows if time_s <= until_s):
-            rows = self._pending_rows.pop(time_s)
-            for metric, subjects, values in rows:
-                self._take_row(time_s, metric, subjects, list(values))
+            rows: list[Row] = []
+            for metric, subjects, array in self._pending_rows.pop(time_s):
+                values = array.tolist()
+                rows.append((metric, subjects, values))
+                self._take_row(time_s, metric, subjects, values)
             is_sampling_time = any(metric == _LINK_METRIC for metric, _, _ in rows)
             if is_sampling_time and time_s > self._sampled_s:
                 self._add_sample(time_s, rows)

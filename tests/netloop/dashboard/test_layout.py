@@ -1,5 +1,6 @@
 import numpy as np
 
+from netloop.analysis import layout
 from netloop.analysis.layout import positions
 
 
@@ -16,3 +17,13 @@ def test_the_traffic_of_a_dumbbell_goes_from_left_to_right(read):
     scenario = read("abr-dumbbell")
     x_of = dict(zip(scenario.network.nodes, positions(scenario)[:, 0], strict=True))
     assert x_of["s1"] < x_of["left"] < x_of["right"] < x_of["d1"]
+
+
+def test_a_large_ring_without_coordinates_is_laid_out_as_a_ring(read, monkeypatch):
+    monkeypatch.setattr(layout, "_MAX_NODES_TO_PLACE_BY_ALL_HOPS", 10)
+    links = [{"from": str(node), "to": str((node + 1) % 480)} for node in range(480)]
+    topology = {"capacity": "1Mbps", "delay": "1ms", "links": links}
+    points = positions(read({"duration": "1s", "topology": topology, "protocol": {"name": "ecmp"}}))
+    radii = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    assert 0.4 < radii.min() <= radii.max() < 0.6
+    assert np.linalg.norm(np.diff(points, axis=0), axis=1).max() < 0.02  # a 480th of the circle is 0.0065

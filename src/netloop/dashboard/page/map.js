@@ -5,6 +5,8 @@ import { addHostLabel, hostLabels, HostPaths } from "./hosts.js";
 import { placeLabels } from "./labels.js";
 
 const MAX_LABELLED_NODES = 80;
+const MAX_LINKS = 5000;  // more would hide each other and stall the browser, so only the busiest are then drawn
+const BUSIEST_LINKS = 150;
 const MAX_RADIUS_REM = 0.9;
 const MIN_RADIUS = 2.5;
 const ROOM_PER_RADIUS = 7;  // the side of the square that a node has to itself, on average, over its radius
@@ -22,19 +24,27 @@ export class NetworkMap {
   #state = null;
   #selected = [null, null];
   #paths = [];
+  #reverseOf;  // for each link, the index of the one in the other direction, if there is one
 
   // These depend on the map's size and colours, and are set by #build.
   #pathLayer;
   #hostPaths;
-  #linkGroups;
-  #nodeGroups;
+  #linkLayer;
+  #nodeLayer;
+  #linkGroups;  // of the links that are drawn, by index
+  #nodeGroups;  // of the nodes that are drawn, by name
   #drawnSteps;
   #stepColours;
   #stateHasChanged;
   #pathsHaveChanged;
+  #notableHaveChanged;
 
   constructor(scene) {
     this.#scene = scene;
+    const indexOf = new Map(scene.links.map((link, index) => [`${link.from},${link.to}`, index]));
+    this.#reverseOf = scene.links.map(link => indexOf.get(`${link.to},${link.from}`));
+    byId("key-busiest").hidden = !this.#isLarge;
+    byId("key-busiest").textContent = `The ${BUSIEST_LINKS} busiest of ${scene.links.length.toLocaleString("en")} links`;
     this.#svg.onclick = event => {
       if (event.target === this.#svg) this.onSelect({});
     };
@@ -43,10 +53,15 @@ export class NetworkMap {
     darkScheme.addEventListener("change", () => this.#build());
   }
 
+  get #isLarge() {
+    return this.#scene.links.length > MAX_LINKS;
+  }
+
   // Shows the loads and the faults of a state from the server.
   show(state) {
     this.#state = state;
     const { loads, down, partitioned, crossed, crashed } = state;
+    if (this.#isLarge) this.#drawNotable(state);
     const widthScale = Math.min(Math.max(this.nodeRadius / 7, 0.45), 1);
     this.#linkGroups.forEach((group, index) => {
       const load = loads[index] ?? 0;
@@ -68,8 +83,9 @@ export class NetworkMap {
   // Outlines a link, given by its index, or a node, given by its name. Either or both are null.
   markSelected(link, node) {
     this.#selected = [link, node];
+    if (this.#isLarge && this.#state) this.show(this.#state);  // which draws a link that was not on the map
     this.#svg.querySelector(".selected")?.classList.remove("selected");
-    (this.#linkGroups[link] ?? this.#nodeGroups.get(node))?.classList.add("selected");
+    (this.#linkGroups.get(link) ?? this.#nodeGroups.get(node))?.classList.add("selected");
   }
 
   // Highlights these paths, and fades the rest of the network. Each has `nodes`, `crosses` and `rate_bps`.
@@ -85,6 +101,41 @@ export class NetworkMap {
     }
     const hops = new Set(paths.flatMap(path => path.links));
     this.#markLinks("faded", new Set(paths.length ? [...this.#linkGroups.keys()].filter(link => !hops.has(link)) : []));
+  }
+
+  // Returns the busiest links, those with a fault or cross traffic, and the selected one, all in both directions.
+  #notableLinks({ loads, down, partitioned, crossed }) {
+    const busiest = [...loads.keys()].sort((one, other) => loads[other] - loads[one]);
+    const kinds = [busiest, down, partitioned, crossed].map(links => links.slice(0, BUSIEST_LINKS));
+    const links = [...kinds.flat(), this.#selected[0]].flatMap(link => [link, this.#reverseOf[link]]);
+    return new Set(links.filter(Number.isInteger));
+  }
+
+  // Returns the ends of these links, and the nodes that have real hosts, have crashed or are selected.
+  #notableNodes(links, { crashed }) {
+    const ends = [...links].flatMap(index => this.#ends(index));
+    const names = [...ends, ...this.#scene.hosts.map(host => host.node), ...crashed, this.#selected[1]];
+    return new Set(names.filter(name => name !== null));
+  }
+
+  // Adds and removes links and nodes, so that a large network's map has just the notable ones.
+  #drawNotable(state) {
+    const links = this.#notableLinks(state);
+    const nodes = this.#notableNodes(links, state);
+    if (!this.#notableHaveChanged([...links], [...nodes])) return;
+    removeOthers(this.#linkGroups, links);
+    removeOthers(this.#nodeGroups, nodes);
+    for (const index of links) if (!this.#linkGroups.has(index)) this.#addLink(index);
+    for (const name of nodes) if (!this.#nodeGroups.has(name)) this.#addNode(name);
+    // The new ones have no colours or marks yet.
+    this.#drawnSteps = [];
+    this.#stateHasChanged = changeDetector();
+    this.#pathsHaveChanged = changeDetector();
+  }
+
+  #ends(index) {
+    const { nodes, links } = this.#scene;
+    return [nodes[links[index].from].name, nodes[links[index].to].name];
   }
 
   #markLinks(className, links) {
@@ -108,47 +159,57 @@ export class NetworkMap {
 
     this.#svg.replaceChildren();
     this.#svg.style.fontSize = `${font.size}px`;
+    if (this.#isLarge) {
+      addSvg(this.#svg, "path", { class: "all-nodes", d: points.map(point => `M${point}h0`).join("") });
+    }
     this.#pathLayer = addSvg(this.#svg, "g", { "stroke-width": 2 * Math.min(this.nodeRadius + 1, 6) });
     this.#hostPaths = new HostPaths(this.#scene, addSvg(this.#svg, "g"), this.pointOf, this.nodeRadius);
-    const directions = new Set(links.map(link => `${link.from},${link.to}`));
-    this.#linkGroups = links.map((link, index) => {
-      const hasReverse = directions.has(`${link.to},${link.from}`);
-      return this.#addLink(index, nodes[link.from].name, nodes[link.to].name, hasReverse);
-    });
-    this.#nodeGroups = new Map(nodes.map(node => [node.name, this.#addNode(node.name)]));
+    this.#linkLayer = addSvg(this.#svg, "g");
+    this.#nodeLayer = addSvg(this.#svg, "g");
+    this.#linkGroups = new Map();
+    this.#nodeGroups = new Map();
+    if (this.#isLarge) {
+      for (const name of new Set(this.#scene.hosts.map(host => host.node))) this.#addNode(name);
+    } else {
+      for (const index of links.keys()) this.#addLink(index);
+      for (const node of nodes) this.#addNode(node.name);
+    }
     if (namesFitInside) {
       this.#nodeGroups.forEach((group, name) => { addSvg(group, "text", { class: "inside" }).textContent = name; });
     }
-    this.#addLabels(points, font, size, !namesFitInside && nodes.length <= MAX_LABELLED_NODES);
+    this.#addLabels(points, font, size, !namesFitInside && !this.#isLarge && nodes.length <= MAX_LABELLED_NODES);
 
     this.#drawnSteps = [];
     this.#stepColours = [...loadColours(), colour("overload")];
     this.#stateHasChanged = changeDetector();
     this.#pathsHaveChanged = changeDetector();
+    this.#notableHaveChanged = changeDetector();
     if (this.#state) this.show(this.#state);
     this.markSelected(...this.#selected);
     this.markPaths(this.#paths);
   }
 
   // Where there is a link each way, each is drawn as the half of the line that touches its sender.
-  #addLink(index, sender, receiver, hasReverse) {
+  #addLink(index) {
+    const [sender, receiver] = this.#ends(index);
+    const hasReverse = this.#reverseOf[index] !== undefined;
     const [x, y] = this.pointOf.get(sender);
     const [endX, endY] = this.pointOf.get(receiver);
     const length = Math.hypot(endX - x, endY - y) / (hasReverse ? 2 : 1);
     const degrees = Math.atan2(endY - y, endX - x) * 180 / Math.PI;
-    const group = this.#addSelectable("link", `${sender}→${receiver}`, { link: index });
+    const group = this.#addSelectable(this.#linkLayer, "link", `${sender}→${receiver}`, { link: index });
     group.setAttribute("transform", `translate(${x} ${y}) rotate(${degrees})`);
     const halfHeight = Math.min(this.nodeRadius, 6.5);
     addSvg(group, "rect", { class: "click-area", y: -halfHeight, width: length, height: 2 * halfHeight });
     addSvg(group, "line", { x2: length });
-    return group;
+    this.#linkGroups.set(index, group);
   }
 
   #addNode(name) {
-    const group = this.#addSelectable("node", name, { node: name });
+    const group = this.#addSelectable(this.#nodeLayer, "node", name, { node: name });
     group.setAttribute("transform", `translate(${this.pointOf.get(name)})`);
     addSvg(group, "circle", { r: this.nodeRadius });
-    return group;
+    this.#nodeGroups.set(name, group);
   }
 
   // Writes the hosts' names beside their nodes, and the nodes' own names if `namesNodes`.
@@ -172,15 +233,24 @@ export class NetworkMap {
   }
 
   // Adds an SVG group that a click or the Enter key selects. `kind` is "link" or "node".
-  #addSelectable(kind, name, selection) {
+  #addSelectable(layer, kind, name, selection) {
     const attributes = { class: kind, role: "button", tabindex: 0, "aria-label": `${kind} ${name}` };
-    const group = addSvg(this.#svg, "g", attributes);
+    const group = addSvg(layer, "g", attributes);
     addSvg(group, "title").textContent = name;
     group.onclick = () => this.onSelect(selection);
     group.onkeydown = event => {
       if (event.key === "Enter") group.onclick();
     };
     return group;
+  }
+}
+
+// Removes each SVG group whose key is not among those to keep.
+function removeOthers(groups, kept) {
+  for (const [key, group] of groups) {
+    if (kept.has(key)) continue;
+    group.remove();
+    groups.delete(key);
   }
 }
 
