@@ -9,6 +9,7 @@ from netloop.agents.scoring.numbers import percent, readable
 from netloop.emulator.records import Records
 
 _COUNTERS = ("read", "lost", "late", "late_by_host", "out_of_order")  # each is recorded as the metric messages_<name>
+_MAX_UNSORTED_AGENTS = 100
 
 
 def agent_statistics(records: Records) -> list[dict[str, Any]]:
@@ -51,8 +52,12 @@ def agents_table(agents: Sequence[Mapping[str, Any]]) -> Table:
     """Returns the result of `agent_statistics` as a table for the report."""
     counter_names = [counter.replace("_", " ") for counter in _COUNTERS]
     header = ("agent", "mean age (s)", "max age (s)", *counter_names, "overlap")
+    title = "What asynchrony did to each agent"
+    if len(agents) > _MAX_UNSORTED_AGENTS:
+        title += ", the most lost and late messages first"
+        agents = sorted(agents, key=lambda agent: (-agent["lost"] - agent["late"], -(agent["age_max_s"] or 0)))
     rows: list[tuple[str, ...]] = []
     for agent in agents:
         numbers = [readable(agent[key]) for key in ("age_mean_s", "age_max_s", *_COUNTERS)]
         rows.append((agent["agent"], *numbers, percent(agent.get("overlap"))))
-    return Table("What asynchrony did to each agent", header, rows)
+    return Table(title, header, rows)

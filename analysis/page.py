@@ -112,7 +112,9 @@ def _table_html(table: Table) -> str:
     html = '<div class="scroll"><table>' + "\n".join(rows) + "</table></div>"
     count = len(table.rows)
     if count > _MAX_PLAIN_ROWS:
-        label = f"{count:,} rows" if count <= _MAX_ROWS else f"The first {_MAX_ROWS:,} of {count:,} rows"
+        label = f"{count:,} rows"
+        if count > _MAX_ROWS:
+            label = f"The first {_MAX_ROWS:,} of {label}. The data of the rest are in summary.json or netloop export."
         start_tag = "<details open>" if table.headline and count <= _MAX_OPEN_ROWS else "<details>"
         html = f"{start_tag}<summary>{label}</summary>{html}</details>"
     return f"<h2>{escape(table.title)}</h2>{html}"

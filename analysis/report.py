@@ -15,7 +15,9 @@ from netloop.analysis.stored_protocol import agent_nodes
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, deployment_warnings, timing_verdict
 from netloop.analysis.trace import trace_chunks
+from netloop.analysis.worst import worst_tables
 from netloop.topologies import schema
+from netloop.topologies.errors import counted
 from netloop.topologies.events import AnyEvent
 from netloop.topologies.scenario import Scenario, protocol_label
 
@@ -31,6 +33,7 @@ def run_page(stored_run: StoredRun, summary: Summary) -> Page:
         Notice(timing_verdict(summary), warning=not summary.fidelity.faithful),
         *(Notice(text, warning=True) for text in _warnings(stored_run, summary)),
         *(table for table in evaluation.tables if table.headline),
+        *worst_tables(stored_run.scorecard),
         _commands_table(summary),
         _host_files(stored_run),
         *evaluation.figures,
@@ -103,10 +106,10 @@ def _run_table(summary: Summary, scenario: Scenario) -> Table:
     """Lists what was run and how: the network, the runtime, the time taken and the message counts."""
     network = scenario.network
     messages = summary.messages
-    demands = "1 demand" if len(network.paths) == 1 else f"{len(network.paths)} demands"
+    demands = counted(len(network.paths), "demand")
     processes = "1 process" if summary.processes == 1 else f"{summary.processes} processes"
     facts = {
-        "network": f"{len(network.nodes)} nodes, {len(network.links)} directed links, {demands}",
+        "network": f"{len(network.nodes):,} nodes, {len(network.links):,} directed links, {demands}",
         "link model": scenario.traffic.model,
         "asynchrony": _settings_text(schema.write(scenario.asynchrony)),
         "runtime": f"{summary.runtime}, {processes}",

@@ -5,6 +5,7 @@ at which they were sent, and does not include `until_s` itself.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
@@ -79,6 +80,16 @@ def trace_chunks(folder: RunFolder) -> Iterator[Chunk]:
     return (chunk for _, chunk in read_chunks(folder.records, metrics=f"{TRACE_PREFIX}*"))
 
 
+def _busiest_pairs_nodes(between_nodes: Sequence[Arrow]) -> set[str]:
+    """Returns the nodes of the pairs that exchanged most. In a large network, any others may exchange nothing."""
+    chosen: set[str] = set()
+    for pair, _ in Counter(frozenset((arrow.sender, arrow.receiver)) for arrow in between_nodes).most_common():
+        if len(chosen | pair) > _MAX_LANES:
+            break
+        chosen |= pair
+    return chosen
+
+
 def _cut_off_s(folder: RunFolder) -> float:
     """Returns the time at which a virtual run stopped tracing its messages, or infinity if it traced them all."""
     run_status = read_run_status(folder.records)
@@ -121,15 +132,18 @@ def _replayed_arrows(scenario: Scenario, from_s: float, until_s: float) -> list[
 def timeline(
     scenario: Scenario, sent: Sequence[Arrow], from_s: float, until_s: float, nodes: Sequence[str] = ()
 ) -> Timeline:
-    """Returns a figure of the messages between `nodes`, or by default between the nodes that sent or received any.
+    """Returns a figure of the messages between `nodes`, or by default between the nodes that exchanged most.
 
     Messages within one node are left out. The arrows and the default lanes are limited in number, and the figure's
     note says what is missing.
     """
     active = {node for arrow in sent for node in (arrow.sender, arrow.receiver)}
-    lanes = list(nodes) or [node for node in scenario.network.nodes if node in active][:_MAX_LANES]
     between_nodes = [arrow for arrow in sent if arrow.sender != arrow.receiver]
-    shown = [arrow for arrow in between_nodes if arrow.sender in lanes and arrow.receiver in lanes][:_MAX_ARROWS]
+    chosen = set(nodes) or active
+    if not nodes and len(active) > _MAX_LANES:
+        chosen = _busiest_pairs_nodes(between_nodes)
+    lanes = list(nodes) or [node for node in scenario.network.nodes if node in chosen]
+    shown = [arrow for arrow in between_nodes if arrow.sender in chosen and arrow.receiver in chosen][:_MAX_ARROWS]
     parts = []
     if len(shown) < len(between_nodes):
         parts.append(f"{len(shown):,} of {len(between_nodes):,} messages")

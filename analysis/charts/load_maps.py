@@ -13,7 +13,10 @@ from netloop.analysis.charts.text import shorten, text_width
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network, label
 
-_MAX_LABELLED_NODES = 150  # a larger network has room for so few labels that the search is not worth its time
+_MAX_LABELLED_NODES = 150  # a map with more has room for so few labels that the search is not worth its time
+_MAX_LINKS = 2000  # more would hide each other, so a larger network's map has only its busiest links
+_BUSIEST_LINKS = 30  # of each panel
+_BACKGROUND_NODE = Pen("#cccccc", dashes="", marker="o", marker_pt=1.2)
 _MIN_PANEL_WIDTH_PT = 200
 _PANEL_GAP_PT = 18
 _MAX_STRETCH = 1.5  # how far a map may be stretched in one direction, to make room for labels
@@ -29,17 +32,23 @@ def draw_load_maps(canvas: Canvas, maps: LoadMaps, network: Network, positions: 
 
     `positions` is the result of `layout.positions`. A node's label is at the same place in every panel.
     """
-    columns = max(1, min(len(maps.loads), int(canvas.width // _MIN_PANEL_WIDTH_PT)))
-    font_pt = canvas.small_font_pt
-    names = [shorten(node, _MAX_LABEL_WIDTH * font_pt, font_pt) for node in network.nodes[:_MAX_LABELLED_NODES]]
-    sizes = np.array([(text_width(name, font_pt), _LABEL_HEIGHT * font_pt) for name in names])
-    panel_width = (canvas.width - _PANEL_GAP_PT * (columns - 1)) / columns
-    nodes, panel = _fit_in_panel(positions, panel_width, np.median(sizes, axis=0) * (0.6, 1) + 6)
-    links = _link_ends(network, nodes)
-
-    thickness = min(1, 5 / len(nodes) ** 0.5, panel_width / 300)  # a large network or a small map gets thinner lines
     loads = np.array([[by_link[label(link.ends)] for link in network.links] for by_link in maps.loads.values()])
     loads = np.nan_to_num(loads)
+    shown_links, shown_nodes = _shown_links_and_nodes(network, loads)
+    loads = loads[:, shown_links]
+
+    columns = max(1, min(len(maps.loads), int(canvas.width // _MIN_PANEL_WIDTH_PT)))
+    font_pt = canvas.small_font_pt
+    names = [
+        shorten(network.nodes[node], _MAX_LABEL_WIDTH * font_pt, font_pt) for node in shown_nodes[:_MAX_LABELLED_NODES]
+    ]
+    sizes = np.array([(text_width(name, font_pt), _LABEL_HEIGHT * font_pt) for name in names])
+    panel_width = (canvas.width - _PANEL_GAP_PT * (columns - 1)) / columns
+    all_nodes, panel = _fit_in_panel(positions, panel_width, np.median(sizes, axis=0) * (0.6, 1) + 6)
+    nodes, other_nodes = all_nodes[shown_nodes], np.delete(all_nodes, shown_nodes, axis=0)
+    links = _link_ends(network, all_nodes)[shown_links]
+
+    thickness = min(1, 5 / len(nodes) ** 0.5, panel_width / 300)  # a large network or a small map gets thinner lines
     widths_pt = (1 + 2.6 * np.minimum(loads, 1.25)) * thickness
     dot = Pen("#222222", dashes="", marker="o", marker_pt=5.5 * thickness)
     labels = {}
@@ -53,6 +62,7 @@ def draw_load_maps(canvas: Canvas, maps: LoadMaps, network: Network, positions: 
         y = top + row * (panel.height + 4) + (row + 1) * canvas.line_pt
         canvas.text(x + panel_width / 2, y - canvas.line_pt / 2, shorten(title, panel_width, canvas.font_pt))
         corner = np.array([x, y])
+        canvas.line(x + other_nodes[:, 0], y + other_nodes[:, 1], _BACKGROUND_NODE)
         order = np.argsort(loads[number])  # the busiest links are drawn on top
         colours = LOAD_COLOURS.colours(loads[number, order])
         canvas.coloured_strokes(links[order] + corner, colours, widths_pt[number, order])
@@ -63,8 +73,26 @@ def draw_load_maps(canvas: Canvas, maps: LoadMaps, network: Network, positions: 
 
     scale = linear_scale("offered load / capacity", 0, 1)
     draw_colour_bar(canvas, scale, LOAD_COLOURS, (canvas.left + canvas.right) / 2)
+    if len(links) < len(network.links):
+        canvas.note(
+            f"Of the {len(network.links):,} directed links, the maps show only the {_BUSIEST_LINKS} busiest of each "
+            "panel, in both directions. The pale dots are the nodes that none of those touches."
+        )
     if len(labels) < len(nodes):
         canvas.note(f"There is no room to label {len(nodes) - len(labels):,} of the {len(nodes):,} nodes.")
+
+
+def _shown_links_and_nodes(network: Network, loads: Floats) -> tuple[list[int], list[int]]:
+    """Returns the numbers of the links and nodes to draw. `loads` has a row for each panel."""
+    if len(network.links) <= _MAX_LINKS:
+        return list(range(len(network.links))), list(range(len(network.nodes)))
+    busiest = np.argsort(-loads, axis=1, kind="stable")[:, :_BUSIEST_LINKS]
+    pairs = {frozenset(network.links[link].ends) for link in busiest.flat}
+    ends = {node for pair in pairs for node in pair}
+    return (
+        [number for number, link in enumerate(network.links) if frozenset(link.ends) in pairs],
+        [number for number, node in enumerate(network.nodes) if node in ends],
+    )
 
 
 def _fit_in_panel(positions: Floats, width_pt: float, margins_pt: Floats) -> tuple[Floats, Box]:

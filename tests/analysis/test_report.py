@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from netloop.analysis.charts.colour_scale import LOAD_COLOURS
+from netloop.analysis.worst import worst_tables
+
 
 class ParsedPage(HTMLParser):
     """Collects all the tags, attributes and pieces of text in a page."""
@@ -69,3 +72,33 @@ def test_the_report_lists_real_hosts_commands_and_links_to_their_files(command, 
     links = [value for name, value in page.attributes if name == "href" and not value.startswith(("#", "data:"))]
     assert links == ["hosts/client.log", "hosts/client.pcap", "hosts/server.log"]
     assert {"echo 'two words' 3", "10.0.0.2"} <= set(page.texts)
+
+
+@pytest.fixture(scope="module")
+def large(virtual):
+    """A run on a line of 1,100 nodes, whose 101 demands each have a link of their own. Only 7→8 is overloaded."""
+    links = [{"from": f"n{node}", "to": f"n{node + 1}"} for node in range(1099)]
+    demands = [{"from": f"n{node}", "to": f"n{node + 1}", "rate": "1Mbps"} for node in range(101)]
+    demands[7]["rate"] = "20Mbps"
+    nodes = [{"name": f"n{node}", "x": node % 40, "y": node // 40} for node in range(1100)]
+    topology = {"capacity": "10Mbps", "delay": "1ms", "links": links, "nodes": nodes}
+    scenario = {"duration": "2s", "topology": topology, "demands": demands, "protocol": {"name": "ecmp"}}
+    return virtual(scenario, report=True)
+
+
+def test_a_large_networks_report_begins_with_its_worst_link_and_demand(large):
+    links, demands = worst_tables(large.stored_run.scorecard)
+    assert "2,198 links" in links.title
+    assert links.title.endswith("Overloaded at some time: 1")
+    name, capacity, load, *_ = links.rows[0]
+    assert (name, capacity, float(load.rstrip("%"))) == ("n7→n8", "10 Mbit/s", pytest.approx(200, rel=0.05))
+    name, _, lost, _ = demands.rows[0]
+    assert (name, float(lost.rstrip("%"))) == ("n7→n8", pytest.approx(50, rel=0.05))
+    assert {links.title, demands.title} <= set(report_of(large).texts)
+
+
+def test_a_large_networks_map_has_its_busiest_link_and_says_what_it_leaves_out(large):
+    (svg,) = re.findall(r'aria-label="Where the load is".*?</svg>', report_of(large).html, re.DOTALL)
+    assert "Of the 2,198 directed links" in svg
+    assert svg.count(f'stroke="{LOAD_COLOURS.over}"') == 2  # once in each panel
+    assert svg.count("M") < 2 * 1100 + 400  # a dot for each node in each panel, but no line for each link

@@ -140,7 +140,7 @@ def _heading(plan: Plan) -> str:
         if (minutes := plan.scenario.duration_s / plan.speed / 60) >= _LONG_RUN_MINUTES:
             where += f", which takes {minutes:,.0f} minutes"
     scenario = plan.scenario
-    return f"{scenario.name}: {protocol_label(scenario.protocol)} on {len(scenario.network.nodes)} nodes, {where}"
+    return f"{scenario.name}: {protocol_label(scenario.protocol)} on {len(scenario.network.nodes):,} nodes, {where}"
 
 
 def _has_progress(run: Run) -> bool:
