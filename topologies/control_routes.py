@@ -1,10 +1,16 @@
 """The routes that control messages take through the network."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import lru_cache, partial
 
-from netloop.topologies.network import Link
+from netloop.topologies.network import Ends, Link, Path
+from netloop.topologies.route_search import Neighbours, RouteSearch, frontiers_from
+
+_MAX_CACHED_SEARCHES = 64
+_MAX_KNOWN_ROUTES = 1_000_000
+_NO_ROUTE = math.inf, math.inf
 
 
 @dataclass(frozen=True, order=True)
@@ -16,60 +22,80 @@ class Route:
     origin: str
 
 
-Frontier = dict[str, tuple[float, str]]
-"""The nodes that a search reaches in the same number of hops. Each maps to its route's delay in seconds and origin."""
-
-
 class ControlRoutes:
     """Finds the routes of control messages: those with the fewest hops, then the least delay, over links that are up.
 
-    A one-way link carries control messages both ways. The search is written out here because node processes use it,
-    and they do not import networkx.
+    A one-way link carries control messages both ways. A route is found when it is first asked for, and then kept until
+    `update` brings a change that can affect it.
     """
 
     def __init__(self, links: Iterable[Link]) -> None:
-        by_ends = {link.ends: link for link in links}
-        self._neighbours: dict[str, list[tuple[str, float]]] = {}  # each with the delay of the link to it
-        for (source, target), link in by_ends.items():
-            if link.up:
-                self._neighbours.setdefault(source, []).append((target, link.delay_s))
-                if (target, source) not in by_ends:
-                    self._neighbours.setdefault(target, []).append((source, link.delay_s))
+        self._known: dict[Ends, tuple[float, float]] = {}  # each route's hops and delay in seconds
+        self._use(_hop_delays_s(links))
+
+    def update(self, links: Iterable[Link]) -> None:
+        """Makes the routes follow the links as they are now."""
+        delays_s = _hop_delays_s(links)
+        changed = [ends for ends, _ in delays_s.items() ^ self._hop_delays_s.items()]
+        if changed:
+            self._use(delays_s)
+            self._forget_routes_near(changed)
 
     def neighbours(self, node: str) -> dict[str, float]:
         """Returns the nodes that a message from `node` can reach over one link, each with that link's delay."""
-        return dict(self._neighbours.get(node, ()))
+        return dict(self._outgoing.get(node, ()))
+
+    def delay_s(self, source: str, target: str) -> float:
+        """Returns the delay of the route between two nodes, or infinity if there is none."""
+        if (source, target) not in self._known:
+            if len(self._known) >= _MAX_KNOWN_ROUTES:
+                self._known.clear()
+            self._known[source, target] = self._search_from(source).length(target) or _NO_ROUTE
+        return self._known[source, target][1]
+
+    def path(self, source: str, target: str) -> Path:
+        """Returns the nodes of the route between two nodes. The result is empty if there is no route."""
+        return self._search_from(source).path(target)
 
     def from_nearest(self, *origins: str) -> dict[str, Route]:
         """Returns the route to each reachable node from its nearest origin. The origins' names break ties."""
-        frontiers = enumerate(self.search_frontiers(*origins))
+        frontiers = enumerate(frontiers_from(self._outgoing, *origins))
         return {node: Route(hops, *frontier[node]) for hops, frontier in frontiers for node in frontier}
 
-    def previous_nodes(self, origin: str) -> dict[str, str]:
-        """Returns, for each other node that `origin` can reach, the node before it on its route."""
-        previous: dict[str, str] = {}
-        for nearer, further in pairwise(self.search_frontiers(origin)):
-            for node, (delay_s, _) in nearer.items():
-                for neighbour, link_delay_s in self._neighbours.get(node, ()):
-                    if further.get(neighbour) == (delay_s + link_delay_s, origin):
-                        previous.setdefault(neighbour, node)
-        return previous
+    def _use(self, hop_delays_s: dict[Ends, float]) -> None:
+        self._hop_delays_s = hop_delays_s
+        self._outgoing: dict[str, list[tuple[str, float]]] = {}
+        self._incoming: dict[str, list[tuple[str, float]]] = {}
+        for (source, target), delay_s in hop_delays_s.items():
+            self._outgoing.setdefault(source, []).append((target, delay_s))
+            self._incoming.setdefault(target, []).append((source, delay_s))
+        self._search_from = lru_cache(_MAX_CACHED_SEARCHES)(partial(RouteSearch, self._outgoing, self._incoming))
 
-    def search_frontiers(self, *origins: str) -> Iterator[Frontier]:
-        """Searches breadth first, and yields the nodes at 0 hops, then those at 1 hop, and so on.
+    def _forget_routes_near(self, changed: list[Ends]) -> None:
+        """Forgets each route that may have crossed one of these hops, or that one of them may now shorten.
 
-        The search advances only on demand, so a caller that has found its node can stop early.
+        Either needs a way through a changed hop that has no more hops than the route.
         """
-        frontier = {origin: (0.0, origin) for origin in origins}
-        reached: set[str] = set()
-        while frontier:
-            yield frontier
-            reached.update(frontier)
-            next_frontier: Frontier = {}
-            for node, (delay_s, origin) in frontier.items():
-                for neighbour, link_delay_s in self._neighbours.get(node, ()):
-                    if neighbour not in reached:
-                        route = delay_s + link_delay_s, origin
-                        if neighbour not in next_frontier or route < next_frontier[neighbour]:
-                            next_frontier[neighbour] = route
-            frontier = next_frontier
+        before = _hop_counts(self._incoming, [source for source, _ in changed])
+        after = _hop_counts(self._outgoing, [target for _, target in changed])
+        self._known = {
+            (source, target): (hops, delay_s)
+            for (source, target), (hops, delay_s) in self._known.items()
+            if hops < before.get(source, math.inf) + 1 + after.get(target, math.inf)
+        }
+
+
+def _hop_delays_s(links: Iterable[Link]) -> dict[Ends, float]:
+    """Returns the delay of each hop that a control message can make, by the nodes that it leads from and to."""
+    by_ends = {link.ends: link for link in links}
+    delays_s = {}
+    for (source, target), link in by_ends.items():
+        if link.up:
+            delays_s[source, target] = link.delay_s
+            if (target, source) not in by_ends:
+                delays_s[target, source] = link.delay_s
+    return delays_s
+
+
+def _hop_counts(neighbours: Neighbours, origins: list[str]) -> dict[str, int]:
+    return {node: hops for hops, frontier in enumerate(frontiers_from(neighbours, *origins)) for node in frontier}

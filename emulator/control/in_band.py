@@ -28,7 +28,7 @@ from netloop.topologies.network import Link, Path
 from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
-_MAX_CACHED_SEARCHES = 1024
+_MAX_CACHED_ROUTES = 100_000
 
 
 @dataclass(slots=True, eq=False)
@@ -59,6 +59,7 @@ class InBandCarrier:
         nodes: Collection[str],
         loop: EmulatedLoop,
         network_state: NetworkState,
+        control_routes: ControlRoutes,
         directory: Directory,
         model: LinkModel,
         bus: Bus | None,
@@ -81,15 +82,16 @@ class InBandCarrier:
         self._recorder = recorder
         self._dispatch = dispatch
         self._count_loss = count_loss
+        self._route = lru_cache(_MAX_CACHED_ROUTES)(control_routes.path)
         self._held: dict[_Copy, None] = {}
         self._waiting: defaultdict[int, dict[_Copy, Call]] = defaultdict(dict)  # by link, each with its timer
         self._capacities_bps = [link.capacity_bps for link in scenario.network.links]  # as the link model has them
         self._generators: dict[int, Random] = {}  # by link
         model.hooks.link_changed.append(self._follow_link)
 
-    def reroute(self, control_routes: ControlRoutes) -> None:
-        """Makes later copies take these routes. Those that are on their way keep theirs."""
-        self._previous_nodes = lru_cache(_MAX_CACHED_SEARCHES)(control_routes.previous_nodes)
+    def reroute(self) -> None:
+        """Makes later copies take the control routes as they are now. Those that are on their way keep theirs."""
+        self._route.cache_clear()
 
     def send(self, envelope: Envelope, delays_s: Sequence[float], random: Random, link_local: bool) -> None:
         """Starts a copy on its way to each receiver. One whose route has an infinite delay cannot be reached.
@@ -142,13 +144,6 @@ class InBandCarrier:
             if copy.traced:
                 rest_s = sum(links[self._link_between(*ends)].delay_s for ends in pairwise(copy.route))
                 trace_copy(recorder, copy.envelope, copy.at_s + rest_s + copy.added_s)
-
-    def _route(self, source: str, target: str) -> Path:
-        previous = self._previous_nodes(source)
-        backwards = [target]
-        while backwards[-1] != source:
-            backwards.append(previous[backwards[-1]])
-        return tuple(reversed(backwards))
 
     def _link_between(self, here: str, there: str) -> int:
         """Returns the link to cross, which may be a one-way link that points here. Raises KeyError if there is none."""

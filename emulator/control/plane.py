@@ -6,9 +6,9 @@ number, which is an index into the run's list of addresses.
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from random import Random
 
 from netloop.emulator.bus import codec
@@ -22,13 +22,12 @@ from netloop.emulator.control.inbox import MAX_UNREAD_BYTES, MAX_UNREAD_MESSAGES
 from netloop.emulator.control.message_stats import MessageStats
 from netloop.emulator.links.interface import LinkModel
 from netloop.emulator.records import Recorder
-from netloop.topologies.control_routes import ControlRoutes, Frontier
+from netloop.topologies.control_routes import ControlRoutes
 from netloop.topologies.errors import quoted
 from netloop.topologies.network_state import NetworkState
 from netloop.topologies.scenario import Scenario
 
 _MAX_CACHED_ROUTES = 100_000
-_MAX_CACHED_SEARCHES = 64
 _MAX_OVERFLOW_WARNINGS = 5
 
 # The bus holds what the agents of a process send until they all wait, so one instant's messages have limits.
@@ -90,6 +89,9 @@ class ControlPlane:
         self._end_s = scenario.duration_s
         self._late_limit_s = LATE_PERIODS * scenario.protocol.period_s
         self._queues: dict[int, MessageQueue] = {}  # of the agents that are running in this process
+        self._control_routes = ControlRoutes(network_state.control_links())
+        self._routes: dict[tuple[int, tuple[Address, ...]], _Routes] = {}  # by sender and addresses
+        self._link_routes: dict[tuple[int, tuple[Address, ...]], _Routes] = {}  # the same, for link-local messages
         self.counts = MessageCounts()
         self._sampled_counts = (0, 0)  # how many messages had been sent and dropped at the last sample
         self.sent_bytes = 0
@@ -99,6 +101,7 @@ class ControlPlane:
             nodes,
             loop,
             network_state,
+            self._control_routes,
             directory,
             model,
             bus,
@@ -112,7 +115,6 @@ class ControlPlane:
         self._burst_s = 0.0  # the last instant at which a message was given to the bus, and what was given then
         self._burst_messages = 0
         self._burst_bytes = 0
-        self.reroute()
 
     def open_inbox(self, agent: int, clock: Clock) -> Inbox:
         """Returns an empty inbox for an agent that starts in this process, and delivers its messages there."""
@@ -133,21 +135,11 @@ class ControlPlane:
         return self.counts.sent - earlier[0], self.counts.dropped - earlier[1], *reads
 
     def reroute(self) -> None:
-        """Forgets all routes, so that later messages follow the network as it is now."""
-        control_routes = self._control_routes = ControlRoutes(self._network_state.control_links())
-        self.in_band.reroute(control_routes)
-
-        @lru_cache(_MAX_CACHED_SEARCHES)
-        def search_from(node: str) -> tuple[Frontier, Iterator[Frontier]]:
-            """Returns the routes found so far from `node`, and an iterator that finds more.
-
-            The cache returns the same dictionary each time, and `_find_routes` adds to it.
-            """
-            return {}, control_routes.search_frontiers(node)
-
-        self._search_from = search_from
-        self._routes: dict[tuple[int, tuple[Address, ...]], _Routes] = {}  # by sender and addresses
-        self._link_routes: dict[tuple[int, tuple[Address, ...]], _Routes] = {}  # the same, for link-local messages
+        """Makes later messages follow the network as it is now."""
+        self._control_routes.update(self._network_state.control_links())
+        self.in_band.reroute()
+        self._routes.clear()
+        self._link_routes.clear()
 
     def send(
         self,
@@ -286,14 +278,10 @@ class ControlPlane:
             )
 
     def _find_routes(self, sender: int, to: tuple[Address, ...]) -> _Routes:
-        """Returns and caches the routes from a sender. The search goes no further than the furthest address."""
-        receivers = self._directory.numbers_of(sender, to)
-        found, frontiers = self._search_from(self._addresses[sender].node)
-        for node, _ in to:
-            while node not in found and (frontier := next(frontiers, None)):
-                found.update(frontier)
+        """Returns and caches the routes from a sender."""
+        receivers, here = self._directory.numbers_of(sender, to), self._addresses[sender].node
         crashed = self._network_state.crashed
-        delays_s = [found[node][0] if node in found and node not in crashed else math.inf for node, _ in to]
+        delays_s = [math.inf if node in crashed else self._control_routes.delay_s(here, node) for node, _ in to]
         if len(self._routes) > _MAX_CACHED_ROUTES:
             self._routes.clear()
         routes = self._routes[sender, to] = receivers, delays_s, math.inf in delays_s

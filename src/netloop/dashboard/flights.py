@@ -18,7 +18,6 @@ from netloop.topologies.network import Link, Network
 from netloop.topologies.network_state import NetworkState
 
 _MAX_FLIGHTS = 200
-_CACHED_SEARCHES = 500
 _CACHED_STATES = 4
 
 
@@ -46,17 +45,10 @@ class _Routes:
 
     def __init__(self, links: Sequence[Link]) -> None:
         self._control_routes = ControlRoutes(links)
-        self._previous_nodes = lru_cache(_CACHED_SEARCHES)(self._control_routes.previous_nodes)
 
     def between(self, sender: str, receiver: str) -> list[str]:
         """Returns the nodes of the route, or an empty list if there is none."""
-        previous = self._previous_nodes(sender)
-        if receiver not in previous:
-            return []
-        route = [receiver]
-        while route[-1] != sender:
-            route.append(previous[route[-1]])
-        return route[::-1]
+        return list(self._control_routes.path(sender, receiver))
 
     def working_part(self, route: list[str]) -> list[str]:
         """Returns a route as far as the end of its first link that is down."""
