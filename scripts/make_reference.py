@@ -86,9 +86,9 @@ def entry(package: griffe.Module, name: str, members: list[str]) -> Iterator[str
 
     if found.is_function:
         yield f"`netloop.{name}{signature(found)}`"
-    elif not is_exported:
-        yield "netloop hands you objects of this class. You cannot import it from `netloop`."
     yield from described(found)
+    if not is_exported:
+        yield "netloop makes these objects, so the class is not among the names that you import."
     if found.is_class:
         yield from described_members(found, members)
 
