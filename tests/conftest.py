@@ -23,7 +23,14 @@ from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
 from netloop.loader import load_scenario
 
-hypothesis.settings.register_profile("suite", derandomize=True, deadline=None, database=None, max_examples=100)
+hypothesis.settings.register_profile(
+    "suite",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=100,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],  # it goes by wall time
+)
 hypothesis.settings.load_profile("suite")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of subprocesses compiles netloop again
 # For pytest's workers and their subprocesses. When every core is busy, several BLAS threads are far slower than one.
@@ -50,6 +57,35 @@ paths = [["a", "b", "d"], ["a", "c", "d"]]
 """
 
 AWKWARD_NAMES = ("a/b", "+", "#", "Zürich", "A", "a", "<script>alert(1)</script>", "=1+1", '$x$ "y"', "p→q")
+
+# The folders and files whose everyday tests only compute, apart from those that use `cli` or have their own timeout.
+COMPUTING_TESTS = (
+    "tests/agents/buffer/",
+    "tests/agents/pricing/",
+    "tests/agents/rate/",
+    "tests/agents/routing/",
+    "tests/agents/scoring/",
+    "tests/agents/test_option_events.py",
+    "tests/agents/test_protocols_together.py",
+    "tests/emulator/control/",
+    "tests/emulator/links/flow/",
+    "tests/emulator/links/packet/event_driven/",
+    "tests/emulator/test_added_paths.py",
+    "tests/emulator/test_feedback.py",
+    "tests/stress/test_gaming.py",
+    "tests/stress/test_limits.py",
+    "tests/topologies/",
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m picks the tests
+def pytest_collection_modifyitems(items):
+    """Marks the everyday tests that only compute as `background`, so that CI runs them while real-time tests wait."""
+    for item in items:
+        marks = {mark.name for mark in item.iter_markers()}
+        may_keep_time = "cli" in item.fixturenames or marks & {"slow", "soak", "timeout"}
+        if item.nodeid.startswith(COMPUTING_TESTS) and not may_keep_time:
+            item.add_marker(pytest.mark.background)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,6 +19,7 @@ def line(node_count, demand_count, name_length):
 
 
 @pytest.mark.slow
+@pytest.mark.background
 def test_a_stored_scenario_may_be_larger_than_an_input_file(read):
     scenario = read(line(100, 700, 1000))
     text = scenario_toml(scenario)
