@@ -18,6 +18,7 @@ import pytest
 
 from netloop.analysis.store import read_records
 from netloop.deploy.broker.local import free_port
+from netloop.deploy.live import client as live_client
 from netloop.topologies.errors import InputError
 
 
@@ -162,9 +163,14 @@ def until():
 
 
 @pytest.fixture
-def until_past(cli):
+def until_past():
     """Waits until the one live run has passed this emulated time."""
-    return lambda time_s: wait_for(lambda: cli("ps", "--json").json["runs"][0]["time_s"] > time_s, f"{time_s:g} s")
+
+    def wait(time_s):
+        entry = live_client.find(None, option="")
+        wait_for(lambda: live_client.ask(entry, "status")["time_s"] > time_s, f"{time_s:g} s")
+
+    return wait
 
 
 @pytest.fixture

@@ -77,6 +77,7 @@ def test_containers_end_with_their_launcher_and_clean_removes_only_what_it_left(
     assert json.loads(Path(killed["out"], "summary.json").read_text())["duration_s"] > 0
 
 
+@pytest.mark.slow
 def test_compose_runs_a_users_protocol_to_a_finished_folder_with_no_launcher_here(client, cli, diamond_file, tmp_path):
     (tmp_path / "fixed.py").write_text(FIXED_SPLIT)
     (tmp_path / "helper.py").write_text("WEIGHTS = [1, 3]")

@@ -47,12 +47,12 @@ def test_tcp_whose_round_trip_is_shorter_than_the_way_through_the_broker_is_unfa
     assert f"--speed {fidelity['safe_speed']:g}" in run.stderr
 
 
-def test_tcp_can_be_injected_into_a_run_on_the_fifo_kernel(cli, detached, write_scenario, until):
+def test_tcp_can_be_injected_into_a_run_on_the_fifo_kernel(cli, detached, write_scenario, until_past):
     detached(write_scenario(LINE + 'rate = "1Mbps"\n'), "--duration=1h", "--workers=2", "--speed=8")
     injected = cli("inject", "cross", "link=b,c", "pattern=tcp", "connections=8", "--json")
     assert injected.code == 0, injected.stderr
     assert "too fast" in injected.stderr
-    until(lambda: cli("ps", "--json").json["runs"][0]["time_s"] > injected.json["at_s"] + 4, "TCP to send")
+    until_past(injected.json["at_s"] + 4)
     summary = cli("stop", "--json").json
     assert (summary["status"], summary["incidents"]) == ("stopped", [])
     assert summary["fidelity"]["tcp_lateness_p99"] is not None
