@@ -21,6 +21,20 @@ from netloop.deploy.broker.local import free_port
 from netloop.deploy.live import client as live_client
 from netloop.topologies.errors import InputError
 
+PAIR = """\
+duration = "1h"
+topology = { capacity = "10Mbps", delay = "1ms", links = [{ from = "a", to = "b" }] }
+protocol.name = "none"
+
+[[hosts]]
+name = "client"
+node = "a"
+
+[[hosts]]
+name = "server"
+node = "b"
+"""
+
 
 def wait_for(condition, what, patience_s=60):
     """Polls `condition` until it returns something true, and returns that."""
@@ -237,3 +251,9 @@ def stock_client():
 def diamond_file(write_scenario, diamond):
     """The diamond scenario, as a file."""
     return write_scenario(diamond)
+
+
+@pytest.fixture(scope="session")
+def pair():
+    """Two real hosts at the ends of one link. Keys of the server, and further tables, can be appended."""
+    return PAIR

@@ -20,18 +20,8 @@ def marker(tmp_path):
 
 
 @pytest.fixture
-def file(write_scenario, marker):
-    return write_scenario(f"""\
-duration = "1s"
-topology.links = [{{ from = "a", to = "b" }}]
-[[hosts]]
-name = "client"
-node = "a"
-[[hosts]]
-name = "server"
-node = "b"
-command = ["touch", {json.dumps(str(marker))}]
-""")
+def file(write_scenario, pair, marker):
+    return write_scenario(pair.replace('"1h"', '"1s"') + f'command = ["touch", {json.dumps(str(marker))}]')
 
 
 def test_hosts_get_speed_1_and_one_worker_whatever_the_period(read, file):

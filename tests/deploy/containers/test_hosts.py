@@ -16,17 +16,6 @@ from netloop.deploy.containers.image import ensure_host_image
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900), pytest.mark.xdist_group("docker")]
 
 DOCKER = "--runtime=docker"
-LINE = """\
-duration = "1h"
-[topology]
-links = [{ from = "a", to = "b", capacity = "10Mbps", delay = "1ms" }]
-[[hosts]]
-name = "client"
-node = "a"
-[[hosts]]
-name = "server"
-node = "b"
-"""
 USERS_DOCKERFILE = """\
 FROM {base}
 RUN while program=$(command -v python3 || command -v ip); do rm "$program"; done
@@ -46,10 +35,10 @@ def users_image(client):
 
 
 def test_hosts_of_any_image_reach_each_other_with_one_capability_and_outlive_a_worker(
-    users_image, client, resources_of, detached, cli, until, write_scenario
+    users_image, client, resources_of, detached, cli, until, pair, write_scenario
 ):
     command = "trap 'echo flushed; exit' TERM; id -u; sleep 3600 & wait"
-    run = detached(write_scenario(f'{LINE}image = "{users_image}"\ncommand = "{command}"\n'), DOCKER)
+    run = detached(write_scenario(f'{pair}image = "{users_image}"\ncommand = "{command}"\n'), DOCKER)
     folder = Path(run["out"])
     containers = {found.name.removeprefix(f"netloop-{run['id']}-"): found for found in resources_of(run)[:-1]}
     assert containers.keys() == {"broker", "node-0", "host-client", "host-server"}
@@ -80,9 +69,9 @@ def test_hosts_of_any_image_reach_each_other_with_one_capability_and_outlive_a_w
 
 
 def test_programs_end_with_netloop_exec_and_everything_with_a_killed_launcher(
-    client, resources_of, detached, until, write_scenario
+    client, resources_of, detached, until, pair, write_scenario
 ):
-    run = detached(write_scenario(f'{LINE}command = "sleep 3600"\n'), DOCKER)
+    run = detached(write_scenario(f'{pair}command = "sleep 3600"\n'), DOCKER)
     host = client.containers.get(f"netloop-{run['id']}-host-client")
     ping = [sys.executable, "-m", "netloop", "exec", "client", "--", "ping", "-i0.2", "-w60", "server"]
 
@@ -103,14 +92,14 @@ def test_programs_end_with_netloop_exec_and_everything_with_a_killed_launcher(
     until(lambda: not resources_of(run), "their removal", 30)
 
 
-def test_an_image_with_no_shell_is_named_and_leaves_nothing(client, cli, write_scenario):
+def test_an_image_with_no_shell_is_named_and_leaves_nothing(client, cli, pair, write_scenario):
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w") as files:
         files.addfile(tarfile.TarInfo("empty"))
     tag = f"netloop-test-empty-{os.getpid()}"
     client.api.import_image_from_data(archive.getvalue(), repository=tag)
     try:
-        refused = cli("run", write_scenario(f'{LINE}image = "{tag}"\n'), DOCKER)
+        refused = cli("run", write_scenario(f'{pair}image = "{tag}"\n'), DOCKER)
     finally:
         client.images.remove(tag, force=True)
     assert (refused.code, "hosts[1].image" in refused.stderr) == (2, True), refused.stderr
