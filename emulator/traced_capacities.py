@@ -1,7 +1,7 @@
 """Drives the links whose capacity follows a trace. Each step changes the link model, and is no event of the run."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import dropwhile
 
@@ -28,7 +28,7 @@ class TracedCapacities:
         loop: EmulatedLoop,
         model: LinkModel,
         network_state: NetworkState,
-        load_slots: Sequence[LoadSlot],
+        load_slots: Mapping[int, LoadSlot],
     ) -> None:
         self._scenario = scenario
         self._loop = loop

@@ -63,7 +63,11 @@ class World:
             scenario, nodes, self.loop, self.links, self._marking, self._network_state, bus
         )
         self._cross_traffic = CrossTraffic(scenario, nodes, self.loop, self.links)
-        self._load_slots = [LoadSlot(scenario.network.packet_bits) for _ in scenario.network.links]
+        self._load_slots = {
+            number: LoadSlot(scenario.network.packet_bits)
+            for number, link in enumerate(scenario.network.links)
+            if link.source in nodes
+        }
         self._traced_capacities = TracedCapacities(
             scenario, nodes, self.loop, self.links, self._network_state, self._load_slots
         )
@@ -253,7 +257,8 @@ class World:
         for number in changed.links:
             if not self._traced_capacities.restart(number):
                 self.links.set_link(number, network_state.links[number])
-                self._load_slots[number].link_changed()
+                if number in self._load_slots:
+                    self._load_slots[number].link_changed()
         for name in changed.cross:
             self._cross_traffic.set(name, network_state.cross.get(name), at_s)
         for name in changed.demands:

@@ -10,9 +10,7 @@ rather than differences, so one that is repeated or overtaken does no harm. Rand
 process has the scenario and its events.
 """
 
-from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 from random import Random
@@ -23,10 +21,10 @@ from netloop.emulator import accounting
 from netloop.emulator.bus.interface import Bus
 from netloop.emulator.bus.messages import Amount, DataMessage, Number
 from netloop.emulator.clock.loop import EmulatedLoop
-from netloop.emulator.links.flow.mm1k import CountMoments, length_quantile, load_with_loss_under, loss_ratio, mean_ahead
+from netloop.emulator.links.flow.link import MIN_RATIO_CHANGE, FlowLink, Stream
+from netloop.emulator.links.flow.mm1k import length_quantile, loss_ratio, mean_ahead
 from netloop.emulator.links.flow.tcp_cross import TcpConditions, TcpCrossTraffic
 from netloop.emulator.links.flow.tcp_equilibrium import LinkConditions
-from netloop.emulator.links.flow.totals import DemandTotals
 from netloop.emulator.links.hooks import LinkHooks
 from netloop.emulator.links.interface import NO_QUEUES, Counters
 from netloop.emulator.records import Recorder
@@ -35,9 +33,6 @@ from netloop.topologies.events import CrossEvent
 from netloop.topologies.network import Link, Path, label
 from netloop.topologies.scenario import Scenario
 
-_MIN_RATIO_CHANGE = 1e-3  # a smaller loss ratio, or a smaller relative change of a pass ratio, is not propagated
-_NEGLIGIBLE_DROPS_PPS = 1e-9
-_IDLE = (0.0, 0.0, 0.0, 0.0)
 _LINK_TOTALS = (accounting.LINK_LOSS, accounting.LINK_AHEAD, accounting.LINK_LOWEST, accounting.LINK_HIGHEST)
 _REVIEW_PERIODS = 0.1  # a lossy link recomputes its pass ratio this long after its load changes, and no more often
 
@@ -67,147 +62,6 @@ class PassRatio(DataMessage, frozen=True):
     promptly: bool = False  # whether the change comes from a stream that swings
 
 
-@dataclass(slots=True, eq=False)
-class _Stream:
-    links: tuple["_FlowLink", ...]
-    onward: float  # the share that stays on the path at each node; below 1 only for cross traffic that leaves early
-    is_demand: bool
-    rate_pps: float = 0.0  # at its source
-    is_bursty: bool = False  # whether its pattern changes its rate
-    swung_at_s: float = -inf  # when its rate last changed by much
-    # The rate and this offset give the packets sent since the last sample, as rate × time + offset.
-    sent_offset: float = 0.0
-    total_offset: float = 0.0  # the same for the packets sent since the start
-
-
-@dataclass(slots=True, eq=False)
-class _FlowLink:
-    """One link. Every process has one for every link, but only the owner's keeps the load and the counts."""
-
-    number: int
-    node: str  # where it starts
-    owned: bool
-    capacity_pps: float = 0.0
-    delay_s: float = 0.0
-    buffer: int = 0
-    up: bool = True
-    random_loss: float = 0.0
-    full_pps: float = 0.0  # the load that leaves the queue just its capacity, after the random loss
-    lossless_pps: float = 0.0  # up to this load, the queue's loss is too small to count
-    thins_above_pps: float = 0.0  # above this load, that loss is large enough to reduce the traffic downstream
-
-    pass_ratio: float = 1.0  # as last propagated
-    pass_ratio_at_s: float = 0.0
-    surviving: float = 1.0  # the share of the load that is lost neither at random nor by that ratio
-    next_hops: dict[_Stream, int] = field(default_factory=dict)  # for each stream that goes on, its next link's index
-    review_scheduled: bool = False
-    prompt_ticks: set[int] = field(default_factory=set)  # the prompt reviews that are scheduled
-
-    at_s: float = 0.0  # the time to which it has been advanced
-    load_pps: float = 0.0  # at that time
-    demands_pps: float = 0.0  # the demands' part of that load
-    # Changes of load: when, by how much, and whether it is a demand's.
-    pending_steps: list[tuple[float, float, bool]] = field(default_factory=list)
-    final_load_pps: float = 0.0  # the load after all of those
-
-    moments: CountMoments = field(default_factory=CountMoments)  # means and variances since the last reading
-    totals: DemandTotals = field(default_factory=DemandTotals)  # since the last sample
-    offered: int = 0
-    dropped: int = 0
-    random_drops: int = 0  # a part of `dropped`
-    servable: float = 0.0  # the packets that its capacity could have sent since the start, up or not
-
-    def configure(self, link: Link, packet_bits: float) -> None:
-        """Takes the link's settings, and computes the loads at which its loss begins to matter."""
-        self.capacity_pps = link.capacity_bps / packet_bits
-        self.delay_s, self.buffer, self.up = link.delay_s, link.buffer, link.up
-        self.random_loss = link.loss
-        self.full_pps = self.capacity_pps / (1 - link.loss) if link.loss < 1 else inf
-        if link.up:
-            negligible_loss = _NEGLIGIBLE_DROPS_PPS / (1 + self.capacity_pps)
-            self.lossless_pps = self.full_pps * load_with_loss_under(negligible_loss, link.buffer)
-            self.thins_above_pps = self.full_pps * load_with_loss_under(_MIN_RATIO_CHANGE, link.buffer)
-        else:
-            self.lossless_pps = self.thins_above_pps = 0.0
-
-    def advance(self, to_s: float) -> None:
-        """Applies the changes of load that are due by `to_s`, and counts the traffic until then."""
-        steps = self.pending_steps
-        steps.sort()
-        if steps and steps[-1][0] > to_s:
-            due = bisect_right(steps, (to_s, inf))
-            steps, self.pending_steps = steps[:due], steps[due:]
-        else:
-            self.pending_steps = []
-        steps.append((to_s, 0.0, False))  # closes the last interval
-        self.servable += self.capacity_pps * (to_s - self.at_s)
-        moments, at_s, load_pps, demands_pps = self.moments, self.at_s, self.load_pps, self.demands_pps
-        for step_s, step_pps, is_demand in steps:
-            if step_s > at_s:
-                if load_pps > 0:
-                    offered = load_pps * (step_s - at_s)
-                    moments.offered += offered
-                    load = load_pps / self.full_pps
-                    packets = demands_pps * (step_s - at_s)
-                    if load_pps > self.lossless_pps:
-                        self._add_lossy(offered, packets, load)
-                    elif packets > 0:
-                        # This is `DemandTotals.add` for a queue that never fills. The call would cost more than it.
-                        totals = self.totals
-                        totals.arrived += packets
-                        totals.ahead += packets * load / (1 - load)
-                        if load < totals.lowest_load:
-                            totals.lowest_load = load
-                        if load > totals.highest_load:
-                            totals.highest_load = load
-                at_s = step_s
-            load_pps += step_pps
-            if is_demand:
-                demands_pps += step_pps
-        self.at_s, self.load_pps, self.demands_pps = to_s, load_pps, demands_pps
-
-    def _add_lossy(self, offered: float, of_demands: float, load: float) -> None:
-        if self.up:
-            self.moments.add_drops(offered * (1 - self.random_loss), load, self.buffer)
-        else:
-            self.moments.dropped += offered
-        if of_demands > 0:
-            self.totals.add(of_demands, load, self.buffer if self.up else 0)
-
-    def draw_counts(self, random: np.random.Generator) -> None:
-        """Adds to the counts the arrivals and drops since the last reading.
-
-        Random loss splits Poisson arrivals into two independent Poisson streams, of which the queue sees only one.
-        """
-        if self.random_loss and self.up:
-            lost = self.moments.split_off(self.random_loss, random)
-            self.offered += lost
-            self.dropped += lost
-            self.random_drops += lost
-        offered, dropped = self.moments.draw_and_reset(random)
-        self.offered += offered
-        self.dropped += dropped
-
-    def take_totals(self) -> tuple[float, float, float, float]:
-        """Returns `DemandTotals.take`. If no demand's packet has come, it describes one that would come now."""
-        if not self.totals.arrived:
-            if self.up and not self.random_loss and self.load_pps <= _NEGLIGIBLE_DROPS_PPS:
-                return _IDLE
-            self.totals.add(1.0, max(self.load_pps, 0.0) / self.full_pps, self.buffer if self.up else 0)
-        return self.totals.take(self.random_loss)
-
-    def conditions(self, other_pps: float) -> LinkConditions:
-        """Returns what TCP meets here, beside this load of other traffic."""
-        random_loss = self.random_loss if self.up else 1.0
-        other_pps = max(other_pps, 0.0)  # rounding may have left it just below 0
-        return LinkConditions(other_pps, self.capacity_pps, self.buffer, self.delay_s, random_loss, self.surviving)
-
-    def current_pass_ratio(self) -> float:
-        """Returns the pass ratio at the present load. It is exactly 1 if the loss is too small to propagate."""
-        loss = loss_ratio(self.load_pps / self.full_pps, self.buffer) if self.up else 1.0
-        return 1.0 if loss < _MIN_RATIO_CHANGE else 1 - loss
-
-
 class _FlowCounters(Counters):
     """Counters whose queue cannot be read. A controller that read 0 would never act, and nothing would say why."""
 
@@ -233,7 +87,10 @@ _as_counters = partial(tuple.__new__, _FlowCounters)  # takes all fields as a tu
 
 
 class FlowLinks:
-    """The flow links that start at `nodes`. It implements `LinkModel`."""
+    """The flow links that start at `nodes`. It implements `LinkModel`.
+
+    Of the rest of the network, it holds the streams of the demands that cross those links, and those streams' links.
+    """
 
     def __init__(
         self, scenario: Scenario, nodes: Collection[str], loop: EmulatedLoop, bus: Bus | None, recorder: Recorder
@@ -245,36 +102,32 @@ class FlowLinks:
         self._recorder = recorder
         self._period_s = scenario.protocol.period_s
         self._review_s = _REVIEW_PERIODS * scenario.protocol.period_s
-        self._links = [
-            _FlowLink(number, link.source, link.source in nodes) for number, link in enumerate(network.links)
-        ]
-        for state, link in zip(self._links, network.links, strict=True):
-            state.configure(link, network.packet_bits)
-            state.surviving = 1 - link.loss
-        self._generators = {
-            number: numpy_generator(scenario.seed, "link", *link.ends)
-            for number, link in enumerate(network.links)
-            if link.source in nodes
-        }
-        self._demand_streams = {
-            name: [self._open(path, is_demand=True) for path in paths] for name, paths in network.paths.items()
-        }
-        for name in scenario.bursty_demands:
-            for stream in self._demand_streams[name]:
-                stream.is_bursty = True
-        self._added_streams: dict[str, dict[Path, _Stream]] = {}  # by demand. They also end its `_demand_streams`.
+        self._nodes = nodes
+        self._bursty_demands = scenario.bursty_demands
+        self._changed_settings: dict[int, Link] = {}  # by link number, for each link that `set_link` has been given
+        self._links: dict[int, FlowLink] = {}  # by number
+        self._generators: dict[int, np.random.Generator] = {}
+        for number, link in enumerate(network.links):
+            if link.source in nodes:
+                self._link(number)
+                self._generators[number] = numpy_generator(scenario.seed, "link", *link.ends)
+        self._demand_streams: dict[str, list[Stream]] = {}
+        for name, paths in network.paths.items():
+            if any(node in nodes for path in paths for node in path[:-1]):
+                self._streams_of(name)
+        self._added_streams: dict[str, dict[Path, Stream]] = {}  # by demand. They also end its `_demand_streams`.
         self._announced: set[str] = set()  # the demands of which this process has sent `Rates`
-        self._rates_at_s = dict.fromkeys(network.paths, 0.0)  # the time of each demand's newest `Rates`
-        self._cross_streams: list[_Stream] = []
+        self._rates_at_s: dict[str, float] = {}  # the time of each demand's newest `Rates`
+        self._cross_streams: list[Stream] = []
         self._tcp = TcpCrossTraffic(scenario, nodes, loop, bus, self)
-        self._accounted_paths: accounting.Rows[_Stream] = accounting.Rows()  # the paths that start in this process
-        self._accounted_links: accounting.Rows[_FlowLink] = accounting.Rows()  # its links that some demand uses
+        self._accounted_paths: accounting.Rows[Stream] = accounting.Rows()  # the paths that start in this process
+        self._accounted_links: accounting.Rows[FlowLink] = accounting.Rows()  # its links that some demand uses
         self._account_for_the_scenarios_paths()
 
     def send(self, demand: str, rates_pps: Sequence[float]) -> None:
         """Sets the rate on each of the demand's paths, and tells the processes on the paths that changed."""
         now = self._loop.now
-        changed: list[_FlowLink] = []
+        changed: list[FlowLink] = []
         for path, stream in enumerate(self._demand_streams[demand]):
             if rates_pps[path] != stream.rate_pps:
                 self._set_rate(stream, rates_pps[path], now)
@@ -289,9 +142,10 @@ class FlowLinks:
 
     def add_path(self, demand: str, path: Path) -> None:
         """Adds a silent stream. The other processes on the path learn of it from the first `Rates` that loads it."""
+        streams = self._streams_of(demand)
         stream = self._added_streams.setdefault(demand, {})[path] = self._open_during_run(path, is_demand=True)
-        stream.is_bursty = self._demand_streams[demand][0].is_bursty
-        self._demand_streams[demand].append(stream)
+        stream.is_bursty = demand in self._bursty_demands
+        streams.append(stream)
         if stream.links[0].owned:
             self._accounted_paths.add(accounting.path_subjects(demand, [path])[0], stream)
         for link in stream.links:
@@ -347,7 +201,7 @@ class FlowLinks:
                 stream.sent_offset = -until_now
             add(accounting.PATH_SENT, subjects, now, rates_pps)
         for subjects, links in self._accounted_links.rows():
-            columns = zip(*map(_FlowLink.take_totals, links), strict=True)
+            columns = zip(*map(FlowLink.take_totals, links), strict=True)
             for metric, values in zip(_LINK_TOTALS, columns, strict=True):
                 add(metric, subjects, now, values)
         self._tcp.account(self._recorder)
@@ -360,19 +214,9 @@ class FlowLinks:
 
     def set_link(self, number: int, link: Link) -> None:
         """Changes a link's settings. Its owner propagates the new pass ratio at once."""
-        state = self._links[number]
-        if state.owned:
-            state.advance(self._loop.now)
-            if link.loss or state.random_loss:
-                self.counters(number)  # the arrivals so far are drawn with the loss that they met
-        loss_changes = link.loss != state.random_loss
-        state.configure(link, self._network.packet_bits)
-        if loss_changes:
-            self._update_surviving(state, self._loop.now)
-        if state.owned:
-            self._update_pass_ratio(state)
-            if state.pending_steps and not state.review_scheduled:
-                self._review(state)
+        self._changed_settings[number] = link
+        if state := self._links.get(number):
+            self._reconfigure(state, link)
         for hook in self.hooks.link_changed:
             hook(number, link)
 
@@ -423,7 +267,7 @@ class FlowLinks:
         for demand, streams in self._demand_streams.items():
             if streams[0].links[0].owned and self._bus:
                 self._bus.send_data(self._rates_of(demand), {link.node for stream in streams for link in stream.links})
-        for link in self._links:
+        for link in self._links.values():
             if link.owned:
                 self._announce(link)
         self._tcp.resend_state()
@@ -436,16 +280,48 @@ class FlowLinks:
         Raises LookupError if it does not fit the scenario's demands, paths or links.
         """
         late_s = 0.0
-        if isinstance(message, Rates) and message.at_s >= self._rates_at_s[message.demand]:
+        if isinstance(message, Rates) and message.at_s >= self._rates_at_s.get(message.demand, 0.0):
             rates_pps = self._rates_in(message)
             self._rates_at_s[message.demand] = message.at_s
-            for stream, rate_pps in zip(self._demand_streams[message.demand], rates_pps, strict=True):
+            for stream, rate_pps in zip(self._streams_of(message.demand), rates_pps, strict=True):
                 late_s = max(late_s, self._set_rate(stream, rate_pps, message.at_s))
-        elif isinstance(message, PassRatio) and message.at_s >= self._links[message.link].pass_ratio_at_s:
+        elif isinstance(message, PassRatio) and message.at_s >= self._link(message.link).pass_ratio_at_s:
             late_s = self._set_pass_ratio(self._links[message.link], message.ratio, message.at_s, message.promptly)
         elif isinstance(message, TcpConditions):
             self._tcp.receive(message)
         return late_s
+
+    def _link(self, number: int) -> FlowLink:
+        """Returns a link's state, which is made when it is first needed. Raises IndexError if there is no such link."""
+        if number not in self._links:
+            link = self._changed_settings.get(number) or self._network.links[number]
+            state = FlowLink(number, link.source, owned=link.source in self._nodes, surviving=1 - link.loss)
+            state.configure(link, self._network.packet_bits)
+            self._links[number] = state
+        return self._links[number]
+
+    def _streams_of(self, demand: str) -> list[Stream]:
+        """Returns a demand's streams, which are opened when first needed. Raises KeyError for an unknown demand."""
+        if demand not in self._demand_streams:
+            streams = [self._open(path, is_demand=True) for path in self._network.paths[demand]]
+            for stream in streams:
+                stream.is_bursty = demand in self._bursty_demands
+            self._demand_streams[demand] = streams
+        return self._demand_streams[demand]
+
+    def _reconfigure(self, state: FlowLink, link: Link) -> None:
+        if state.owned:
+            state.advance(self._loop.now)
+            if link.loss or state.random_loss:
+                self.counters(state.number)  # the arrivals so far are drawn with the loss that they met
+        loss_changes = link.loss != state.random_loss
+        state.configure(link, self._network.packet_bits)
+        if loss_changes:
+            self._update_surviving(state, self._loop.now)
+        if state.owned:
+            self._update_pass_ratio(state)
+            if state.pending_steps and not state.review_scheduled:
+                self._review(state)
 
     def _rates_of(self, demand: str) -> Rates:
         """Returns the message that tells other processes of the demand's present rates."""
@@ -467,28 +343,29 @@ class FlowLinks:
 
     def _account_for_the_scenarios_paths(self) -> None:
         network = self._network
-        for name, paths in network.paths.items():
-            for subject, stream in zip(accounting.path_subjects(name, paths), self._demand_streams[name], strict=True):
-                if stream.links[0].owned:
+        used: set[int] = set()
+        for name, streams in self._demand_streams.items():
+            if streams[0].links[0].owned:
+                for subject, stream in zip(accounting.path_subjects(name, network.paths[name]), streams, strict=True):
                     self._accounted_paths.add(subject, stream)
-        for number in sorted({number for paths in network.path_links.values() for path in paths for number in path}):
-            if self._links[number].owned:
-                self._accounted_links.add(label(network.links[number].ends), self._links[number])
+            used.update(link.number for stream in streams for link in stream.links if link.owned)
+        for number in sorted(used):
+            self._accounted_links.add(label(network.links[number].ends), self._links[number])
 
-    def _open_during_run(self, path: Sequence[str], *, is_demand: bool, onward: float = 1.0) -> _Stream:
+    def _open_during_run(self, path: Sequence[str], *, is_demand: bool, onward: float = 1.0) -> Stream:
         stream = self._open(path, is_demand=is_demand, onward=onward)
         for link in stream.links:
             if link.owned and link.pass_ratio < 1:  # the nodes of the new path may not have been told
                 self._announce(link)
         return stream
 
-    def _open(self, path: Sequence[str], *, is_demand: bool, onward: float = 1.0) -> _Stream:
-        stream = _Stream(tuple(self._links[number] for number in self._network.links_of(path)), onward, is_demand)
+    def _open(self, path: Sequence[str], *, is_demand: bool, onward: float = 1.0) -> Stream:
+        stream = Stream(tuple(map(self._link, self._network.links_of(path))), onward, is_demand)
         for next_hop, link in enumerate(stream.links[:-1], start=1):
             link.next_hops[stream] = next_hop
         return stream
 
-    def _set_rate(self, stream: _Stream, rate_pps: float, at_s: float) -> float:
+    def _set_rate(self, stream: Stream, rate_pps: float, at_s: float) -> float:
         """Changes a stream's rate at its source from `at_s` on. Returns the lateness of the change."""
         if rate_pps == stream.rate_pps:
             return 0.0
@@ -502,12 +379,12 @@ class FlowLinks:
             stream.swung_at_s = at_s
         return self._propagate(stream, stream.links, step_pps, at_s, promptly)
 
-    def _set_pass_ratio(self, link: _FlowLink, ratio: float, at_s: float, promptly: bool = False) -> float:
+    def _set_pass_ratio(self, link: FlowLink, ratio: float, at_s: float, promptly: bool = False) -> float:
         """Changes a link's pass ratio from `at_s` on, and so the loads downstream. Returns the change's lateness."""
         link.pass_ratio, link.pass_ratio_at_s = ratio, at_s
         return self._update_surviving(link, at_s, promptly)
 
-    def _update_surviving(self, link: _FlowLink, at_s: float, promptly: bool = False) -> float:
+    def _update_surviving(self, link: FlowLink, at_s: float, promptly: bool = False) -> float:
         """Carries a change of a link's pass ratio or random loss downstream. Returns the change's lateness."""
         surviving = link.pass_ratio * (1 - link.random_loss)
         change = surviving - link.surviving
@@ -529,7 +406,7 @@ class FlowLinks:
         return max_late_s
 
     def _propagate(
-        self, stream: _Stream, links: Sequence[_FlowLink], step_pps: float, at_s: float, promptly: bool
+        self, stream: Stream, links: Sequence[FlowLink], step_pps: float, at_s: float, promptly: bool
     ) -> float:
         """Carries a change of a stream's load down these links, the first of which it reaches at `at_s`.
 
@@ -554,7 +431,7 @@ class FlowLinks:
             at_s += link.delay_s
         return late_s
 
-    def _review(self, link: _FlowLink) -> None:
+    def _review(self, link: FlowLink) -> None:
         """Brings a link's pass ratio up to date, and schedules another review if more changes of load are pending."""
         link.advance(self._loop.now)
         self._update_pass_ratio(link)
@@ -562,7 +439,7 @@ class FlowLinks:
         if link.pending_steps:
             self._loop.at(min(link.pending_steps)[0] + self._review_s, self._review, link)
 
-    def _schedule_prompt_review(self, link: _FlowLink, change_s: float) -> None:
+    def _schedule_prompt_review(self, link: FlowLink, change_s: float) -> None:
         """Changes that come close together share one review."""
         tick_s = _PROMPT_REVIEW_PERIODS * self._period_s
         tick = int(change_s / tick_s) + 1
@@ -570,19 +447,19 @@ class FlowLinks:
             link.prompt_ticks.add(tick)
             self._loop.at(tick * tick_s, self._review_promptly, link, tick)
 
-    def _review_promptly(self, link: _FlowLink, tick: int) -> None:
+    def _review_promptly(self, link: FlowLink, tick: int) -> None:
         link.prompt_ticks.discard(tick)
         link.advance(self._loop.now)
         self._update_pass_ratio(link, promptly=True)
 
-    def _update_pass_ratio(self, link: _FlowLink, promptly: bool = False) -> None:
+    def _update_pass_ratio(self, link: FlowLink, promptly: bool = False) -> None:
         """Propagates the link's pass ratio if it has changed enough, or has returned to 1."""
         ratio, before = link.current_pass_ratio(), link.pass_ratio
-        if ratio != before and (ratio == 1 or abs(ratio - before) > _MIN_RATIO_CHANGE * before):
+        if ratio != before and (ratio == 1 or abs(ratio - before) > MIN_RATIO_CHANGE * before):
             self._set_pass_ratio(link, ratio, self._loop.now, promptly)
             self._announce(link, promptly)
 
-    def _announce(self, link: _FlowLink, promptly: bool = False) -> None:
+    def _announce(self, link: FlowLink, promptly: bool = False) -> None:
         """Sends the link's pass ratio to the processes downstream of it."""
         if self._bus:
             downstream = {later.node for stream, hop in link.next_hops.items() for later in stream.links[hop:]}

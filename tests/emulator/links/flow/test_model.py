@@ -139,3 +139,32 @@ def test_a_message_is_late_by_how_far_the_link_had_been_advanced_past_its_arriva
     assert links.receive(Rates("a→d", 0.5, (200.0, 0.0))) == 0  # overtaken, and so ignored
     assert links.receive(Rates("a→d", 3.0, (200.0, 0.0))) == 0
     loop.close()
+
+
+def test_a_process_holds_only_its_links_and_those_of_the_streams_that_cross_them(read):
+    demands = [{"from": str(node), "to": str(node + 2), "rate": "1Mbps"} for node in range(98)]
+    scenario = read({"topology": {"generator": "line", "size": 100}, "demands": demands})
+    model = FlowLinks(scenario, {"50"}, EmulatedLoop(), None, Recorder())
+    held = {scenario.network.links[number].ends for number in model._links}
+    assert held == {("50", "49"), ("49", "50"), ("50", "51"), ("51", "52")}
+    assert list(model._demand_streams) == ["49→51", "50→52"]
+
+
+def test_a_process_that_learns_of_a_path_during_the_run_knows_the_loss_that_an_event_has_put_before_it(read, workers):
+    async def detour(node):
+        await asyncio.sleep(2)
+        flow = node.flows["a→d"]
+        flow.add_path(["a", "c", "d"])
+        flow.split([0, 1])
+
+    scenario = read(
+        {
+            "topology": {"links": [{"from": a, "to": b} for a, b in ("ad", "ac", "cd")]},
+            "demands": [{"from": "a", "to": "d", "rate": "1000pps", "paths": [["a", "d"]]}],
+            "events": [{"at": "1s", "kind": "link", "link": ["a", "c"], "loss": 0.25}],
+        }
+    )
+    run = workers(scenario, ["ad", "c"], a=detour)
+    run.run_until(12)
+    offered = run.worlds["c"].links.counters(scenario.network.link_numbers["c", "d"]).offered
+    assert offered == pytest.approx(0.75 * 1000 * 10, abs=4 * 7500**0.5)
