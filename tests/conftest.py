@@ -88,6 +88,10 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.background)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection of garbage would go through every module and test
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _separate_run_index(tmp_path_factory):
     """Gives the suite its own list of live runs, so that it neither sees nor ends the user's."""

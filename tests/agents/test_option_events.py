@@ -154,11 +154,12 @@ def test_each_number_of_a_built_in_protocol_reaches_its_agents(table):
     at_start = outcome(scenario, events=[{"kind": "protocol", **values}])
     assert at_start == outcome(scenario, protocol=values)
 
+    unchanged = outcome(scenario)
     for option in numbers:
         if not option.restarts:
             factor = 0.75 if option.key == "beta" else 0.1  # vegas's beta must stay above its alpha
             events = [{"at": 2, "kind": "protocol", option.key: f"{factor * option.value}{option.unit}"}]
-            assert outcome(scenario, events=events) != outcome(scenario), option.key
+            assert outcome(scenario, events=events) != unchanged, option.key
 
 
 @pytest.mark.parametrize(

@@ -107,6 +107,8 @@ def test_no_trick_beats_a_controller_that_delivers_more_with_less_loss_and_delay
 
 
 @pytest.mark.parametrize("model", ["flow", "packet"])
+@pytest.mark.slow
+@pytest.mark.background
 def test_the_measured_gap_of_the_best_split_is_zero_but_for_noise(write_scenario, diamond, model):
     """Small buffers and bursts make drops most of the cost, and drops are its noisy part."""
     bursts = {"kind": "cross", "link": ["b", "d"], "rate": "4Mbps", "pattern": "onoff", "on": 0.5, "off": 0.5}

@@ -68,6 +68,8 @@ def refusal(folder, *arguments):
 
 
 @pytest.mark.parametrize("case", FILES)
+@pytest.mark.slow
+@pytest.mark.background
 def test_a_file_past_a_limit_is_refused(case, tmp_path):
     name, content, said = FILES[case]
     (tmp_path / name).write_text(content())

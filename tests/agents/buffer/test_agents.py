@@ -4,6 +4,8 @@ import pytest
 
 
 @pytest.mark.parametrize("buffer", [10, 150])
+@pytest.mark.slow
+@pytest.mark.background
 def test_with_a_fixed_buffer_the_agents_measure_the_reference_cost(virtual, reference_costs, buffer):
     metrics = virtual("buffer-ipa", {"topology.buffer": buffer, "protocol.gain": 0, "duration": 10_000}).summary.metrics
     assert metrics["cost_measured"] == pytest.approx(reference_costs[buffer], rel=0.03)
@@ -16,6 +18,8 @@ def test_the_buffer_ends_within_2_percent_of_the_best_cost(virtual, reference_co
     )
 
 
+@pytest.mark.slow
+@pytest.mark.background
 def test_buffer_sizing_works_with_background_traffic_and_lost_signals(virtual):
     background = {"kind": "cross", "link": ["switch", "sink"], "rate": "100pps"}
     changes = {"events": [background], "asynchrony.loss": 0.1, "protocol.delay_per_packet": "2ms"}

@@ -5,8 +5,10 @@ import pytest
 from netloop.agents.pricing.call_class import CallClass
 from netloop.agents.pricing.tuner import PriceTuner
 
+SLOW = pytest.mark.slow, pytest.mark.background
 
-@pytest.mark.parametrize("rule", ["generic", "birth-death"])
+
+@pytest.mark.parametrize("rule", ["generic", pytest.param("birth-death", marks=SLOW)])
 @pytest.mark.parametrize("algorithm", ["batch", "online"])
 def test_with_adaptation_the_revenue_ends_within_1_percent_of_the_best(virtual, algorithm, rule):
     metrics = virtual("pricing-onoff", {"protocol.algorithm": algorithm, "protocol.adaptation": rule}).summary.metrics
@@ -14,6 +16,8 @@ def test_with_adaptation_the_revenue_ends_within_1_percent_of_the_best(virtual, 
     assert metrics["revenue"] >= 0.99 * 1.715
 
 
+@pytest.mark.slow
+@pytest.mark.background
 def test_two_classes_recover_from_prices_at_which_calls_pile_up(virtual):
     assert virtual("pricing-two-class").summary.metrics["revenue"] >= 0.99 * 0.268
 

@@ -34,7 +34,7 @@ def median_between(series, start_s, end_s):
     return np.median(series.values[(series.times_s > start_s) & (series.times_s <= end_s)])
 
 
-@pytest.mark.parametrize("model", ["flow", "packet"])
+@pytest.mark.parametrize("model", ["flow", pytest.param("packet", marks=pytest.mark.slow)])
 def test_every_kind_of_event_can_be_injected_and_the_run_repeats_from_its_file(
     detached, cli, virtual, until_past, diamond_file, model
 ):

@@ -15,6 +15,8 @@ def test_solve_gives_the_best_prices(name):
 
 
 @pytest.mark.parametrize("name", BEST)
+@pytest.mark.slow
+@pytest.mark.background
 def test_at_fixed_prices_the_link_earns_the_revenue_of_the_chain(virtual, name):
     prices, revenue = BEST[name]
     changes = {f"protocol.classes.{n}.price": price for n, price in enumerate(prices)} | {"protocol.gain": 0}

@@ -47,6 +47,8 @@ def test_on_mci_with_three_paths_each_rate_is_within_3_percent_of_the_solvers(vi
     )
 
 
+@pytest.mark.slow
+@pytest.mark.background
 def test_a_path_that_cross_traffic_jams_for_long_leaves_the_other_path_full_and_is_used_again(virtual, diamond):
     jam = {"at": 5, "for": 100, "kind": "cross", "link": ["b", "d"], "rate": "40Mbps"}
     settings = {"events": [jam], "duration": 130, "demands.0.rate": "100Mbps", "traffic.model": "flow"}

@@ -4,6 +4,8 @@ import math
 
 import pytest
 
+SLOW = pytest.mark.slow, pytest.mark.background
+
 
 def test_rates_are_max_min_fair_on_a_parking_lot(virtual, parking_lot):
     even = {"protocol.name": "rcp", "traffic.arrivals": "paced", "traffic.service": "fixed", "warmup": 10}
@@ -11,7 +13,7 @@ def test_rates_are_max_min_fair_on_a_parking_lot(virtual, parking_lot):
     assert [flow["delivered_bps"] for flow in flows] == pytest.approx([10e6, 4e6, 10e6, 10e6], rel=0.02)
 
 
-@pytest.mark.parametrize("frequency", [0.65, 1.0, math.pi / 2])
+@pytest.mark.parametrize("frequency", [pytest.param(0.65, marks=SLOW), 1.0, pytest.param(math.pi / 2, marks=SLOW)])
 def test_the_loop_is_stable_10_percent_inside_the_boundary_and_swings_10_percent_outside(frequency, virtual):
     alpha, beta = frequency * math.sin(frequency), round(frequency**2 * math.cos(frequency), 9)
 

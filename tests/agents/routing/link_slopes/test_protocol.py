@@ -82,6 +82,8 @@ def test_spsa_with_link_feedback_is_the_same_method(virtual, diamond):
 
 @pytest.mark.parametrize("capacity", ["10Mbps", "100Gbps"])
 @pytest.mark.parametrize("network", ["sndlib/abilene", "topozoo/Geant2012"])
+@pytest.mark.slow
+@pytest.mark.background
 def test_it_needs_no_tuning_on_real_networks(virtual, network, capacity):
     run = virtual(network, {"topology.capacity": capacity, "traffic.load": 0.8, "duration": 300})
     assert run.summary.metrics["gap"] < 0.03

@@ -43,6 +43,7 @@ def test_the_kernel_runs_where_no_cache_folder_can_be_written(call_kernel, tmp_p
     assert call_kernel(HOME=str(blocker), XDG_CACHE_HOME=str(blocker), NUMBA_CACHE_DIR=str(blocker)) == (-1, False)
 
 
+@pytest.mark.slow
 def test_a_change_of_the_kernel_renews_the_cache_of_a_caller_in_another_file(call_kernel, tmp_path):
     assert call_kernel() == (-1, False)
     assert call_kernel() == (-1, True)
