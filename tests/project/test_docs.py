@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+import netloop
 from netloop.cli.arguments import parser
 from netloop.deploy.hosts.requirements import missing
 
@@ -186,6 +187,16 @@ def test_the_pytest_example_passes_and_writes_no_folder(tmp_path):
     (tmp_path / "test_aimd.py").write_text(blocks("docs/guides/python.md", "python")[1], encoding="utf-8")
     assert "1 passed" in run_python(tmp_path, "-m", "pytest", "-p", "no:cacheprovider")
     assert {path.name for path in tmp_path.iterdir()} - {"__pycache__"} == {"aimd.py", "test_aimd.py"}
+
+
+@pytest.mark.parametrize("name", ["DropWatcher", "LeastLoaded", "Backoff"])
+def test_a_protocol_of_the_python_reference_delivers_traffic(name, write_scenario, diamond):
+    (code,) = (block for block in blocks("docs/reference/python.md", "python") if f"class {name}(" in block)
+    file = write_scenario(diamond + f'[protocol]\nname = "example.py:{name}"')
+    file.with_name("example.py").write_text(f"import asyncio\nimport netloop\n{code}", encoding="utf-8")
+    with netloop.Simulation(file, duration=3) as simulation:
+        simulation.advance(3)
+        assert simulation.metrics()["goodput_bps"] > 0
 
 
 def test_the_example_scenario_gives_its_demand_two_paths(read):
