@@ -257,7 +257,7 @@ class Flow:
                 round trip is their mean, weighted by what each is being sent.
 
         Raises:
-            TypeError: The code of the protocol's class does not name `feedback`, nor set `reads_feedback = True`.
+            TypeError: The code of the protocol's class neither names `feedback` nor sets `reads_feedback = True`.
             ValueError: There is no such path.
         """
         if path is None:

@@ -59,7 +59,7 @@ class Layout:
         return len(self.demands) * (self.path_count if self.routes else 1)
 
     def tables(self, observation: Vector) -> Tables:
-        """Returns an observation's tables of demands, paths and links."""
+        """Returns an observation's three tables, as the attributes `demands`, `paths` and `links`."""
         count = len(self.demands)
         paths_start = count * len(DEMAND_COLUMNS)
         return Tables(

@@ -25,8 +25,8 @@ BATCH_ROUND_TRIPS = 0.02  # of the TCP connections that cross processes
 class Counters(NamedTuple):
     """A link's packet counts since the run began, as a router keeps them.
 
-    The fields from `queue` on are counted only by packet links. On flow links, reading `queue`, `highest` or `lowest`
-    raises TypeError, and the others are 0. A smaller packet than the scenario's, such as an ACK, counts as its share.
+    Flow links have no queue to read, so there `queue`, `highest` and `lowest` raise TypeError. A packet that is smaller
+    than the scenario's, such as an ACK, counts as its share of one.
 
     Attributes:
         offered: The packets that have arrived at the link.
@@ -35,10 +35,11 @@ class Counters(NamedTuple):
         up: False while the link has failed.
         buffer: The most packets that its queue holds now, with the one in service.
         queue: The packets in its queue now, with the one in service.
-        cross: The offered packets that were cross traffic, which no controller steers.
+        cross: The offered packets that were cross traffic, which no controller steers. It is 0 on flow links.
         waited_s: The total time from arrival to departure of all admitted packets, those still queued included.
-        highest: The longest that the queue has been since `Port.reset_extremes` was last called.
-        lowest: The shortest that it has been since then.
+            It is 0 on flow links.
+        highest: The longest that the queue has been since the run began, or since a built-in protocol reset this.
+        lowest: The shortest that it has been in that time.
     """
 
     offered: int
