@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from netloop.analysis.alongside import alongside
 from netloop.topologies.errors import RunError
 
 _POLL_WALL_S = 0.1
@@ -52,24 +53,19 @@ class Claim:
 
         That error replaces any other from the block, which the loss has most likely caused.
         """
-        ended = threading.Event()
 
-        def watch() -> None:
+        def watch(ended: threading.Event) -> None:
             while not ended.wait(_POLL_WALL_S):
                 if self.is_lost():
                     stop.set()
                     return
 
-        thread = threading.Thread(target=watch, daemon=True)
-        thread.start()
         try:
-            yield
+            with alongside(watch):
+                yield
         except Exception:
             self.check()
             raise
-        finally:
-            ended.set()
-            thread.join()
         self.check()
 
 

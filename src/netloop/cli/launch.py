@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from netloop.agents.scoring.numbers import seconds
+from netloop.analysis.alongside import alongside
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import Summary, timing_verdict, to_json
 from netloop.cli import detach, scenario_argument
@@ -143,7 +144,6 @@ def _detach_when_started(run: Run, message: str) -> Iterator[None]:
 
     If the block ends before the run has started, the terminal is kept, so that the error can be printed on it.
     """
-    ended = threading.Event()
     stdout = sys.stdout  # it is redirected while the run executes
     pipe = detach.take_pipe()
 
@@ -152,7 +152,7 @@ def _detach_when_started(run: Run, message: str) -> Iterator[None]:
         print_notes(run)
         return started
 
-    def wait_and_detach() -> None:
+    def wait_and_detach(ended: threading.Event) -> None:
         while not has_started():
             # A very short run may both start and end during one wait.
             if ended.wait(_START_POLL_WALL_S) and not has_started():
@@ -160,10 +160,5 @@ def _detach_when_started(run: Run, message: str) -> Iterator[None]:
         print(message, file=stdout, flush=True)
         detach.release_terminal(pipe)
 
-    thread = threading.Thread(target=wait_and_detach)
-    thread.start()
-    try:
+    with alongside(wait_and_detach):
         yield
-    finally:
-        ended.set()
-        thread.join()

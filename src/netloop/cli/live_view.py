@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from netloop.agents.registry import over_added_paths
 from netloop.agents.scoring import numbers
 from netloop.agents.scoring.numbers import readable
+from netloop.analysis.alongside import alongside
 from netloop.deploy.plan import Plan
 from netloop.deploy.run import Run
 from netloop.emulator import accounting
@@ -16,6 +17,9 @@ from netloop.topologies.scenario import protocol_label
 
 _LONG_RUN_MINUTES = 10
 _REFRESH_WALL_S = 0.25
+# The readings of a large network take long to compute, so its view waits longer, and leaves the CPU to the run.
+_MAX_CPU_SHARE = 0.02
+_MAX_REFRESH_WALL_S = 5.0
 
 # A run gets about this many plain lines, as far as the limits on the time between two lines allow.
 _LINES_PER_RUN = 30
@@ -31,22 +35,20 @@ _HIGH_LOAD = 0.85
 def live_view(run: Run) -> Iterator[None]:
     """Prints a heading, and then shows the run's progress from a thread until the block ends."""
     _print_line(_heading(run.plan))
-    ended = threading.Event()
     with ExitStack() as stack:
         refresh = stack.enter_context(_panel(run)) if sys.stderr.isatty() else _PlainLines(run).refresh
 
-        def keep_refreshing() -> None:
-            while not ended.wait(_REFRESH_WALL_S):
+        def keep_refreshing(ended: threading.Event) -> None:
+            wait_s = _REFRESH_WALL_S
+            while not ended.wait(wait_s):
+                began_s = time.thread_time()
                 print_notes(run)
                 refresh()
+                took_s = time.thread_time() - began_s
+                wait_s = min(max(took_s / _MAX_CPU_SHARE, _REFRESH_WALL_S), _MAX_REFRESH_WALL_S)
 
-        thread = threading.Thread(target=keep_refreshing, daemon=True)
-        thread.start()
-        try:
+        with alongside(keep_refreshing):
             yield
-        finally:
-            ended.set()
-            thread.join()
 
 
 def print_notes(run: Run) -> None:
@@ -64,6 +66,7 @@ class _PlainLines:
         self._last_line_s = 0.0  # in emulated time; 0 until the first line
         self._last_line_wall_s = time.monotonic()
         self._scoring_line_wall_s = 0.0
+        self._scoring_line = ""
 
     def refresh(self) -> None:
         run = self._run
@@ -86,8 +89,8 @@ class _PlainLines:
     def _refresh_scoring(self, activity: str) -> None:
         now_s = time.monotonic()
         self._scoring_line_wall_s = self._scoring_line_wall_s or now_s  # scoring that is quick gets no line
-        if now_s - self._scoring_line_wall_s >= _SCORING_LINE_INTERVAL_WALL_S:
-            self._scoring_line_wall_s = now_s
+        if activity != self._scoring_line and now_s - self._scoring_line_wall_s >= _SCORING_LINE_INTERVAL_WALL_S:
+            self._scoring_line, self._scoring_line_wall_s = activity, now_s
             _print_line(activity)
 
     def _line_is_due(self, time_s: float) -> bool:
