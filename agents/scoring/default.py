@@ -6,13 +6,11 @@ from heapq import nlargest
 import numpy as np
 
 from netloop.agents.scoring import own_series
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Snapshot
+from netloop.agents.scoring.evaluator import SNAPSHOT_LINKS, Evaluation, Evaluator, Snapshot
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import readable
 from netloop.emulator.records import Series
 from netloop.topologies.errors import InputError
-
-_SNAPSHOT_LINKS = 5
 
 
 class DefaultEvaluator(Evaluator):
@@ -31,7 +29,7 @@ class DefaultEvaluator(Evaluator):
         drops_pps = sum(dict(latest.get("drops_pps", {})).values())
         links = zip(self.subjects.links, capacities_pps, strict=True)
         loads = {link: offered_pps[link] / capacity_pps for link, capacity_pps in links if link in offered_pps}
-        busiest = dict(nlargest(_SNAPSHOT_LINKS, loads.items(), key=lambda item: item[1]))
+        busiest = dict(nlargest(SNAPSHOT_LINKS, loads.items(), key=lambda item: item[1]))
         return Snapshot({"drops": f"{readable(drops_pps)}/s"}, busiest)
 
     def evaluate(self, run: MeasuredRun) -> Evaluation:

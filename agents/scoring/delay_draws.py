@@ -99,24 +99,28 @@ def _draw_queues(matrix: PathMatrix, queues: FlowQueues, rows: Indices, paths: I
     random = np.random.default_rng(0)
     hop_counts = np.diff(matrix.first_hops)[paths]
     packets = np.repeat(np.arange(len(paths)), hop_counts)
-    cells = rows[packets] * matrix.link_count + matrix.hop_links[ranges(matrix.first_hops[paths], hop_counts)]
+    cells = np.repeat(rows * matrix.link_count, hop_counts)
+    cells += matrix.hop_links[ranges(matrix.first_hops[paths], hop_counts)]
 
     # A load that varied within a sample is taken to be at one end of its range, in the mix that gives the right mean.
-    low, high = log_of_load(queues.lowest_load), log_of_load(queues.highest_load)
-    ahead_at_low, ahead_at_high = mean_ahead(low, queues.buffer), mean_ahead(high, queues.buffer)
+    log_loads = log_of_load(np.array([queues.lowest_load, queues.highest_load]))
+    ahead_at_low, ahead_at_high = mean_ahead(log_loads, queues.buffer)
     chance_of_high = (queues.ahead - ahead_at_low) / np.maximum(ahead_at_high - ahead_at_low, 1e-12)
-    is_high = random.random(len(cells)) < chance_of_high.ravel()[cells]
-    log_load = np.where(is_high, high.ravel()[cells], low.ravel()[cells])
+    is_high = random.random(len(cells)) < chance_of_high.take(cells)
+    log_load = log_loads.take(cells + is_high * chance_of_high.size)
 
-    # This inverts the truncated geometric distribution. Above a load of 1, it is the free places that are geometric.
-    buffer, exponent = queues.buffer.ravel()[cells], -np.abs(log_load)
-    geometric = np.floor(np.log1p(random.random(len(cells)) * np.expm1(buffer * exponent)) / exponent)
-    ahead = np.maximum(np.where(log_load < 0, geometric, buffer - 1 - geometric), 0)
-
-    service_s = queues.service_s.ravel()[cells]
+    ahead = _draw_ahead(log_load, queues.buffer.take(cells), random)
+    service_s = queues.service_s.take(cells)
     waits_s = np.bincount(packets, random.standard_gamma(ahead) * service_s, len(paths))
     services_s = np.bincount(packets, random.standard_exponential(len(cells)) * service_s, len(paths))
     return waits_s.astype(float), services_s.astype(float)
+
+
+def _draw_ahead(log_load: Floats, buffer: Floats, random: np.random.Generator) -> Floats:
+    """Inverts the truncated geometric distribution. Above a load of 1, it is the free places that are geometric."""
+    exponent = -np.abs(log_load)
+    geometric = np.floor(np.log1p(random.random(len(buffer)) * np.expm1(buffer * exponent)) / exponent)
+    return np.maximum(np.where(log_load < 0, geometric, buffer - 1 - geometric), 0)
 
 
 def log_of_load(load: Floats) -> Floats:

@@ -33,6 +33,9 @@ if TYPE_CHECKING:  # node processes load this module, and they never score a run
     from netloop.agents.scoring.measured_run import MeasuredRun
 
 MAX_HEADLINE_STRETCHES = 12  # with more, the table of all stretches goes among the details
+MAX_HEADLINE_ROWS = 8  # so does a table of hosts or of TCP demands with more
+MAX_UNSORTED_ROWS = 40  # a longer table has its most notable rows first, as a report may show only those
+SNAPSHOT_LINKS = 5  # how many of the busiest links a live view shows
 
 # These families of protocols control rates, so these metrics mean the same in all of them.
 RATE_FAMILIES = ("rate", "ABR")

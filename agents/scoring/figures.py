@@ -9,6 +9,8 @@ from netloop.emulator.records import Floats, Series
 # The unit of a figure's values. The chart shows them in a multiple of it, such as Mbit/s or ms, and says which.
 Unit = Literal["bps", "s"]
 
+MAX_LINES = 6  # in a chart that has a line for each link, demand or other subject
+
 
 @dataclass(frozen=True, kw_only=True)
 class Figure:

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.figures import Figure, TimeChart
+from netloop.agents.scoring.figures import MAX_LINES, Figure, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import interval, readable
 from netloop.emulator.records import BUILT_IN, Records, Series
 
 _MAX_CHARTS = 12
-_MAX_LINES = 6
 _STATISTICS = ("mean", "min", "max", "last")
 
 
@@ -46,11 +45,11 @@ def figures(run: MeasuredRun) -> list[Figure]:
     found: list[Figure] = []
     for metric, subjects in islice(records.items(), _MAX_CHARTS):
         notes = []
-        if len(subjects) > _MAX_LINES:
-            notes.append(f"These are the first {_MAX_LINES} of {len(subjects):,} subjects.")
+        if len(subjects) > MAX_LINES:
+            notes.append(f"These are the first {MAX_LINES} of {len(subjects):,} subjects.")
         if len(found) + 1 == _MAX_CHARTS < len(records):
             notes.append(f"{len(records) - _MAX_CHARTS:,} more metrics are not drawn. `netloop export` gives them.")
-        caption, lines = "The values that the agents recorded.", dict(islice(subjects.items(), _MAX_LINES))
+        caption, lines = "The values that the agents recorded.", dict(islice(subjects.items(), MAX_LINES))
         found.append(TimeChart(title=metric, caption=caption, note=" ".join(notes), axis=metric, lines=lines))
     return found
 

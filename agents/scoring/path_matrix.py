@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,21 @@ from netloop.topologies.network import Network
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool]
+_Number = TypeVar("_Number", np.intp, np.float64)
+
+_HOPS_AT_ONCE = 2**16  # a table is worked on in parts that fit the processor's cache
 
 
 def ranges(starts: Indices, counts: Indices) -> Indices:
     """Returns `counts[0]` consecutive numbers from `starts[0]`, followed by `counts[1]` from `starts[1]`, and so on."""
     ends = np.cumsum(counts)
     return np.asarray(np.repeat(starts - ends + counts, counts) + np.arange(counts.sum()))
+
+
+def distinct(values: NDArray[_Number]) -> NDArray[_Number]:
+    """Returns the different values in rising order. `np.unique` would import `numpy.ma`, which takes 15 ms."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 @dataclass(frozen=True)
@@ -121,8 +130,13 @@ class PathMatrix:
     def along_paths(self, by_link: Floats) -> Floats:
         """Returns, for each path, the sum over its links. So slopes of links become lengths of paths."""
         if by_link.ndim > 1:
-            return np.array([self.along_paths(row) for row in by_link]).reshape(len(by_link), self.path_count)
-        return np.add.reduceat(self.weighted(by_link[self.hop_links]), self.first_hops[:-1])
+            rows_at_once = max(_HOPS_AT_ONCE // max(len(self.hop_links), 1), 1)
+            parts = np.split(by_link, range(rows_at_once, len(by_link), rows_at_once))
+            return np.concatenate([self._along_paths(part) for part in parts])
+        return self._along_paths(by_link)
+
+    def _along_paths(self, by_link: Floats) -> Floats:
+        return np.add.reduceat(self.weighted(by_link.take(self.hop_links, axis=-1)), self.first_hops[:-1], axis=-1)
 
     def sum_by_demand(self, by_path: Floats) -> Floats:
         """Returns, for each demand, the sum over its paths."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.scoring.evaluator import Table
-from netloop.agents.scoring.figures import Figure, TimeChart
+from netloop.agents.scoring.evaluator import MAX_HEADLINE_ROWS, Table
+from netloop.agents.scoring.figures import MAX_LINES, Figure, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import bit_rate, byte_size, duration, seconds, share
 from netloop.emulator import accounting
@@ -15,8 +15,6 @@ from netloop.topologies.errors import counted, quoted
 
 CHART_TITLE = "Real hosts' traffic"
 
-_MAX_LINES = 6
-_MAX_HEADLINE_ROWS = 8
 _SHORT_PAUSE_S = 1.5  # ping pauses for 1 s
 
 
@@ -76,7 +74,7 @@ def tables(run: MeasuredRun) -> list[Table]:
         return []
     header = ("host", "node", "address", "sent", "received", "malformed", "unroutable", "over cap")
     return [
-        Table("Real hosts' packets, in the whole run", header, hosts, headline=len(hosts) <= _MAX_HEADLINE_ROWS),
+        Table("Real hosts' packets, in the whole run", header, hosts, headline=len(hosts) <= MAX_HEADLINE_ROWS),
         _traffic_table(run),
     ]
 
@@ -90,9 +88,9 @@ def figures(run: MeasuredRun) -> list[Figure]:
         run.subjects.demands[demand]: run.chart_line(
             rates_pps[:, demand] * run.scenario.network.packet_bits, rates_pps[:, demand]
         )
-        for demand in sorted(active[:_MAX_LINES])
+        for demand in sorted(active[:MAX_LINES])
     }
-    note = f"These are the {_MAX_LINES} largest of {len(active):,} that sent." if len(active) > _MAX_LINES else ""
+    note = f"These are the {MAX_LINES} largest of {len(active):,} that sent." if len(active) > MAX_LINES else ""
     caption = "What reached one host from another, in whole IP packets. A TCP receiver's ACKs are the line back."
     return [TimeChart(title=CHART_TITLE, caption=caption, note=note, axis="delivered", unit="bps", lines=lines)]
 
@@ -131,7 +129,7 @@ def _traffic_table(run: MeasuredRun) -> Table:
                 )
             )
     header = ("demand", "sending for", "sent", "delivered", "rate", "lost", "delay")
-    return Table("Real hosts' traffic, in the whole run", header, rows, headline=len(rows) <= _MAX_HEADLINE_ROWS)
+    return Table("Real hosts' traffic, in the whole run", header, rows, headline=len(rows) <= MAX_HEADLINE_ROWS)
 
 
 def _active_demands(run: MeasuredRun) -> list[int]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netloop.agents.scoring.path_matrix import Mask
+from netloop.agents.scoring.path_matrix import Mask, distinct
 from netloop.emulator.records import Floats, Records
 
 _SAME_MOMENT_S = 2e-9  # the emulator takes no second sample within a nanosecond of one
@@ -60,10 +60,9 @@ class Samples:
         self._records = records
         # Series that were recorded together share one array of times.
         grids = {id(series.times_s): series.times_s for series in records.get("utilisation", {}).values()}
-        times_s = np.unique(np.concatenate([[], *grids.values()]))
-        self._listed_times_s: list[float] = times_s[
-            times_s <= end_s
-        ].tolist()  # bisecting a list is quicker than an array
+        times_s = distinct(np.concatenate([[], *grids.values()]))
+        # Bisecting a list is quicker than bisecting an array.
+        self._listed_times_s: list[float] = times_s[times_s <= end_s].tolist()
         for event_s in events_s:
             count, is_sampled = self._locate(event_s)
             if not is_sampled:

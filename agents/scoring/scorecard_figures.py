@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from netloop.agents.scoring import close_ups, real_hosts, tcp_figures
-from netloop.agents.scoring.figures import Cdf, Figure, TimeChart
+from netloop.agents.scoring.figures import MAX_LINES, Cdf, Figure, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import duration
 from netloop.agents.scoring.scorecard import Scorecard
@@ -21,7 +21,6 @@ TITLES = (  # of `figures`
     *close_ups.TITLES.values(),
 )
 
-_MAX_LINES = 6
 _MAX_TRACED_LINKS = 2
 _MAX_TRACED_POINTS = 250  # with more, a capacity and a rate that follows it blur into one
 _THIN_TRAFFIC = 0.1  # a link that carried under this share of the most, as one of ACKs does, is not drawn
@@ -154,7 +153,7 @@ def _sending_rates(scorecard: Scorecard) -> TimeChart | None:
 def _link_loads(scorecard: Scorecard) -> TimeChart:
     run = scorecard.run
     peaks = run.loads[~run.is_too_short_for_mlu].max(axis=0)
-    shown = [link for link in np.argsort(-peaks, kind="stable")[:_MAX_LINES].tolist() if peaks[link]] or [0]
+    shown = [link for link in np.argsort(-peaks, kind="stable")[:MAX_LINES].tolist() if peaks[link]] or [0]
     caption = "Above 1, a link is offered more than it can carry."
     note = ""
     if np.count_nonzero(peaks) > len(shown):
@@ -198,7 +197,7 @@ def _largest_demands(scorecard: Scorecard) -> tuple[list[int], str]:
     run = scorecard.run
     modelled = np.flatnonzero(~run.kinds.is_host)
     totals = (run.samples.spans_s @ run.sending_pps)[modelled]
-    shown = sorted(modelled[np.argsort(-totals, kind="stable")[:_MAX_LINES]].tolist())
+    shown = sorted(modelled[np.argsort(-totals, kind="stable")[:MAX_LINES]].tolist())
     if len(shown) == len(totals):
         return shown, ""
     kind = "modelled demands" if run.kinds.is_host.any() else "demands"

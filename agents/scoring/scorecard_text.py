@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from netloop.agents.scoring import real_hosts, tcp_text, utilisation
-from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, Table
+from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, MAX_UNSORTED_ROWS, Table
 from netloop.agents.scoring.numbers import (
     bit_rate,
     duration,
@@ -200,7 +200,9 @@ def tables(scorecard: Scorecard, metrics: Metrics) -> list[Table]:
 
 def _demands_table(scorecard: Scorecard) -> Table:
     """Lists the demands. It is a headline if there are few, and an open-loop one meets TCP, hosts or a discipline."""
-    demands = scorecard.demands
+    title, demands = "Demands", scorecard.demands
+    if len(demands) > MAX_UNSORTED_ROWS:
+        title, demands = "Demands, the worst served first", sorted(demands, key=_shortfall, reverse=True)
     rates = "demand_bps", "sent_bps", "delivered_bps", "lost_bps"
     delays = {"delay": "delay_mean_s", "delay p99": "delay_p99_s"}
     headline = False
@@ -212,7 +214,14 @@ def _demands_table(scorecard: Scorecard) -> Table:
         (demand["name"], *(bit_rate(demand[key]) for key in rates), *(duration(demand[key]) for key in delays.values()))
         for demand in demands
     ]
-    return Table("Demands", ("demand", "had to send", "sent", "delivered", "lost", *delays), rows, headline)
+    return Table(title, ("demand", "had to send", "sent", "delivered", "lost", *delays), rows, headline)
+
+
+def _shortfall(demand: Metrics) -> tuple[float, float]:
+    """Returns the share of a demand that was not delivered, and then its delay, which decides if that is negligible."""
+    wanted_bps = demand["demand_bps"] or demand["sent_bps"]
+    missing = 1 - (demand["delivered_bps"] or 0.0) / wanted_bps if wanted_bps else 0.0
+    return max(round(missing, 4), 0.0), demand["delay_mean_s"] or 0.0
 
 
 def cut_off_demands(subjects: Subjects, stretches: Sequence[Stretch], paths: Mask) -> list[str]:

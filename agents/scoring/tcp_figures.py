@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.scoring.figures import Band, BandChart, Cdf, Figure, TimeChart, Unit
+from netloop.agents.scoring.figures import MAX_LINES, Band, BandChart, Cdf, Figure, TimeChart, Unit
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import byte_size
 from netloop.agents.scoring.scorecard import Scorecard
@@ -18,7 +18,6 @@ TITLES = (
     *("Completion times", "Completion time by size", "Slowdown by size"),
 )
 
-_MAX_LINES = 6
 _SHORT_WAIT = 0.02  # a link whose mean wait is under this share of the longest gets no line
 
 
@@ -55,10 +54,10 @@ def _queueing_delay(run: MeasuredRun) -> TimeChart | None:
     return TimeChart(
         title="Queueing delay",
         caption="The mean wait of the packets that each link began to send in a sample. It is 0 if there were none.",
-        note=f"These are the {_MAX_LINES} longest of {len(ranked):,} queues." if len(ranked) > _MAX_LINES else "",
+        note=f"These are the {MAX_LINES} longest of {len(ranked):,} queues." if len(ranked) > MAX_LINES else "",
         axis="queueing delay",
         unit="s",
-        lines=_lines(run, accounting.LINK_WAIT, ranked[:_MAX_LINES]),
+        lines=_lines(run, accounting.LINK_WAIT, ranked[:MAX_LINES]),
     )
 
 
@@ -69,9 +68,9 @@ def _windows(tcp: TcpStatistics) -> TimeChart | None:
     connections = [
         accounting.connection_subject(subject, index)
         for subject, count in zip(tcp.subjects, most_open, strict=True)
-        for index in range(min(count, _MAX_LINES + 1))
+        for index in range(min(count, MAX_LINES + 1))
     ]
-    lines = _lines(run, accounting.CONNECTION_WINDOW, connections) if len(connections) <= _MAX_LINES else {}
+    lines = _lines(run, accounting.CONNECTION_WINDOW, connections) if len(connections) <= MAX_LINES else {}
     caption, note = "The congestion window of each connection, at the end of each sample.", ""
     if len(lines) < len(connections):
         shown, note = _shown_subjects(tcp)
@@ -98,7 +97,7 @@ def _shown_subjects(tcp: TcpStatistics) -> tuple[list[str], str]:
     """
     is_demand = [subject not in tcp.run.tcp_cross for subject in tcp.subjects]
     resent = tcp.run.samples.counts(accounting.RETRANSMITS, tcp.subjects).sum(axis=0)
-    shown = sorted(np.lexsort((-tcp.acked.sum(axis=0), -resent, is_demand))[:_MAX_LINES].tolist())
+    shown = sorted(np.lexsort((-tcp.acked.sum(axis=0), -resent, is_demand))[:MAX_LINES].tolist())
     note = f"These are {len(shown)} of {len(tcp.subjects):,}: any cross traffic, and the demands that resent most."
     return [tcp.subjects[number] for number in shown], note if len(shown) < len(tcp.subjects) else ""
 

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from netloop.agents.scoring.evaluator import Table
+from netloop.agents.scoring.evaluator import MAX_HEADLINE_ROWS, Table
 from netloop.agents.scoring.numbers import bit_rate, byte_size, duration, interval, seconds, three_digits
 from netloop.agents.scoring.scorecard import Scorecard
 
-_MAX_HEADLINE_ROWS = 8
 _NOTABLE_UNFINISHED_SHARE = 0.01  # with more, the 99th percentile may lie among the unfinished transfers
 
 
@@ -96,7 +95,7 @@ def _connections_table(title: str, entries: Sequence[Mapping[str, Any]]) -> Tabl
         )
         for entry in entries
     ]
-    return Table(title, header, rows, headline=len(rows) <= _MAX_HEADLINE_ROWS)
+    return Table(title, header, rows, headline=len(rows) <= MAX_HEADLINE_ROWS)
 
 
 def _transfers_table(transfers: Mapping[str, Any]) -> Table:

@@ -13,7 +13,7 @@ import numpy as np
 
 from netloop.agents.routing.cost_functions import CostFunction
 from netloop.agents.routing.link_costs import LinkCosts
-from netloop.agents.scoring.path_matrix import Indices
+from netloop.agents.scoring.path_matrix import Indices, distinct
 from netloop.agents.scoring.stretches import CrossStream, Stretch
 from netloop.emulator.records import Floats
 
@@ -53,7 +53,7 @@ class BurstyCosts:
         sampled = math.prod(len(stream.shares) for stream in stretch.cross) > MAX_STATES
         chances, rates_pps = (_sampled_states if sampled else _all_states)(stretch.cross)
         varying = [number for number, stream in enumerate(stretch.cross) if len(stream.shares) > 1]
-        bursty = np.unique(np.concatenate([np.arange(0), *(stretch.cross[number].links for number in varying)]))
+        bursty = distinct(np.concatenate([np.arange(0), *(stretch.cross[number].links for number in varying)]))
         cross_pps = np.tile(at_mean.cross_pps[bursty], (len(chances), 1))
         for number in varying:
             stream = stretch.cross[number]
@@ -88,7 +88,7 @@ class BurstyCosts:
 
     def cross_in_states_pps(self, links: Indices) -> Floats:
         """Returns the cross traffic on these links, which are sorted. It has one row unless some are bursty."""
-        is_bursty = np.isin(links, self.bursty)
+        is_bursty = np.isin(links, self.bursty, kind="table")
         cross_pps = np.tile(self.at_mean.cross_pps[links], (len(self.chances) if is_bursty.any() else 1, 1))
         if is_bursty.any():
             cross_pps[:, is_bursty] = self.in_states.cross_pps[:, np.searchsorted(self.bursty, links[is_bursty])]

@@ -18,7 +18,7 @@ from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.routing.scoring.stretch_score import StretchScore, why_unmodelled
 from netloop.agents.scoring import own_series
 from netloop.agents.scoring.demand_kinds import DemandKinds
-from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Ranking, Snapshot
+from netloop.agents.scoring.evaluator import SNAPSHOT_LINKS, Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.fair_shares import fair_shares
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import Work, unsolved
@@ -29,7 +29,6 @@ from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
 from netloop.topologies.scenario import Scenario
 
-_SNAPSHOT_LINKS = 5
 _OPTIMUM = "the optimum"
 _FROM_LAST_STRETCH = (
     *("cost", "cost_optimum", "cost_error", "gap", "gap_measured", "cost_measured"),
@@ -152,7 +151,7 @@ class RoutingEvaluator(Evaluator):
         readings = presentation.readings(score, measured, float(drops_pps.sum()), has_gap=has_gap)
         loads = offered_pps / problem.stretch.links.capacity_pps
         return Snapshot(
-            readings, {links[link]: float(loads[link]) for link in np.argsort(-loads)[:_SNAPSHOT_LINKS]}, score
+            readings, {links[link]: float(loads[link]) for link in np.argsort(-loads)[:SNAPSHOT_LINKS]}, score
         )
 
     def evaluate(self, run: MeasuredRun) -> Evaluation:

@@ -8,7 +8,7 @@ import numpy as np
 from netloop.agents.routing.scoring.history import DROP_WINDOW_S, History
 from netloop.agents.routing.scoring.optimum import Best
 from netloop.agents.routing.scoring.stretch_score import UNMODELLED
-from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, Table
+from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, MAX_UNSORTED_ROWS, Table
 from netloop.agents.scoring.figures import Figure, LoadMaps, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import bit_rate, excess, interval, multiple, percent, readable, seconds
@@ -196,9 +196,12 @@ def _optimum_cell(stretch: Metrics) -> str:
 
 
 def _rates_table(title: str, details: Mapping[str, Any]) -> Table:
-    """Lists the rate on each path, but for paths whose rate is negligible."""
+    """Lists the rate on each path, but for paths whose rate is negligible. A long list has the highest first."""
     max_bps = max((path["rate_bps"] for path in details["paths"]), default=0.0)
     used = [path for path in details["paths"] if path["rate_bps"] > 1e-4 * max_bps]
+    if len(used) > MAX_UNSORTED_ROWS:
+        title += ", the highest first"
+        used.sort(key=lambda path: -path["rate_bps"])
     return Table(title, ("path", "rate"), [(label(path["nodes"]), bit_rate(path["rate_bps"])) for path in used])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from netloop.agents.routing.link_costs import LinkCosts
 from netloop.agents.scoring.optima import Work
-from netloop.agents.scoring.path_matrix import Indices, Mask
+from netloop.agents.scoring.path_matrix import Indices, Mask, distinct
 from netloop.emulator.records import Floats
 
 _TOLERANCE = 1e-9  # in the share of a stream that gets through
@@ -32,7 +32,7 @@ class Thinning:
 
     def __init__(self, hop_streams: Indices, hop_links: Indices, hop_reach: Floats, costs: LinkCosts, lossy: Mask):
         """The hops are those of all streams, in order. `hop_reach` is a stream's share at a hop if no queue drops."""
-        self.streams = np.unique(hop_streams[lossy[hop_links]])
+        self.streams = distinct(hop_streams[lossy[hop_links]])
         kept = np.isin(hop_streams, self.streams, kind="table")
         self._hop_streams = np.searchsorted(self.streams, hop_streams[kept])
         self.links, self._hop_links = np.unique(hop_links[kept], return_inverse=True)
