@@ -1,10 +1,11 @@
 """The event-driven kernel as the `packet` link model uses it."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
-from netloop.emulator.links.interface import Counters, GapDistribution, as_counters
+from netloop.emulator.links.interface import Counters, GapDistribution
 from netloop.emulator.links.packet.backdating import Backdating, Count
 from netloop.emulator.links.packet.draws import PACED, POISSON, GapTables, source_start
 from netloop.emulator.links.packet.event_driven import kernel, links
@@ -23,6 +24,20 @@ from netloop.topologies.network import Link
 
 # The least and the most time between two checks of a condition that an agent waits for, in its link's service times.
 _SERVICES_BETWEEN_CHECKS = 0.5, 150
+
+
+class _CountersOfBytes(Counters):
+    """Counters that are each rounded down from bytes. The difference of the others could fall, so `sent` is stored."""
+
+    sent: int = 0
+
+    def utilisation_since(self, earlier: Counters) -> float:
+        """Returns the packets sent since an earlier reading, as a share of what the link could have sent."""
+        servable = self.servable - earlier.servable
+        return (self.sent - earlier.sent) / servable if servable else 0.0
+
+
+_as_counters = partial(tuple.__new__, _CountersOfBytes)
 
 
 class EventKernel:
@@ -137,17 +152,19 @@ class EventKernel:
         """Returns a link's counters, in packets of the full size."""
         with self._lock:
             self.advance()
-            offered, dropped, queue, cross, waited_s, highest, lowest = kernel.read_link(
+            offered, dropped, queue, cross, waited_s, highest, lowest, sent = kernel.read_link(
                 self.tables.state.links, number, self._packet_bytes, self.at_s
             )
             if self._backdating:
-                counts = self.as_of_now(("link", number), np.array([offered, dropped, queue, cross, waited_s]))
+                counts = self.as_of_now(("link", number), np.array([offered, dropped, queue, cross, sent, waited_s]))
                 *packets, waited_s = counts.tolist()
-                offered, dropped, queue, cross = map(round, packets)
+                offered, dropped, queue, cross, sent = map(round, packets)
             link, servable = self._context.links[number], self._context.servable_at(number, self._loop.now)
-            return as_counters(
+            counters = _as_counters(
                 (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, highest, lowest)
             )
+            counters.sent = sent
+            return counters
 
     def random_drops(self, number: int) -> int:
         """Returns the packets that a link has lost at random."""

@@ -194,12 +194,12 @@ def stretch_service(link: Link, stretch: float, now: float) -> None:
     link.busy_until_s = now + (link.busy_until_s - now) * stretch
 
 
-Reading = tuple[int, int, int, int, float, int, int]
+Reading = tuple[int, int, int, int, float, int, int, int]
 
 
 @step
 def read(link: Link, packet_bytes: int, now: float) -> Reading:
-    """Returns `offered`, `dropped`, `queue`, `cross`, `waited_s`, `highest` and `lowest` of the link's `Counters`."""
+    """Returns the `Counters`' `offered`, `dropped`, `queue`, `cross`, `waited_s`, `highest`, `lowest` and `sent`."""
     integrate_backlog(link, now)
     counts = link.counts
     held_bytes = link.queue.backlog_bytes + serving_bytes(link, now)
@@ -212,6 +212,7 @@ def read(link: Link, packet_bytes: int, now: float) -> Reading:
         counts.held_byte_s / packet_bytes,
         counts.highest_bytes // packet_bytes,
         min(counts.lowest_bytes, held_bytes) // packet_bytes,
+        (counts.offered_bytes - counts.dropped_bytes - held_bytes) // packet_bytes,
     )
 
 

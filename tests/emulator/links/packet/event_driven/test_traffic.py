@@ -185,3 +185,14 @@ def test_connections_go_on_after_any_worker_is_restarted(workers, lost_worker):
     delivered_by(run)
     run.run_until(2.5)
     assert delivered_by(run) == pytest.approx(500, rel=0.1)
+
+
+def test_a_failed_link_sends_nothing_while_acks_and_packets_arrive_at_it(run_world, one_link):
+    """ACKs are parts of a packet, so `offered` and `dropped` reach their next whole number at different times."""
+    tables = one_link(4, "1Mbps", 0.02, {"transport": "reno", "connections": 20})
+    tables["events"] = [{"kind": "link", "link": ["b", "a"], "oneway": True, "at": 1, "up": False}]
+    tables["demands"] += [{"from": "b", "to": "a", "rate": "20pps"}]
+    ran = run_world(tables, {"record_every": "10ms", "traffic.min_rto": "50ms"})
+    assert ran.total("drops_pps", "b→a", after_s=1) > 0
+    assert not ran.values("utilisation", "b→a", after_s=1).any()
+    assert ran.values("utilisation", "b→a").min() == 0
