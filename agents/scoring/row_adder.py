@@ -18,13 +18,16 @@ class RowAdder:
     """
 
     def __init__(self, subjects_of: Mapping[str, Sequence[str]], totals: Collection[str]) -> None:
-        self._subjects_of = subjects_of
         self._parts: dict[str, slice] = {}
         self._size = 0
         for metric in (*subjects_of, *totals):
             length = len(subjects_of[metric]) if metric in subjects_of else 1
             self._parts[metric] = slice(self._size, self._size + length)
             self._size += length
+        self._position_of = {
+            metric: {subject: position for position, subject in enumerate(subjects, self._parts[metric].start)}
+            for metric, subjects in subjects_of.items()
+        }
         self._positions: dict[tuple[str, tuple[str, ...]], array[int]] = {}
 
     def add_up(self, rows: Iterable[Row]) -> dict[str, Floats]:
@@ -39,11 +42,10 @@ class RowAdder:
 
     def _find_positions(self, metric: str, subjects: tuple[str, ...]) -> "array[int]":
         """Returns and caches the place of each of a row's values. An unknown subject's is past the end."""
-        start = self._parts[metric].start
-        if metric in self._subjects_of:
-            known = {subject: position for position, subject in enumerate(self._subjects_of[metric], start)}
+        if metric in self._position_of:
+            known = self._position_of[metric]
             positions = array("q", [known.get(subject, self._size) for subject in subjects])
         else:
-            positions = array("q", [start] * len(subjects))
+            positions = array("q", [self._parts[metric].start] * len(subjects))
         self._positions[metric, subjects] = positions
         return positions
