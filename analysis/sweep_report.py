@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from netloop.agents.scoring import scorecard, scorecard_text, utilisation
 from netloop.agents.scoring.evaluator import Table
 from netloop.agents.scoring.figures import Figure
-from netloop.agents.scoring.numbers import percent, readable
+from netloop.agents.scoring.numbers import duration, percent, readable
 from netloop.agents.scoring.oscillation import NOTABLE_SWING
 from netloop.analysis.failure_report import failure_figures, failure_tables, failure_verdict, failure_warnings
 from netloop.analysis.failure_statistics import over_failures
@@ -23,6 +23,7 @@ from netloop.analysis.sweep_folder import (
 )
 
 _MAX_ERRORS_SHOWN = 10
+_TIMES = ("age_mean_s", "settle_s", "drops_end_s", "converge_s")  # beside the scorecard's, which has its own formats
 _VERDICT_METRICS = (  # those of them that are shown
     utilisation.KEY,
     *("delivered_share", "delay_mean_s", "fct_p99_s", "goodput_bps", "queue_delay_mean_s"),
@@ -59,7 +60,9 @@ def main_tables(design: SweepDesign, rows: Sequence[SweepRow]) -> list[Table]:
 def _main_metrics(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
     """Returns the headline metrics, with the swing and its period if some combination is unstable."""
     swings = [row["metrics"]["oscillation"]["mean"] or 0.0 for row in rows if "oscillation" in row["metrics"]]
-    of_swing = ("oscillation", "oscillation_period_s") if max(swings, default=0.0) > NOTABLE_SWING else ()
+    of_swing = []
+    if max(swings, default=0.0) > NOTABLE_SWING:
+        of_swing = [name for name in ("oscillation", "oscillation_period_s") if name in _measured_names(rows)]
     return [*(name for name in headline(design, rows) if name not in of_swing), *of_swing]
 
 
@@ -68,7 +71,7 @@ def headline(design: SweepDesign, rows: Sequence[SweepRow]) -> list[str]:
 
     A metric that no run has a value for is left out. If none is left, they are the first five that there are.
     """
-    measured = {name for row in rows for name, estimate in row["metrics"].items() if estimate["mean"] is not None}
+    measured = _measured_names(rows)
     leading = MLU_RATIOS if design.is_ranked_by_mlu else ()
     of_scorecard = scorecard.TCP_HEADLINE if "tcp_goodput_bps" in measured else scorecard.HEADLINE
     wanted = dict.fromkeys((utilisation.KEY, *leading, *of_scorecard, *design.headline))
@@ -142,7 +145,8 @@ def _cell(row: SweepRow, metric: str) -> str:
     """Writes a mean and its interval as a run's report writes that metric."""
     estimate = row["metrics"].get(metric)
     if metric not in ("gap", "gap_measured"):
-        return interval_text(estimate, row["runs"], scorecard_text.FORMATS.get(metric, readable))
+        other_format = duration if metric in _TIMES else readable
+        return interval_text(estimate, row["runs"], scorecard_text.FORMATS.get(metric, other_format))
     if not estimate or estimate["mean"] is None or estimate["mean"] < 1:
         return interval_text(estimate, row["runs"], percent)
     times_optimum = estimate | {"mean": estimate["mean"] + 1, "high": estimate["high"] and estimate["high"] + 1}
@@ -151,6 +155,11 @@ def _cell(row: SweepRow, metric: str) -> str:
 
 def _metric_names(rows: Sequence[SweepRow]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row["metrics"]))
+
+
+def _measured_names(rows: Sequence[SweepRow]) -> set[str]:
+    """Returns the metrics for which some run has a value."""
+    return {name for row in rows for name, estimate in row["metrics"].items() if estimate["mean"] is not None}
 
 
 def _combination_label(row: SweepRow) -> str:

@@ -1,6 +1,7 @@
 """One run, from its plan to its finished folder. However the run ends, the folder keeps what was recorded."""
 
 import asyncio
+import gc
 import io
 import logging
 import secrets
@@ -28,6 +29,7 @@ from netloop.deploy.scenario_file import save_scenario
 from netloop.topologies.errors import InputError, RunError
 from netloop.topologies.scenario import Scenario
 
+_MIN_LINKS_TO_COLLECT = 2000
 _MAX_SOLVE_AHEAD_WALL_S = 3.0
 _SOLVE_AFTER_STOP_WALL_S = 2.0  # a run that was stopped early still gets this long to solve for its optima
 
@@ -77,6 +79,8 @@ class Run:
                 run_status = self._emulate(log)
                 wall_s = time.monotonic() - began_s
                 self._claim.check()
+                if len(self.plan.scenario.network.links) >= _MIN_LINKS_TO_COLLECT:
+                    gc.collect()  # a simulation is cyclic garbage, and scoring can reuse its hundreds of megabytes
                 stored_run = self._score()
                 summary = stored_run.make_summary(run_status, wall_s)
                 self.progress.scoring = "writing the report"

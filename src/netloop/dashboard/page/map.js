@@ -7,6 +7,7 @@ import { placeLabels } from "./labels.js";
 const MAX_LABELLED_NODES = 80;
 const MAX_LINKS = 5000;  // more would hide each other and stall the browser, so only the busiest are then drawn
 const BUSIEST_LINKS = 150;
+const LARGE_MAP_PATH_WIDTH = 2;  // there, paths are long, and wide ones would cover the map
 const MAX_RADIUS_REM = 0.9;
 const MIN_RADIUS = 2.5;
 const ROOM_PER_RADIUS = 7;  // the side of the square that a node has to itself, on average, over its radius
@@ -162,7 +163,8 @@ export class NetworkMap {
     if (this.#isLarge) {
       addSvg(this.#svg, "path", { class: "all-nodes", d: points.map(point => `M${point}h0`).join("") });
     }
-    this.#pathLayer = addSvg(this.#svg, "g", { "stroke-width": 2 * Math.min(this.nodeRadius + 1, 6) });
+    const pathWidth = this.#isLarge ? LARGE_MAP_PATH_WIDTH : 2 * Math.min(this.nodeRadius + 1, 6);
+    this.#pathLayer = addSvg(this.#svg, "g", { "stroke-width": pathWidth });
     this.#hostPaths = new HostPaths(this.#scene, addSvg(this.#svg, "g"), this.pointOf, this.nodeRadius);
     this.#linkLayer = addSvg(this.#svg, "g");
     this.#nodeLayer = addSvg(this.#svg, "g");
