@@ -33,6 +33,7 @@ from netloop.topologies.errors import RunError
 _POLL_WALL_S = 0.025
 _ANNOUNCE_EVERY_WALL_S = 0.5
 _START_LEAD_WALL_S = 0.3  # the start is announced this far ahead, so that every worker hears of it in time
+_START_LEAD_PER_NODE_WALL_S = 0.0005  # and so that it has started its agents by then
 _DRAIN_POLL_WALL_S = 0.05
 _DRAIN_WALL_S = 3.0
 _LEAVE_WALL_S = 0.05  # for the last announcement to go out before the connection closes
@@ -107,8 +108,10 @@ class Coordinator:
 
     async def _run(self, placement: Placement) -> str | None:
         """Starts all workers at the same instant, and waits for them to finish. Returns the error, if there is one."""
-        self._clock.start_s = clock_sync.now_s() + _START_LEAD_WALL_S
-        self._context.progress.start_wall_s = time.monotonic() + _START_LEAD_WALL_S
+        node_count = len(self._context.plan.scenario.network.nodes)
+        lead_wall_s = _START_LEAD_WALL_S + _START_LEAD_PER_NODE_WALL_S * node_count
+        self._clock.start_s = clock_sync.now_s() + lead_wall_s
+        self._context.progress.start_wall_s = time.monotonic() + lead_wall_s
         self._enter(next_phase(self._phase))  # run
         self._context.progress.started = True
         try:

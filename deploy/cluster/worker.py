@@ -250,6 +250,7 @@ class _Worker:
         if self._host_packets:
             self._host_packets.start(epoch, end_s)
         self._pacer = Pacer(self._world.loop, epoch, end_s, self._timing, self._finish, self._fail)
+        asyncio.get_running_loop().call_soon(gc.freeze)  # after the first instant, in which agents build their state
         if self._join_reply.late:
             self._report()  # the launcher takes this report's time as the end of the incident
 

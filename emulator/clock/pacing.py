@@ -34,8 +34,11 @@ class Epoch:
 class Pacer:
     """Steps the emulated loop whenever the wall clock reaches its next due time, and notes in `timing` how late it was.
 
-    It starts when it is made. It calls `finish` once nothing more is due by `end_s` or the loop has been
-    interrupted, and `fail` with an agent's error.
+    It starts when it is made, and runs the first instant at once, even if the epoch has not begun. All agents start
+    in that instant, which on a large network would otherwise make the first period late.
+
+    It calls `finish` once nothing more is due by `end_s` or the loop has been interrupted, and `fail` with an agent's
+    error.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class Pacer:
         self._fail = fail
         self._io_loop = asyncio.get_running_loop()
         self._wakeup: asyncio.Handle = self._io_loop.call_soon(self._catch_up)
+        self._start_s = loop.now
         self._start_wall_s = epoch.wall_time(loop.now)
         # The first wake-up is at once. `nudge` compares with this time, so it must not lie in the future.
         self._wakeup_wall_s = min(time.monotonic(), self._start_wall_s)
@@ -83,7 +87,7 @@ class Pacer:
             with loop.running():
                 while True:
                     due_s = loop.next_due()
-                    now = epoch.now()
+                    now = max(epoch.now(), self._start_s)
                     if due_s > now or due_s > self._end_s:
                         break
                     timing.note(now - due_s)
