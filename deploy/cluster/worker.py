@@ -23,7 +23,7 @@ from netloop.deploy.cluster.orphan_timer import OrphanTimer
 from netloop.deploy.cluster.reporter import Reporter
 from netloop.deploy.cluster.stall_channel import StallChannel
 from netloop.deploy.cluster.states import FIRST_STATE, Phase, State, next_state
-from netloop.deploy.gc_tuning import rare_collections
+from netloop.deploy.gc_tuning import collect_early, rare_collections
 from netloop.deploy.kernel_cache import load_in_background
 from netloop.emulator.bus import codec, mqtt
 from netloop.emulator.bus.connection import Connection
@@ -249,7 +249,7 @@ class _Worker:
         self._world.start(start_s)
         if self._host_packets:
             self._host_packets.start(epoch, end_s)
-        self._pacer = Pacer(self._world.loop, epoch, end_s, self._timing, self._finish, self._fail)
+        self._pacer = Pacer(self._world.loop, epoch, end_s, self._timing, self._finish, self._fail, collect_early)
         asyncio.get_running_loop().call_soon(gc.freeze)  # after the first instant, in which agents build their state
         if self._join_reply.late:
             self._report()  # the launcher takes this report's time as the end of the incident

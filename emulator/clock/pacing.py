@@ -11,6 +11,7 @@ from netloop.emulator.clock.loop import EmulatedLoop, Interrupted
 from netloop.topologies.errors import RunError
 
 _MAX_SLEEP_WALL_S = 0.2  # an idle process still wakes this often, so that it notices when it has been stalled
+_MIN_IDLE_WALL_S = 0.1  # it counts as idle if it wakes so, with at least this long until its next timer
 _ROUNDING_WALL_S = 0.0005  # the I/O loop rounds its sleeps to milliseconds, and waking early would make it spin
 _MAX_BUSY_WALL_S = 0.005  # a busy process returns to the I/O loop this often, so that messages can come in
 
@@ -38,7 +39,7 @@ class Pacer:
     in that instant, which on a large network would otherwise make the first period late.
 
     It calls `finish` once nothing more is due by `end_s` or the loop has been interrupted, and `fail` with an agent's
-    error.
+    error. It calls `on_idle` when it has had nothing to run for a while, and no timer is about to be due.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Pacer:
         timing: Timing,
         finish: Callable[[], None],
         fail: Callable[[RunError], None],
+        on_idle: Callable[[], None],
     ) -> None:
         self._loop = loop
         self._epoch = epoch
@@ -56,6 +58,7 @@ class Pacer:
         self._timing = timing
         self._finish = finish
         self._fail = fail
+        self._on_idle = on_idle
         self._io_loop = asyncio.get_running_loop()
         self._wakeup: asyncio.Handle = self._io_loop.call_soon(self._catch_up)
         self._start_s = loop.now
@@ -82,7 +85,10 @@ class Pacer:
     def _catch_up(self) -> None:
         """Runs what the wall clock has made due, and plans the next wake-up."""
         loop, epoch, timing = self._loop, self._epoch, self._timing
-        busy_until_wall_s = time.monotonic() + _MAX_BUSY_WALL_S
+        woke_wall_s = time.monotonic()
+        if epoch.wall_time(loop.next_due()) > woke_wall_s + _MIN_IDLE_WALL_S:
+            self._on_idle()
+        busy_until_wall_s = woke_wall_s + _MAX_BUSY_WALL_S
         try:
             with loop.running():
                 while True:
