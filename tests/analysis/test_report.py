@@ -102,3 +102,10 @@ def test_a_large_networks_map_has_its_busiest_link_and_says_what_it_leaves_out(l
     assert "Of the 2,198 directed links" in svg
     assert svg.count(f'stroke="{LOAD_COLOURS.over}"') == 2  # once in each panel
     assert svg.count("M") < 2 * 1100 + 400  # a dot for each node in each panel, but no line for each link
+
+
+def test_a_virtual_run_and_its_report_load_no_library_that_is_slow_to_import(cli):
+    done = cli("run", "mci", "--runtime=virtual", "--duration=1", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = set(re.findall(r"^import time:.*\| +(\w+)$", done.stderr, re.MULTILINE))
+    assert (done.code, "numpy" in imported) == (0, True)
+    assert imported & {"matplotlib", "networkx", "scipy", "pandas", "numba", "chardet"} == set()

@@ -82,7 +82,7 @@ class Frames:
 
         self._messages = MessageFigures()
         # The rows that are in no frame yet, by time. As lists of floats, a large run's would take gigabytes.
-        self._pending_rows: defaultdict[float, list[tuple[str, Sequence[str], Floats]]] = defaultdict(list)
+        self._pending_rows: defaultdict[float, list[tuple[str, tuple[str, ...], Floats]]] = defaultdict(list)
         self._sampled_s = 0.0  # the last sampling time that has been taken from those rows
         self._reached_s: dict[tuple[str, ...], float] = {}  # the last sampling time of each group of links
         self._latest: defaultdict[str, dict[str, float]] = defaultdict(dict)  # by metric, then by subject
