@@ -115,7 +115,7 @@ class Protocol(ProtocolOptions, ABC):
     def portable(self) -> tuple[Self, Mapping[str, bytes]]:
         """Returns a copy whose options name files by relative name, and the content of those files by that name.
 
-        With the files saved beside the scenario, the copy works in any folder and on any host. A protocol overrides
+        With the files saved beside the scenario, the copy works in any folder and on any machine. A protocol overrides
         this if one of its options names a file.
         """
         return self, {}

@@ -79,7 +79,7 @@ def virtual_real_pairs(runs: Sequence[ComparedRun]) -> Iterator[tuple[ComparedRu
 def host_effect(virtual: Summary, real: Summary) -> dict[str, tuple[float | None, float | None]]:
     """Returns each timing statistic and metric as a pair: its value in the virtual run, and in the real-time run.
 
-    Only the emulated network acts on a virtual run, so a difference comes from the host or from chance.
+    Only the emulated network acts on a virtual run, so a difference comes from the machine or from chance.
     """
     real_values = _timing_and_metrics(real)
     return {name: (value, real_values.get(name)) for name, value in _timing_and_metrics(virtual).items()}
@@ -114,7 +114,7 @@ def _host_effect_table(real_name: str, virtual: Summary, real: Summary) -> Table
     for name, (virtual_value, real_value) in host_effect(virtual, real).items():
         difference = None if virtual_value is None or real_value is None else real_value - virtual_value
         rows.append((name, readable(virtual_value), readable(real_value), readable(difference)))
-    title = f"What the emulated network did, and what the host added to {real_name}"
+    title = f"What the emulated network did, and what the machine added to {real_name}"
     header = ("", "virtual time (network only)", "real time (network and host)", "difference (host or chance)")
     return Table(title, header, rows, headline=True)
 

@@ -2,7 +2,7 @@
 
 Loading the kernel takes each worker a tenth of a second, and compiling it far longer. Neither may make the run late:
 
-1. For workers on its own host, the launcher has another process fill numba's cache. An image has it filled already.
+1. For workers on its own machine, the launcher has another process fill numba's cache. An image has it filled already.
 2. One after another, the workers load the kernel in a thread (see `kernel_cache`), and hand their packets over to it.
 """
 

@@ -26,7 +26,7 @@ def compose_file(plan: Plan, image: str, out: Path | None) -> dict[str, Any]:
     run_id = secrets.token_hex(6)
     users_broker = plan.broker if isinstance(plan.broker, BrokerAddress) else None
     if users_broker and users_broker.on_loopback:
-        raise InputError("services cannot reach this host's loopback. Give an address that they can.", "broker")
+        raise InputError("services cannot reach this machine's loopback. Give an address that they can.", "broker")
     broker_url = users_broker.url if users_broker else spec.BROKER_CONTAINER_URL
     broker = users_broker or BrokerAddress("broker", spec.BROKER_PORT, password=secrets.token_hex(16))
     files = spec.container_files(plan.scenario, broker)
@@ -48,7 +48,7 @@ def compose_file(plan: Plan, image: str, out: Path | None) -> dict[str, Any]:
 
 
 def _make_mounted_folder(out: Path | None) -> Path:
-    """Makes and returns the host's folder that the launcher's service writes to."""
+    """Makes and returns this machine's folder that the launcher's service writes to."""
     folder = (out or Path("runs")).expanduser().absolute()
     folder.mkdir(parents=True, exist_ok=True)
     if out and any(folder.iterdir()):
@@ -118,7 +118,7 @@ def _launcher_service(
 
 
 def _as_the_hosts_user() -> dict[str, str]:
-    """Returns the keys with which a service is this user on the host, and so can write to the user's folders."""
+    """Returns the keys with which a service is this user on this machine, and so can write to the user's folders."""
     options = engine.security_options()
     if "rootless" in options:  # such an engine maps a container's root to the user, and other ids to unused ones
         return {"user": "0:0"}

@@ -1,8 +1,8 @@
 """Builds the image of the `docker` runtime from the installed package.
 
 There are two images. The first adds the libraries to a base image, and the second adds netloop's code to the first.
-Each is tagged with a hash of all that goes into it, so it is rebuilt only when that changes. The host's pip fetches the
-wheels, so the host's index and certificates apply.
+Each is tagged with a hash of all that goes into it, so it is rebuilt only when that changes. This machine's pip fetches
+the wheels, so its index and certificates apply.
 
 A third image, for real hosts that name none, adds network tools to the base image. It has nothing of netloop's.
 """
@@ -186,7 +186,7 @@ def _build(api: docker.APIClient, context: Path, dockerfile: str, tag: str, note
     if stopped():
         return
     (context / "Dockerfile").write_text(dockerfile)
-    for path in context.rglob("*"):  # nodes must be able to read every file, whatever the host's umask
+    for path in context.rglob("*"):  # nodes must be able to read every file, whatever the user's umask
         path.chmod(0o755)
     last_output = ""
     for message in api.build(str(context), tag=tag, rm=True, forcerm=True, decode=True):

@@ -53,11 +53,11 @@ class Containers:
         users_broker = context.plan.broker if isinstance(context.plan.broker, BrokerAddress) else None
         engine_host = urlsplit(self._api.base_url).hostname or ""
         if not users_broker and not engine_host.startswith(("localhost", "127.", "::1")):
-            raise InputError("this engine is on another host. Give a --broker that both can reach.", "DOCKER_HOST")
+            raise InputError("this engine is on another machine. Give a --broker that both can reach.", "DOCKER_HOST")
         self.address = users_broker or BrokerAddress("127.0.0.1", 0, user="netloop", password=secrets.token_hex(16))
         self.password_file = run_index.index_folder() / context.run_id / "password"
         self._starts_broker = not users_broker
-        # A container can reach the host's loopback only from the host's own network.
+        # A container can reach this machine's loopback only from Docker's network `host`.
         self._on_host_network = bool(users_broker and users_broker.on_loopback)
         self._worker_of = context.plan.worker_of
         self._container_ids: dict[int, str] = {}  # by slot

@@ -1,4 +1,4 @@
-"""The libraries of the `docker` runtime's image: which ones it needs, and how the host's pip fetches their wheels."""
+"""The libraries of the `docker` runtime's image: which ones it needs, and how pip fetches their wheels."""
 
 import os
 import subprocess
@@ -41,7 +41,7 @@ class Platform(NamedTuple):
 
 
 class Library(NamedTuple):
-    """A requirement as a distribution states it, and the version that meets it on the host, if it applies there."""
+    """A requirement as a distribution states it, and the version that meets it on this machine, if it applies there."""
 
     requirement: str
     host_version: str | None
@@ -70,9 +70,9 @@ def _host_version(requirement: Requirement) -> str | None:
 
 
 def pip_requirements(libraries: Iterable[Library], platform: Platform) -> list[str]:
-    """Returns the requirements that apply in the image, held to the host's versions.
+    """Returns the requirements that apply in the image, held to this machine's versions.
 
-    They have no markers, because pip would evaluate those for the host.
+    They have no markers, because pip would evaluate those for this machine.
     """
     texts = []
     for library in libraries:
@@ -84,7 +84,7 @@ def pip_requirements(libraries: Iterable[Library], platform: Platform) -> list[s
             requirement.url = None
             if platform.python[:2] == sys.version_info[:2]:
                 requirement.specifier &= f"=={library.host_version}"
-            else:  # the host's version may have no wheel for another Python, so only its major version is required
+            else:  # this machine's version may have no wheel for another Python, so only its major version is required
                 requirement.specifier &= f"=={library.host_version.split('.')[0]}.*"
         texts.append(str(requirement))
     return texts

@@ -1,4 +1,4 @@
-"""Pools of processes that run jobs: on this host's cores, or on a Dask cluster."""
+"""Pools of processes that run jobs: on this machine's cores, or on a Dask cluster."""
 
 import os
 import pkgutil

@@ -38,7 +38,7 @@ _loading = threading.Lock()  # a Dask worker runs jobs in several threads
 
 @dataclass(frozen=True)
 class Job:
-    """A scenario in a form that can be sent to another host. It is complete, as a cluster may share no files."""
+    """A scenario in a form that can be sent to another machine. It is complete, as a cluster may share no files."""
 
     document: Document
     sources: dict[str, bytes]  # the files of a user's protocols and congestion controls, by name

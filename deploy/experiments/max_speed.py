@@ -1,4 +1,4 @@
-"""`--speed max`: short trial runs find the highest speed at which this host keeps accurate time."""
+"""`--speed max`: short trial runs find the highest speed at which this machine keeps accurate time."""
 
 import math
 import threading

@@ -1,4 +1,4 @@
-"""The placement of the `processes` runtime: workers as processes on this host.
+"""The placement of the `processes` runtime: workers as processes on this machine.
 
 The launcher starts one process of `worker_main`, which leads a process group and forks into the workers. Each worker
 has a liveness pipe: a socket pair of which the launcher holds the other end. It closes when either side ends, even by

@@ -13,7 +13,7 @@ from netloop.deploy.simulation import StreamingSimulation
 from netloop.topologies.errors import RunError
 from netloop.topologies.packet_count import packets_and_hops
 
-# Records are written when this many values are waiting. A limit on wall time would give each host different chunks.
+# Records are written when this many values are waiting. A limit on wall time would give each machine different chunks.
 _VALUES_PER_WRITE = 30_000
 _VALUES_PER_AGENT = 200  # a network with many agents writes less often, so that its chunks are not tiny
 _HOPS_PER_WRITE = 5e7  # and one with many packets writes more often: after a few seconds' work

@@ -66,7 +66,7 @@ class BrokerAddress:
 
     @property
     def on_loopback(self) -> bool:
-        """Whether the address names this host's loopback interface, which a container cannot reach."""
+        """Whether the address names this machine's loopback interface, which a container cannot reach."""
         return self.host in ("localhost", "::1") or self.host.startswith("127.")
 
 

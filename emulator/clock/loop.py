@@ -1,7 +1,7 @@
 """The event loop that agents run on, in every runtime.
 
 It does no I/O and never sleeps. `step` jumps from one due time to the next, and a runtime only decides when to call
-it. A callback therefore always sees the time at which it was due, however late the host ran it. Timers that are due
+it. A callback therefore always sees the time at which it was due, however late the machine ran it. Timers that are due
 together run in the order in which they were set.
 
 There are two kinds of time. True time is the emulated time of the run. Each agent reads it through a `Clock` of its

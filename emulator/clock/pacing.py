@@ -18,7 +18,7 @@ _MAX_BUSY_WALL_S = 0.005  # a busy process returns to the I/O loop this often, s
 
 @dataclass
 class Epoch:
-    """Maps this host's monotonic clock to emulated time, which starts at `start_wall_s` and runs at `speed`."""
+    """Maps this machine's monotonic clock to emulated time, which starts at `start_wall_s` and runs at `speed`."""
 
     start_wall_s: float
     speed: float

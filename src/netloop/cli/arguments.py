@@ -335,7 +335,7 @@ def _add_compose(commands: _Commands) -> None:
     shared.add_run_folder(command)
     command.add_argument(
         "--image",
-        help="the image of all services, such as one that you pushed for other hosts (default: one that is built on "
+        help="the image of all services, such as one that you pushed for other machines (default: one that is built on "
         "this machine)",
     )
 
@@ -343,7 +343,7 @@ def _add_compose(commands: _Commands) -> None:
 def _add_node(commands: _Commands) -> None:
     command = commands.add_parser(
         "node",
-        help="join a run as one of its workers, from any host",
+        help="join a run as one of its workers, from any machine",
         description="Join a run that was started with `netloop run --external ID`, and emulate one worker's share of "
         "its nodes until it ends. The scenario and its controller must be the same as the run's, so give a copy of "
         "the run folder as SCENARIO.",

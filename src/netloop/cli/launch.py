@@ -39,7 +39,7 @@ def launch(options: Namespace) -> int:
     """Plans the run, executes it and prints its result. Returns the exit code."""
     settings, wants_max_speed = without_max_speed(scenario_argument.settings(options))
     if wants_max_speed and options.external:
-        raise InputError("max takes trial runs, which other hosts cannot join. Give a number.", "speed")
+        raise InputError("max takes trial runs, which other machines cannot join. Give a number.", "speed")
     loaded = scenario_argument.load(options, settings)
     scenario = loaded.scenario
     make_plan = partial(

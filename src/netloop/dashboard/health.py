@@ -1,4 +1,4 @@
-"""The health light, which says whether the host keeps accurate time. It shows the run's own verdict."""
+"""The health light, which says whether the machine keeps accurate time. It shows the run's own verdict."""
 
 from netloop.agents.scoring.numbers import duration
 from netloop.analysis.summary import RunStatus
@@ -10,7 +10,7 @@ def health(run_status: RunStatus, period_s: float) -> dict[str, str]:
     fidelity = run_status.fidelity
     machine = "machine" if run_status.real_hosts else "host"  # beside real hosts, "host" would seem to mean one of them
     if run_status.runtime == "virtual":
-        detail = "Virtual time is exact, so the host added no delay."
+        detail = "Virtual time is exact, so the machine added no delay."
         return {"level": "virtual", "label": "virtual time", "detail": detail}
     if fidelity.faithful:
         late, limit = duration(fidelity.lateness_p99_s), duration(LATE_PERIODS * period_s)

@@ -71,7 +71,7 @@ def _runs_to_compare(folders: Sequence[Path]) -> list[ComparedRun]:
 
 
 def _host_effects(runs: Sequence[ComparedRun]) -> list[dict[str, object]]:
-    """Compares each real-time run with a virtual run of the same scenario, which shows what the host added."""
+    """Compares each real-time run with a virtual run of the same scenario, which shows what the machine added."""
     pairs = [(virtual.summary, real.summary) for virtual, real in virtual_real_pairs(runs)]
     return [
         {"virtual": virtual.out, "real": real.out, "figures": host_effect(virtual, real)} for virtual, real in pairs
