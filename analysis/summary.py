@@ -16,6 +16,7 @@ from typing import Any, Literal
 import msgspec
 
 from netloop.emulator.bus.codec import encode_numpy
+from netloop.emulator.clock.distance import milliseconds
 from netloop.emulator.clock.fidelity import Fidelity
 from netloop.emulator.control.plane import MessageCounts
 from netloop.topologies.errors import quoted
@@ -23,20 +24,34 @@ from netloop.topologies.scenario import FORMAT
 
 Status = Literal["completed", "stopped", "failed"]  # how a run or a sweep ended; "stopped" is early, with no error
 
+_MAX_LISTED_MACHINES = 6
+
 
 class Incident(msgspec.Struct, frozen=True):
     """A real fault of the deployment, as opposed to an emulated one.
 
-    It is the restart of a worker, the loss of one that was not back when the run ended, or an outage of the broker.
+    It is the restart of a worker, the loss of one that was not back when the run ended, or an outage. An outage with
+    `nodes` cut only their worker off from the broker.
     """
 
     kind: Literal["restart", "loss", "outage"]
     at_s: float
     until_s: float
     nodes: tuple[str, ...] = ()  # those of the worker
+    machine: str = ""  # that of a worker that was cut off
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether this is an outage of one worker's network, rather than of the broker."""
+        return self.kind == "outage" and bool(self.nodes)
 
     def describe(self) -> str:
         """Describes the incident for the log and for the summary's warnings."""
+        if self.is_cut_off:
+            return (
+                f"the machine {quoted(self.machine)}, with {node_list(self.nodes)}, was cut off from the broker from "
+                f"{self.at_s:.1f} s to {self.until_s:.1f} s"
+            )
         if self.kind == "outage":
             return f"the broker was out of reach from {self.at_s:.1f} s to {self.until_s:.1f} s"
         worker = f"the worker of {node_list(self.nodes)}"
@@ -51,13 +66,15 @@ def node_list(nodes: Sequence[str]) -> str:
     return f"{first} and {len(nodes) - 1} more" if len(nodes) > 1 else first
 
 
-class Host(msgspec.Struct, frozen=True):
-    """The machine on which a worker ran, and the clock offset for which the worker corrected."""
+class Machine(msgspec.Struct, frozen=True):
+    """The machine on which a worker ran, and what the worker measured of its clock and its network."""
 
     worker: int
     name: str
-    clock_offset_s: float  # how far the host's clock was ahead of the launcher's
+    clock_offset_s: float  # how far its clock was ahead of the launcher's at the end, which the worker corrected
     clock_error_s: float  # the uncertainty of that offset
+    round_trip_s: float | None = None  # the shortest to the broker; None if the whole run was on one machine
+    lateness_p99_s: float | None = None  # of this worker's messages and timers
 
 
 class RealHost(msgspec.Struct, frozen=True):
@@ -84,7 +101,7 @@ class RunStatus(msgspec.Struct, frozen=True, kw_only=True):
     messages: MessageCounts = msgspec.field(default_factory=MessageCounts)
     fidelity: Fidelity = Fidelity()
     incidents: tuple[Incident, ...] = ()
-    hosts: tuple[Host, ...] = ()
+    hosts: tuple[Machine, ...] = ()  # one for each worker
     real_hosts: tuple[RealHost, ...] = ()
     ignored: int = 0  # how many malformed, repeated or foreign messages arrived on the bus
     warnings: tuple[str, ...] = ()  # about agents and commands; a Summary adds those about deployment and scores
@@ -142,8 +159,28 @@ def timing_verdict(summary: Summary) -> str:
         if fidelity.host_lateness_p50_s is not None and fidelity.host_lateness_p99_s is not None:
             median_ms, p99_ms = 1000 * fidelity.host_lateness_p50_s, 1000 * fidelity.host_lateness_p99_s
             within += f", and of real packets within {p99_ms:.3g} ms (half within {median_ms:.3g} ms)"
-        return f"The timing was faithful at {summary.speed:g}×: {within}."
+        return f"The timing was faithful at {summary.speed:g}×: {within}.{_describe_machines(summary.hosts)}"
     verdict = f"The timing was NOT faithful at {summary.speed:g}×: {'; '.join(fidelity.reasons)}."
     if fidelity.safe_speed:
         verdict += f" Run it with --speed {fidelity.safe_speed:g}, or with --runtime virtual."
-    return verdict
+    return verdict + _describe_machines(summary.hosts)
+
+
+def _describe_machines(workers: Sequence[Machine]) -> str:
+    """Returns a sentence, after a space, on each machine's own delays. It is empty for a run on one machine."""
+    descriptions: dict[str, str] = {}  # of each machine's latest worker, the latest first
+    for worker in sorted(workers, key=lambda worker: -(worker.lateness_p99_s or 0)):
+        if worker.round_trip_s is not None and worker.name not in descriptions:
+            descriptions[worker.name] = (
+                f"{quoted(worker.name)} {milliseconds(worker.round_trip_s)}, ±{milliseconds(worker.clock_error_s)}, "
+                f"{milliseconds(worker.lateness_p99_s or 0)}"
+            )
+    if not descriptions:
+        return ""
+    listed = list(descriptions.values())[:_MAX_LISTED_MACHINES]
+    if unlisted := len(descriptions) - len(listed):
+        listed.append(f"and {unlisted} more")
+    return (
+        " Each machine's round trip to the broker and clock error in wall time, and its lateness in emulated time: "
+        f"{'; '.join(listed)}."
+    )

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from netloop.emulator.bus.broker_address import BrokerAddress
 
 RUNTIMES = ("processes", "virtual", "docker")
-MAX_WORKERS = 512  # on one host
+MAX_WORKERS = 512  # on one machine
 
 _SAMPLE_EVERY_WALL_S = 0.2  # even a long run is recorded about this often, as somebody may be watching it
 _SPEED_MARGIN = 2  # a default speed is cautious, so a run up to this much faster gets no warning
@@ -75,7 +75,7 @@ class Plan:
         workers = min(workers or node_count, node_count)
         if workers > MAX_WORKERS and not external:
             raise InputError(
-                f"this would start {workers:,} processes or containers, and the limit is {MAX_WORKERS} on one host. "
+                f"this would start {workers:,} processes or containers, and the limit is {MAX_WORKERS} on one machine. "
                 "Group the nodes, for example with --workers 8."
             )
         speed = 1.0 if scenario.hosts else scenario.speed or default_speed(scenario, workers)
@@ -89,6 +89,13 @@ class Plan:
     def worker_of(self) -> dict[str, int]:
         """The number of each node's worker, in the order of the network's nodes."""
         return assign(self.scenario.network, self.workers)
+
+    @property
+    def may_span_machines(self) -> bool:
+        """Whether a worker may be on another machine than the broker or the launcher."""
+        if self.external:
+            return True
+        return not (self.broker is None or isinstance(self.broker, str) or self.broker.on_loopback)
 
     @property
     def workers_note(self) -> str | None:

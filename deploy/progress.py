@@ -21,6 +21,7 @@ class Progress:
 
     started: bool = False  # whether start-up is over and the emulation has begun
     start_wall_s: float = math.inf  # in real time, the `time.monotonic` of emulated time 0, once that is known
+    speed: float | None = None  # known at the same time. It is the plan's, unless the machines are too far apart
     time_s: float = 0.0  # the emulated time that every node has reached
     latest: dict[str, dict[str, float]] = field(default_factory=dict)  # the last values, by metric and then by subject
     lateness_p99_s: float | None = None  # None in virtual time, and until the workers report progress

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 import msgspec
 
 from netloop.analysis.summary import RunStatus
+from netloop.deploy.cluster.clock_sync import RunClock
+from netloop.deploy.cluster.distances import Distances
 from netloop.deploy.cluster.incidents import IncidentLog
 from netloop.deploy.cluster.membership import Membership
 from netloop.deploy.default_speed import event_kernel_speed
@@ -20,11 +22,14 @@ _WRITE_EVERY_WALL_S = 0.07
 class Collector:
     """Buffers the records that workers report, and writes them to the database with the run's status."""
 
-    def __init__(self, context: RunContext, membership: Membership, log: IncidentLog, speed: float) -> None:
+    def __init__(
+        self, context: RunContext, membership: Membership, log: IncidentLog, distances: Distances, clock: RunClock
+    ) -> None:
         self._context = context
         self._membership = membership
         self._incident_log = log
-        self._speed = speed
+        self._distances = distances
+        self._clock = clock
         self._chunks: list[Chunk] = []
         self._written_wall_s = 0.0
         self._ignored = 0
@@ -71,17 +76,20 @@ class Collector:
             membership.timings,
             lost_batches,
             context.plan.scenario.protocol.period_s,
-            self._speed,
+            self._clock.speed,
             context.progress.time_s,
-            disturbed=bool(incidents),
+            disturbed=any(not incident.is_cut_off for incident in incidents),
+            cut_offs=[incident.describe() for incident in incidents if incident.is_cut_off],
+            distances=self._distances.measured(),
             packets_speed=self._packets_speed(),
         )
         return msgspec.structs.replace(
             context.initial_status,
+            speed=self._clock.speed,
             messages=membership.messages,
             fidelity=verdict,
             incidents=incidents,
-            hosts=membership.hosts,
+            hosts=membership.machines,
             warnings=membership.warnings,
             ignored=self._ignored + membership.ignored,
         )

@@ -14,21 +14,23 @@ import msgspec
 from netloop.analysis.summary import RunStatus
 from netloop.deploy.cluster import clock_sync, messages
 from netloop.deploy.cluster.collector import Collector
+from netloop.deploy.cluster.digest import code_digest
+from netloop.deploy.cluster.distances import Distances
 from netloop.deploy.cluster.incidents import IncidentLog
 from netloop.deploy.cluster.kernel_loading import KernelLoading
 from netloop.deploy.cluster.live_events import LiveEvents
 from netloop.deploy.cluster.membership import Membership
-from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report, StallReport
+from netloop.deploy.cluster.messages import DesiredState, Hello, JoinReply, Report, RunMessage, StallReport
 from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.cluster.states import FIRST_PHASE, Phase, is_complete, next_phase
-from netloop.deploy.cluster.watchdog import Watchdog
+from netloop.deploy.cluster.watchdog import Watchdog, loading_wall_s
 from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
 from netloop.emulator.bus.connection import Connection
 from netloop.emulator.bus.session import BrokerError
 from netloop.emulator.clock.stall_watch import StallWarner
-from netloop.topologies.errors import RunError
+from netloop.topologies.errors import RunError, quoted
 
 _POLL_WALL_S = 0.025
 _ANNOUNCE_EVERY_WALL_S = 0.5
@@ -36,6 +38,7 @@ _START_LEAD_WALL_S = 0.3  # the start is announced this far ahead, so that every
 _START_LEAD_PER_NODE_WALL_S = 0.0005  # and so that it has started its agents by then
 _DRAIN_POLL_WALL_S = 0.05
 _DRAIN_WALL_S = 3.0
+_DRAIN_SHARE_OF_LOADING = 0.1  # a worker with thousands of nodes takes seconds to gather its last records
 _LEAVE_WALL_S = 0.05  # for the last announcement to go out before the connection closes
 
 
@@ -53,15 +56,18 @@ class Coordinator:
         self._hello_topic = messages.hello_topic(run_id)
         self._stall_topic = messages.stall_topic(run_id)
         filters = [messages.report_topic(run_id, "+"), self._hello_topic, self._stall_topic]
-        self._connection = Connection(broker, f"netloop-{run_id}", filters, self._receive, patience_s)
+        will = messages.will_topic(run_id), codec.pack(RunMessage(run_id))
+        self._connection = Connection(broker, f"netloop-{run_id}", filters, self._receive, patience_s, will)
+        self._code = code_digest() if plan.external else None  # workers that the launcher starts have its own code
 
         self._clock = clock_sync.RunClock(plan.speed)
         self._membership = Membership(plan.worker_of, plan.workers)
         self._incident_log = IncidentLog(self._clock, context.note)
-        self._watchdog = Watchdog(self._connection, self._membership, self._incident_log, plan)
+        self._watchdog = Watchdog(self._connection, self._membership, self._incident_log, context)
+        self._distances = Distances(context, self._membership)
         self._live_events = LiveEvents(context, self._membership, self._clock)
         self._kernel_loading = KernelLoading(context, self._membership)
-        self._collector = Collector(context, self._membership, self._incident_log, plan.speed)
+        self._collector = Collector(context, self._membership, self._incident_log, self._distances, self._clock)
         self._stall_warner = StallWarner(context.warn)
 
         self._phase: Phase = FIRST_PHASE
@@ -104,10 +110,14 @@ class Coordinator:
     # The phases.
 
     async def _gather(self, placement: Placement) -> None:
-        await self._serve_until(lambda: self._membership.all_joined and self._phase_is_complete(), placement)
+        def all_are_ready() -> bool:
+            return self._membership.joined == self._membership.workers and self._phase_is_complete()
+
+        await self._serve_until(all_are_ready, placement)
 
     async def _run(self, placement: Placement) -> str | None:
         """Starts all workers at the same instant, and waits for them to finish. Returns the error, if there is one."""
+        self._clock.speed = self._context.progress.speed = self._distances.starting_speed(self._clock.speed)
         node_count = len(self._context.plan.scenario.network.nodes)
         lead_wall_s = _START_LEAD_WALL_S + _START_LEAD_PER_NODE_WALL_S * node_count
         self._clock.start_s = clock_sync.now_s() + lead_wall_s
@@ -159,11 +169,12 @@ class Coordinator:
 
     async def _drain_until(self, done: Callable[[], bool]) -> None:
         """Writes the remaining records until `done`. It gives up when none have come for a few seconds."""
-        deadline_s = time.monotonic() + _DRAIN_WALL_S
+        patience_s = _DRAIN_WALL_S + _DRAIN_SHARE_OF_LOADING * loading_wall_s(self._context.plan)
+        deadline_s = time.monotonic() + patience_s
         while not done() and time.monotonic() < deadline_s:
             await asyncio.sleep(_DRAIN_POLL_WALL_S)
             if self._collector.has_records:
-                deadline_s = time.monotonic() + _DRAIN_WALL_S
+                deadline_s = time.monotonic() + patience_s
                 self._collector.write()
             self._announce()
         self._collector.write()
@@ -231,16 +242,20 @@ class Coordinator:
         if self._membership.accept(report):
             self._collector.add(report.chunks)
             self._incident_log.close_restart(report)
+            if report.status.outages:
+                sender = self._membership.incarnations[report.life]
+                nodes = self._membership.nodes_of(sender.worker)
+                self._incident_log.add_outages_of(sender, nodes, self._context.plan.scenario.duration_s)
             self._live_events.complete_injections()
 
     def _admit(self, hello: Hello) -> JoinReply:
         """Admits or refuses a worker, and returns the reply. One that replaces another after the start is a restart."""
+        if self._code and hello.code != self._code:
+            return self._refusal(hello, "its netloop differs from the launcher's. Install the same on every machine.")
         # A worker's scenario file holds the events that were injected before it was read. Its digest tells how many.
         event_count = self._live_events.event_count_of_digest(hello.digest)
         if event_count is None:
-            return self._refusal(
-                hello, "its scenario or its protocol differs. Give it a copy of the run's folder, and the same netloop."
-            )
+            return self._refusal(hello, "its scenario or its protocol differs. Give it a copy of the run's folder.")
         is_new = hello.life not in self._membership.incarnations
         admitted = self._membership.admit(hello, event_count)
         if isinstance(admitted, str):
@@ -255,11 +270,16 @@ class Coordinator:
             events=event_count,
             late=self._phase != "gather",  # it joins a run that has already started
             assignment=tuple(self._context.plan.worker_of.values()) if hello.needs_assignment else (),
+            may_span_machines=self._context.plan.may_span_machines,
         )
+        if is_new and self._context.plan.external:
+            self._context.note(f"worker {admitted.worker} has joined from the machine {quoted(hello.host)}")
         if is_new and reply.late and admitted.predecessor:
             nodes = self._membership.nodes_of(admitted.worker)
             self._incident_log.add_restart(admitted.id, admitted.predecessor.status.time_s, nodes)
         return reply
 
     def _refusal(self, hello: Hello, reason: str) -> JoinReply:
+        if hello.life not in self._membership.incarnations:
+            self._context.note(f"refused a node on the machine {quoted(hello.host)}: {reason}")
         return JoinReply(self._context.run_id, hello.asked_s, clock_sync.now_s(), refusal=reason)

@@ -1,8 +1,11 @@
-"""A hash of a scenario, by which two processes check that they would emulate the same thing."""
+"""Hashes of a scenario and of netloop's code, by which two processes check that they would emulate the same thing."""
 
 import hashlib
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
+from netloop import agents, deploy, emulator, topologies
 from netloop.agents.registry import portable
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.scenario import Scenario
@@ -17,3 +20,13 @@ def scenario_digest(scenario: Scenario) -> str:
     scenario, sources = portable(scenario)
     text = scenario_toml(replace(scenario, format=1, name="-", speed=None))
     return hashlib.sha256(b"".join([text.encode(), *sources.values()])).hexdigest()
+
+
+@cache
+def code_digest() -> str:
+    """Returns the SHA-256, in hex, of the packages that a worker runs. Two checkouts can share a version's number."""
+    digest = hashlib.sha256()
+    for package in (agents, deploy, emulator, topologies):
+        for file in sorted(Path(package.__path__[0]).rglob("[!.]*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from netloop.agents.registry import agents_of
 from netloop.deploy.cluster import clock_sync
-from netloop.deploy.cluster.digest import scenario_digest
+from netloop.deploy.cluster.digest import code_digest, scenario_digest
 from netloop.deploy.cluster.messages import Hello, JoinReply, decode, hello_topic, join_reply_topic
 from netloop.emulator.bus import codec
 from netloop.emulator.bus.broker_address import BrokerAddress, unreachable_error
@@ -51,6 +51,7 @@ class WorkerConfig:
         """
         with World(self.scenario, self.agents, self.scenario.network.nodes[:1], None):
             self.digest  # noqa: B018
+        code_digest()
 
 
 class Handshake:
@@ -74,6 +75,7 @@ class Handshake:
             host=socket.gethostname(),
             asked_s=clock_sync.now_s(),
             needs_assignment=not self.worker_of,
+            code=code_digest(),
         )
         connection.publish(hello_topic(self._config.run_id), codec.pack(hello))
 
@@ -109,7 +111,7 @@ class Handshake:
                 if connection.up.is_set() and time.monotonic() > deadline_s:
                     raise RunError(
                         f"no run {quoted(self._config.run_id)} answered at {broker.url} within {patience_s:g} s. "
-                        "Check --run, and that its launcher is running."
+                        "Check --run and --broker, and that its launcher is running."
                     )
                 if time.monotonic() > deadline_s + _RECONNECT_GRACE_WALL_S:
                     raise BrokerError("it stopped answering")
@@ -121,6 +123,8 @@ class Handshake:
                     round_trips += 1
                     if reply.refusal:
                         raise InputError(f"the run refused this node: {reply.refusal}")
+                    if not self.worker_of:
+                        raise InputError("the launcher has an older netloop. Install the same one on every machine.")
         except BrokerError as error:
             raise unreachable_error(broker, error) from None
         finally:

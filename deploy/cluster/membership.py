@@ -4,13 +4,13 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from netloop.analysis.summary import Host
+from netloop.analysis.summary import Machine
 from netloop.deploy.cluster.messages import Hello, Report, StallReport, WorkerStatus
-from netloop.emulator.clock.fidelity import Timing
+from netloop.emulator.clock.fidelity import Timing, lateness_p99_s
 from netloop.emulator.clock.stall_watch import Stall
 from netloop.emulator.control.plane import MessageCounts
 
-_VACANT_AFTER_WALL_S = 3.0  # a slot whose holder has been silent for this long goes to whoever asks
+_SILENT_AFTER_WALL_S = 3.0
 
 
 @dataclass
@@ -19,13 +19,30 @@ class Incarnation:
 
     id: str
     worker: int  # its slot
-    host: str
+    machine: str
     status: WorkerStatus  # from its last accepted report
     predecessor: "Incarnation | None"  # the incarnation that held the slot before
     reports: int = 0  # how many have been accepted
     admitted_wall_s: float = field(default_factory=time.monotonic)
     silent_wall_s: float = 0.0  # since its last report, as counted by the watchdog
     stall: Stall | None = None  # the agent that holds it up, or did so until it was stopped
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether several of its reports in a row are missing. Its slot then goes to whoever asks."""
+        return self.silent_wall_s > _SILENT_AFTER_WALL_S
+
+    def as_machine(self) -> Machine:
+        """Returns what it has measured of its machine."""
+        status = self.status
+        return Machine(
+            worker=self.worker,
+            name=self.machine,
+            clock_offset_s=round(status.clock_offset_s, 6),
+            clock_error_s=round(status.clock_error_s, 6),
+            round_trip_s=status.round_trip_s and round(status.round_trip_s, 6),
+            lateness_p99_s=lateness_p99_s(status.timing),
+        )
 
 
 class Membership:
@@ -35,11 +52,13 @@ class Membership:
         self.workers = workers
         self.incarnations: dict[str, Incarnation] = {}  # all that were ever admitted, by id
         self.current: dict[int, Incarnation] = {}  # by slot
-        self._worker_of = worker_of
+        self._nodes: list[list[str]] = [[] for _ in range(workers)]
+        for node, slot in worker_of.items():
+            self._nodes[slot].append(node)
 
     def nodes_of(self, worker: int) -> tuple[str, ...]:
         """Returns the nodes that the worker in this slot emulates."""
-        return tuple(node for node, slot in self._worker_of.items() if slot == worker)
+        return tuple(self._nodes[worker])
 
     def admit(self, hello: Hello, event_count: int) -> Incarnation | str:
         """Admits a worker whose scenario holds `event_count` of the live events, or returns why it is refused.
@@ -79,9 +98,9 @@ class Membership:
             sender.stall = report.stall
 
     @property
-    def all_joined(self) -> bool:
-        """Whether every slot has a holder that has reported."""
-        return sum(holder.reports > 0 for holder in self.current.values()) == self.workers
+    def joined(self) -> int:
+        """How many slots have a holder that has reported, and has not fallen silent since."""
+        return sum(holder.reports > 0 and not holder.is_silent for holder in self.current.values())
 
     @property
     def current_statuses(self) -> list[WorkerStatus]:
@@ -89,13 +108,9 @@ class Membership:
         return [holder.status for holder in self.current.values()]
 
     @property
-    def hosts(self) -> tuple[Host, ...]:
-        """The host and the clock offset of each holder that has reported, in the order of their slots."""
-        return tuple(
-            Host(slot, holder.host, round(holder.status.clock_offset_s, 6), round(holder.status.clock_error_s, 6))
-            for slot, holder in sorted(self.current.items())
-            if holder.reports
-        )
+    def machines(self) -> tuple[Machine, ...]:
+        """The machine of each holder that has reported, in the order of their slots."""
+        return tuple(holder.as_machine() for _, holder in sorted(self.current.items()) if holder.reports)
 
     # The totals below include the incarnations that have been replaced.
 
@@ -137,5 +152,5 @@ class Membership:
     def _vacant_slot(self) -> int | None:
         """Returns a slot that nobody has held, or else one whose holder is silent. That one may only be loading."""
         unheld = [slot for slot in range(self.workers) if slot not in self.current]
-        silent = [slot for slot, holder in self.current.items() if holder.silent_wall_s > _VACANT_AFTER_WALL_S]
+        silent = [slot for slot, holder in self.current.items() if holder.is_silent]
         return min(unheld or silent, default=None)

@@ -6,6 +6,8 @@
     orders                         DesiredState   the launcher, to all workers
     reports/<worker>               Report         a worker
     stalls                         StallReport    a worker that an agent holds up
+    echo/<life>                    Echo           a worker, to itself
+    will                           RunMessage     the broker, when it loses the launcher
 
 The topics, and the fields that docs/reference/mqtt.md lists, are a public interface. They keep their spelling
 where the code uses another word: `orders` carries the desired state, `welcome` the join reply, and a `life` is the id
@@ -44,9 +46,10 @@ class Hello(RunMessage, frozen=True):
     life: IncarnationId
     worker: Number | None  # the slot that it asks for, or None for any vacant one
     digest: str  # of its scenario
-    host: str
+    host: str  # the name of its machine
     asked_s: float  # when it was sent, on the worker's clock
     needs_assignment: bool = False
+    code: str = ""  # the digest of its netloop
 
 
 class JoinReply(RunMessage, frozen=True):
@@ -61,6 +64,7 @@ class JoinReply(RunMessage, frozen=True):
     events: Number = 0  # how many of the live events the worker's scenario already holds
     late: bool = False  # whether the run has already started
     assignment: tuple[Number, ...] = ()  # the slot of each of the network's nodes, if the Hello asked for that
+    may_span_machines: bool = False  # whether the worker should measure its round trip to the broker
 
 
 class DesiredState(RunMessage, frozen=True):
@@ -94,6 +98,8 @@ class WorkerStatus(msgspec.Struct, frozen=True):
     connections: Number = 0  # how often it has connected to the broker
     clock_offset_s: float = 0.0  # how far its clock is ahead of the launcher's
     clock_error_s: float = 0.0
+    round_trip_s: float | None = None  # the shortest to the broker, if it measures that
+    outages: tuple[tuple[float, float], ...] = ()  # from and until when it was cut off, on the launcher's clock
 
 
 class Report(RunMessage, frozen=True):
@@ -110,6 +116,12 @@ class StallReport(RunMessage, frozen=True):
 
     life: IncarnationId
     stall: Stall
+
+
+class Echo(RunMessage, frozen=True):
+    """What a worker sends to itself, to measure its round trip to the broker."""
+
+    sent_s: float
 
 
 MessageT = TypeVar("MessageT", bound=RunMessage)
@@ -136,6 +148,16 @@ def join_reply_topic(run_id: str, incarnation_id: str) -> str:
 def desired_state_topic(run_id: str) -> str:
     """Returns the topic on which the launcher sends each DesiredState to all workers."""
     return f"netloop/{run_id}/orders"
+
+
+def will_topic(run_id: str) -> str:
+    """Returns the topic on which the broker says that it has lost the launcher."""
+    return f"netloop/{run_id}/will"
+
+
+def echo_topic(run_id: str, incarnation_id: str) -> str:
+    """Returns the topic on which one incarnation of a worker sends and gets its Echo."""
+    return f"netloop/{run_id}/echo/{incarnation_id}"
 
 
 def stall_topic(run_id: str) -> str:

@@ -54,7 +54,8 @@ class StallChannel:
     async def _serve(self, stall: Stall) -> None:
         """Stands in for the worker until the stall is over."""
         run_id = self._config.run_id
-        name, filters = f"netloop-{self._incarnation_id}-stall", [messages.desired_state_topic(run_id)]
+        name = f"netloop-{self._incarnation_id}-stall"
+        filters = [messages.desired_state_topic(run_id), messages.will_topic(run_id)]
         connection = Connection(self._config.broker, name, filters, self._receive, MAX_OUTAGE_WALL_S)
         connection_task = asyncio.create_task(connection.keep())
         while self._loop.is_busy_at(stall.time_s):
@@ -64,12 +65,16 @@ class StallChannel:
             await asyncio.sleep(_BEAT_WALL_S)
             stall = msgspec.structs.replace(stall, wall_s=stall.wall_s + _BEAT_WALL_S)
             if self._orphan_timer:
-                self._orphan_timer.add(_BEAT_WALL_S, connected=connection.up.is_set())
+                self._orphan_timer.add(_BEAT_WALL_S)
         connection_task.cancel()
         with suppress(asyncio.CancelledError, BrokerError):
             await connection_task
 
     def _receive(self, topic: str, payload: bytes) -> None:
+        if topic == messages.will_topic(self._config.run_id):
+            if self._orphan_timer:
+                self._orphan_timer.heard_will()
+            return
         with suppress(codec.DecodeError):
             desired = messages.decode(payload, DesiredState, self._config.run_id)
             if not self._desired or desired.serial > self._desired.serial:

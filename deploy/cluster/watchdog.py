@@ -10,8 +10,9 @@ from netloop.deploy.cluster.messages import MAX_OUTAGE_WALL_S
 from netloop.deploy.cluster.placement import Placement
 from netloop.deploy.cluster.states import Phase
 from netloop.deploy.plan import Plan
+from netloop.deploy.run_context import RunContext
 from netloop.emulator.bus.connection import Connection
-from netloop.topologies.errors import RunError
+from netloop.topologies.errors import RunError, quoted
 from netloop.topologies.kernel_choice import needs_event_kernel
 
 _MAX_SILENCE_WALL_S = 60.0
@@ -32,7 +33,10 @@ def loading_wall_s(plan: Plan) -> float:
 class Watchdog:
     """Watches a run's broker and workers."""
 
-    def __init__(self, connection: Connection, membership: Membership, log: IncidentLog, plan: Plan) -> None:
+    def __init__(self, connection: Connection, membership: Membership, log: IncidentLog, context: RunContext) -> None:
+        plan = context.plan
+        self._note = context.note
+        self._has_external_workers = bool(plan.external)
         self._connection = connection
         self._membership = membership
         self._incident_log = log
@@ -57,7 +61,9 @@ class Watchdog:
         if self._outage_began_s is None:
             if connected and not reconnected:
                 return True
-            self._outage_began_s = clock_sync.now_s()
+            # A network that is down closes no connection, so the outage began with the last report.
+            silent_wall_s = min((holder.silent_wall_s for holder in self._membership.current.values()), default=0.0)
+            self._outage_began_s = clock_sync.now_s() - silent_wall_s
         if connected:
             if phase == "run":
                 self._incident_log.add_outage(self._outage_wall_s())
@@ -78,7 +84,10 @@ class Watchdog:
         else:
             placement.restart_dead_workers()
         for holder in self._membership.current.values():
+            was_silent = holder.is_silent
             holder.silent_wall_s += interval_wall_s
+            if self._has_external_workers and holder.reports and holder.is_silent and not was_silent:
+                self._note(f"{self._describe(holder.worker)} has fallen silent. It may return, or another may join")
             if holder.silent_wall_s > self._silence_limit_wall_s and phase == "run":
                 cause = f", as {holder.stall.describe()}" if holder.stall else ". Check that it can reach the broker."
                 silence = f"said nothing for {self._silence_limit_wall_s:g} s"
@@ -108,12 +117,15 @@ class Watchdog:
         self._gathering_wall_s += interval_wall_s
         if self._gathering_wall_s > self._join_limit_wall_s:
             raise RunError(
-                f"only {len(self._membership.current)} of {self._membership.workers} workers joined within "
+                f"only {self._membership.joined} of {self._membership.workers} workers joined within "
                 f"{self._join_limit_wall_s:g} s. Check that they can reach the broker."
             )
 
     def _describe(self, worker: int) -> str:
-        return f"the worker of {node_list(self._membership.nodes_of(worker))}"
+        description = f"the worker of {node_list(self._membership.nodes_of(worker))}"
+        if self._has_external_workers:
+            description += f" on the machine {quoted(self._membership.current[worker].machine)}"
+        return description
 
 
 def _restarts_in_last_minute(incarnation: Incarnation) -> int:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import itertools
 import math
 import os
 import sys
@@ -10,6 +11,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from netloop.deploy.cluster.broker_watch import BrokerWatch
 from netloop.deploy.cluster.handshake import Handshake, WorkerConfig
 from netloop.deploy.cluster.messages import (
     MAX_OUTAGE_WALL_S,
@@ -18,6 +20,7 @@ from netloop.deploy.cluster.messages import (
     WorkerStatus,
     decode,
     desired_state_topic,
+    will_topic,
 )
 from netloop.deploy.cluster.orphan_timer import OrphanTimer
 from netloop.deploy.cluster.reporter import Reporter
@@ -41,7 +44,8 @@ if TYPE_CHECKING:
 
 _REPORT_EVERY_WALL_S = 0.5
 _REPORTS_AFTER_EVENT_WALL_S = 0.16, 0.24, 0.33  # extra reports, because a user is waiting to see the event's effect
-_REPORTS_PER_CLOCK_SYNC = 10
+_BEATS_PER_CLOCK_SYNC = 10
+_BEATS_PER_CLOCK_SYNC_ACROSS_MACHINES = 2
 
 
 def yield_to_broker() -> None:
@@ -92,7 +96,10 @@ class _Worker:
         self._parent_watched = parent_watched
 
         self._desired_state_topic = desired_state_topic(run_id)
-        filters = [self._desired_state_topic, handshake.reply_topic, *mqtt.filters(run_id, reply.worker)]
+        self._will_topic = will_topic(run_id)
+        self._broker_watch = BrokerWatch(run_id, incarnation_id)
+        filters = [self._desired_state_topic, self._will_topic, self._broker_watch.topic, handshake.reply_topic]
+        filters += mqtt.filters(run_id, reply.worker)
         client_id = f"netloop-{incarnation_id}"
         self._connection = Connection(config.broker, client_id, filters, self._receive, MAX_OUTAGE_WALL_S)
         worker_of = handshake.worker_of
@@ -151,11 +158,16 @@ class _Worker:
             self._reason_to_leave.set_result(reason)
 
     def _receive(self, topic: str, payload: bytes) -> None:
+        self._broker_watch.heard_broker()
         try:
             if topic == self._desired_state_topic:
                 self._receive_desired_state(decode(payload, DesiredState, self._config.run_id))
             elif topic == self._handshake.reply_topic:
                 self._handshake.receive_reply(payload)
+            elif topic == self._broker_watch.topic:
+                self._broker_watch.receive_echo(payload)
+            elif topic == self._will_topic:
+                self._orphan_timer.heard_will()
             elif self._epoch or not self._join_reply.late:  # a late joiner drops batches until it is running
                 self._receive_batch(payload)
         except (ValueError, LookupError):
@@ -221,13 +233,14 @@ class _Worker:
     def _follow_phase(self, desired: DesiredState) -> None:
         start_wall_s = self._handshake.offset.to_monotonic(desired.start_s)
         if self._epoch:
-            self._epoch.start_wall_s = start_wall_s  # follows the drift of this host's clock
+            self._epoch.start_wall_s = start_wall_s  # follows the drift of this machine's clock
         match self._move(desired.phase):
             case "running":
                 self._on_running(Epoch(start_wall_s, desired.speed))
             case "finished":
                 self._on_finished()
             case "tallied":
+                self._broker_watch.end_outage()
                 self._report()
             case None if desired.phase == "run" and desired.rejoins > self._last_rejoins:
                 self._world.links.resend_state()  # for a worker that has just connected, and may have missed it
@@ -272,24 +285,32 @@ class _Worker:
         self._finish()
 
     async def _report_periodically(self) -> None:
-        """Reports twice a second. The same beat checks that the launcher is there, and measures the clock offset."""
+        """Reports twice a second. The same beat checks on the launcher and the broker, and measures the clock."""
+        may_span_machines = self._join_reply.may_span_machines
+        beats_per_sync = _BEATS_PER_CLOCK_SYNC_ACROSS_MACHINES if may_span_machines else _BEATS_PER_CLOCK_SYNC
         await self._connection.up.wait()
+        if may_span_machines:
+            await self._broker_watch.measure(self._connection)
         self._report()
         # Each worker has its own offset within the interval, so that their reports do not come in one burst.
         await asyncio.sleep(_REPORT_EVERY_WALL_S * self._join_reply.worker / self._join_reply.workers)
-        while True:
+        for beat in itertools.count(1):
             await asyncio.sleep(_REPORT_EVERY_WALL_S)
             if not self._parent_watched:
-                self._orphan_timer.add(_REPORT_EVERY_WALL_S, connected=self._connection.up.is_set())
+                self._orphan_timer.add(_REPORT_EVERY_WALL_S)
                 if self._orphan_timer.expired:
-                    self._leave("the launcher fell silent")
+                    self._leave(self._orphan_timer.reason)
+            # These go ahead of the report, which would lengthen their round trips.
+            if may_span_machines:
+                self._broker_watch.send_echo(self._connection)
+            if beat % beats_per_sync == 0:
+                self._handshake.send_hello(self._connection)
             self._reporter.resend_if_overdue()
             self._report()
-            if self._reporter.sent % _REPORTS_PER_CLOCK_SYNC == 0:
-                self._handshake.send_hello(self._connection)
 
     def _report(self) -> None:
         host_warnings = self._host_packets.warnings() if self._host_packets else ()
+        ahead_s, watch = self._handshake.offset.ahead_s, self._broker_watch
         status = WorkerStatus(
             state=self._state,
             time_s=self._world.loop.now,
@@ -303,7 +324,9 @@ class _Worker:
             events=self._event_count,
             has_event_kernel=self._has_event_kernel,
             connections=self._connection.connections,
-            clock_offset_s=self._handshake.offset.ahead_s,
+            clock_offset_s=ahead_s,
             clock_error_s=self._handshake.offset.error_s,
+            round_trip_s=watch.round_trip_s if watch.round_trip_s < math.inf else None,
+            outages=tuple((began_s - ahead_s, ended_s - ahead_s) for began_s, ended_s in watch.outages),
         )
         self._reporter.send(status, self._world.recorder.take())

@@ -147,7 +147,7 @@ def _status(plan: Plan, progress: Progress) -> dict[str, Any]:
         "state": state,
         "time_s": progress.time_s,
         "duration_s": plan.scenario.duration_s,
-        "speed": plan.speed,
+        "speed": progress.speed or plan.speed,
         "processes": plan.workers,
         "lateness_p99_s": progress.lateness_p99_s,
     }

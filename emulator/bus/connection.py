@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 
 from netloop.emulator.bus.broker_address import BrokerAddress
-from netloop.emulator.bus.session import BrokerError, BrokerRefusedError, Receiver, Session
+from netloop.emulator.bus.session import BrokerError, BrokerRefusedError, Receiver, Session, Will
 
 _RETRY_WALL_S = 0.2
 _ONLY_ATTEMPT_WALL_S = 10.0  # how long the broker may take to answer, when no other attempt will follow
@@ -19,16 +19,24 @@ class Connection:
     `name` must differ from that of every other connection to the broker.
     `up` is set while the connection is usable, and `connections` counts how often it has been made. The first
     connection is retried for `patience_s`, for a broker that is still starting. Later ones are retried for ever.
+    The broker publishes `will` whenever it loses the connection without a goodbye.
     """
 
     def __init__(
-        self, broker: BrokerAddress, name: str, filters: Sequence[str], receive: Receiver, patience_s: float = 0.0
+        self,
+        broker: BrokerAddress,
+        name: str,
+        filters: Sequence[str],
+        receive: Receiver,
+        patience_s: float = 0.0,
+        will: Will | None = None,
     ) -> None:
         self._broker = broker
         self._client_id = _client_id(name)
         self._filters = filters
         self._receive = receive
         self._patience_s = patience_s
+        self._will = will
         self._session: Session | None = None
         self.up = asyncio.Event()
         self.connections = 0
@@ -58,7 +66,7 @@ class Connection:
 
     async def _connect_and_serve(self) -> None:
         will_retry = self.connections or self._patience_s
-        session = Session(self._broker, self._client_id, self._filters, self._receive)
+        session = Session(self._broker, self._client_id, self._filters, self._receive, self._will)
         try:
             await session.open(_ATTEMPT_WALL_S if will_retry else _ONLY_ATTEMPT_WALL_S)
             self.connections += 1

@@ -8,6 +8,7 @@ import asyncio
 import select
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,7 +19,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 from netloop.emulator.bus.broker_address import BrokerAddress, tls_context
 
 Receiver = Callable[[str, bytes], None]  # called with a message's topic and payload
+Will = tuple[str, bytes]  # the topic and payload that the broker publishes if it loses a client
 
+_UNACKNOWLEDGED_WALL_MS = 5000
 _KEEPALIVE_CHECK_WALL_S = 1.0
 _DISCONNECT_WALL_S = 2.0
 _MAX_MESSAGES_PER_READ = 200  # so that a flood of messages cannot starve the timers
@@ -35,7 +38,9 @@ class BrokerRefusedError(BrokerError):
 class Session:
     """An MQTT client at QoS 0 that never reconnects. Make it inside a running loop, and always `close` it."""
 
-    def __init__(self, broker: BrokerAddress, identifier: str, filters: Sequence[str], receive: Receiver) -> None:
+    def __init__(
+        self, broker: BrokerAddress, identifier: str, filters: Sequence[str], receive: Receiver, will: Will | None
+    ) -> None:
         self._broker = broker
         self._filters = filters
         self._receive = receive
@@ -50,6 +55,8 @@ class Session:
         self._client = paho.Client(CallbackAPIVersion.VERSION2, identifier, reconnect_on_failure=False)
         if broker.user is not None:
             self._client.username_pw_set(broker.user, broker.password)
+        if will:
+            self._client.will_set(*will)
         if broker.tls:
             self._client.tls_set_context(tls_context())
 
@@ -64,6 +71,10 @@ class Session:
                 raise BrokerError("it closed the connection")
             # With Nagle's algorithm on, a small message can wait 40 ms.
             connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # TCP doubles its wait after each retransmission, so it would stay silent long after an outage of the
+            # network had ended. A new connection is made sooner, and brings no stale messages.
+            if sys.platform == "linux":
+                connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_WALL_MS)
         except OSError as error:
             raise BrokerError(str(error)) from None
         client.on_connect = self._on_connect

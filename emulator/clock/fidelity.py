@@ -1,6 +1,6 @@
-"""Decides whether a real-time run kept accurate time. An overloaded host must never pass for network asynchrony.
+"""Decides whether a real-time run kept accurate time. A busy machine must never pass for network asynchrony.
 
-A timer or a message is late by the emulated time between when it was due and when the host got to it. A run is
+A timer or a message is late by the emulated time between when it was due and when a worker got to it. A run is
 faithful if 99% of them were late by less than a tenth of a period, no process stalled, and the bus lost nothing.
 
 TCP reacts within a round trip, which is often far shorter than a period. So where its packets go from one process to
@@ -15,6 +15,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import msgspec
+
+from netloop.emulator.clock.distance import Distance, describe_share, furthest, speed_within
 
 LATE_PERIODS = 0.1  # the limit for the 99th percentile of lateness, in periods
 LATE_ROUND_TRIPS = 0.1  # the same for TCP's packets and for real ones, in round trips
@@ -80,11 +82,15 @@ def fidelity(
     emulated_s: float,
     *,
     disturbed: bool = False,
+    cut_offs: Sequence[str] = (),
+    distances: Sequence[Distance] = (),
     packets_speed: float = math.inf,
 ) -> Fidelity:
     """Returns the verdict on the first `emulated_s` of a run, from the timing of its processes and the `lost` messages.
 
     A run is `disturbed` if a worker or the broker was gone for a while. No lower speed would have helped with that.
+    Nor would it with `cut_offs`, which describe when a machine could not reach the broker. `distances` are those of
+    the machines, if there may be several.
     `packets_speed` is one that is expected to leave time for the run's TCP and queue disciplines.
     """
     timings = list(timings)
@@ -95,10 +101,15 @@ def fidelity(
     limit_s = LATE_PERIODS * period_s
     stall_s = max((timing.stall_wall_s for timing in timings), default=0.0)
 
-    reasons = []
+    is_tcp_late = tcp_p99 is not None and tcp_p99 >= LATE_ROUND_TRIPS
+    too_far = _too_far(distances, timings, speed, limit_s, is_tcp_late=is_tcp_late)
+
+    reasons = list(cut_offs)
     safe_speeds = []
     if p99_s >= limit_s:
         reasons.append(f"1% of messages and timers were {p99_s:.3g} s late or more, and the limit is {limit_s:.3g} s")
+        if distances and not too_far and not cut_offs:
+            reasons.append(describe_share(distances, speed))
         work_per_period_s = sum(timing.busy_wall_s for timing in timings) * period_s / max(emulated_s, period_s)
         safe_speeds.append(_speed_within_limit(speed, p99_s, limit_s, work_per_period_s))
     if tcp_p99 is not None and tcp_p99 >= LATE_ROUND_TRIPS:
@@ -107,12 +118,19 @@ def fidelity(
             f"and the limit is {LATE_ROUND_TRIPS:.0%}"
         )
         safe_speeds.append(_speed_within_tcp_limit(speed, tcp_p99, packets_speed))
+    if cut_offs:  # they explain the lateness
+        safe_speeds.clear()
+    if too_far:
+        reasons.append(too_far.describe(speed))
+        safe_speeds.append(speed_within(distances, limit_s))
     if stall_s >= max(_MIN_STALL_WALL_S, period_s / speed):
         periods = stall_s * speed / period_s
         reasons.append(f"a node stalled for {stall_s:.2f} s of wall time, which is {periods:.1f} periods")
         safe_speeds.append(0.8 * period_s / stall_s)
     if disturbed:
         reasons.append("a worker or the broker was lost for a while")
+    elif lost and cut_offs:
+        reasons.append(f"{lost:,} batches of messages were lost")
     elif lost:
         reasons.append(f"the bus lost {lost:,} messages")
         safe_speeds.append(speed / 2)
@@ -135,10 +153,35 @@ def fidelity(
     )
 
 
+def lateness_p99_s(timing: Timing) -> float:
+    """Returns the 99th percentile of one process's lateness."""
+    return _percentile(_pooled([timing.lateness]), 0.99)
+
+
 def rounded_down(speed: float) -> float:
     """Returns the speed rounded down to one significant digit."""
     unit = math.pow(10, math.floor(math.log10(speed)))
     return float(f"{math.floor(speed / unit) * unit:.1g}")
+
+
+def _too_far(
+    distances: Sequence[Distance],
+    timings: Sequence[Timing],
+    speed: float,
+    limit_s: float,
+    *,
+    is_tcp_late: bool,
+) -> Distance | None:
+    """Returns the furthest pair of machines, if their distance is a main cause of lateness beyond a limit."""
+    distance = furthest(distances, speed)
+    if not distance:
+        return None
+    if is_tcp_late and distance.excess_s(speed) > 0:
+        return distance
+    # Each worker counts alone, as a distant one may get less than 1% of the run's messages, and get all of them late.
+    if distance.is_too_far(speed, limit_s) and max(map(lateness_p99_s, timings)) >= limit_s:
+        return distance
+    return None
 
 
 def _reasons_of_hosts(timings: Sequence[HostTiming], lateness: Counter[int]) -> list[str]:
@@ -192,7 +235,7 @@ def _percentile(lateness: Counter[int], share: float) -> float:
 
 def _speed_within_limit(speed: float, p99_s: float, limit_s: float, work_per_period_s: float) -> float:
     """Estimates a speed at which lateness would be half its limit. It is at most half the speed that failed."""
-    # Until the host is saturated, lateness is proportional to speed.
+    # Until the machine is saturated, lateness is proportional to speed.
     by_lateness = speed * limit_s / p99_s / 2
     # Once it is saturated, lateness is a growing backlog, and that estimate is far too low. A period's work is then
     # the better guide: it must fit within the limit even if it all comes at once.
@@ -204,6 +247,6 @@ def _speed_within_tcp_limit(speed: float, p99_round_trips: float, packets_speed:
     """Estimates a speed at which TCP's batches would be late by half their limit at most."""
     # A link's delay hides a fixed part of each batch's way, so this lateness falls faster than the speed does.
     by_lateness = speed * LATE_ROUND_TRIPS / p99_round_trips / 2
-    if speed > 2 * packets_speed:  # the host may be saturated, and that estimate is then far too low
+    if speed > 2 * packets_speed:  # the machine may be saturated, and that estimate is then far too low
         return max(by_lateness, packets_speed / 2)
     return by_lateness

@@ -10,12 +10,15 @@ def test_nodes_whose_clocks_differ_by_seconds_join_and_keep_the_runs_time(launch
     run = launch(diamond_file, "--duration=20s", "--workers=2", "--external=trial", "--broker", url)
     run.wait_to_say("waiting for 2")
 
-    def start_node(ahead_s, *arguments):
-        shifted = f"import time; real = time.time; time.time = lambda: real() + {ahead_s}; import netloop.__main__"
-        command = [sys.executable, "-c", shifted, "node", run.folder, "--run=trial", "--broker", url, *arguments]
+    def start_node(ahead_s, *arguments, edit="pass"):
+        shift = f"import time; real = time.time; time.time = lambda: real() + {ahead_s}"
+        program = f"{shift}; {edit}; import netloop.__main__"
+        command = [sys.executable, "-c", program, "node", run.folder, "--run=trial", "--broker", url, *arguments]
         return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
 
-    with start_node(0, "--set=seed=2") as mismatched:
+    add_newline = "from pathlib import Path; read = Path.read_bytes; Path.read_bytes = lambda file: read(file) + b'\\n'"
+    with start_node(0, "--set=seed=2") as mismatched, start_node(0, edit=add_newline) as edited:
+        assert "its netloop differs" in edited.stderr.read()
         assert "scenario or its protocol differs" in mismatched.stderr.read()
     with start_node(7) as first, start_node(-4) as second:
         summary = run.finish()
