@@ -34,6 +34,7 @@ SHORTENING_FLAGS = {
 }
 # TCP on a whole backbone runs at a twentieth of real speed.
 BACKBONE_TCP_FLAGS = {"run": ["--duration=0.2s", "--workers=2"], "sweep": ["--duration=2s", "--seeds=1"]}
+SHORT_PERIODS = ("rcp-dumbbell", "mci-joint", "beside-tcp")  # a few seconds of these are hundreds of periods
 
 
 def page_id(page):
@@ -63,8 +64,12 @@ def shortening_flags(words):
         return []
     if "sndlib/abilene" in words and any(word.startswith("traffic.transport=") for word in words):
         return BACKBONE_TCP_FLAGS[words[0]]
-    if words[:2] == ["margin", "rcp-dumbbell"]:  # it lasts a minute
-        return ["--seeds=1"]
+    if words[0] in ("sweep", "margin") and words[1] in SHORT_PERIODS:
+        return ["--duration=3s", "--set=warmup=1s", "--seeds=1"]
+    if words[:2] == ["run", "mci-joint"]:  # it runs at a quarter of real speed
+        return ["--duration=1s", "--workers=2"]
+    if words[-3:] == ["iperf3", "-c", "server"]:
+        return ["--time=1"]
     return SHORTENING_FLAGS.get(words[0], [])
 
 
