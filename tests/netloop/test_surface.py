@@ -1,4 +1,4 @@
-"""What programs rely on: names, arguments, flags, scenario keys and summary keys.
+"""What programs rely on: names, arguments, flags, scenario keys, the words that those take, and the keys of results.
 
 surface.txt lists them, one a line. A release may add a line, or an argument with a default. It may remove none.
 """
@@ -6,13 +6,16 @@ surface.txt lists them, one a line. A release may add a line, or an argument wit
 import argparse
 import inspect
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import pytest
 
 import netloop
 from netloop.agents import registry
 from netloop.cli.arguments import parser
+from netloop.deploy.simulation import simulate
 from netloop.topologies import events, hosts, scenario, schema, topology_table, traffic_tables
+from netloop.topologies.protocol_list import scenario_tables
 
 PINNED = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
 TABLES = {
@@ -43,20 +46,46 @@ def names():
     return {described(name, getattr(netloop, name)) for name in netloop.__all__} | in_envs
 
 
-def flags():
+def flag_actions():
     commands = next(action for action in parser()._actions if isinstance(action, argparse._SubParsersAction))
     return {
-        f"{name} {(action.option_strings or [action.metavar])[0]}"
+        f"{name} {(action.option_strings or [action.metavar])[0]}": action
         for name, command in commands.choices.items()
         for action in command._actions
         if action.help != argparse.SUPPRESS and action.dest != "help"
     }
 
 
-def scenario_keys():
+def key_infos():
     tables = TABLES | {f"events.{kind}.": table for kind, table in events.KINDS.items()}
     tables |= {f"protocol.{name}.": registry.find_protocol(name) for name in registry.installed()}
-    return {place + key for place, table in tables.items() for key in schema.keys(table)}
+    return {place + key: info for place, table in tables.items() for key, info in schema.key_info(table).items()}
+
+
+def keys_of_a_list_of_protocols():
+    """`[[protocols]]` has no class of its own, so its keys are read from a scenario as netloop stores it."""
+    demands = list(netloop.load("mate").network.paths)
+    (entry,) = scenario_tables(netloop.load("mate", protocols=[{"name": "none", "demands": demands}]))["protocols"]
+    return {"protocols", *(f"protocols.{key}" for key in entry)}
+
+
+def choices():
+    """Returns each word that a flag or a scenario key can take, if it has a fixed set of them."""
+    words = {flag: action.choices or () for flag, action in flag_actions().items()}
+    for key, info in key_infos().items():
+        if get_origin(info.bare_type) is Literal:
+            words[key] = get_args(info.bare_type)
+    return {f"{place} = {word}" for place, its_words in words.items() for word in its_words}
+
+
+def result_keys():
+    """Returns the keys that `summary_keys` does not reach: those of rows, of transfers and of `solve`."""
+    with netloop.Simulation("incast") as simulation:
+        simulation.advance(0.01)
+        found = {f"metrics.{key} (transfers)" for key in simulation.metrics()}
+    found |= {f"solve.metrics.{key}" for key in netloop.solve("mate").metrics}
+    details = simulate(netloop.load("rcp-dumbbell", duration=1, warmup=0))[0].evaluation.details
+    return found | {f"details.{table}.{key}" for table in ("demands", "flows") for key in details[table][0]}
 
 
 def summary_keys(folder):
@@ -136,11 +165,19 @@ def test_names_and_their_arguments():
 
 
 def test_flags():
-    assert flags() == pinned("flag")
+    assert flag_actions().keys() == pinned("flag")
 
 
 def test_scenario_keys():
-    assert scenario_keys() == pinned("key")
+    assert key_infos().keys() | keys_of_a_list_of_protocols() == pinned("key")
+
+
+def test_choices_of_flags_and_keys():
+    assert set() < pinned("choice") <= choices()
+
+
+def test_keys_of_rows_transfers_and_solutions():
+    assert set() < pinned("result") <= result_keys()
 
 
 @pytest.mark.filterwarnings("ignore:the run ends before")
