@@ -17,6 +17,7 @@ from netloop.topologies.errors import RunError
 
 _WORKERS_PER_TOPIC = 6  # a topic then has at most 10 levels, which is all that VerneMQ allows by default
 _ITEMS_PER_BATCH = 64
+_RECEIVERS_PER_ITEM = 10_000  # each adds up to 14 bytes to its message
 _REMEMBERED_BATCHES = 20_000  # to recognise a repeated batch; when there are more, the older half is forgotten
 
 
@@ -79,10 +80,11 @@ class MqttBus:
     def send_envelope(self, envelope: Envelope, nodes: Collection[str]) -> None:
         """Queues a control message for the workers of these nodes. It crosses the broker even to reach this worker."""
         receivers, due_s = tuple(envelope.receivers), tuple(envelope.due_s)
-        item = Item(
-            envelope.message, envelope.sender, envelope.sent_s, receivers, due_s, envelope.born_s, envelope.transit
-        )
-        self._queue(item, {self._workers[node] for node in nodes})
+        workers = {self._workers[node] for node in nodes}
+        message, sender, sent_s, born_s = envelope.message, envelope.sender, envelope.sent_s, envelope.born_s
+        for start in range(0, len(receivers), _RECEIVERS_PER_ITEM):
+            part = slice(start, start + _RECEIVERS_PER_ITEM)
+            self._queue(Item(message, sender, sent_s, receivers[part], due_s[part], born_s, envelope.transit), workers)
 
     def send_data(self, message: DataMessage, nodes: Collection[str]) -> None:
         """Queues a data-plane message for the workers of these nodes, other than this one."""

@@ -6,8 +6,10 @@ import re
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
+from netloop.agents.routing.polling import Poll
 from netloop.emulator.bus.broker_address import BrokerAddress
 from netloop.emulator.bus.connection import Connection
+from netloop.emulator.bus.interface import Envelope
 from netloop.emulator.bus.mqtt import MqttBus, filters
 from netloop.emulator.links.flow.model import PassRatio
 
@@ -29,6 +31,20 @@ def test_a_batch_reaches_each_of_its_workers_once_by_topics_and_filters_of_at_mo
     ]
     assert copies == [1] * receivers + [0] * (50 - receivers)
     assert max(len(topic.split("/")) for topic in topics + filters("run", 0)) <= 10
+
+
+def test_a_message_to_more_agents_than_one_payload_can_list_reaches_them_all():
+    receivers = range(100_000)
+
+    async def received():
+        payloads = []
+        bus = MqttBus("run", "origin", 0, {"a": 0}, lambda topic, payload: payloads.append(payload), pytest.fail)
+        bus.send_envelope(Envelope(0, 0.0, receivers, [number / 7 for number in receivers], Poll(0.0), 0.0), ["a"])
+        bus.flush()
+        return [envelope for payload in payloads for envelope in bus.open(payload).control]
+
+    copies = [copy for each in asyncio.run(received()) for copy in zip(each.receivers, each.due_s, strict=True)]
+    assert copies == [(number, number / 7) for number in receivers]
 
 
 def test_a_client_id_is_at_most_23_letters_and_digits_and_differs_with_the_name():
