@@ -13,6 +13,7 @@ from netloop.topologies.control_routes import ControlRoutes, Route
 from netloop.topologies.network import Network
 
 _DEFAULT_MAX_MONITORS = 8  # a large network gets more: a third of the square root of its number of nodes
+_MAX_LINKS_PER_MONITOR = 12_000  # a report takes up to 75 bytes for each link, and a message may have 1 MB
 
 
 def overlay_agents(
@@ -38,11 +39,11 @@ def overlay_agents(
     """
     routes = ControlRoutes(network.links)
     monitors = _choose_monitors(network, routes, max_monitors)
-    nearest = routes.from_nearest(*monitors)
     sources = all_sources_by_link(network) if all_links else sources_by_link(network)
     links_by_owner: dict[str, list[int]] = {}
     for link in sources:
         links_by_owner.setdefault(network.links[link].source, []).append(link)
+    monitor_of = _share_out_owners(links_by_owner, monitors, routes)
 
     def reporter_for(owners: Iterable[Address]) -> Reporter:
         links_by_source: dict[Address, set[int]] = {}
@@ -57,13 +58,13 @@ def overlay_agents(
         return routes.from_nearest(*(node for node in monitors if node != monitor))
 
     def standby_of(owner: str) -> Address | None:
-        route = nearest_without(nearest[owner].origin).get(owner)
+        route = nearest_without(monitor_of[owner]).get(owner)
         return Address(route.origin, "standby") if route else None
 
     owners_by_monitor: dict[str, list[Address]] = {}
     for owner, links in links_by_owner.items():
         address = Address(owner, "counters")
-        owners_by_monitor.setdefault(nearest[owner].origin, []).append(address)
+        owners_by_monitor.setdefault(monitor_of[owner], []).append(address)
         yield Agent(address, LinkOwner(period_s, frozenset(links), standby_of).run)
     for monitor, owners in owners_by_monitor.items():
         polling = Monitor(period_s, phase, tuple(owners), reporter_for, max_repeats)
@@ -71,6 +72,29 @@ def overlay_agents(
     if links_by_owner:
         for monitor in monitors:
             yield Agent(Address(monitor, "standby"), Standby(period_s, reporter_for).run)
+
+
+def _share_out_owners(
+    links_by_owner: Mapping[str, Sequence[int]], monitors: Sequence[str], routes: ControlRoutes
+) -> dict[str, str]:
+    """Returns each owner's monitor: the nearest that has room for its links.
+
+    A monitor that is asked for too many links keeps the owners that are nearest to it. An owner for which no monitor
+    has room stays with the last one that it asked.
+    """
+    monitor_of: dict[str, str] = {}
+    room = dict.fromkeys(monitors, _MAX_LINKS_PER_MONITOR)
+    waiting = list(links_by_owner)
+    while waiting:
+        nearest = routes.from_nearest(*(monitor for monitor in monitors if room[monitor] >= 0))
+        turned_away = []
+        for owner in sorted(filter(nearest.__contains__, waiting), key=nearest.__getitem__):
+            monitor = monitor_of[owner] = nearest[owner].origin
+            room[monitor] -= len(links_by_owner[owner])
+            if room[monitor] < 0:
+                turned_away.append(owner)
+        waiting = turned_away
+    return monitor_of
 
 
 def _choose_monitors(network: Network, routes: ControlRoutes, max_monitors: int | None) -> Sequence[str]:
