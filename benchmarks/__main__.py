@@ -12,7 +12,7 @@ from importlib import import_module
 # Each is a module with a function rows(repeats).
 GROUPS = ("links", "overhead", "controllers", "bus", "deployment", "scale", "growth", "scoring", "engineering", "envs")
 TCP_GROUPS = ("tcp_speed", "tcp_accuracy")
-GROUPS += ("hosts", "machines", *TCP_GROUPS)
+GROUPS += ("large", "hosts", "machines", *TCP_GROUPS)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"{', '.join(GROUPS)}, or tcp for the last two")

@@ -16,8 +16,8 @@ def rows(repeats: int) -> Iterator[Row]:
     """Yields the lateness at two speeds, and then the start-up time, memory and command times of a live run."""
     brokers = ["mosquitto", "embedded"] if shutil.which("mosquitto") else ["embedded"]
     for broker in brokers:
-        lateness_ms = [_lateness_p99_ms(10, f"--broker={broker}") for _ in range(repeats)]
-        yield Row(f"`mci` at 10×, {broker}, lateness p99", "< 100 ms", lateness_ms, " ms")
+        lateness_ms = [_lateness_p99_ms(15, f"--broker={broker}") for _ in range(repeats)]
+        yield Row(f"`mci` at 15×, {broker}, lateness p99", "< 100 ms", lateness_ms, " ms")
     yield Row("`mci` at 1×, lateness p99", "≤ 10 ms", [_lateness_p99_ms(1) for _ in range(repeats)], " ms")
     yield from _live_run_rows(repeats)
 

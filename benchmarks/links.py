@@ -1,6 +1,7 @@
 """Measures the speed of the two link models against ns-3 and ns.py, on `mci` without its cross traffic.
 
-netloop runs link-slopes as usual. The peers run no controller, and carry the optimal split at fixed rates.
+The peers run no controller, and carry the optimal split at fixed rates. netloop runs link-slopes as usual, and also
+once on flow links as the peers do, which shows the controller's share of the time.
 """
 
 import importlib.util
@@ -18,8 +19,18 @@ from timing import PEERS, Row, require_agreement, time_command, time_netloop
 import netloop
 
 # The emulated time for which each simulator runs. They are compared by wall time per emulated second.
-_DURATIONS_S = {"packet": 4000, "flow": 15_000, "ns-3": 30, "ns.py": 3}
-_TARGETS = (("packet", "ns-3", 20), ("packet", "ns.py", 200), ("flow", "ns-3", 100))  # link model, peer, speed-up
+_DURATIONS_S = {"packet": 4000, "flow": 15_000, "flow alone": 15_000, "ns-3": 30, "ns.py": 3}
+_SETTINGS = {
+    "packet": ["traffic.model=packet", "traffic.service=fixed"],  # as in the peers, whose packets all have one size
+    "flow": ["traffic.model=flow"],
+    "flow alone": ["traffic.model=flow", "protocol.name=none", "traffic.start=optimum"],
+}
+_COMPARISONS = (  # one of those settings, its description, the peer, and the target
+    ("packet", "`packet` model", "ns-3", "≥ 35×"),
+    ("packet", "`packet` model", "ns.py", "≥ 200×"),
+    ("flow", "`flow` model", "ns-3", "≥ 150×"),
+    ("flow alone", "`flow` model with no controller", "ns-3", ""),
+)
 _MIN_PATH_RATE_BPS = 1e3  # a path to which the optimum gives no more than this counts as unused
 
 
@@ -50,7 +61,7 @@ def _speed_up_rows(peers: Mapping[str, list[object]], folder: str, repeats: int)
     costs_s: dict[str, list[float]] = defaultdict(list)  # wall time per emulated second, by link model or peer
     hops_pps: dict[str, float] = {}  # packet hops per emulated second, by link model
     for repeat in range(repeats):
-        for model in ("packet", "flow"):
+        for model in _SETTINGS:
             wall_s, hops_pps[model] = _run_netloop(model, out=f"{folder}/{model}-{repeat}")
             costs_s[model].append(wall_s / _DURATIONS_S[model])
         for peer, command in peers.items():
@@ -60,7 +71,7 @@ def _speed_up_rows(peers: Mapping[str, list[object]], folder: str, repeats: int)
             for our_hops_pps in hops_pps.values():
                 require_agreement(our_hops_pps, peer_hops_pps, 0.02, "the number of packet hops a second")
 
-    for model, peer, target in _TARGETS:
+    for model, description, peer, target in _COMPARISONS:
         if peer not in peers:
             continue
         speed_ups = [theirs / ours for theirs, ours in zip(costs_s[peer], costs_s[model], strict=True)]
@@ -70,15 +81,13 @@ def _speed_up_rows(peers: Mapping[str, list[object]], folder: str, repeats: int)
             note = f"{our_millions:.3g} against {peer_millions:.3g} million hops a second"
         else:
             note = "a coarser model"
-        yield Row(f"`mci`, `{model}` model, against {peer}", f"≥ {target}×", speed_ups, "×", note)
+        yield Row(f"`mci`, {description}, against {peer}", target, speed_ups, "×", note)
 
 
 def _run_netloop(model: str, out: str) -> tuple[float, float]:
     """Runs `mci` on a link model. Returns the wall time in seconds, and the packet hops per emulated second."""
     options = ["--runtime=virtual", f"--duration={_DURATIONS_S[model]}", f"--out={out}"]
-    options += ["--set=events=[]", f"--set=traffic.model={model}"]
-    if model == "packet":
-        options.append("--set=traffic.service=fixed")  # as in the peers, whose packets all have one size
+    options += [f"--set={setting}" for setting in ("events=[]", *_SETTINGS[model])]
     timed, summary = time_netloop("run", "mci", *options)
     offered_pps = netloop.open_run(summary["out"]).frame("offered_pps")
     return timed.wall_s, offered_pps.groupby("subject").value.mean().sum()
@@ -118,4 +127,4 @@ def _start_up_rows(repeats: int) -> Iterator[Row]:
                 timed, _ = time_netloop(*arguments, f"--set=traffic.model={model}")
                 times_s[work].append(timed.wall_s)
     for work, values in times_s.items():
-        yield Row(f"start and report, {work}", "", values, " s")
+        yield Row(f"start and report, {work}", "≤ 0.6 s" if models_by_work[work] == "flow" else "", values, " s")
