@@ -23,7 +23,7 @@ def overlay_agents(
     phase: float,
     max_monitors: int | None,
     make_reporter: Callable[[LinksBySource], Reporter],
-    max_repeats: int = 0,
+    repeats_polls: bool = False,
     all_links: bool = False,
 ) -> Iterator[Agent]:
     """Yields the agents that measure links for the sources: the links' owners, the monitors, and then the standbys.
@@ -34,7 +34,7 @@ def overlay_agents(
         phase: When a monitor polls in each period, as a fraction of the period.
         max_monitors: The most overlay nodes that act as monitors. None chooses it by the size of the network.
         make_reporter: Makes a monitor's reporter, given the sources that it serves.
-        max_repeats: How often in a period a monitor may poll an owner again, if its answer is overdue.
+        repeats_polls: Whether a monitor polls an owner again within the period, if its answer is overdue.
         all_links: Whether every source hears of every link, and not only of those between which it can choose.
     """
     routes = ControlRoutes(network.links)
@@ -67,7 +67,7 @@ def overlay_agents(
         owners_by_monitor.setdefault(monitor_of[owner], []).append(address)
         yield Agent(address, LinkOwner(period_s, frozenset(links), standby_of).run)
     for monitor, owners in owners_by_monitor.items():
-        polling = Monitor(period_s, phase, tuple(owners), reporter_for, max_repeats)
+        polling = Monitor(period_s, phase, tuple(owners), reporter_for, repeats_polls)
         yield Agent(Address(monitor, MONITOR_ROLE), polling.run)
     if links_by_owner:
         for monitor in monitors:

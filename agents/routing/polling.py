@@ -23,6 +23,7 @@ from netloop.emulator.node import Node
 from netloop.emulator.port import Port
 
 _ANSWER_TIMEOUT_PERIODS = 0.5  # how long a monitor waits for the last answer before it reports
+_MAX_REPEATS = 4  # of a poll in one period, as far as the round trip leaves time for them
 _MIN_REPEAT_PERIODS = 0.05  # a poll is repeated no sooner than this, nor before twice the longest recent round trip
 _ROUND_TRIP_DECAY = 0.9  # in each period, so that a delay that has ended is forgotten
 _MIN_SPAN_PERIODS = 0.1  # polls that arrive closer together would make a measurement too short to mean anything
@@ -118,14 +119,14 @@ class Monitor:
         phase: When it polls in each period, as a fraction of the period. It also polls as soon as it starts.
         owners: The agents that it polls.
         reporter_for: Makes its reporter, each time that it starts.
-        max_repeats: How often in a period it may poll an owner again, if its answer is overdue.
+        repeats_polls: Whether it polls an owner again within the period, if its answer is overdue.
     """
 
     period_s: float
     phase: float
     owners: tuple[Address, ...]
     reporter_for: ReporterFactory
-    max_repeats: int
+    repeats_polls: bool
 
     async def run(self, node: Node) -> None:
         """Polls and reports for ever. A measurement takes two readings, so the first poll leads to no report."""
@@ -177,8 +178,10 @@ class Monitor:
         A repeat must be answered by the last timeout. So there is none if the round trip is over a sixth of a period.
         """
         last_s = _ANSWER_TIMEOUT_PERIODS * self.period_s
+        if not self.repeats_polls:
+            return [last_s]
         interval_s = max(2 * round_trip_s, _MIN_REPEAT_PERIODS * self.period_s)
-        repeats_s = [number * interval_s for number in range(1, self.max_repeats + 1)]
+        repeats_s = [number * interval_s for number in range(1, _MAX_REPEATS + 1)]
         return [*(repeat_s for repeat_s in repeats_s if repeat_s + round_trip_s < last_s), last_s]
 
 

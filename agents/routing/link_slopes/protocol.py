@@ -16,8 +16,6 @@ from netloop.topologies.units import Ratio
 
 PerturbationSize = Annotated[float, Ratio(positive=True, maximum=1)]  # as a fraction of the demand
 
-_MAX_POLL_REPEATS = 4  # in a period, for the cost "mlu", whose steps need a measurement of the last period alone
-
 
 class LinkSlopes(RoutingProtocol):
     """Multipath routing by gradient projection, on the measured slope of each link's cost.
@@ -38,7 +36,7 @@ class LinkSlopes(RoutingProtocol):
                 phase=0.0,
                 max_monitors=self.monitors,
                 make_reporter=LoadReporter,
-                max_repeats=_MAX_POLL_REPEATS,
+                repeats_polls=True,  # a step needs a measurement of the last period alone
             )
         reporter = partial(SlopeReporter, self.link_cost if self.cost_function else None)
         # Slopes need not line up with the sources' periods. They are sent midway, so they never race a source's step.

@@ -27,7 +27,6 @@ from netloop.topologies.network import Network
 
 _COST_TIMEOUT_PERIODS = 0.6  # how long a source waits for the costs of an iteration that has just ended
 _MAX_LATE_ITERATIONS = 4  # after this many more, an iteration's step is taken with whatever costs have arrived
-_MAX_POLL_REPEATS = 4  # in a period, as far as the round trip leaves time for them
 
 # An agent and the links that it sums. The address is not enough, as a standby reports separately for each node.
 _ReporterKey = tuple[Address, tuple[int, ...]]
@@ -75,7 +74,7 @@ def summed_cost_overlay(protocol: RoutingProtocol, network: Network) -> Iterable
         phase=0.0,
         max_monitors=protocol.monitors,
         make_reporter=reporter,
-        max_repeats=_MAX_POLL_REPEATS,
+        repeats_polls=True,
     )
 
 
