@@ -157,7 +157,8 @@ def with_paths(scenario: Scenario, assumed: list[str]) -> Scenario:
         if not builder.connects(source, target):
             raise _no_path_error(demands[number], f"demands[{number}]")
         demands[number] = replace(demands[number], paths=find_paths(source, target, max_paths=max_paths))
-    assumed.append(f"up to {max_paths} {description} for each of the {len(pathless):,} demands that list none")
+    demands_text = f"each of the {len(pathless):,} demands that list" if len(pathless) > 1 else "the demand that lists"
+    assumed.append(f"up to {max_paths} {description} for {demands_text} none")
     return replace(scenario, demands=tuple(demands))
 
 
