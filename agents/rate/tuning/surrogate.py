@@ -186,7 +186,7 @@ def _open_streams(
         for event in events
     ]
     queues.wire()
-    return queues.state, queues.rows[np.array(sources, np.int64)], queues.rows[np.array(cross_sources, np.int64)]
+    return queues.state, np.array(sources, np.int64), np.array(cross_sources, np.int64)
 
 
 def _rate_table_pps(policies: Sequence[LevelPolicy]) -> Floats:

@@ -115,7 +115,7 @@ def _advance_traffic(state: k.State, control: Control, now_s: float) -> int:
             stream = other if next_s[other] < next_s[stream] else stream
         to_s = min(now_s, next_s[stream])
         if to_s > state.links[state.order[-1], k.AT]:
-            full_ring = k.advance(*state[:], to_s)
+            full_ring = k.advance(*state[:], to_s, False)
             if full_ring != k.NONE:
                 return full_ring
         if next_s[stream] > now_s:

@@ -46,7 +46,7 @@ def packets_of(batch: Packets, hop_numbers: HopNumbers) -> PacketArrays:
         arrivals_s = np.frombuffer(batch.arrivals_s, "<f8")
         hops = hop_numbers.from_bus(np.frombuffer(batch.hops, "<i4"), batch.added)
         stamps = np.frombuffer(batch.stamps, "<f4").reshape(len(hops), 2)
-        if len(hops) != len(arrivals_s) or hops.min() < 0:
+        if not 0 < len(hops) == len(arrivals_s):
             raise ValueError
         if not (np.isfinite(arrivals_s).all() and np.isfinite(stamps).all()):
             raise ValueError

@@ -14,8 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # slow link's packets: with it, `netloop tune abr-single` takes at least twice as long. The public way to avoid the
 # counts, views made with `numba.carray`, runs nearly as fast but makes the first compilation two thirds longer.
 # A function that is compiled with these options must create no array.
-KERNEL_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
-_STEP_OPTIONS = KERNEL_OPTIONS | {"no_cpython_wrapper": True, "no_rewrites": True}  # both save compile time
+_KERNEL_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+_STEP_OPTIONS = _KERNEL_OPTIONS | {"no_cpython_wrapper": True, "no_rewrites": True}  # both save compile time
 
 
 def digest_of(sources: Iterable[Path]) -> str:
@@ -35,6 +35,15 @@ def cached(function: Function, digest: str, **options: Any) -> Function:
         return cast(Function, njit(function, cache=True, nogil=True, **options))
     except RuntimeError:  # numba found no folder for its cache, so each process compiles the function anew
         return cast(Function, njit(function, nogil=True, **options))
+
+
+def kernel_decorator(sources: Iterable[Path]) -> Callable[[Function], Function]:
+    """Returns a decorator for the functions of a kernel that is made of these files. They must create no array.
+
+    It compiles and caches a function that Python may call. Compiled callers inline it.
+    """
+    digest = digest_of(sources)
+    return lambda function: cached(function, digest, **_KERNEL_OPTIONS)
 
 
 def step(function: Function) -> Function:

@@ -19,14 +19,22 @@ GAP_TABLE_SIZE = 256
 CUMULATIVE = 0  # cumulative probabilities
 GAPS = 1  # the gap for each, as a multiple of the mean
 
+_SEED_STEP = np.uint64(0x9E3779B97F4A7C15)
+
 
 @step
 def uniform(seed: np.uint64) -> tuple[np.uint64, float]:
     """Returns the next seed and a uniform number in (0, 1), by SplitMix64 (Steele, Lea and Flood)."""
-    seed += np.uint64(0x9E3779B97F4A7C15)
+    seed += _SEED_STEP
     mixed = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return seed, float(np.int64((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@step
+def seed_after(seed: np.uint64, draw_count: int | np.int64) -> np.uint64:
+    """Returns the seed that this many calls of `uniform` lead to."""
+    return seed + np.uint64(draw_count) * _SEED_STEP
 
 
 @step

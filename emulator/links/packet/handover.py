@@ -23,13 +23,13 @@ def hand_over(old: FifoKernel, new: EventKernel) -> None:
     arrived_bytes = state.hops[:, fifo.ARRIVED] * new.tables.core.packet_bytes
     new.tables.state.hops["arrived_bytes"][: len(arrived_bytes)] = arrived_bytes
     for stream, row in new.source_rows.items():
-        _copy_source(state, old.source_row(stream), new, row)
-    owned = set(state.order.tolist())
-    for number in sorted(owned):
-        _copy_counts(state, new, number)
+        _copy_source(state, old.source_rows[stream], new, row)
+    link_rows = old.queues.used_links  # both kernels give a link of their own process the same row
+    for link_row in link_rows.values():
+        _copy_counts(state, new, link_row)
     for number, packets in old.queues.packets_by_link().items():
-        if number in owned:
-            _move_packets(state, new, number, packets, old.at_s)
+        if number in link_rows:
+            _move_packets(state, new, link_rows[number], packets, old.at_s)
         elif len(packets.hops):
             new.put(number, packets)
 
@@ -42,10 +42,10 @@ def _copy_source(state: fifo.State, old_row: int, new: EventKernel, row: int) ->
     kernel.schedule(tables.events, kernel.source_slot(len(tables.links), row), next_s)
 
 
-def _copy_counts(state: fifo.State, new: EventKernel, number: int) -> None:
-    core, link = new.tables.core, new.tables.state.links[number]
-    counts, values = state.counts[number], state.links[number]
-    link.service_seed, link.onward_seed, link.loss_seed = state.link_seeds[number]
+def _copy_counts(state: fifo.State, new: EventKernel, link_row: int) -> None:
+    core, link = new.tables.core, new.tables.state.links[link_row]
+    counts, values = state.counts[link_row], state.links[link_row]
+    link.service_seed, link.onward_seed, link.loss_seed = state.link_seeds[link_row]
     link.next_work = values[fifo.NEXT_WORK]
     link.counts.offered_bytes, link.counts.steered_bytes, link.counts.dropped_bytes = (
         counts[[fifo.OFFERED, fifo.STEERED, fifo.DROPPED]] * core.packet_bytes
@@ -61,16 +61,16 @@ def _copy_counts(state: fifo.State, new: EventKernel, number: int) -> None:
     core.totals.forwarded += counts[fifo.FORWARDED]
 
 
-def _move_packets(state: fifo.State, new: EventKernel, number: int, packets: PacketArrays, now: float) -> None:
+def _move_packets(state: fifo.State, new: EventKernel, link_row: int, packets: PacketArrays, now: float) -> None:
     """Moves a link's packets into its queue and onto its wire.
 
     The FIFO kernel's queue holds only times of departure. A packet that goes on is among `packets` already, with the
     time at which it will reach the far end.
     """
-    slots = occupied_slots(state, state.counts[number, fifo.QUEUE])
-    departures_s, goes_on = state.times[slots], state.tags[slots]
+    slots = occupied_slots(state, state.counts[link_row, fifo.QUEUE])
+    departures_s, goes_on = state.pool["time_s"][slots], state.pool["tag"][slots]
     rows = np.array(new.exchange.new_packets(packets), int)
-    queued_rows = _rows_arriving_at(departures_s + state.links[number, fifo.DELAY], packets.arrivals_s, rows)
+    queued_rows = _rows_arriving_at(departures_s + state.links[link_row, fifo.DELAY], packets.arrivals_s, rows)
     # These stand for the packets that will go no further, or that have been sent to another process already.
     unknown = queued_rows == 0
     count = int(unknown.sum())
@@ -78,18 +78,18 @@ def _move_packets(state: fifo.State, new: EventKernel, number: int, packets: Pac
     queued_rows[unknown] = new.exchange.new_packets(blanks)
 
     tables, totals = new.tables.state, new.tables.core.totals
-    link = tables.links[number]
+    link = tables.links[link_row]
     tables.packets["leaves"][queued_rows[unknown]] = True
     link.counts.integrated_s = now
     for row in rows[~np.isin(rows, queued_rows)].tolist():
-        _put_on_wire(new, number, row)
+        _put_on_wire(new, link_row, row)
     if not len(slots):
         return
 
     link.earlier_arrival_s, link.busy_until_s = link.last_arrival_s, departures_s[0]
     link.serving, link.serving_bytes, link.serving_leaves = queued_rows[0], link.queue.packet_bytes, not goes_on[0]
     tables.packets[link.serving].time_s = max(link.busy_until_s + link.delay_s, link.last_arrival_s)
-    _put_on_wire(new, number, link.serving)
+    _put_on_wire(new, link_row, link.serving)
     totals.ended += link.serving_leaves
     totals.forwarded += not link.serving_leaves
 
@@ -105,7 +105,7 @@ def _move_packets(state: fifo.State, new: EventKernel, number: int, packets: Pac
     exported = int(goes_on[1:][unknown[1:]].sum())  # their blanks will count as ended
     totals.forwarded += exported
     totals.ended -= exported
-    kernel.schedule(tables.events, kernel.service_slot(number), float(link.busy_until_s))
+    kernel.schedule(tables.events, kernel.service_slot(link_row), float(link.busy_until_s))
 
 
 def _estimated_arrivals_s(earliest_s: NDArray[np.float64], now: float) -> NDArray[np.float64]:
@@ -130,12 +130,12 @@ def _rows_arriving_at(
     return found
 
 
-def _put_on_wire(new: EventKernel, number: int, row: int) -> None:
+def _put_on_wire(new: EventKernel, link_row: int, row: int) -> None:
     tables = new.tables.state
-    link, packet = tables.links[number], tables.packets[row]
+    link, packet = tables.links[link_row], tables.packets[row]
     link.last_arrival_s = packet.time_s
     if tables.hops[packet.hop].is_exported and not packet.leaves:
         push(link.outbox, tables.packets, row)
     else:
         packet.next = 0
-        new.exchange.put_on_wire(number, [row])
+        new.exchange.put_on_wire(link_row, [row])

@@ -1,7 +1,7 @@
 """What the `packet` link model needs of a kernel, and what it shares with it."""
 
 import threading
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from netloop.emulator.clock.loop import EmulatedLoop
 from netloop.emulator.links.interface import Counters, GapDistribution
 from netloop.emulator.links.packet.ledger import Ledger
-from netloop.topologies.network import Link, Path
+from netloop.topologies.network import Link, Network, Path
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.transports import TransportKeys
 
@@ -29,6 +29,7 @@ class Stream(NamedTuple):
         name: The demand's name, or the cross traffic's identity.
         path: The nodes that it passes.
         is_steered: Whether it is a demand's.
+        first_flow: The number of its flow, by which FQ-CoDel tells it from others. TCP has one for each connection.
         is_paced: Whether its packets are evenly spaced. Otherwise they are a Poisson process.
         onward: The share of its packets that go on at each node.
         tcp: The demand or the event, if it is TCP.
@@ -39,6 +40,7 @@ class Stream(NamedTuple):
     name: str
     path: Path
     is_steered: bool
+    first_flow: int
     is_paced: bool = False
     onward: float = 1.0
     tcp: TransportKeys | None = None
@@ -65,13 +67,25 @@ class PacketArrays(NamedTuple):
         return PacketArrays(self.arrivals_s[chosen], self.hops[chosen], self.stamps[chosen], headers)
 
 
+class _PresentLinks(dict[int, Link]):
+    """The present settings of links, by number. One that has not been stored is as the network has it."""
+
+    def __init__(self, network: Network, owned: Iterable[int]) -> None:
+        super().__init__((number, network.links[number]) for number in owned)
+        self._network = network
+
+    def __missing__(self, number: int) -> Link:
+        return self._network.links[number]
+
+
 class KernelContext:
     """The part of the model's state that does not depend on its kernel.
 
     Attributes:
         nodes: The nodes of this process, which owns the links that start at them.
+        owned: The numbers of those links, in order.
         links: Each link's present settings.
-        servable: For each link, the time of its last change, and its `Counters.servable` at that time.
+        servable: For each owned link, the time of its last change, and its `Counters.servable` at that time.
         total_pps: The sum of the rates of this process's sources. For TCP, it has an estimate of the most.
         sent_until_s: The packets that depart before this time have been sent to other processes.
         lock: Is held to use the event-driven kernel or the ledger, which the thread of real hosts also advances.
@@ -82,12 +96,19 @@ class KernelContext:
         self.nodes = nodes
         self.loop = loop
         self.ledger = ledger
-        self.links = list(scenario.network.links)
-        self.servable = [(0.0, 0.0)] * len(self.links)
+        self.owned = [number for number, link in enumerate(scenario.network.links) if link.source in nodes]
+        self.links: dict[int, Link] = _PresentLinks(scenario.network, self.owned)
+        self.servable = dict.fromkeys(self.owned, (0.0, 0.0))
         self.total_pps = 0.0
         self.sent_until_s = 0.0
         self.lock = threading.RLock()
         self._packet_bits = scenario.network.packet_bits
+
+    def change_link(self, number: int, link: Link) -> None:
+        """Notes that a link, of this process or another, has these settings from now on."""
+        if number in self.servable:
+            self.servable[number] = self.loop.now, self.servable_at(number, self.loop.now)
+        self.links[number] = link
 
     def servable_at(self, number: int, at_s: float) -> float:
         """Returns a link's `Counters.servable` at a time since its last change."""
@@ -107,10 +128,11 @@ class KernelContext:
 class PacketKernel(Protocol):
     """The links of one process. Streams are numbered in the order in which they are opened, and so are their hops.
 
-    Each method but `open` and `put` first advances the links to the loop's present time, if it needs to.
+    Each method but `open` and `put` first advances the links that it needs to the loop's present time. A link is given
+    by its number in the network, and only `set_link` and `put` take one of another process.
 
     Attributes:
-        at_s: The time to which the links have been advanced. With real hosts, it can be ahead of the loop's.
+        at_s: The latest time to which a link has been advanced. With real hosts, it can be ahead of the loop's.
         is_event_driven: Whether it is that kernel, and not the FIFO one.
     """
 
@@ -145,8 +167,8 @@ class PacketKernel(Protocol):
     def outlook(self, number: int) -> tuple[float, float]:
         """Returns how long a small packet would now wait at a link, and the chance that its discipline drops it."""
 
-    def arrived(self, hops: list[int]) -> int:
-        """Returns the packets that have arrived at the links of these hops of demands."""
+    def arrived(self, number: int, hops: list[int]) -> int:
+        """Returns the packets that have arrived at a link by these hops of demands."""
 
     def reset_extremes(self, number: int) -> None:
         """Sets a link's `highest` and `lowest` to the present length of its queue."""

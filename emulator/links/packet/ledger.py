@@ -1,11 +1,13 @@
 """Records what becomes of each demand's packets on the packet links of one process."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from netloop.emulator import accounting
 from netloop.emulator.links.packet.backdating import Backdating
+from netloop.emulator.links.packet.growing import appended
 from netloop.emulator.links.packet.ledger_layout import BIN_COUNT, COUNT_COLUMNS, MARKED
 from netloop.emulator.records import Floats, Recorder
 from netloop.topologies.scenario import Scenario
@@ -20,8 +22,8 @@ _HISTOGRAM_GROWTH = 1.1
 class Ledger:
     """Holds the arrays in which a kernel counts the demands' packets, and records them.
 
-    `paths` are the scenario's, whose hops come before all others. Each is given as its demand's name, its number of
-    hops, and whether this process sees any of its packets. Have the kernel `settle` before the counts are read.
+    `paths` are those of the scenario's that pass this process, whose hops come before all others. Each is given as its
+    demand's name and its number of hops. Have the kernel `settle` before the counts are read.
 
     Attributes:
         counts: The counts since the last sample. It is replaced when a path is added, as is `first_bins`.
@@ -29,30 +31,30 @@ class Ledger:
         bins: See `ledger_layout`.
     """
 
-    def __init__(self, scenario: Scenario, paths: Sequence[tuple[str, int, bool]], recorder: Recorder) -> None:
+    def __init__(self, scenario: Scenario, paths: Sequence[tuple[str, int]], recorder: Recorder) -> None:
         self._recorder = recorder
         self._warmup_s = scenario.scored_from_s(scenario.duration_s)
         self._sample_s = scenario.sample_s
-        self._numbers = {name: number for number, name in enumerate(scenario.network.paths)}
+        hop_counts: Counter[str] = Counter()
+        for name, hop_count in paths:
+            hop_counts[name] += hop_count
+        self._numbers = {name: number for number, name in enumerate(hop_counts)}  # of the demands that pass here
         self._demands_here: accounting.Rows[int] = accounting.Rows()
-        hop_counts = [0] * len(self._numbers)
-        for name, hop_count, is_here in paths:
-            hop_counts[self._numbers[name]] += hop_count
-            if is_here:
-                self._demands_here.add(name, self._numbers[name])
-        self._first_hops = np.cumsum([0, *hop_counts[:-1]])
-        self._scenario_hop_count = sum(hop_counts)
+        for name, number in self._numbers.items():
+            self._demands_here.add(name, number)
+        self._first_hops = np.cumsum([0, *hop_counts.values()])[:-1]
+        self._scenario_hop_count = hop_counts.total()
         self._added_hops: list[int] = []  # those of the paths that agents have added
         self._added_hop_demands: list[int] = []
-        self.counts = np.zeros((sum(hop_counts), COUNT_COLUMNS))
+        self.counts = np.zeros((self._scenario_hop_count, COUNT_COLUMNS))
         self._earlier = np.zeros_like(self.counts)  # the counts of all samples so far
 
         # The kernel fills a histogram of waits, and then one of delays for each demand, or of all if they are many.
-        self._by_demand = len(hop_counts) <= accounting.MAX_DEMANDS_WITH_PERCENTILES
-        numbers = 1 + np.arange(len(hop_counts)) * self._by_demand
-        self._histograms = np.zeros((1 + numbers.max(initial=1), BIN_COUNT, 2))
-        self._first_bin_by_demand = (numbers * 2 * BIN_COUNT).astype(np.uint64)
-        self.first_bins = np.repeat(self._first_bin_by_demand, hop_counts)
+        all_demands = scenario.network.paths
+        self._by_demand = len(all_demands) <= accounting.MAX_DEMANDS_WITH_PERCENTILES
+        self._histogram_numbers = {name: 1 + index for index, name in enumerate(all_demands)} if self._by_demand else {}
+        self._histograms = np.zeros((1 + max(len(self._histogram_numbers), 1), BIN_COUNT, 2))
+        self.first_bins = np.array([self._first_bin(name) for name in hop_counts.elements()], np.uint64)
         self.bins = self._histograms.reshape(-1)
         self._recorded = np.zeros((2, BIN_COUNT, 2))  # the part of `_of_all` that has been recorded
         self._all_from_s = self._each_from_s = 0.0  # since when the histograms of all demands, and of each, count
@@ -64,14 +66,14 @@ class Ledger:
 
     def add_path(self, demand: str, hops: range) -> None:
         """Starts to count a new path's packets for its demand. `hops` must be the highest hop numbers so far."""
-        number = self._numbers[demand]
+        number = self._numbers.setdefault(demand, len(self._numbers))
         self._demands_here.add(demand, number)
         self._added_hops += hops
         self._added_hop_demands += [number] * len(hops)
         new_rows = hops.stop - len(self.counts)  # with those of cross traffic before it, which stay empty
-        self.counts = np.vstack([self.counts, np.zeros((new_rows, COUNT_COLUMNS))])
-        self._earlier = np.vstack([self._earlier, np.zeros((new_rows, COUNT_COLUMNS))])
-        self.first_bins = np.append(self.first_bins, np.full(new_rows, self._first_bin_by_demand[number]))
+        self.counts = appended(self.counts, np.zeros((new_rows, COUNT_COLUMNS)))
+        self._earlier = appended(self._earlier, np.zeros((new_rows, COUNT_COLUMNS)))
+        self.first_bins = appended(self.first_bins, np.full(new_rows, self._first_bin(demand)))
 
     def hop_totals(self) -> Floats:
         """Returns a new array of the counts since the start."""
@@ -83,7 +85,8 @@ class Ledger:
         if not rows:
             return
         self._earlier += self.counts
-        by_demand = np.add.reduceat(self.counts[: self._scenario_hop_count], self._first_hops)
+        by_demand = np.zeros((len(self._numbers), COUNT_COLUMNS))
+        by_demand[: len(self._first_hops)] = np.add.reduceat(self.counts[: self._scenario_hop_count], self._first_hops)
         if self._added_hops:
             np.add.at(by_demand, self._added_hop_demands, self.counts[self._added_hops])
         self.counts[:] = 0
@@ -117,6 +120,9 @@ class Ledger:
         self._write(recorder, self._of_all() - self._recorded, accounting.ALL_DELAYS, self._all_from_s)
         if self._by_demand:
             self._write(recorder, self._histograms[1:], accounting.FIRST_DEMAND, self._each_from_s)
+
+    def _first_bin(self, demand: str) -> int:
+        return self._histogram_numbers.get(demand, 1) * 2 * BIN_COUNT
 
     def _of_all(self) -> Floats:
         """Returns the histograms of all delays and of all waits, since `_each_from_s`."""

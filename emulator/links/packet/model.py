@@ -3,8 +3,9 @@
 It has two kernels. The FIFO one is the faster, and the event-driven one also has TCP and queue disciplines. The
 scenario picks one, and a live event that needs the second makes the first hand over to it.
 
-A process advances all of its links together, and only when an agent reads or changes something, or a batch of packets
-must be sent to another process. Real hosts also have a thread advance them, as their packets come and go.
+A process holds only its own links and the streams that pass its nodes. It advances those links only when an agent
+reads or changes something, or a batch of packets must be sent to another process. Real hosts also have a thread advance
+them, as their packets come and go.
 """
 
 import asyncio
@@ -22,15 +23,14 @@ from netloop.emulator.links.packet.batches import Packets
 from netloop.emulator.links.packet.border import Border
 from netloop.emulator.links.packet.draws import GapTables
 from netloop.emulator.links.packet.fifo.driver import FifoKernel
-from netloop.emulator.links.packet.hop_numbers import HopNumbers
-from netloop.emulator.links.packet.interface import KernelContext, PacketKernel, Stream
+from netloop.emulator.links.packet.interface import KernelContext, PacketKernel
 from netloop.emulator.links.packet.ledger import Ledger
+from netloop.emulator.links.packet.streams import Streams
 from netloop.emulator.links.packet.triggers import QueueTrigger
 from netloop.emulator.records import Floats, Recorder
 from netloop.topologies.events import CrossEvent
 from netloop.topologies.kernel_choice import needs_event_kernel
-from netloop.topologies.network import Link, Path, label
-from netloop.topologies.return_path import return_path
+from netloop.topologies.network import Link, Path
 from netloop.topologies.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 _MAX_PACKETS_BEHIND = 1_000_000  # sent by the sources since the links were advanced; a fraction of a second's work
 _MIN_RATE_PPS = 1e-100  # at a lower rate, the time of the next packet could overflow, and would then never recover
+_ELSEWHERE = -1  # the number of any stream of cross traffic that does not pass this process
 
 
 class PacketLinks:
@@ -53,14 +54,12 @@ class PacketLinks:
     ) -> None:
         self.hooks = LinkHooks()
         self._scenario = scenario
-        self._network = network = scenario.network
         self._nodes = nodes
         self._loop = loop
         self._recorder = recorder
 
-        streams = [self._demand_stream(name, path) for name, paths in network.paths.items() for path in paths]
-        paths = [(stream.name, stream.hop_count, self._passes_here(stream)) for stream in streams]
-        self._ledger = Ledger(scenario, paths, recorder)
+        self._streams = Streams(scenario, nodes)
+        self._ledger = Ledger(scenario, [(stream.name, stream.hop_count) for stream in self._streams.all], recorder)
         self._context = KernelContext(scenario, nodes, loop, self._ledger)
         self._lock = self._context.lock
         self._kernel: PacketKernel
@@ -72,22 +71,18 @@ class PacketLinks:
         self._trigger = QueueTrigger(loop, self._kernel)
         self.forwarder = self._new_forwarder() if scenario.hosts else None
 
-        self._streams: list[Stream] = []
-        self._hops: list[range] = []  # by stream
-        self._demand_streams: dict[str, list[int]] = {name: [] for name in network.paths}
-        self._hop_numbers = HopNumbers()
         self._hops_by_link: dict[tuple[int, frozenset[str]], list[int]] = {}  # a cache for `offered_by`
         self._gaps: dict[str, GapDistribution] = {}  # of the demands whose agents have set them
         self._rates_pps: dict[int, float] = {}  # of the open-loop streams that start here
         self._mark_shares: dict[int, float] = {}  # by link
         self._catch_up_timer: Call | None = None
 
-        self._border = Border(self._context, self._kernel, self._hop_numbers, self.hooks, bus)
-        self._open(streams, [self._hop_numbers.add_shared(stream.hop_count) for stream in streams])
+        self._border = Border(self._context, self._kernel, self._streams.hop_numbers, self.hooks, bus)
+        self._open_streams_from(0)
 
     def send(self, demand: str, rates_pps: Sequence[float]) -> None:
         """Sets the rate of an open-loop demand's source on each of its paths."""
-        for path, stream in enumerate(self._demand_streams[demand]):
+        for path, stream in self._streams.of_demand[demand].items():
             self._set_rate(stream, rates_pps[path])
 
     def steer(self, demand: str, shares: Sequence[float], cap_pps: float, mean_pps: float) -> None:
@@ -97,7 +92,7 @@ class PacketLinks:
                 self.forwarder.steer(demand, shares, cap_pps)
                 return
             kernel, mean_pps = self._advanced_event_kernel(), mean_pps if mean_pps > _MIN_RATE_PPS else 0.0
-            kernel.groups.steer(self._demand_streams[demand][0], shares, cap_pps, mean_pps, kernel.at_s)
+            kernel.groups.steer(self._streams.of_demand[demand][0], shares, cap_pps, mean_pps, kernel.at_s)
             self._after_change_of_traffic()
 
     def sent_packets(self, demand: str) -> float:
@@ -106,7 +101,7 @@ class PacketLinks:
             if demand in self._scenario.host_demands:
                 return sum(self.sent_packets_by_path(demand))
             kernel = self._advanced_event_kernel()
-            return kernel.as_of_now(("sent", demand), kernel.groups.sent_packets(self._demand_streams[demand][0]))
+            return kernel.as_of_now(("sent", demand), kernel.groups.sent_packets(self._streams.of_demand[demand][0]))
 
     def sent_packets_by_path(self, demand: str) -> list[float]:
         """Returns what a demand of real hosts has sent on each of its paths since the start."""
@@ -118,11 +113,11 @@ class PacketLinks:
     def add_path(self, demand: str, path: Path) -> None:
         """Adds a silent stream. The other processes on the path learn of it from the batches of its packets."""
         with self._lock:
-            stream = self._demand_stream(demand, path)
-            self._kernel.advance()
-            hops = self._hop_numbers.number_added_path((demand, path), stream.hop_count)
-            self._ledger.add_path(demand, hops)
-            self._open([stream], [hops])
+            if self._event_kernel:  # its event list may grow, which can reorder past events that are due together
+                self._event_kernel.advance()
+            stream = self._streams.add_path(demand, path)
+            self._ledger.add_path(demand, self._streams.hops[stream])
+            self._open_streams_from(stream)
             self._hops_by_link.clear()
             if demand in self._gaps:
                 self.set_gaps(demand, self._gaps[demand])
@@ -130,19 +125,19 @@ class PacketLinks:
                 hook(demand, path)
 
     def open_cross(self, event: CrossEvent) -> int:
-        """Adds a silent stream of cross traffic, and returns its number. Only the `constant` pattern is paced."""
-        stream = Stream(event.identity, event.nodes, False, is_paced=event.pattern == "constant", onward=event.onward)
-        if event.is_tcp:
-            stream = stream._replace(tcp=event, return_path=self._return_path(event.nodes))
-        self._open([stream], [self._hop_numbers.add_shared(stream.hop_count)])
-        return len(self._streams) - 1
+        """Adds a silent stream of cross traffic, and returns its number."""
+        stream = self._streams.add_cross(event)
+        if stream is None:
+            return _ELSEWHERE
+        self._open_streams_from(stream)
+        return stream
 
     def set_cross(self, stream: int, rate_pps: float) -> None:
         """Sets the rate of a stream of cross traffic, if it starts here. For TCP it is a cap, and 0 ends it."""
         with self._lock:
-            if not self._streams[stream].tcp:
+            if stream in self._rates_pps:
                 self._set_rate(stream, rate_pps)
-            elif self._streams[stream].path[0] in self._nodes:
+            elif stream != _ELSEWHERE and self._streams.all[stream].path[0] in self._nodes:
                 kernel = self._advanced_event_kernel()
                 kernel.groups.set_cross(stream, rate_pps, kernel.at_s)
                 self._after_change_of_traffic()
@@ -156,7 +151,7 @@ class PacketLinks:
 
         self._event_kernel = self._new_event_kernel(old.queues.gap_tables)
         self._kernel = self._trigger.kernel = self._border.kernel = self._event_kernel
-        self._event_kernel.open(self._streams)
+        self._event_kernel.open(self._streams.all)
         hand_over(old, self._event_kernel)
         for number, share in self._mark_shares.items():
             self._event_kernel.set_mark_share(number, share)
@@ -165,10 +160,8 @@ class PacketLinks:
     def set_link(self, number: int, link: Link) -> None:
         """Changes a link. A new capacity also applies to the packets in its queue, and a failure drops them."""
         with self._lock:
-            context, now = self._context, self._loop.now
-            self._kernel.set_link(number, context.links[number], link)
-            context.servable[number] = now, context.servable_at(number, now)
-            context.links[number] = link
+            self._kernel.set_link(number, self._context.links[number], link)
+            self._context.change_link(number, link)
             self._trigger.forecast_again()
             for hook in self.hooks.link_changed:
                 hook(number, link)
@@ -180,7 +173,7 @@ class PacketLinks:
             self._event_kernel.set_mark_share(number, share)
 
     def counters(self, number: int) -> Counters:
-        """Advances all links to the present, and returns this link's counters."""
+        """Advances a link to the present, and returns its counters."""
         return self._kernel.counters(number)
 
     def random_drops(self, number: int) -> int:
@@ -199,13 +192,13 @@ class PacketLinks:
     def offered_by(self, number: int, demands: frozenset[str]) -> int:
         """Returns the packets of these demands that have arrived at the link. Raises ValueError for an unknown one."""
         if (number, demands) not in self._hops_by_link:
-            self._hops_by_link[number, demands] = self._hops_at(number, demands)
-        return self._kernel.arrived(self._hops_by_link[number, demands])
+            self._hops_by_link[number, demands] = self._streams.hops_at(number, demands)
+        return self._kernel.arrived(number, self._hops_by_link[number, demands])
 
     def hop_numbers(self, demand: str, path: int) -> range:
         """Returns the rows of `hop_totals` for the links of the demand's path with this index."""
-        stream = self._demand_streams[demand][path]
-        return self._hops[stream][: len(self._streams[stream].path) - 1]
+        stream = self._streams.of_demand[demand][path]
+        return self._streams.hops[stream][: len(self._streams.all[stream].path) - 1]
 
     def hop_totals(self) -> Floats:
         """Returns the counts of `ledger_layout` for each hop, since the start."""
@@ -216,7 +209,7 @@ class PacketLinks:
     def set_gaps(self, demand: str, gaps: GapDistribution) -> None:
         """Sets the distribution of the gaps between an open-loop demand's packets, on all of its paths."""
         self._gaps[demand] = gaps
-        for stream in self._demand_streams[demand]:
+        for stream in self._streams.of_demand[demand].values():
             if stream in self._rates_pps:
                 self._kernel.set_gaps(stream, gaps)
         self._trigger.forecast_again()
@@ -271,7 +264,7 @@ class PacketLinks:
         for demand, path in message.added:
             if len(path) < 2:
                 raise LookupError("not a path")
-            if (demand, path) not in self._hop_numbers:
+            if (demand, path) not in self._streams.hop_numbers:
                 self.add_path(demand, path)
         shift_s = self._border.receive(message)
         self._trigger.forecast_again()
@@ -291,50 +284,21 @@ class PacketLinks:
         self._kernel.advance()
         return cast("EventKernel", self._event_kernel)
 
-    def _demand_stream(self, demand: str, path: Path) -> Stream:
-        if tcp := self._scenario.tcp_demands.get(demand):
-            return Stream(demand, path, is_steered=True, tcp=tcp, return_path=self._return_path(path))
-        if demand in self._scenario.host_demands:
-            return Stream(demand, path, is_steered=True, is_real=True, return_path=self._return_path(path))
-        return Stream(demand, path, is_steered=True, is_paced=demand in self._scenario.paced_demands)
-
-    def _return_path(self, path: Path) -> Path:
-        way_back = return_path(self._network, path)
-        assert way_back, f"the scenario was checked, but {label(path)} has no way back"
-        return way_back
-
-    def _passes_here(self, stream: Stream) -> bool:
-        """Returns whether this process counts some of a stream's packets. TCP's are delivered by the last node's."""
-        return any(node in self._nodes for node in (stream.path if stream.tcp else stream.path[:-1]))
-
-    def _open(self, streams: list[Stream], hops: Sequence[range]) -> None:
+    def _open_streams_from(self, first: int) -> None:
+        """Opens the streams that have just been added, of which this is the first."""
+        streams = self._streams.all[first:]
         self._kernel.open(streams)
-        self._hops += hops
-        for stream, stream_hops in zip(streams, hops, strict=True):
-            if stream.is_steered:
-                self._demand_streams[stream.name].append(len(self._streams))
+        for number, stream in enumerate(streams, start=first):
             if self.forwarder and stream.is_real:
-                self.forwarder.add_route(stream, stream_hops.start)
+                self.forwarder.add_route(stream, self._streams.hops[number].start)
             elif not stream.tcp and stream.path[0] in self._nodes:
-                self._rates_pps[len(self._streams)] = 0.0
-            self._streams.append(stream)
+                self._rates_pps[number] = 0.0
         self._border.follow(streams)
-
-    def _hops_at(self, number: int, demands: frozenset[str]) -> list[int]:
-        """Returns the hops at which the paths of these demands cross a link."""
-        if unknown := demands - self._demand_streams.keys():
-            raise ValueError(f"no demand is named {min(unknown, key=str)!r}. The names are the keys of `network.paths`")
-        found = []
-        for demand in demands:
-            for stream in self._demand_streams[demand]:
-                links = self._network.links_of(self._streams[stream].path)
-                found += [hop for hop, link in zip(self._hops[stream], links, strict=False) if link == number]
-        return found
 
     def _set_rate(self, stream: int, rate_pps: float) -> None:
         if rate_pps < _MIN_RATE_PPS:
             rate_pps = 0.0
-        before_pps = self._rates_pps.get(stream, rate_pps)  # a stream that starts elsewhere never changes
+        before_pps = self._rates_pps[stream]
         if rate_pps != before_pps:
             self._kernel.set_rate(stream, float(rate_pps))
             self._rates_pps[stream] = rate_pps

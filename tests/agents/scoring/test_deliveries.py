@@ -157,7 +157,7 @@ def test_each_demands_packets_are_delivered_lost_or_still_in_the_network_at_ever
             state = world.links._kernel.queues.state
             queues = state.counts[state.order, k.QUEUE]
             hops = [
-                state.tags[offset + (position & mask)] - 1
+                state.pool["tag"][offset + (position & mask)] - 1
                 for ring, (offset, mask, head, tail) in enumerate(state.rings)
                 if ring not in queues
                 for position in range(head, tail)

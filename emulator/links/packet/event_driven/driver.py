@@ -57,7 +57,7 @@ class EventKernel:
         scenario = context.scenario
         self.at_s = context.loop.now
         self.export_links: set[int] = set()
-        self.tables = Tables(scenario.network, context.ledger, gap_tables)
+        self.tables = Tables(scenario.network, context.owned, context.ledger, gap_tables)
         self.groups = Groups(context, self.tables)
         self.series = KernelSeries(scenario, self.tables, self.groups, recorder)
         self.exchange = Exchange(self.tables, context.nodes)
@@ -65,27 +65,25 @@ class EventKernel:
         self._context = context
         self._loop = context.loop
         self._lock = context.lock
+        self._link_rows = self.tables.link_rows
         self._backdating = Backdating() if scenario.hosts else None
         self._gap_tables = gap_tables
         self._link_settings = LinkSettings(context, self.tables)
         self._packet_bytes = int(self.tables.core.packet_bytes)
         self._hears_marks = set(scenario.protocol.demands_with_feedback(scenario.network))
         self._stream_count = 0
-        self._flow_count = 0
-        self._first_flows: dict[tuple[str, bool], int] = {}  # by name, and whether that is a demand's
         kernel.load(self.tables.state)
 
     def open(self, streams: Sequence[Stream]) -> None:
         """Adds silent streams."""
         with self._lock:
             for stream in streams:
-                first_flow = self._first_flow(stream)
-                first_hop = self._add_hops(stream, first_flow)
+                first_hop = self._add_hops(stream)
                 if stream.path[0] in self._context.nodes:
                     if stream.tcp:
-                        self.groups.add_route(self._stream_count, stream, first_hop, first_flow)
+                        self.groups.add_route(self._stream_count, stream, first_hop)
                     elif not stream.is_real:
-                        self.source_rows[self._stream_count] = self._add_source(stream, first_hop, first_flow)
+                        self.source_rows[self._stream_count] = self._add_source(stream, first_hop)
                 self._stream_count += 1
             ledger = self._context.ledger
             self.tables.replace(hop_counts=ledger.counts, first_bins=ledger.first_bins)
@@ -146,14 +144,14 @@ class EventKernel:
         """Makes a link mark this share of TCP's packets."""
         with self._lock:
             self.advance()
-            self.tables.state.links["mark_share"][number] = share
+            self.tables.state.links["mark_share"][self._link_rows[number]] = share
 
     def counters(self, number: int) -> Counters:
         """Returns a link's counters, in packets of the full size."""
         with self._lock:
             self.advance()
             offered, dropped, queue, cross, waited_s, highest, lowest, sent = kernel.read_link(
-                self.tables.state.links, number, self._packet_bytes, self.at_s
+                self.tables.state.links, self._link_rows[number], self._packet_bytes, self.at_s
             )
             if self._backdating:
                 counts = self.as_of_now(("link", number), np.array([offered, dropped, queue, cross, sent, waited_s]))
@@ -170,25 +168,25 @@ class EventKernel:
         """Returns the packets that a link has lost at random."""
         with self._lock:
             self.advance()
-            lost_bytes = int(self.tables.state.links["counts"]["randomly_lost_bytes"][number])
+            lost_bytes = int(self.tables.state.links["counts"]["randomly_lost_bytes"][self._link_rows[number]])
             return round(self.as_of_now(("lost", number), lost_bytes // self._packet_bytes))
 
     def outlook(self, number: int) -> tuple[float, float]:
         """Returns how long a small packet would now wait at a link, and the chance that RED or PIE would drop it."""
         with self._lock:
             self.advance()
-            table, discipline = self.tables.state.links, self._context.links[number].queue
-            wait_s = max(table["busy_until_s"].item(number) - self.at_s, 0.0)
+            table, row, discipline = self.tables.state.links, self._link_rows[number], self._context.links[number].queue
+            wait_s = max(table["busy_until_s"].item(row) - self.at_s, 0.0)
             if discipline != "fq-codel":  # which serves a thin flow next
-                wait_s += table["queue"]["backlog_bytes"].item(number) * table["byte_s"].item(number)
+                wait_s += table["queue"]["backlog_bytes"].item(row) * table["byte_s"].item(row)
             if discipline == "red" and wait_s:
-                return wait_s, float(red.mean_probability(table[number].queue.red))
+                return wait_s, float(red.mean_probability(table[row].queue.red))
             if discipline == "pie" and wait_s:
-                return wait_s, table["queue"]["pie"]["probability"].item(number)
+                return wait_s, table["queue"]["pie"]["probability"].item(row)
             return wait_s, 0.0
 
-    def arrived(self, hops: list[int]) -> int:
-        """Returns the packets that have arrived at the links of these hops of demands."""
+    def arrived(self, number: int, hops: list[int]) -> int:
+        """Returns the packets that have arrived at a link by these hops of demands."""
         with self._lock:
             self.advance()
             arrived_bytes = int(self.tables.state.hops["arrived_bytes"][hops].sum())
@@ -198,8 +196,8 @@ class EventKernel:
         """Sets a link's `highest` and `lowest` to the present length of its queue."""
         with self._lock:
             held_bytes = self.counters(number).queue * self._packet_bytes
-            counts = self.tables.state.links["counts"]
-            counts["highest_bytes"][number] = counts["lowest_bytes"][number] = held_bytes
+            counts, row = self.tables.state.links["counts"], self._link_rows[number]
+            counts["highest_bytes"][row] = counts["lowest_bytes"][row] = held_bytes
 
     def next_check_s(self, links: Sequence[int], any_holds: AnyHolds) -> float:
         """Returns the time of the next event, within bounds. No copy can run ahead, as users' controls have state."""
@@ -256,15 +254,7 @@ class EventKernel:
             else:
                 self.series.record_finished_transfers()
 
-    def _first_flow(self, stream: Stream) -> int:
-        """Numbers the flows in a row, so that FQ-CoDel gives each a queue of its own until there are too many."""
-        key = stream.name, stream.is_steered
-        if key not in self._first_flows or not stream.is_steered:
-            self._first_flows[key] = self._flow_count
-            self._flow_count += (stream.tcp.connections or 1) if stream.tcp else 1
-        return self._first_flows[key] % 2**32
-
-    def _add_hops(self, stream: Stream, first_flow: int) -> int:
+    def _add_hops(self, stream: Stream) -> int:
         """Adds a stream's hops, and returns the first."""
         network, nodes = self._context.scenario.network, self._context.nodes
         path_links = network.links_of(stream.path)
@@ -283,27 +273,27 @@ class EventKernel:
             changes_process = (link.source in nodes) != (link.target in nodes) and then != open_loop_end
             is_exported = changes_process and link.source in nodes
             is_steered = stream.is_steered and position < len(path_links)
-            rows.append((number, then, is_exported, is_steered, is_closed_loop, stream.onward, 0))
+            self._link_settings.use(number)
+            rows.append((self._link_rows[number], then, is_exported, is_steered, is_closed_loop, stream.onward, 0))
             self.exchange.is_imported.append(changes_process and not is_exported)
             is_data = position < len(path_links)
             end_node, end = (stream.path[-1], links.RECEIVE) if is_data else (stream.path[0], links.ACKNOWLEDGE)
             self.exchange.ends_here.append(end if stream.tcp and end_node in nodes else links.FORWARD)
-            self._link_settings.use(number)
             if is_exported:
                 self.export_links.add(number)
         self.series.watch_links(number for number in route if network.links[number].source in nodes)
         self.exchange.is_imported += [False] * (stream.hop_count - len(route))
         self.exchange.ends_here += [links.FORWARD] * (stream.hop_count - len(route))
-        self.exchange.flows += [first_flow] * stream.hop_count
+        self.exchange.flows += [stream.first_flow] * stream.hop_count
         self.exchange.sources += [stream.path[0]] * stream.hop_count
         first_hop = self.tables.add_rows("hops", stream.hop_count)
         as_array(self.tables.state.hops)[first_hop : first_hop + len(rows)] = rows
         return first_hop
 
-    def _add_source(self, stream: Stream, first_hop: int, flow: int) -> int:
+    def _add_source(self, stream: Stream, first_hop: int) -> int:
         row = self.tables.add_rows("sources")
         source = self.tables.state.sources[row]
-        source.hop, source.flow, source.group = first_hop, flow, NONE
+        source.hop, source.flow, source.group = first_hop, stream.first_flow, NONE
         source.arrivals = PACED if stream.is_paced else POISSON
         source.ecn = ECT if stream.is_steered and stream.name in self._hears_marks else NOT_ECT
         source.gap_left, source.seed = source_start(

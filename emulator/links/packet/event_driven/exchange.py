@@ -34,20 +34,20 @@ class Exchange:
 
     def take(self, number: int, until_s: float) -> PacketArrays | None:
         """Removes and returns the packets of a link's outbox that reach the far end by `until_s`, if any do."""
-        state = self._tables.state
+        state, link_row = self._tables.state, self._tables.link_rows[number]
         heads, following, times_s = state.links["outbox"]["head"], state.packets["next"], state.packets["time_s"]
         rows = []
-        row = heads.item(number)
+        row = heads.item(link_row)
         while row != NONE and times_s.item(row) <= until_s:
             rows.append(row)
             row = following.item(row)
         if not rows:
             return None
-        heads[number] = row
+        heads[link_row] = row
         packets = as_array(state.packets)[rows]
         following[rows[-1]], following[NONE] = following[NONE], rows[0]  # they go back to the pool, still linked
-        if state.links["serving"][number] == rows[-1]:
-            state.links["serving"][number] = NONE
+        if state.links["serving"][link_row] == rows[-1]:
+            state.links["serving"][link_row] = NONE
 
         packets = packets[~packets["leaves"]]  # a failure of the link has dropped those
         stamps = np.column_stack([packets["time_s"] - packets["sent_s"], packets["wait_s"]]).astype(np.float32)
@@ -56,11 +56,11 @@ class Exchange:
 
     def put(self, number: int, packets: PacketArrays) -> None:
         """Puts packets on the wire of another process's link. Raises LookupError if they do not belong there."""
-        hops = packets.hops - 1
+        hops, link_row = packets.hops - 1, self._tables.link_rows[number]
         for hop in set(hops.tolist()):
-            if hop < 0 or not self.is_imported[hop] or self._tables.state.hops["link"][hop] != number:
+            if hop < 0 or not self.is_imported[hop] or self._tables.state.hops["link"][hop] != link_row:
                 raise LookupError("not packets for this process")
-        self.put_on_wire(number, self.new_packets(packets))
+        self.put_on_wire(link_row, self.new_packets(packets))
 
     def new_packets(self, packets: PacketArrays) -> list[int]:
         """Copies packets into the pool, and returns their rows, which are linked in this order."""
@@ -78,16 +78,16 @@ class Exchange:
         as_array(self._tables.state.packets)[rows] = records
         return rows
 
-    def put_on_wire(self, number: int, rows: list[int]) -> None:
+    def put_on_wire(self, link_row: int, rows: list[int]) -> None:
         """Appends new packets, which must be in order of arrival, to a link's wire."""
         state = self._tables.state
         wires = state.links["wire"]
-        if wires["head"][number] == NONE:
-            wires["head"][number] = rows[0]
-            kernel.schedule(state.events, kernel.wire_slot(number), state.packets["time_s"].item(rows[0]))
+        if wires["head"][link_row] == NONE:
+            wires["head"][link_row] = rows[0]
+            kernel.schedule(state.events, kernel.wire_slot(link_row), state.packets["time_s"].item(rows[0]))
         else:
-            state.packets["next"][wires["tail"][number]] = rows[0]
-        wires["tail"][number] = rows[-1]
+            state.packets["next"][wires["tail"][link_row]] = rows[0]
+        wires["tail"][link_row] = rows[-1]
 
     def _add_headers(self, records: NDArray[np.record], headers: NDArray[np.uint8]) -> None:
         """Gives packets their headers from the bus, and each of TCP's data packets its receiver."""

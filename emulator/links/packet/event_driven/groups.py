@@ -81,11 +81,11 @@ class Groups:
         self._by_demand: dict[str, GroupInfo] = {}
         self._first_size_points: dict[SizeDistribution, int] = {}
 
-    def add_route(self, number: int, stream: Stream, first_hop: int, first_flow: int) -> None:
+    def add_route(self, number: int, stream: Stream, first_hop: int) -> None:
         """Adds a stream as a route of its group, and makes the group if this is its first stream."""
         info = self._by_demand.get(stream.name) if stream.is_steered else None
         if info is None:
-            info = self._add_group(stream, first_flow)
+            info = self._add_group(stream)
         self._by_stream[number] = info
         row = self._tables.add_rows("routes")
         state = self._tables.state
@@ -131,7 +131,7 @@ class Groups:
             state.groups["to_open"][info.row] = info.count
             kernel.schedule(state.events, kernel.source_slot(len(state.links), info.source), now)
 
-    def _add_group(self, stream: Stream, first_flow: int) -> GroupInfo:
+    def _add_group(self, stream: Stream) -> GroupInfo:
         assert stream.tcp
         scenario, tables, keys = self._context.scenario, self._tables, stream.tcp
         demand = keys if isinstance(keys, Demand) else None
@@ -149,7 +149,7 @@ class Groups:
         random = numpy_generator(scenario.seed, "connections", info.subject)
         group.point_step = 1 / info.count if info.count else _GOLDEN_STEP
         group.first_point, group.seed = random.random(), random.integers(2**63, dtype=np.uint64)
-        group.first_flow = first_flow
+        group.first_flow = stream.first_flow
         group.min_rto_s = scenario.traffic.min_rto_s or DEFAULT_MIN_RTO_S
         group.kind = controls.KINDS.get(keys.transport_name, controls.IN_PYTHON)
         controls.set_defaults(group.defaults, keys.transport_name)

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 
 from netloop.emulator import congestion_control
 from netloop.emulator.links.packet import ledger_layout as ledger
-from netloop.emulator.links.packet.compiling import KERNEL_OPTIONS, Function, cached, digest_of, step
+from netloop.emulator.links.packet.compiling import kernel_decorator, step
 from netloop.emulator.links.packet.event_driven import links
 from netloop.emulator.links.packet.event_driven.linked_lists import LinkedList, allocate, pop, push, release
 from netloop.emulator.links.packet.event_driven.links import Hop, Link
@@ -116,7 +116,7 @@ class State(NamedTuple):
     core: Table[Core]  # has one row
     events: Schedule
     timers: Schedule  # a slot for each connection
-    links: Table[Link]  # a row for each link of the network
+    links: Table[Link]  # see `Tables.link_rows`. In the kernel, a link's number is that of its row.
     flows: Table[FlowQueue]
     hops: Table[Hop]
     sources: Table[Source]
@@ -135,11 +135,7 @@ class State(NamedTuple):
 
 _OTHER_SOURCES = congestion_control.__file__, return_path.__file__  # the second has the size of an ACK
 SOURCES = *sorted(Path(__file__).parent.rglob("*.py")), *map(Path, _OTHER_SOURCES)
-_SOURCE_DIGEST = digest_of(SOURCES)
-
-
-def _compiled(function: Function) -> Function:
-    return cached(function, _SOURCE_DIGEST, **KERNEL_OPTIONS)
+_compiled = kernel_decorator(SOURCES)
 
 
 @step

@@ -41,7 +41,7 @@ class KernelSeries:
     def watch_links(self, numbers: Iterable[int]) -> None:
         """Starts to record these links, which this process owns."""
         for number in numbers:
-            self._links.add(label(self._scenario.network.links[number].ends), number)
+            self._links.add(label(self._scenario.network.links[number].ends), self._tables.link_rows[number])
 
     def record(self, now: float) -> None:
         """Records all that has happened since the last sample."""
@@ -79,9 +79,9 @@ class KernelSeries:
         links = self._tables.state.links
         served, wait_sums_s, marks = links["counts"]["served"], links["counts"]["wait_sum_s"], links["queue"]["marks"]
         waits_s = wait_sums_s / np.maximum(served, 1)
-        for subjects, numbers in self._links.rows():
-            self._recorder.add(accounting.LINK_WAIT, subjects, now, waits_s.take(numbers).tolist())
-            self._recorder.add(accounting.LINK_MARKS, subjects, now, marks.take(numbers).tolist())
+        for subjects, rows in self._links.rows():
+            self._recorder.add(accounting.LINK_WAIT, subjects, now, waits_s.take(rows).tolist())
+            self._recorder.add(accounting.LINK_MARKS, subjects, now, marks.take(rows).tolist())
         served[:] = wait_sums_s[:] = marks[:] = 0
 
     def _follow_new_groups(self) -> None:

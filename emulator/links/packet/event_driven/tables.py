@@ -1,5 +1,7 @@
 """Makes the kernel's tables, and grows them as streams, packets and connections are added."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from netloop.emulator.links.packet.event_driven.links import Hop, Link
 from netloop.emulator.links.packet.event_driven.packets import Packet
 from netloop.emulator.links.packet.event_driven.queues.flow_queues import FlowQueue
 from netloop.emulator.links.packet.event_driven.records import NONE, extended, new_table
-from netloop.emulator.links.packet.event_driven.schedule import new_schedule
+from netloop.emulator.links.packet.event_driven.schedule import due_s, new_schedule
 from netloop.emulator.links.packet.event_driven.sources import Source
 from netloop.emulator.links.packet.event_driven.tcp.connections import Connection, Group, Route
 from netloop.emulator.links.packet.event_driven.tcp.sequence_set import Range
@@ -26,15 +28,21 @@ _TRANSFER_ROWS = 4096
 
 
 class Tables:
-    """The kernel's state. `state` is replaced whenever a table grows, so keep no table or record across that."""
+    """The kernel's state. `state` is replaced whenever a table grows, so keep no table or record across that.
 
-    def __init__(self, network: Network, ledger: Ledger, gap_tables: GapTables) -> None:
+    `link_rows` has the row of each link in `state.links`, by its number. The `owned` links come first, so in a process
+    that holds all nodes, a link's row is its number. Another process's link gets a row once a stream here crosses it.
+    """
+
+    def __init__(self, network: Network, owned: Sequence[int], ledger: Ledger, gap_tables: GapTables) -> None:
         self._network = network
+        self.link_rows = {number: row for row, number in enumerate(owned)}
+        link_count = max(len(owned), 1)
         self.state = kernel.State(
             core=new_table(kernel.Core, 1),
-            events=new_schedule(kernel.source_slot(len(network.links), 1)),
+            events=new_schedule(kernel.source_slot(link_count, 1)),
             timers=new_schedule(2),
-            links=new_table(Link, len(network.links)),
+            links=new_table(Link, link_count),
             flows=new_table(FlowQueue, 1),
             hops=new_table(Hop, 1),
             sources=new_table(Source, 1),
@@ -74,6 +82,13 @@ class Tables:
         if slots > len(self.state.events) // 2:
             self.replace(events=new_schedule(slots, self.state.events))
         return first
+
+    def add_link(self, number: int) -> int:
+        """Gives a link a row, unless it has one, and returns that."""
+        row = self.link_rows.setdefault(number, len(self.link_rows))
+        if row == len(self.state.links):
+            self._grow_links()
+        return row
 
     def add_connection(self) -> int:
         """Takes a new row of the connections, and returns it."""
@@ -126,8 +141,18 @@ class Tables:
         except MemoryError:
             raise self._too_many("there is no memory for more packets to be queued or in flight") from None
 
+    def _grow_links(self) -> None:
+        """Makes room for more links. The sources' slots in the event list come after the links', so they move."""
+        count, source_count, earlier = len(self.state.links), self._row_counts["sources"], self.state.events
+        first_source, new_first_source = kernel.source_slot(count, 0), kernel.source_slot(2 * count, 0)
+        events = new_schedule(new_first_source + source_count)
+        for slot in range(first_source + source_count):
+            if (time_s := due_s(earlier, slot)) < math.inf:
+                kernel.schedule(events, slot if slot < first_source else slot - first_source + new_first_source, time_s)
+        self.replace(links=extended(self.state.links, 2 * count), events=events)
+
     def _too_many(self, problem: str) -> RunError:
         """Returns the error for a full pool, all of whose packets are therefore on some link."""
-        links = self.state.hops["link"][self.state.packets["hop"][1:]]
-        fullest = label(self._network.links[np.bincount(links).argmax()].ends)
+        rows = self.state.hops["link"][self.state.packets["hop"][1:]]
+        fullest = label(self._network.links[list(self.link_rows)[np.bincount(rows).argmax()]].ends)
         return RunError(f"{problem}, and {fullest} holds the most. Lower the buffers, the delays or the traffic")

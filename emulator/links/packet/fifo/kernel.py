@@ -13,6 +13,8 @@ These words have one meaning throughout:
   its next hop needs no other address.
 - An *input* of a link is either the *source* of a stream that starts there, or a ring of packets from another link.
 - A *ring* is a ring buffer of packets. It holds either a link's queue or the packets on their way between two links.
+- A *run* is a list of the packets that are due from one input. A link lists its runs first, and then merges them. So
+  the merge treats sources and rings alike, and the logarithms of a source's gaps are computed side by side.
 - A *sink* is a ring of the demands' packets on their way from their last link to their destination.
 
 All state is in the arrays of `State`. Most have a row for each link, input, hop or ring, and the columns named below.
@@ -20,18 +22,18 @@ Compiled code elsewhere may call this file's functions and read its constants, b
 """
 
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from netloop.emulator.links.packet import draws
-from netloop.emulator.links.packet.compiling import KERNEL_OPTIONS, Function, cached, digest_of, step
+from netloop.emulator.links.packet.compiling import Function, kernel_decorator, step
 from netloop.emulator.links.packet.draws import uniform
 from netloop.emulator.links.packet.ledger_layout import count_delivery
 
-NONE = -1  # stands for no ring, no hop or no link
+NONE = -1  # stands for no ring, no hop, no input or no link
 
 # The columns of `State.links`.
 AT = 0  # the time to which the link has been advanced
@@ -49,8 +51,8 @@ LINK_COLUMNS = 11
 
 # The columns of `State.counts`. Four describe the link, and the others count its packets since the start.
 QUEUE = 0  # the ring that holds its queue
-FIRST_INPUT = 1  # its inputs are the rows from FIRST_INPUT up to END_INPUT, without the latter
-END_INPUT = 2
+FIRST_INPUT = 1  # the first of its inputs, each of which names the one after it
+RUN_PACKETS = 2  # the most packets in the run of one input
 FIXED_SERVICE = 3  # 1 if service times are fixed, and 0 if they are exponential
 OFFERED = 4  # arrived at the link
 DROPPED = 5
@@ -72,11 +74,13 @@ RING = 0  # the ring that the input reads, or NONE for a source
 HOP = 1  # a source's first hop
 UPSTREAM = 2  # the link that fills the ring, or NONE if there is none in this process
 ARRIVALS = 3  # a source's arrival process, as `draws` numbers them
+NEXT_INPUT = 4  # the same link's next input, or NONE
+INPUT_COLUMNS = 5
 
-# The columns of `State.timers`.
-NEXT = 0  # when the input's next packet arrives; infinite if none is known
-RATE = 1  # a source's rate, in packets a second
-GAP_LEFT = 2  # what was left of a source's gap when its rate last changed, as a multiple of the mean gap
+# The columns of `State.timers`, which only sources use.
+NEXT = 0  # when the next packet arrives; infinite while the source is silent
+RATE = 1  # its rate, in packets a second
+GAP_LEFT = 2  # what was left of its gap when its rate last changed, as a multiple of the mean gap
 
 # The columns of `State.hops`.
 ONWARD_RING = 0  # the ring to the stream's next link. At its last link, that link's sink or NONE.
@@ -87,50 +91,51 @@ LOST = 4  # the stream's packets that this link has dropped, since then
 ARRIVED = 5  # the stream's packets that have arrived at this link since the start
 HOP_COLUMNS = 6
 
-# The columns of `State.stamps`, which hold a packet's times since it was sent.
-AGE = 0  # until it arrives at the end of its ring
-WAIT = 1  # the part of that in which it waited in queues behind other packets
-
 # The columns of `State.rings`. HEAD and TAIL do not wrap: position p is at index OFFSET + (p & MASK) of the pool.
 OFFSET = 0  # where the ring starts in the pool
 MASK = 1  # its size, which is a power of two, less one
 HEAD = 2  # the position of its oldest packet
 TAIL = 3  # the position after its newest packet
 
+# A packet in a queue has only its departure time, and the tag 1 if it goes on. Any other has its time of arrival, and
+# as its tag the hop at which it arrives. `age_s` is the time from its sending until then, and `wait_s` is the part of
+# that in which it waited in queues behind other packets.
+PACKET = np.dtype([("time_s", np.float64), ("tag", np.int32), ("age_s", np.float32), ("wait_s", np.float32)])
+
+# A run is a slice of `State.arrivals`. Its last entry has the hop NONE, and the time of the input's following packet.
+# An entry's `index` is where it was first listed, which decides the order of packets that arrive at the same time.
+ARRIVAL = np.dtype(
+    [("time_s", np.float64), ("hop", np.int32), ("index", np.uint32), ("age_s", np.float32), ("wait_s", np.float32)]
+)
+# An input's run has the entries from `first` up to `end`. The other two change as later runs are merged into it.
+RUN = np.dtype([(name, np.uint64) for name in ("input", "first", "end", "merged_first", "merged_end")])
+
 
 class State(NamedTuple):
     """The arrays that hold all links, sources and packets of one process. Times are in seconds."""
 
     order: NDArray[np.int64]  # the links to advance, upstream ones first as far as cycles allow
-    links: NDArray[np.float64]  # a row for each link of the network
+    links: NDArray[np.float64]  # a row for each link of this process. Here, a link's number is that of its row.
     counts: NDArray[np.int64]  # a row for each link
     link_seeds: NDArray[np.uint64]  # a row for each link: the states of its random generators
-    inputs: NDArray[np.int64]  # a row for each input, sorted by the link that it feeds
+    inputs: NDArray[np.int64]  # a row for each input
     timers: NDArray[np.float64]  # a row for each input
     input_seeds: NDArray[np.uint64]  # for each input, the state of the random generator of its gaps
     hops: NDArray[np.int64]  # a row for each hop
     onward_shares: NDArray[np.float64]  # for each hop, the share of its packets that go on to the next
     rings: NDArray[np.int64]  # a row for each ring
-    # These three are the pool, in which each ring has a slice and each packet an index. A packet in a queue has its
-    # departure time, and the tag 1 if it goes on. A packet between links has its arrival time, its stamps, and the
-    # hop after the one that it has left.
-    times: NDArray[np.float64]
-    tags: NDArray[np.int32]
-    stamps: NDArray[np.float32]
+    pool: NDArray[Any]  # of PACKET. Each ring has a slice of it.
     gap_tables: NDArray[np.float64]  # a table for each distribution of gaps that an agent has set
-    ready: NDArray[np.uint64]  # scratch space: the inputs of the current link that have a packet due
+    runs: NDArray[Any]  # of RUN. It is scratch space for the current link, as is `arrivals`.
+    arrivals: NDArray[Any]  # of ARRIVAL
 
 
 # numba checks the sign of every signed index, to support negative ones. An unsigned index is spared the check.
 _unsigned = np.uint64
+_ONE = np.uint64(1)
 
 
-SOURCE_DIGEST = digest_of([Path(__file__)])
-
-
-def kernel(function: Function) -> Function:
-    """Compiles a function that may call this file's, and has compiled callers inline it. It must create no array."""
-    return cached(function, SOURCE_DIGEST, **KERNEL_OPTIONS)
+kernel = kernel_decorator([Path(__file__)])
 
 
 def _inlined(function: Function) -> Function:
@@ -163,17 +168,17 @@ def advance(
     hops: NDArray[np.int64],
     onward_shares: NDArray[np.float64],
     rings: NDArray[np.int64],
-    times: NDArray[np.float64],
-    tags: NDArray[np.int32],
-    stamps: NDArray[np.float32],
+    pool: NDArray[Any],
     gap_tables: NDArray[np.float64],
-    ready: NDArray[np.uint64],
+    runs: NDArray[Any],
+    arrivals: NDArray[Any],
     to_s: float,
+    one_pass: bool,
 ) -> int:
     """Advances every link to `to_s` and returns NONE, or stops at a ring that is full and returns that ring.
 
-    The caller then enlarges the ring, and calls again. Call it as `advance(*state, to_s)`: numba takes separate arrays
-    from Python several times faster than a tuple of them.
+    The caller then enlarges the ring, and calls again. With `one_pass`, a link goes only as far as it can in one turn.
+    Call it as `advance(*state, ...)`: numba takes separate arrays from Python several times faster than a tuple.
     """
     state = State(
         order,
@@ -186,98 +191,118 @@ def advance(
         hops,
         onward_shares,
         rings,
-        times,
-        tags,
-        stamps,
+        pool,
         gap_tables,
-        ready,
+        runs,
+        arrivals,
     )
     quiet_until_s = 0.0  # no packet arrives at any link before this time
     while True:
         behind = False
         for link in state.order:
-            until_s = _poll_inputs(state, link, to_s, quiet_until_s)
+            until_s = _safe_until_s(state, link, to_s, quiet_until_s)
             full_ring = _advance_link(state, link, until_s)
             if full_ring != NONE:
                 return full_ring
             behind |= until_s < to_s
-        if not behind:
+        if one_pass or not behind:
             return NONE
         # Without this, a cycle of idle links with no delay would advance by only one service time in each pass.
         quiet_until_s = _first_arrival_anywhere_s(state)
 
 
 @_inlined
-def _poll_inputs(state: State, link: int, to_s: float, quiet_until_s: float) -> float:
-    """Sets the timers of the link's input rings, and returns the time to which the link can safely advance.
+def _safe_until_s(state: State, link: int, to_s: float, quiet_until_s: float) -> float:
+    """Returns the time to which the link can safely advance.
 
     That is `to_s`, unless an upstream link that is behind may yet send a packet that arrives earlier.
     """
-    links = state.links
     until_s = to_s
-    for row in range(_unsigned(state.counts[link, FIRST_INPUT]), _unsigned(state.counts[link, END_INPUT])):
-        ring, upstream = state.inputs[row, RING], state.inputs[row, UPSTREAM]
-        if ring != NONE:
-            state.timers[row, NEXT] = _oldest_time_s(state, ring)
-            if upstream != NONE and links[upstream, AT] < to_s:
-                idle_from_s = max(links[upstream, AT], links[upstream, LAST_DEPARTURE])
-                transit_s = links[upstream, NEXT_WORK] / links[upstream, CAPACITY] + links[upstream, DELAY]
-                until_s = min(until_s, max(idle_from_s + transit_s, quiet_until_s))
-    return max(until_s, links[link, AT])
+    row = state.counts[link, FIRST_INPUT]
+    while row != NONE:
+        upstream = state.inputs[row, UPSTREAM]
+        if upstream != NONE and state.links[upstream, AT] < to_s:
+            until_s = min(until_s, max(_next_output_s(state.links, upstream), quiet_until_s))
+        row = state.inputs[row, NEXT_INPUT]
+    return max(until_s, state.links[link, AT])
+
+
+@_inlined
+def _next_output_s(links: NDArray[np.float64], link: int) -> float:
+    """Returns the earliest time at which a packet that the link has yet to admit can reach its far end."""
+    idle_from_s = max(links[link, AT], links[link, LAST_DEPARTURE])
+    return float(idle_from_s + (links[link, NEXT_WORK] / links[link, CAPACITY] + links[link, DELAY]))
+
+
+@_inlined
+def _first_arrival_anywhere_s(state: State) -> float:
+    first_s = np.inf
+    for row in range(len(state.inputs)):
+        first_s = min(first_s, _next_arrival_s(state, _unsigned(row)))
+    return first_s
 
 
 @step
 def _advance_link(state: State, link: int, until_s: float) -> int:
     """Admits or drops each packet that reaches the link by `until_s`. Returns NONE, or a ring that is full."""
+    while True:
+        run_count = _list_runs(state, link, until_s)
+        if run_count == 0:
+            break
+        first = _merge_runs(state.runs, run_count, state.arrivals)
+        stop, full_ring = _admit(state, link, first)
+        _take_from_inputs(state, link, run_count, state.arrivals[stop])
+        if full_ring != NONE:
+            return full_ring
+        if state.arrivals[stop].time_s > until_s:
+            break
+    length = _remove_departed(state, link, until_s)
+    state.links[link, LOWEST] = min(state.links[link, LOWEST], length)
+    state.links[link, AT] = until_s
+    return NONE
+
+
+@step
+def _admit(state: State, link: int, index: np.uint64) -> tuple[np.uint64, int]:
+    """Admits or drops each packet of the run that starts at `index`, unless it meets a ring that is full.
+
+    Returns the index at which it has stopped, and that ring or NONE.
+    """
     # The link's state is held in local variables until the end, or each use of it would be a load from memory.
     links, counts = state.links, state.counts
     queue = _queue_of(state, link)
-    head, tail = state.rings[queue.ring, HEAD], state.rings[queue.ring, TAIL]
+    head, tail = state.rings[queue.row, HEAD], state.rings[queue.row, TAIL]
     capacity_pps, delay_s, buffer = links[link, CAPACITY], links[link, DELAY], np.int64(links[link, BUFFER])
     departure_s, onward_s, waited_s = links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED]
     highest, lowest = np.int64(links[link, HIGHEST]), np.int64(links[link, LOWEST])
     fixed_service, has_loss = counts[link, FIXED_SERVICE], links[link, LOSS] > 0
     service_s = links[link, NEXT_WORK] / capacity_pps
     first_head, first_tail = head, tail
-    dropped = steered = entered = forwarded = 0
+    dropped = steered = forwarded = 0
     full_ring = NONE
 
-    ready_count = _list_ready_inputs(state, link, until_s)
-    while True:
-        row, arrival_s = _earliest_input(state, ready_count)
+    while state.arrivals[index].hop != NONE:
+        packet = state.arrivals[index]
+        arrival_s, hop = packet.time_s, _unsigned(packet.hop)
 
         # Removing departed packets is a loop whose end the processor cannot predict. So it is put off until the
-        # queue's exact length matters, or the last packet has been handled.
-        now_s = min(arrival_s, until_s)
-        if (arrival_s > until_s) | _length_matters(state, queue, head, tail, now_s, lowest, min(highest, buffer)):
-            while head < tail and state.times[_queue_slot(queue, head)] <= now_s:
-                forwarded += state.tags[_queue_slot(queue, head)]
-                head += 1
+        # queue's exact length matters.
+        length = -1  # unknown, but below both the buffer and the highest so far
+        if _length_matters(state, queue, head, tail, arrival_s, lowest, min(highest, buffer)):
+            head, going_on = _departed_by(state, queue, head, tail, arrival_s)
+            forwarded += going_on
             length = tail - head
             lowest = min(lowest, length)
-            if arrival_s > until_s:
+            if length > queue.mask:
+                full_ring = counts[link, QUEUE]
                 break
-        else:
-            length = -1  # unknown, but below both the buffer and the highest so far
-
-        # Stop before the packet is taken from its input, if a ring has no room for it.
-        input_ring = state.inputs[row, RING]
-        hop, age_s, wait_s = _next_packet(state, row, input_ring)
         onward_ring = state.hops[hop, ONWARD_RING]
         is_passed_on = onward_ring != NONE
-        if tail - head > queue.mask:
-            full_ring = queue.ring
-            break
         if is_passed_on and _is_full(state, _unsigned(onward_ring)):
             full_ring = onward_ring
             break
 
-        if input_ring == NONE:
-            state.timers[row, NEXT] = arrival_s + _draw_gap(state, row) / state.timers[row, RATE]
-            state.hops[hop, SENT] += 1
-            entered += 1
-        else:
-            state.timers[row, NEXT] = _pop(state, _unsigned(input_ring))
+        index += _ONE
         state.hops[hop, ARRIVED] += 1
         steered += state.hops[hop, IS_STEERED]
         if (has_loss and _draw_is_lost(state, link)) or length >= buffer:
@@ -289,50 +314,37 @@ def _advance_link(state: State, link: int, until_s: float) -> int:
         served_from_s = max(arrival_s, departure_s)
         departure_s = served_from_s + service_s
         waited_s += departure_s - arrival_s
-        highest = max(highest, length + 1)
+        highest = max(highest, np.int64(length + 1))
         if not fixed_service:
             service_s = _draw_work(state, link) / capacity_pps
         if state.onward_shares[hop] < 1 and is_passed_on:
             is_passed_on = _draw_goes_on(state, link, hop)
-        slot = _queue_slot(queue, tail)
-        state.times[slot], state.tags[slot] = departure_s, is_passed_on & state.hops[hop, GOES_ON]
+        queued = _packet_at(state.pool, queue, tail)
+        queued.time_s, queued.tag = departure_s, is_passed_on & state.hops[hop, GOES_ON]
         tail += 1
         if is_passed_on:
             onward_s = max(departure_s + delay_s, onward_s)  # no packet overtakes, even after the delay has shrunk
-            slot = _push(state, _unsigned(onward_ring), onward_s, np.int64(hop) + 1)
-            state.stamps[slot, AGE] = age_s + np.float32(onward_s - arrival_s)
-            state.stamps[slot, WAIT] = wait_s + np.float32(served_from_s - arrival_s)
+            passed_on = _push(state, _unsigned(onward_ring))
+            passed_on.time_s, passed_on.tag = onward_s, hop + _ONE
+            passed_on.age_s = packet.age_s + np.float32(onward_s - arrival_s)
+            passed_on.wait_s = packet.wait_s + np.float32(served_from_s - arrival_s)
 
-    state.rings[queue.ring, HEAD], state.rings[queue.ring, TAIL] = head, tail
+    state.rings[queue.row, HEAD], state.rings[queue.row, TAIL] = head, tail
     links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED] = departure_s, onward_s, waited_s
     links[link, HIGHEST], links[link, LOWEST] = highest, lowest
     counts[link, OFFERED] += tail - first_tail + dropped
     counts[link, DROPPED] += dropped
     counts[link, STEERED] += steered
-    counts[link, ENTERED] += entered
     counts[link, DELIVERED] += head - first_head - forwarded
     counts[link, FORWARDED] += forwarded
-    if full_ring == NONE:
-        links[link, AT] = until_s
-    return full_ring
-
-
-@_inlined
-def _first_arrival_anywhere_s(state: State) -> float:
-    first_s = np.inf
-    for row in range(_unsigned(len(state.inputs))):
-        ring = state.inputs[row, RING]
-        first_s = min(first_s, state.timers[row, NEXT] if ring == NONE else _oldest_time_s(state, ring))
-    return first_s
+    return index, full_ring
 
 
 @kernel
 def deliver(
     sinks: NDArray[np.int64],
     rings: NDArray[np.int64],
-    times: NDArray[np.float64],
-    tags: NDArray[np.int32],
-    stamps: NDArray[np.float32],
+    pool: NDArray[Any],
     counts: NDArray[np.float64],
     first_bins: NDArray[np.uint64],
     bins: NDArray[np.float64],
@@ -342,139 +354,286 @@ def deliver(
     for sink in sinks:
         head, tail, offset, mask = rings[sink, HEAD], rings[sink, TAIL], rings[sink, OFFSET], rings[sink, MASK]
         while head < tail:
-            slot = _unsigned(offset + (head & mask))
-            if times[slot] > until_s:
+            packet = pool[_unsigned(offset + (head & mask))]
+            if packet.time_s > until_s:
                 break
             head += 1
-            hop = _unsigned(tags[slot] - 1)
-            count_delivery(counts, first_bins, bins, hop, 1.0, stamps[slot, AGE], stamps[slot, WAIT])
+            count_delivery(counts, first_bins, bins, _unsigned(packet.tag - 1), 1.0, packet.age_s, packet.wait_s)
         rings[sink, HEAD] = head
+
+
+@kernel
+def list_links_behind(
+    links: NDArray[np.float64],
+    counts: NDArray[np.int64],
+    inputs: NDArray[np.int64],
+    link: int,
+    to_s: float,
+    rows: NDArray[np.int64],
+    needed_s: NDArray[np.float64],
+) -> int:
+    """Lists at the end of `rows` the links to advance in one pass so that `link` reaches `to_s`.
+
+    Returns the index of the first, or NONE if they do not fit. `needed_s` is scratch space of the same length.
+    """
+    first = index = len(rows) - 1
+    rows[first], needed_s[first] = link, to_s
+    while index >= first:
+        row = counts[rows[index], FIRST_INPUT]
+        while row != NONE:
+            upstream = inputs[row, UPSTREAM]
+            if upstream != NONE and _next_output_s(links, upstream) <= needed_s[index]:
+                if first == 0:
+                    return NONE
+                first -= 1
+                rows[first], needed_s[first] = upstream, needed_s[index] - links[upstream, DELAY]
+            row = inputs[row, NEXT_INPUT]
+        index -= 1
+    return first
+
+
+@kernel
+def list_due_slots(rings: NDArray[np.int64], pool: NDArray[Any], until_s: float, slots: NDArray[np.int64]) -> int:
+    """Counts the packets that are due by `until_s`, and lists in `slots` as many of their indices as fit."""
+    count = 0
+    for ring in range(len(rings)):
+        for position in range(rings[ring, HEAD], rings[ring, TAIL]):
+            slot = rings[ring, OFFSET] + (position & rings[ring, MASK])
+            if pool[slot].time_s > until_s:
+                break
+            if count < len(slots):
+                slots[count] = slot
+            count += 1
+    return count
 
 
 # A link's inputs
 
 
 @_inlined
-def _list_ready_inputs(state: State, link: int, until_s: float) -> int:
-    """Lists in `state.ready` the link's inputs that have a packet due by `until_s`, and returns their number.
+def _next_arrival_s(state: State, row: np.uint64) -> float:
+    """Returns when an input's next packet arrives, or infinity if it has none."""
+    if state.inputs[row, RING] == NONE:
+        return float(state.timers[row, NEXT])
+    ring = _ring_at(state, _unsigned(state.inputs[row, RING]))
+    return _time_at_s(state, ring, state.rings[ring.row, HEAD])
 
-    If there are none, the first entry is still one of the link's inputs, whose timer shows that nothing is due.
+
+@step
+def _list_runs(state: State, link: int, until_s: float) -> int:
+    """Lists a run for each of the link's inputs that has a packet due by `until_s`, and returns their number.
+
+    The inputs stay as they are, because the link may stop before it has taken all of these packets.
     """
-    count = 0
-    for row in range(state.counts[link, FIRST_INPUT], state.counts[link, END_INPUT]):
-        state.ready[count] = row
-        count += state.timers[row, NEXT] <= until_s
+    count, first, limit = 0, _unsigned(0), state.counts[link, RUN_PACKETS]
+    next_input = state.counts[link, FIRST_INPUT]
+    while next_input != NONE:
+        row = _unsigned(next_input)
+        next_input = state.inputs[row, NEXT_INPUT]
+        if _next_arrival_s(state, row) > until_s:
+            continue
+        if state.inputs[row, RING] == NONE:
+            last, following_s = _list_from_source(state, row, first, limit, until_s)
+        else:
+            last, following_s = _list_from_ring(state, row, first, limit, until_s)
+        _list(state.arrivals, last, following_s, NONE, 0, 0)
+        run = state.runs[_unsigned(count)]
+        run.input, run.first, run.end = row, first, last + _ONE
+        run.merged_first, run.merged_end = run.first, run.end
+        count, first = count + 1, run.end
     return count
 
 
 @_inlined
-def _earliest_input(state: State, ready_count: int) -> tuple[np.uint64, float]:
-    """Returns the row of the ready input whose next packet arrives first, and the time of that arrival."""
-    row = state.ready[0]
-    arrival_s = state.timers[row, NEXT]
-    for index in range(1, ready_count):
-        other = state.ready[_unsigned(index)]
-        row = other if state.timers[other, NEXT] < arrival_s else row
-        arrival_s = min(arrival_s, state.timers[other, NEXT])
-    return row, arrival_s
+def _list_from_source(
+    state: State, row: np.uint64, first: np.uint64, limit: int, until_s: float
+) -> tuple[np.uint64, float]:
+    """Lists a source's packets from `first` on. Returns the index after them, and the time of the following one."""
+    hop, process = state.inputs[row, HOP], state.inputs[row, ARRIVALS]
+    time_s, rate_pps, seed = state.timers[row, NEXT], state.timers[row, RATE], state.input_seeds[row]
+    index = first
+    while time_s <= until_s and index - first < _unsigned(limit):
+        _list(state.arrivals, index, time_s, hop, 0, 0)
+        index += _ONE
+        gap = 1.0
+        if process != draws.PACED:
+            seed, draw = uniform(seed)
+            gap = draws.random_gap(process, draw, state.gap_tables)
+        time_s += gap / rate_pps
+    return index, time_s
 
 
 @_inlined
-def _next_packet(state: State, row: np.uint64, input_ring: int) -> tuple[np.uint64, np.float32, np.float32]:
-    """Returns the hop and the two stamps of an input's next packet."""
-    if input_ring == NONE:
-        return _unsigned(state.inputs[row, HOP]), np.float32(0), np.float32(0)
-    ring = _unsigned(input_ring)
-    slot = _slot(state, ring, state.rings[ring, HEAD])
-    return _unsigned(state.tags[slot]), state.stamps[slot, AGE], state.stamps[slot, WAIT]
+def _list_from_ring(
+    state: State, row: np.uint64, first: np.uint64, limit: int, until_s: float
+) -> tuple[np.uint64, float]:
+    """Lists a ring's packets from `first` on. Returns the index after them, and the time of the following one."""
+    ring = _ring_at(state, _unsigned(state.inputs[row, RING]))
+    head = state.rings[ring.row, HEAD]
+    index = first
+    for position in range(head, min(state.rings[ring.row, TAIL], head + limit)):
+        packet = _packet_at(state.pool, ring, position)
+        if packet.time_s > until_s:
+            break
+        _list(state.arrivals, index, packet.time_s, packet.tag, packet.age_s, packet.wait_s)
+        index += _ONE
+    return index, _time_at_s(state, ring, head + np.int64(index - first))
 
 
-# A link's queue
+@_inlined
+def _list(arrivals: NDArray[Any], index: np.uint64, time_s: float, hop: int, age_s: float, wait_s: float) -> None:
+    entry = arrivals[index]
+    entry.time_s, entry.hop, entry.index, entry.age_s, entry.wait_s = time_s, hop, index, age_s, wait_s
 
 
-class _Queue(NamedTuple):
-    """The ring that holds a link's queue, and its place in the pool."""
+@step
+def _merge_runs(runs: NDArray[Any], count: int, arrivals: NDArray[Any]) -> np.uint64:
+    """Merges the runs in pairs, as a merge sort does, and returns the index of the one run that results."""
+    free = runs[_unsigned(count - 1)].end
+    width = 1
+    while width < count:
+        left = 0
+        while left + width < count:
+            free = _merge(arrivals, runs[_unsigned(left)], runs[_unsigned(left + width)], free)
+            left += 2 * width
+        width *= 2
+    return _unsigned(runs[0].merged_first)
 
-    ring: int
+
+@step
+def _merge(arrivals: NDArray[Any], run: Any, other: Any, first: np.uint64) -> np.uint64:
+    """Merges the other run into `run`, which moves to `first`, and ends where either of them did. Returns its end."""
+    left, left_end, right, right_end = run.merged_first, run.merged_end, other.merged_first, other.merged_end
+    index = first
+    while left < left_end and right < right_end:
+        # Both entries are written in order, and the next turn overwrites the later one. Choosing between them would
+        # take a branch that the processor cannot predict.
+        is_right = _unsigned(_bits(arrivals[right].time_s) < _bits(arrivals[left].time_s))
+        arrivals[index + is_right] = arrivals[left]
+        arrivals[index + _ONE - is_right] = arrivals[right]
+        left, right, index = left + _ONE - is_right, right + is_right, index + _ONE
+    run.merged_first, run.merged_end = first, index
+    return index
+
+
+@step
+def _bits(time_s: float) -> np.uint64:
+    """Returns a time's bits as an integer, which is quicker to compare. No time is negative, so the order is kept."""
+    return np.float64(time_s).view(np.uint64)
+
+
+@step
+def _take_from_inputs(state: State, link: int, run_count: int, stop: Any) -> None:
+    """Removes from each run's input the packets that come before the entry `stop`."""
+    for number in range(_unsigned(run_count)):
+        run = state.runs[number]
+        row, end = run.input, run.end - _ONE
+        while end > run.first and not _comes_before(state.arrivals[end - _ONE], stop):
+            end -= _ONE
+        count = np.int64(end - run.first)
+        if state.inputs[row, RING] != NONE:
+            state.rings[state.inputs[row, RING], HEAD] += count
+            continue
+        state.timers[row, NEXT] = state.arrivals[end].time_s
+        if state.inputs[row, ARRIVALS] != draws.PACED:
+            state.input_seeds[row] = draws.seed_after(state.input_seeds[row], count)
+        state.hops[state.inputs[row, HOP], SENT] += count
+        state.counts[link, ENTERED] += count
+
+
+@step
+def _comes_before(entry: Any, other: Any) -> bool:
+    return bool(entry.time_s < other.time_s or (entry.time_s == other.time_s and entry.index < other.index))
+
+
+# Rings
+
+
+class _Ring(NamedTuple):
+    """A ring's row in `State.rings`, and its place in the pool."""
+
+    row: np.uint64
     offset: int
     mask: int
 
 
 @_inlined
-def _queue_of(state: State, link: int) -> _Queue:
-    ring = state.counts[link, QUEUE]
-    return _Queue(ring, state.rings[ring, OFFSET], state.rings[ring, MASK])
+def _ring_at(state: State, row: np.uint64) -> _Ring:
+    return _Ring(row, state.rings[row, OFFSET], state.rings[row, MASK])
+
+
+@step
+def _packet_at(pool: NDArray[Any], ring: _Ring, position: int | np.int64) -> Any:
+    return pool[_unsigned(ring.offset + (position & ring.mask))]
 
 
 @_inlined
-def _queue_slot(queue: _Queue, position: int | np.int64) -> np.uint64:
-    return _unsigned(queue.offset + (position & queue.mask))
+def _time_at_s(state: State, ring: _Ring, position: int) -> float:
+    """Returns the time of the packet at a position, or infinity if the ring ends before it."""
+    return _packet_at(state.pool, ring, position).time_s if position < state.rings[ring.row, TAIL] else np.inf
+
+
+@_inlined
+def _is_full(state: State, row: np.uint64) -> bool:
+    return bool(state.rings[row, TAIL] - state.rings[row, HEAD] > state.rings[row, MASK])
+
+
+@_inlined
+def _push(state: State, row: np.uint64) -> Any:
+    """Appends a packet to a ring, and returns it for the caller to fill in."""
+    tail = state.rings[row, TAIL]
+    packet = _packet_at(state.pool, _ring_at(state, row), tail)
+    state.rings[row, TAIL] = tail + 1
+    return packet
+
+
+# A link's queue
+
+
+@_inlined
+def _queue_of(state: State, link: int) -> _Ring:
+    return _ring_at(state, _unsigned(state.counts[link, QUEUE]))
 
 
 @_inlined
 def _length_matters(
-    state: State, queue: _Queue, head: int, tail: int, now_s: float, low: np.int64, high: np.int64
+    state: State, queue: _Ring, head: int, tail: int, now_s: float, low: np.int64, high: np.int64
 ) -> bool:
     """Returns whether the queue at `now_s` may be shorter than `low`, or as long as `high`, or may fill its ring.
 
     Packets from `head` to `tail` may have departed. They are in order of departure, so the queue holds at least n
-    packets exactly if the nth newest is still there. The operators `|` and `&` avoid the branches of `or` and `and`.
+    packets exactly if the nth newest is still there.
     """
-    ring_is_full = tail - head > queue.mask
-    reaches_high = (high == 0) | ((tail - head >= high) & (state.times[_queue_slot(queue, tail - high)] > now_s))
-    below_low = (low > 0) & (state.times[_queue_slot(queue, tail - low)] <= now_s)
-    return bool(ring_is_full | reaches_high | below_low)
-
-
-# Rings between links
-
-
-@_inlined
-def _slot(state: State, ring: int | np.uint64, position: int) -> np.uint64:
-    """Returns the index in the pool of a position in a ring."""
-    return _unsigned(state.rings[ring, OFFSET] + (position & state.rings[ring, MASK]))
+    if tail - head > queue.mask or high == 0:
+        return True
+    if _packet_at(state.pool, queue, tail - high).time_s > now_s and tail - head >= high:
+        return True
+    return bool(low > 0 and _packet_at(state.pool, queue, tail - low).time_s <= now_s)
 
 
 @_inlined
-def _oldest_time_s(state: State, ring: int) -> float:
-    """Returns the time of the ring's oldest packet, or infinity if it is empty."""
-    head = state.rings[ring, HEAD]
-    return state.times[_slot(state, ring, head)] if head < state.rings[ring, TAIL] else np.inf
+def _departed_by(state: State, queue: _Ring, head: int, tail: int, now_s: float) -> tuple[int, int]:
+    """Returns the position after the packets that have departed by `now_s`, and how many of them go on."""
+    going_on = 0
+    while head < tail and _packet_at(state.pool, queue, head).time_s <= now_s:
+        going_on += _packet_at(state.pool, queue, head).tag
+        head += 1
+    return head, going_on
 
 
-@_inlined
-def _is_full(state: State, ring: np.uint64) -> bool:
-    return bool(state.rings[ring, TAIL] - state.rings[ring, HEAD] > state.rings[ring, MASK])
-
-
-@_inlined
-def _pop(state: State, ring: np.uint64) -> float:
-    """Removes the ring's oldest packet. Returns the time of the next, or infinity if there is none."""
-    head = state.rings[ring, HEAD] = state.rings[ring, HEAD] + 1
-    next_s = state.times[_slot(state, ring, head)]  # read even if the ring is empty, which saves a branch
-    return next_s if head < state.rings[ring, TAIL] else np.inf
-
-
-@_inlined
-def _push(state: State, ring: np.uint64, arrival_s: float, hop: np.int64) -> np.uint64:
-    """Appends a packet to the ring, and returns its index in the pool."""
-    slot = _slot(state, ring, state.rings[ring, TAIL])
-    state.times[slot], state.tags[slot] = arrival_s, hop
-    state.rings[ring, TAIL] += 1
-    return slot
+@step
+def _remove_departed(state: State, link: int, now_s: float) -> int:
+    """Removes and counts the packets that have departed by `now_s`, and returns the queue's length."""
+    queue = _queue_of(state, link)
+    first_head, tail = state.rings[queue.row, HEAD], state.rings[queue.row, TAIL]
+    head, going_on = _departed_by(state, queue, first_head, tail, now_s)
+    state.rings[queue.row, HEAD] = head
+    state.counts[link, DELIVERED] += head - first_head - going_on
+    state.counts[link, FORWARDED] += going_on
+    return int(tail - head)
 
 
 # Random draws
-
-
-@_inlined
-def _draw_gap(state: State, source: np.uint64) -> float:
-    """Returns the gap to a source's next packet, as a multiple of the mean gap."""
-    arrivals = state.inputs[source, ARRIVALS]
-    if arrivals == draws.PACED:
-        return 1.0
-    state.input_seeds[source], draw = uniform(state.input_seeds[source])
-    return draws.random_gap(arrivals, draw, state.gap_tables)
 
 
 @_inlined

@@ -1,18 +1,22 @@
 """Makes room in the pool that holds the rings' packets, up to the limit of `MAX_HELD_PACKETS`.
 
-A ring that grows moves to the free end of the pool. When that end is used up, all rings are packed into a new pool,
-which again has a free end. So the copying stays in proportion to the packets, however many rings grow.
+The pool is the beginning of a larger array. A ring that is new or grows takes its place from the spare rest. When that
+is used up, all rings are packed into a new pool, which again has room to spare. So the copying stays in proportion to
+the packets, however many rings grow.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netloop.emulator.links.interface import MAX_HELD_PACKETS
 from netloop.emulator.links.packet.fifo import kernel as k
+from netloop.emulator.links.packet.growing import appended, with_spare_rows
 from netloop.topologies.errors import RunError
 
-INITIAL_RING_SIZE = 64
-_FREE_SHARE = 0.25  # of what the rings of a new pool take
+_INITIAL_RING_SIZE = 64
+_SPARE_SHARE = 0.25  # of what the rings of a new pool take
 _REMEDY = 'Lower the buffers, the delays or the traffic, or set traffic.model = "flow"'
 
 
@@ -31,7 +35,7 @@ class TooManyPacketsError(RunError):
 
 def check_held_packets(state: k.State) -> None:
     """Raises TooManyPacketsError if the links hold more than `MAX_HELD_PACKETS`."""
-    if len(state.times) <= MAX_HELD_PACKETS:
+    if len(state.pool) <= MAX_HELD_PACKETS:
         return
     lengths = _lengths(state.rings)
     queued = lengths[state.counts[state.order, k.QUEUE]].sum()
@@ -41,22 +45,35 @@ def check_held_packets(state: k.State) -> None:
         raise TooManyPacketsError(problem, int(lengths.argmax()))
 
 
+def with_new_rings(state: k.State, count: int) -> k.State:
+    """Returns the state with this many more rings. The state that was passed in must not be used again."""
+    end = len(state.pool)
+    rings = np.zeros((count, 4), np.int64)
+    rings[:, k.OFFSET], rings[:, k.MASK] = end + _INITIAL_RING_SIZE * np.arange(count), _INITIAL_RING_SIZE - 1
+    state = state._replace(rings=appended(state.rings, rings))
+    whole, new_end = with_spare_rows(state.pool), end + count * _INITIAL_RING_SIZE
+    if new_end <= len(whole):
+        return state._replace(pool=whole[:new_end])
+    return _packed(state, state.rings[:, k.MASK] + 1)
+
+
 def enlarged(state: k.State, ring: int) -> k.State:
     """Returns the state with one ring made larger. The state that was passed in must not be used again.
 
     Raises TooManyPacketsError if the links hold too many packets for that.
     """
     check_held_packets(state)
-    sizes = state.rings[:, k.MASK] + 1
-    is_large = 4 * sizes.sum() > MAX_HELD_PACKETS  # then memory matters more than the time that growing takes
-    size = int(sizes[ring]) * (2 if is_large else 4)
-    end = int((state.rings[:, k.OFFSET] + sizes).max())
-    if end + size <= len(state.times):
-        _move(state, state, ring, end, size)
-        return state
+    whole, end = with_spare_rows(state.pool), len(state.pool)
+    is_large = 4 * end > MAX_HELD_PACKETS  # then memory matters more than the time that growing takes
+    size = int(state.rings[ring, k.MASK] + 1) * (2 if is_large else 4)
+    if end + size <= len(whole):
+        _copy_packets(state, ring, whole, end, size)
+        state.rings[ring, k.OFFSET], state.rings[ring, k.MASK] = end, size - 1
+        return state._replace(pool=whole[: end + size])
 
+    sizes = state.rings[:, k.MASK] + 1
     if is_large:  # rings that have emptied give their room back
-        needed = 2 ** np.ceil(np.log2(np.maximum(_lengths(state.rings) + 1, INITIAL_RING_SIZE))).astype(np.int64)
+        needed = 2 ** np.ceil(np.log2(np.maximum(_lengths(state.rings) + 1, _INITIAL_RING_SIZE))).astype(np.int64)
         sizes = np.minimum(sizes, needed)
     sizes[ring] = size
     return _packed(state, sizes)
@@ -79,31 +96,24 @@ def _lengths(rings: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def _packed(state: k.State, sizes: NDArray[np.int64]) -> k.State:
     """Returns the state with a new pool, in which the rings have these sizes and follow each other."""
-    slots = int(sizes.sum() * (1 + _FREE_SHARE))
+    end = int(sizes.sum())
     try:
-        times, tags, stamps = np.zeros(slots), np.zeros(slots, np.int32), np.zeros((slots, 2), np.float32)
+        whole = np.zeros(int(end * (1 + _SPARE_SHARE)), k.PACKET)
     except MemoryError:
         problem = "there is no memory for more packets to be queued or in flight"
         raise TooManyPacketsError(problem, int(_lengths(state.rings).argmax())) from None
-    packed = state._replace(times=times, tags=tags, stamps=stamps)
     offsets = np.cumsum(sizes) - sizes
-    for ring, (offset, size) in enumerate(zip(offsets.tolist(), sizes.tolist(), strict=True)):
-        _move(state, packed, ring, offset, size)
-    return packed
+    for ring in np.flatnonzero(_lengths(state.rings)).tolist():
+        _copy_packets(state, ring, whole, int(offsets[ring]), int(sizes[ring]))
+    state.rings[:, k.OFFSET], state.rings[:, k.MASK] = offsets, sizes - 1
+    return state._replace(pool=whole[:end])
 
 
-def _move(source: k.State, target: k.State, ring: int, offset: int, size: int) -> None:
-    """Moves a ring to a place in the target's pool. It copies in pieces, each of which ends where either ring wraps."""
-    old_offset, old_mask, position, tail = source.rings[ring].tolist()
+def _copy_packets(state: k.State, ring: int, pool: NDArray[Any], offset: int, size: int) -> None:
+    """Copies a ring's packets to its new place. It does so in pieces, each of which ends where either place wraps."""
+    old_offset, old_mask, position, tail = state.rings[ring].tolist()
     while position < tail:
         old_index, index = position & old_mask, position & (size - 1)
         count = min(tail - position, old_mask + 1 - old_index, size - index)
-        old = slice(old_offset + old_index, old_offset + old_index + count)
-        new = slice(offset + index, offset + index + count)
-        target.times[new], target.tags[new], target.stamps[new] = (
-            source.times[old],
-            source.tags[old],
-            source.stamps[old],
-        )
+        pool[offset + index :][:count] = state.pool[old_offset + old_index :][:count]
         position += count
-    target.rings[ring, k.OFFSET], target.rings[ring, k.MASK] = offset, size - 1

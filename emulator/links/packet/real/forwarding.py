@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netloop.emulator.links.packet.compiling import KERNEL_OPTIONS, Function, cached, digest_of, step
+from netloop.emulator.links.packet.compiling import kernel_decorator, step
 from netloop.emulator.links.packet.event_driven import kernel, packets
 from netloop.emulator.links.packet.event_driven.kernel import State
 from netloop.emulator.links.packet.event_driven.linked_lists import LinkedList, allocate, pop, push, release
@@ -123,11 +123,7 @@ class Forwarding(NamedTuple):
     link_ends: NDArray[np.int64]  # for each link, the addresses of its two nodes
 
 
-_SOURCE_DIGEST = digest_of([*kernel.SOURCES, *sorted(Path(__file__).parent.glob("*.py"))])
-
-
-def _compiled(function: Function) -> Function:
-    return cached(function, _SOURCE_DIGEST, **KERNEL_OPTIONS)
+_compiled = kernel_decorator([*kernel.SOURCES, *sorted(Path(__file__).parent.glob("*.py"))])
 
 
 @_compiled

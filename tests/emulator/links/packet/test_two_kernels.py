@@ -51,9 +51,11 @@ def outcome(run):
     found = {metric: records[metric]["open"].values.sum() for metric in metrics}
     for place in worlds[0].links.totals():
         found[place] = sum(world.links.totals()[place] for world in worlds)
-    for number in range(8):
-        for field in ("offered", "dropped", "queue", "cross", "highest"):
-            found[field, number] = sum(getattr(world.links.counters(number), field) for world in worlds)
+    for nodes, world in run.worlds.items():
+        for number, link in enumerate(world._scenario.network.links):
+            if link.source in nodes:
+                for field in ("offered", "dropped", "queue", "cross", "highest"):
+                    found[field, number] = getattr(world.links.counters(number), field)
     return found
 
 

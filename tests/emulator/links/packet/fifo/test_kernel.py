@@ -14,7 +14,7 @@ def overloaded(read, diamond):
     sources = [queues.open("a→d", path, steered=True, paced=False) for path in network.paths["a→d"]]
     queues.wire()
     for source in sources:
-        k.set_rate(queues.state.timers, queues.rows[source], 20_000.0, 0.0)
+        k.set_rate(queues.state.timers, source, 20_000.0, 0.0)
     return queues.state
 
 
@@ -36,3 +36,17 @@ def test_numba_still_compiles_a_kernel_without_reference_counting():
     assert njit(create_array)() == 0
     with pytest.raises(TypingError, match="zeros"):  # an array cannot be created without reference counting
         k.kernel(create_array)()
+
+
+def test_sources_whose_packets_arrive_together_are_served_in_the_order_in_which_they_were_opened(read, diamond):
+    """Each sends more than one run holds. The idle link has room for 3 of every 5 packets that arrive together."""
+    network = read(diamond, {"topology.buffer": 3}).network
+    queues = Queues(network, range(len(network.links)), seed=1, fixed_service=True)
+    sources = [queues.open("same", ["a", "b"], steered=False, paced=True) for _ in range(5)]
+    queues.wire()
+    for source in sources:
+        k.set_rate(queues.state.timers, source, 100.0, 0.0)
+    queues.advance(100.0)
+    assert queues.state.counts[:, k.RUN_PACKETS].max() < 10_000
+    assert queues.state.hops[:, k.SENT].tolist() == [10_000] * 5
+    assert queues.state.hops[:, k.LOST].tolist() == [0, 0, 0, 10_000, 10_000]

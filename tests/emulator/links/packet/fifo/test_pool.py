@@ -58,7 +58,7 @@ def test_queues_that_fill_in_turn_reuse_their_memory(run):
     world = run(bursts)
     totals = world.links.totals()
     assert totals["in"] == totals["out"] == pytest.approx(40 * 50_000, rel=0.01)
-    assert len(world.links._kernel.queues.state.times) < 5 * LIMIT
+    assert len(world.links._kernel.queues.state.pool) < 5 * LIMIT
 
 
 def test_a_lack_of_memory_is_an_error_with_advice(run, monkeypatch):
