@@ -84,7 +84,7 @@ def test_check_lists_the_hosts_and_starts_no_command(cli, file, marker):
 
 def test_check_says_first_what_the_system_lacks(file, marker, monkeypatch, capsys):
     monkeypatch.setattr(requirements, "missing", lambda: ["There is no TUN driver."])
-    assert check.main(Namespace(scenario=str(file), json=False, set=[])) == 0
+    assert check.main(Namespace(scenario=str(file), json=False, set=[], runtime=None, workers=None)) == 0
     first, second, *others = capsys.readouterr().out.splitlines()
     assert "its hosts cannot run on this system" in first
     assert second.endswith("There is no TUN driver.")

@@ -85,9 +85,11 @@ def _add_check(commands: _Commands) -> None:
         help="validate a scenario without running it",
         description="Validate a scenario without running it. This prints the size of its network, its demands, "
         "protocol and events, and what netloop assumed where the scenario gave no value.",
-        examples=["netloop check mci", "netloop check mine --set protocol.step=0.2"],
+        examples=["netloop check mci", "netloop check mine --set protocol.step=0.2 --runtime docker"],
     )
     shared.add_scenario(command)
+    command.add_argument("--runtime", help="also refuse whatever `netloop run` would refuse in this runtime")
+    command.add_argument("--workers", type=int, metavar="N", help="do the same for this number of workers")
 
 
 def _add_solve(commands: _Commands) -> None:

@@ -10,12 +10,14 @@ from netloop.agents.registry import agents_of, protocols_of
 from netloop.agents.scoring.numbers import bit_rate, duration, seconds
 from netloop.cli import scenario_argument
 from netloop.deploy.packet_limit import check_held_packets
+from netloop.deploy.plan import Plan
 from netloop.topologies.addresses import host_address
-from netloop.topologies.errors import counted
+from netloop.topologies.errors import InputError, counted
 from netloop.topologies.reader import LoadedScenario
 from netloop.topologies.scenario import Scenario, protocol_label
 from netloop.topologies.tcp_checks import transfer_counts
 
+_DEFAULT_RUNTIME = "processes"
 _MAX_LOOPS_PRINTED = 12
 
 
@@ -25,14 +27,31 @@ def main(options: Namespace) -> int:
     A scenario that this system cannot run is still valid. Its hosts' commands are only shown.
     """
     loaded = scenario_argument.load(options)
-    agents_of(loaded.scenario)  # some mistakes in a protocol show only when its agents are made
-    check_held_packets(loaded.scenario)
-    facts = _facts(loaded)
+    facts = checked_facts(loaded, options.runtime, options.workers)
     if options.json:
         print(json.dumps(facts, indent=2))
     else:
         _print_facts(loaded, facts)
     return 0
+
+
+def checked_facts(loaded: LoadedScenario, runtime: str | None = None, workers: int | None = None) -> dict[str, Any]:
+    """Returns what `--json` prints. Raises InputError for whatever `run` would refuse in that runtime.
+
+    With no runtime, a scenario that only the default one refuses is still valid, and `refused` has the reason.
+    """
+    scenario = loaded.scenario
+    agents_of(scenario)  # some mistakes in a protocol show only when its agents are made
+    refused = None
+    try:
+        Plan.of(scenario, runtime or _DEFAULT_RUNTIME, workers, broker=None)
+    except InputError as error:
+        if runtime or workers is not None:
+            raise
+        check_held_packets(scenario)  # which no runtime allows
+        refused = str(error)
+    missing = _missing(scenario) if runtime in (None, _DEFAULT_RUNTIME) else []
+    return _facts(loaded) | {"refused": refused, "missing": missing}
 
 
 def _facts(loaded: LoadedScenario) -> dict[str, Any]:
@@ -58,7 +77,6 @@ def _facts(loaded: LoadedScenario) -> dict[str, Any]:
         "uncapped_demands": sum(demand.is_uncapped for demand in modelled),
         "host_demands": len(scenario.host_demands),
         "hosts": _hosts(scenario),
-        "missing": _missing(scenario),
         "transports": _transports(scenario),
         "queues": _queues(scenario),
         "loops": [asdict(loop) for protocol, own in protocols_of(scenario) for loop in protocol.loop_delays(own)],
@@ -105,7 +123,10 @@ def _queues(scenario: Scenario) -> list[dict[str, Any]]:
 def _print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
     scenario = loaded.scenario
     overlay_nodes = len(scenario.network.overlay)
-    if facts["missing"]:
+    if facts["refused"]:
+        print(f"{scenario.name} is valid, but `netloop run` needs other options for it.")
+        print(f"  REFUSED   {facts['refused']}")
+    elif facts["missing"]:
         print(f"{scenario.name} is valid, but its hosts cannot run on this system in the default runtime.")
         for lack in facts["missing"]:
             print(f"  MISSING   {lack}")
