@@ -14,6 +14,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
+from netloop.agents.idle_events import idle_event_warning
 from netloop.agents.registry import agents_of, evaluator_of
 from netloop.agents.scoring.evaluator import Evaluator
 from netloop.agents.scoring.sample_scorecard import METRICS as SAMPLE_METRICS
@@ -139,6 +140,8 @@ class Simulation:
             # Agents have already acted at this instant. The next representable time keeps that order in a replay.
             event = replace(event, at_s=max(math.nextafter(self._world.loop.now, math.inf), _JUST_AFTER_START_S))
         check_at_its_time(self._scenario, event)
+        if warning := idle_event_warning(self._scenario, [event]):
+            warnings.warn(warning, stacklevel=2)
         self._schedule(event)
         return at_s
 

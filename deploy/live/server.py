@@ -19,6 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from netloop.agents.idle_events import idle_event_warning
 from netloop.deploy import run_index
 from netloop.deploy.injection import checked_event
 from netloop.deploy.kernel_cache import COMPILING_NOTE
@@ -190,7 +191,7 @@ def _inject(run: Run, table: object, send: _Send) -> dict[str, Any]:
         if injection.done.running():  # a virtual run loads the kernel as it takes the event
             _ask_to_wait(progress, send)
     answer = {"at_s": injection.done.result(), "event": schema.write(injection.event, AnyEvent)}
-    if warning := run.plan.speed_warning(injection.event):
+    if warning := run.plan.speed_warning(injection.event) or idle_event_warning(scenario, [injection.event]):
         answer["warning"] = warning
     return answer
 

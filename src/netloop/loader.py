@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from netloop.agents import registry, user_file
+from netloop.agents.idle_events import idle_event_warning
 from netloop.agents.option_events import with_checked_option_events
 from netloop.agents.routing.starting_split import with_starting_splits
 from netloop.agents.transport_checks import misspelt_hooks
@@ -40,6 +41,8 @@ def load_scenario(
         loaded = with_checked_option_events(loaded, protocol_replaced=bool(protocol_names_in(settings or {})))
     except InputError as error:
         raise InputError(error.problem, f"{source}, {error.place}" if is_on_disk else error.place) from None
+    if warning := idle_event_warning(loaded.scenario, loaded.scenario.events):
+        loaded = replace(loaded, warnings=(*loaded.warnings, warning))
     return with_starting_splits(loaded, changed=bool(settings))
 
 
