@@ -1,156 +1,251 @@
-"""Invariants that hold in every scenario. NETLOOP_STRESS=FIRST:END picks the seeds."""
+"""A random scenario is refused by `check` with a clear message, or runs and keeps the invariants below.
+
+Each seed draws scenarios until one is accepted and run. NETLOOP_STRESS=FIRST:END picks the seeds. A test that fails
+leaves its scenario, and the files that it names, in its temporary folder.
+"""
 
 import os
+import re
 import shutil
+from itertools import chain
 
 import numpy as np
 import pytest
 
 import netloop
-from netloop.agents.routing.protocol import RoutingProtocol
-from netloop.analysis.store import read_records
+from netloop.agents.registry import portable
+from netloop.analysis.folder import RunFolder
+from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import finite_metrics
+from netloop.cli.commands.check import checked_facts
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
+from netloop.deploy.scenario_file import write_scenario
+from netloop.deploy.simulation import StreamingSimulation
+from netloop.emulator.accounting import TCP_AND_QUEUE_NAMES
+from netloop.emulator.series import records_from_chunks
+from netloop.loader import load_scenario
+from netloop.topologies.kernel_choice import needs_event_kernel
+from netloop.topologies.link_versions import link_versions
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
+from netloop.topologies.reader import scenario_toml
+from netloop.topologies.toml_writer import to_toml
+from tests.stress.random_scenario import RandomScenario
 
-SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:60").split(":")))
-LIVE_SEEDS = SEEDS if "NETLOOP_STRESS" in os.environ else [*SEEDS[:12], 198]  # that one has two samples at one moment
+SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:120").split(":")))
+MAX_DRAWS = 30  # for one seed. Over half of all draws are accepted, so only a fault can refuse this many.
+REPORT_EVERY = 20  # seeds
+
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 
-def assert_every_value_is_finite(summary, records):
-    assert all(value is None or np.isfinite(value) for value in summary.metrics.values()), summary.metrics
-    for metric, subjects in records.items():
-        assert all(np.isfinite(series.values).all() for series in subjects.values()), metric
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_scenario_is_refused_or_keeps_the_invariants(seed, tmp_path):
+    drawn, scenario = accepted_scenario(seed, tmp_path)
+    if seed % REPORT_EVERY == 0:
+        run = saved_simulation(drawn, scenario, tmp_path / "run")
+    else:
+        run = virtual_run(drawn, scenario, tmp_path / "run")
+
+    assert_every_value_is_finite(run)
+    assert_metrics_are_within_bounds(run)
+    assert_links_keep_to_their_capacity(run)
+    assert_rates_are_feasible(run.scorecard.run)
+    assert_traffic_is_conserved(run)
+    assert_no_packet_is_faster_than_its_path(run)
+    stored = assert_reloads_unchanged(run.scenario, run.folder.scenario)
+    if needs_event_kernel(stored) == needs_event_kernel(scenario) or scenario.traffic.model == "flow":
+        assert_same_records(run.records, records_of(stored))  # otherwise the run changed kernels, and a replay does not
+    shutil.rmtree(tmp_path)
+
+
+def accepted_scenario(seed, folder):
+    """Returns the seed's first draw that `check` accepts for virtual time, and the scenario that is read from it."""
+    file = folder / "drawn.toml"
+    for draw in range(MAX_DRAWS):
+        drawn = RandomScenario(f"{seed} {draw}", folder)
+        file.write_text(to_toml(drawn.tables), encoding="utf-8")
+        try:
+            loaded = load_scenario(file)
+            checked_facts(loaded, "processes" if loaded.scenario.hosts else None)
+        except netloop.InputError as error:
+            assert_is_clear(error)
+            continue
+        if not loaded.scenario.hosts:
+            return drawn, loaded.scenario
+        stored_file = folder / f"hosts {draw}" / "scenario.toml"
+        stored_file.parent.mkdir()
+        write_scenario(loaded.scenario, stored_file)
+        assert_reloads_unchanged(loaded.scenario, stored_file)
+    pytest.fail(f"all {MAX_DRAWS} draws were refused")
+
+
+def assert_is_clear(error):
+    """An error names its place, and has whole sentences with none of Python's own words."""
+    assert error.place, error
+    assert error.problem.endswith((".", "?")), error
+    assert not re.search(r"\b(None|nan|inf|\w+Error)\b|<\w+ ", error.problem), error
+
+
+def virtual_run(drawn, scenario, folder):
+    """Runs as `netloop run --runtime virtual` does. The live events arrive after the first period."""
+    run = Run(Plan.of(scenario, "virtual", None, None), folder, None, Progress())
+    injections = []
+    for event in drawn.live_events:
+        try:
+            injections.append(run.event_log.propose(event))
+        except netloop.InputError as error:
+            assert_is_clear(error)
+    summary, stored_run = run.execute(report=False)
+    assert summary.status == "completed", summary.error
     assert summary.messages.sent >= summary.messages.delivered + summary.messages.dropped
+    refusals = [error for injection in injections if (error := injection.done.exception(0))]
+    for error in refusals:
+        assert_is_clear(error)
+    assert len(stored_run.scenario.events) == len(scenario.events) + len(injections) - len(refusals)
+    return stored_run
+
+
+def saved_simulation(drawn, scenario, folder):
+    """Steps a Simulation from one live event to the next. Saves it with its report, and reads that folder."""
+    with netloop.Simulation(scenario) as simulation:
+        for event in sorted(drawn.live_events, key=start_s):
+            if drawn.chance(0.5):  # it is injected at its time, and else ahead of that
+                simulation.advance(max(round(start_s(event) - simulation.now, 12), 0.0))
+                del event["at"]
+            try:
+                simulation.inject(**event)
+            except netloop.InputError as error:
+                assert_is_clear(error)
+        simulation.advance(scenario.duration_s)
+        simulation.save(folder)
+        metrics = simulation.metrics()
+    stored_run = StoredRun.read(RunFolder(folder))
+    assert finite_metrics(stored_run.evaluation.metrics) == metrics
+    assert "</html>" in stored_run.folder.report.read_text(encoding="utf-8")
+    return stored_run
+
+
+def start_s(event):
+    return float(event["at"].removesuffix("s"))
+
+
+def records_of(scenario):
+    with StreamingSimulation(scenario) as simulation:
+        simulation.advance(scenario.duration_s)
+        return records_from_chunks(chain(simulation.recorder.take(), simulation.pending_chunks()))
+
+
+def assert_reloads_unchanged(scenario, stored_file):
+    """Returns the scenario that is read from the file. Each reading of a user's file makes new classes."""
+    stored = load_scenario(stored_file).scenario
+    assert scenario_toml(portable(stored)[0]) == stored_file.read_text(encoding="utf-8")
+    assert (stored.network, stored.demands, stored.events) == (scenario.network, scenario.demands, scenario.events)
+    return stored
+
+
+def assert_same_records(records, replay):
+    assert {metric: set(subjects) for metric, subjects in records.items()} == {
+        metric: set(subjects) for metric, subjects in replay.items()
+    }
+    for metric, subjects in records.items():
+        for subject, series in subjects.items():
+            again = replay[metric][subject]
+            # These series begin once the links know of some cross traffic, and a replay knows of it from the start.
+            first = len(again.values) - len(series.values) if metric in TCP_AND_QUEUE_NAMES else 0
+            assert not again.values[:first].any(), (metric, subject)
+            assert series.times_s.tolist() == again.times_s[first:].tolist(), (metric, subject)
+            assert series.values.tolist() == again.values[first:].tolist(), (metric, subject)
+
+
+def assert_every_value_is_finite(run):
+    for name, value in run.evaluation.metrics.items():
+        assert value is None or np.isfinite(value), name
+    for metric, subjects in run.records.items():
+        assert np.isfinite(np.concatenate([series.values for series in subjects.values()])).all(), metric
+    assert not re.search(r"\b(nan|inf|None)\b", run.evaluation.verdict), run.evaluation.verdict
+
+
+def assert_metrics_are_within_bounds(run):
+    card = {name: value for name, value in run.evaluation.details["scorecard"].items() if value is not None}
+    card.pop("gap_measured", None)  # its noise can take it below 0
+    assert min(card.values()) >= 0, card
+    assert card.get("fairness", 0) <= 1 + 1e-9
+    for lower, higher in [
+        ("queue_delay_mean_s", "delay_mean_s"),
+        ("delay_p50_s", "delay_p99_s"),
+        ("mlu_mean", "mlu_peak"),
+        ("mlu_ratio_p50", "mlu_ratio_p95"),
+    ]:
+        assert card.get(lower, 0) <= card.get(higher, np.inf) * (1 + 1e-9), (lower, higher)
+    for stretch in run.evaluation.details["stretches"]:
+        assert (stretch.get("gap") or 0) >= -1e-3, stretch  # the share within which an optimum is called exact
+
+
+def assert_links_keep_to_their_capacity(run):
+    for start_s, end_s, state in stretches(run.scenario, run.scenario.duration_s):
+        for link in state.links:
+            if not link.up:
+                series = run.records["utilisation"][label(link.ends)]
+                assert not series.values[(series.times_s > start_s + 1e-8) & (series.times_s <= end_s)].any()
+    measured, traffic = run.scorecard.run, run.scenario.traffic
+    spans_s = measured.samples.spans_s[:, None]
+    carried, servable = measured.carried_pps * spans_s, measured.servable_pps * spans_s
+    if traffic.model == "packet" and traffic.service == "fixed":
+        extra = 2 + 1e-6  # the packet that was in service as the sample began, and one that ACKs have added up to
+    else:
+        # A busy link's count is Poisson, which passes this once in 10¹¹ samples. A flow link's is that of its arrivals.
+        extra = 10 + 7 * np.sqrt(measured.offered_pps * spans_s if traffic.model == "flow" else servable)
+    assert (carried >= 0).all()
+    assert (carried <= servable + extra).all() or run.scenario.protocol.name == "pricing"  # calls ignore other traffic
 
 
 def assert_rates_are_feasible(run):
-    rates_pps = run.subjects.matrix.sum_by_demand(run.decided_pps)
+    """No source sends more than its demand, and one that is only routed sends all of it."""
+    scenario = run.scenario
+    rates_bps = run.subjects.matrix.sum_by_demand(run.decided_pps) * scenario.network.packet_bits
     assert (run.decided_pps >= 0).all()
-    for start_s, end_s, network_state in stretches(run.scenario, run.scenario.duration_s):
+    is_only_routed = all(isinstance(protocol, netloop.RoutingProtocol) for protocol in scenario.protocols)
+    for start_s, end_s, state in stretches(scenario, scenario.duration_s):
         inside = (run.samples.times_s > start_s + 1e-8) & (run.samples.times_s < end_s - 1e-8)
-        for number, demand_bps in enumerate(network_state.demands_bps.values()):
-            rates_bps = rates_pps[inside, number] * run.scenario.network.packet_bits
-            assert (rates_bps <= demand_bps * (1 + 1e-9)).all()
-            if isinstance(run.scenario.protocol, RoutingProtocol):
-                assert rates_bps == pytest.approx(demand_bps, rel=1e-9)
+        for number, (name, demand_bps) in enumerate(state.demands_bps.items()):
+            if name not in scenario.tcp_demands:
+                assert (rates_bps[inside, number] <= demand_bps * (1 + 1e-9)).all(), name
+                if is_only_routed:
+                    assert np.allclose(rates_bps[inside, number], demand_bps, rtol=1e-9, atol=0), name
 
 
-def assert_traffic_is_conserved(scenario, summary, records):
-    """The scenario ends with its sources silent, so whatever is left was made or lost by the emulator."""
-    for link in scenario.network.links:
-        offered, dropped = (records[metric][label(link.ends)] for metric in ("offered_pps", "drops_pps"))
-        spans_s = np.diff(offered.times_s, prepend=0.0)
-        assert (dropped.values >= 0).all()
-        assert (np.cumsum((offered.values - dropped.values) * spans_s) > -0.5).all()
-        assert offered.values[-1] == 0 or scenario.protocol.name == "pricing"  # admitted calls go on
+def assert_traffic_is_conserved(run):
+    """The scenario ends with its sources silent, so whatever is left was made or lost by the emulator.
+
+    TCP may still be retransmitting then, and counts a packet that arrives twice only once. Admitted calls go on too.
+    """
+    scenario, measured = run.scenario, run.scorecard.run
+    is_silent = not (measured.has_tcp or scenario.protocol.name == "pricing")
+    kept = np.cumsum((measured.offered_pps - measured.drops_pps) * measured.samples.spans_s[:, None], axis=0)
+    assert measured.drops_pps.min() >= 0
+    assert kept.min() > -0.5
     if scenario.traffic.model == "packet":
-        packets = summary.details["packets"]
-        assert (packets["queued"], packets["in_flight"]) == (0, 0)
-        assert packets["in"] == packets["out"] + packets["dropped"]
-
-
-def assert_each_demand_is_accounted_for(stored_run):
-    deliveries = stored_run.scorecard.run.deliveries
+        packets = run.evaluation.details["packets"]
+        assert min(packets.values()) >= 0
+        assert packets["in"] == packets["out"] + packets["dropped"] + packets["queued"] + packets["in_flight"]
+        assert packets["queued"] + packets["in_flight"] == 0 or not is_silent
+    deliveries = measured.deliveries
     sent, delivered, lost = (table.sum(axis=0) for table in (deliveries.sent, deliveries.delivered, deliveries.lost))
-    assert delivered + lost == pytest.approx(sent, abs=0, rel=1e-9)
-    assert min(delivered.min(initial=0), lost.min(initial=0)) >= 0
+    assert min(delivered.min(), lost.min()) >= 0
+    assert (delivered + lost <= sent * (1 + 1e-9)).all()
+    if is_silent:
+        assert np.allclose(delivered + lost, sent, rtol=1e-9, atol=0)
 
 
-def assert_no_routing_beats_its_optimum(summary):
-    for stretch in summary.details["stretches"]:
-        assert (stretch.get("gap") or 0) >= -1e-3  # the share within which an optimum is called exact
-
-
-@pytest.mark.timeout(60)
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_scenario_keeps_the_invariants_and_repeats_exactly(seed, generator, virtual):
-    assert_invariants_and_repeats(generator(seed).scenario(), virtual)
-
-
-@pytest.mark.timeout(60)
-@pytest.mark.parametrize("seed", SEEDS if "NETLOOP_STRESS" in os.environ else SEEDS[:30])
-def test_so_does_one_with_several_protocols_and_rate_control(seed, rate_generator, virtual):
-    assert_invariants_and_repeats(rate_generator(seed).scenario(), virtual)
-
-
-@pytest.mark.timeout(60)
-@pytest.mark.parametrize("seed", SEEDS if "NETLOOP_STRESS" in os.environ else SEEDS[:10])
-def test_a_random_scenario_with_tcp_accounts_for_its_packets_and_repeats_exactly(seed, tcp_generator, virtual):
-    summary, stored_run = virtual(tcp_generator(seed).scenario())
-    assert_every_value_is_finite(summary, stored_run.records)
-    assert min(summary.details["packets"].values()) >= 0
-    deliveries = stored_run.scorecard.run.deliveries
-    assert ((deliveries.delivered + deliveries.lost).sum(axis=0) <= deliveries.sent.sum(axis=0) + 1e-6).all()
-    _, again = virtual(stored_run.folder.scenario)
-    assert_same_records(stored_run.records, again.records)
-    for outcome in (stored_run, again):
-        shutil.rmtree(outcome.folder.path)
-
-
-def assert_invariants_and_repeats(scenario, virtual):
-    summary, stored_run = virtual(scenario)
-    assert_every_value_is_finite(summary, stored_run.records)
-    assert_rates_are_feasible(stored_run.scorecard.run)
-    assert_traffic_is_conserved(stored_run.scenario, summary, stored_run.records)
-    assert_each_demand_is_accounted_for(stored_run)
-    assert_no_routing_beats_its_optimum(summary)
-    _, again = virtual(stored_run.folder.scenario)
-    assert_same_records(stored_run.records, again.records)
-    for outcome in (stored_run, again):
-        shutil.rmtree(outcome.folder.path)
-
-
-def assert_same_records(one, other):
-    assert {metric: set(subjects) for metric, subjects in one.items()} == {
-        metric: set(subjects) for metric, subjects in other.items()
-    }
-    for metric, subjects in one.items():
-        for subject, series in subjects.items():
-            assert series.times_s.tolist() == other[metric][subject].times_s.tolist(), (metric, subject)
-            assert series.values.tolist() == other[metric][subject].values.tolist(), (metric, subject)
-
-
-@pytest.mark.timeout(60)
-@pytest.mark.parametrize("seed", LIVE_SEEDS)
-def test_a_run_with_injected_events_repeats_exactly_from_its_folder(seed, generator, read, virtual, tmp_path):
-    made = generator(seed)
-    run = Run(Plan.of(read(made.scenario()), "virtual", None, None), tmp_path, None, Progress())
-    injections = [run.event_log.propose(event) for event in made.live_events()]  # taken after the first period
-    summary, stored_run = run.execute(report=False)
-    taken = [injection for injection in injections if not injection.done.exception(0)]
-    assert len(taken) > len(injections) / 2  # a time within the first two periods is refused as past
-    repeated, again = virtual(stored_run.folder.scenario)
-    assert_same_records(stored_run.records, again.records)
-    assert (summary.metrics, summary.messages) == (repeated.metrics, repeated.messages)
-    for outcome in (stored_run, again):
-        shutil.rmtree(outcome.folder.path)
-
-
-@pytest.mark.timeout(60)
-@pytest.mark.parametrize("seed", LIVE_SEEDS)
-def test_a_simulation_with_injected_events_repeats_exactly_from_its_folder(
-    seed, generator, read, virtual, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("netloop.deploy.simulation.write_summary_and_report", lambda *_: None)  # drawing takes long
-    made = generator(seed)
-    scenario = read(made.scenario())
-    with netloop.Simulation(scenario) as simulation:
-        for event in sorted(made.live_events(), key=lambda event: float(event["at"].removesuffix("s"))):
-            wait_s = max(round(float(event["at"].removesuffix("s")) - simulation.now, 12), 0.0)
-            if made.random.random() < 0.5 or not wait_s:  # it is injected at its time, and else ahead of that
-                del event["at"]
-                if wait_s or made.random.random() < 0.2:
-                    simulation.advance(wait_s)
-            simulation.inject(**event)
-        simulation.advance(scenario.duration_s)
-        simulation.save(tmp_path)
-        metrics = simulation.metrics()
-    repeated, again = virtual(tmp_path / "scenario.toml")
-    assert_same_records(read_records(tmp_path / "run.sqlite"), again.records)
-    assert metrics == finite_metrics(repeated.metrics)
-    for folder in (tmp_path, again.folder.path):
-        shutil.rmtree(folder)
+def assert_no_packet_is_faster_than_its_path(run):
+    scenario = run.scorecard.run.scenario  # with the paths that agents added
+    network, versions = scenario.network, link_versions(scenario)
+    least_delays_s = [min(version.delay_s for version in versions[link.ends]) for link in network.links]
+    for demand in run.evaluation.details["demands"]:
+        if demand["delay_mean_s"] is not None:
+            least_s = min(sum(least_delays_s[link] for link in path) for path in network.path_links[demand["name"]])
+            assert demand["delay_mean_s"] >= least_s * (1 - 1e-9), demand
