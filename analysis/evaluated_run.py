@@ -115,7 +115,7 @@ def _joined(scorecard: Scorecard, own: Evaluation, evaluator: Evaluator) -> Eval
     own_stretches: list[dict[str, Any]] = own.details.get("stretches") or [{}] * len(scorecard.stretches)
     stretches = [shared | its_own for shared, its_own in zip(scorecard.stretches, own_stretches, strict=True)]
 
-    caveats = scorecard_text.caveats(scorecard, interrupted=evaluator.optima.interrupted) + own.caveats
+    caveats = scorecard_text.caveats(scorecard) + own.caveats
     caveats += _unread_options(scorecard.run.records)
     renamed: Metrics = {}
     for name in card:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Table
+from netloop.agents.scoring.network_optima import inexact_least_mlus, values_of
 from netloop.agents.scoring.numbers import interval, readable
 from netloop.agents.scoring.scorecard_text import cut_off_demands, varying_capacities
 
@@ -12,7 +13,7 @@ def solve_scenario(evaluator: Evaluator) -> Evaluation:
     own = evaluator.solve()
     if evaluator.own_traffic:  # the demands' rates then do not say how much traffic there is
         return replace(own, metrics=own.metrics | {"mlu_optimum": None})
-    stretches, least = evaluator.stretches, evaluator.least_mlus
+    stretches, least = evaluator.stretches, values_of(evaluator.least_mlus)
     own_stretches = own.details.get("stretches") or [{}] * len(stretches)
     entries = [
         {"start_s": stretch.start_s, "end_s": stretch.end_s} | its_own | {"mlu_optimum": mlu}
@@ -37,5 +38,6 @@ def solve_scenario(evaluator: Evaluator) -> Evaluation:
         sentences.append(
             f"The least that the whole demands can load the busiest link is {readable(least[-1])} of its capacity."
         )
+    sentences += inexact_least_mlus(evaluator.least_mlus)
     metrics, details = own.metrics | {"mlu_optimum": least[-1]}, own.details | {"stretches": entries}
     return Evaluation(metrics, details, " ".join(sentences), tables=tables)

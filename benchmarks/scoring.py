@@ -85,7 +85,7 @@ def _least_mlu_row(scenario: netloop.Scenario, repeats: int) -> Row:
         theirs = [_by_linprog(matrix, stretch) for stretch in stretches]
         speed_ups.append((time.perf_counter() - middle_s) / (middle_s - began_s))
         for our_mlu, their_mlu in zip(ours, theirs, strict=True):
-            require_agreement(our_mlu, their_mlu, 1e-4, "the least MLU")
+            require_agreement(our_mlu.cost, their_mlu, 1e-4, "the least MLU")
     return Row("the least MLUs of the 1,000 nodes, against `linprog`", "", speed_ups, "×", "which solves each afresh")
 
 

@@ -22,8 +22,8 @@ import numpy as np
 
 from netloop.agents.scoring.ack_load import with_acks
 from netloop.agents.scoring.figures import Figure
-from netloop.agents.scoring.optima import Optima
-from netloop.agents.scoring.path_matrix import Mask
+from netloop.agents.scoring.optima import Best, Optima
+from netloop.agents.scoring.path_matrix import LARGE_LINKS, Mask
 from netloop.agents.scoring.stretches import Stretch, stretches_of
 from netloop.agents.scoring.subjects import Subjects
 from netloop.emulator.records import Records
@@ -145,7 +145,7 @@ class Evaluator(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.optima = Optima()
+        self.optima = Optima(has_many_links=len(scenario.network.links) > LARGE_LINKS)
         self.added_paths = 0
         self.widened: Evaluator | None = None
 
@@ -160,7 +160,7 @@ class Evaluator(ABC):
         return stretches_of(self.scenario)
 
     @cached_property
-    def least_mlus(self) -> list[float | None]:
+    def least_mlus(self) -> list[Best | None]:
         """The least MLU of every stretch that states its rates, over the paths that the protocol may use.
 
         Solving them has no budget.

@@ -3,9 +3,8 @@
 from typing import Any
 
 from netloop.agents.scoring.evaluator import Evaluation, Evaluator, Table
-from netloop.agents.scoring.network_optima import max_min_rates_of
+from netloop.agents.scoring.network_optima import max_min_rates_of, unsolved_fair_rates
 from netloop.agents.scoring.numbers import bit_rate
-from netloop.agents.scoring.optima import unsolved
 from netloop.emulator.records import Floats
 from netloop.topologies.scenario import Scenario
 
@@ -20,7 +19,7 @@ def fair_shares(evaluator: Evaluator) -> Evaluation:
     flows = stretches[-1]["flows"]
     total_bps = None if fair_pps[-1] is None else sum(flow["fair_rate_bps"] for flow in flows)
 
-    sentences = unsolved("the fair rates", fair_pps, interrupted=optima.interrupted)
+    sentences = unsolved_fair_rates(evaluator.subjects.matrix, evaluator.usable_paths, fair_pps, optima)
     if total_bps is not None:
         sentences.append(
             f"At the end of the scenario, the demands' max-min fair rates add up to {bit_rate(total_bps)}."

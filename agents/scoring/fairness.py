@@ -1,9 +1,11 @@
 """Max-min fair rates, and Jain's index of how fair given rates are."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
+from netloop.agents.scoring.path_matrix import Indices
 from netloop.emulator.records import Floats
 
 
@@ -19,28 +21,44 @@ def max_min(
     A common rate rises from 0. Each connection follows it from its minimum rate on, until the connection reaches its
     peak or one of its links is full. `paths` hold link numbers, and `available_pps` has a value for each link.
     An entry that stands for several connections has their number in `multiples`, and its rates are their totals.
+
+    A connection that stops can only make its other links fill later. So each round stops all connections that nothing
+    else could stop sooner, and a large network needs far fewer rounds than it has connections.
     """
-    link_count = len(available_pps)
-    # These two have an entry for each link of each path, so that np.bincount can sum by link or by connection.
-    hop_connections = np.array([connection for connection, path in enumerate(paths) for _ in path], np.intp)
-    hop_links = np.array([link for path in paths for link in path], np.intp)
+    # These two have an entry for each link of each path that is still rising.
+    hop_connections = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+    hop_links = np.fromiter(chain.from_iterable(paths), np.intp, len(hop_connections))
+    multiples = multiples * np.ones(len(paths))
     min_pps = np.minimum(min_pps, peak_pps)
-    rates_pps = min_pps.copy()
-    unsettled = peak_pps > min_pps
-    starts_at_pps, ends_at_pps = min_pps / multiples, peak_pps / multiples
-    common_pps = 0.0
-    while unsettled.any():
-        rising = unsettled & (starts_at_pps <= common_pps)
-        rising_by_link = np.bincount(hop_links, (rising * multiples)[hop_connections], link_count)
-        spare_pps = np.maximum(available_pps - np.bincount(hop_links, rates_pps[hop_connections], link_count), 0)
-        full_at_pps = common_pps + np.where(rising_by_link > 0, spare_pps / np.maximum(rising_by_link, 1), np.inf)
-        # Go up to the next change: a link fills, a connection reaches its peak, or another starts to rise.
-        common_pps = min(full_at_pps.min(), np.where(rising, ends_at_pps, starts_at_pps)[unsettled].min())
-        rates_pps = np.where(rising, common_pps * multiples, rates_pps)
-        full = full_at_pps <= common_pps * (1 + 1e-12)
-        blocked = np.bincount(hop_connections, full[hop_links], len(paths)) > 0
-        unsettled &= ~blocked & (ends_at_pps > common_pps)
+    rates_pps, spare_pps = np.array(peak_pps, float), np.array(available_pps, float)
+    while len(hop_links):
+        full_at_pps = _full_at_pps(hop_links, min_pps[hop_connections], multiples[hop_connections], spare_pps)
+        stops_at_pps = peak_pps / multiples
+        np.minimum.at(stops_at_pps, hop_connections, full_at_pps[hop_links])
+        is_relieved = np.zeros(len(spare_pps), bool)  # one of its connections may stop before the link is full
+        is_relieved[hop_links[stops_at_pps[hop_connections] < full_at_pps[hop_links] * (1 - 1e-12)]] = True
+        stops = stops_at_pps == peak_pps / multiples
+        stops[hop_connections[~is_relieved[hop_links]]] = True
+
+        hop_stops = stops[hop_connections]
+        stopped = hop_connections[hop_stops]
+        rates_pps[stopped] = np.maximum(stops_at_pps * multiples, min_pps)[stopped]
+        spare_pps -= np.bincount(hop_links[hop_stops], rates_pps[stopped], len(spare_pps))
+        hop_connections, hop_links = hop_connections[~hop_stops], hop_links[~hop_stops]
     return rates_pps
+
+
+def _full_at_pps(hop_links: Indices, min_pps: Floats, multiples: Floats, spare_pps: Floats) -> Floats:
+    """Returns the common rate at which each link would be full if no connection stopped. The arrays are by hop."""
+    is_rising = np.ones(len(hop_links), bool)
+    while True:
+        rising = np.bincount(hop_links, multiples * is_rising, len(spare_pps))
+        left_pps = spare_pps - np.bincount(hop_links, min_pps * ~is_rising, len(spare_pps))
+        full_at_pps = np.where(rising > 0, np.maximum(left_pps, 0) / np.maximum(rising, 1), 0.0)
+        stays_at_min = is_rising & (full_at_pps[hop_links] * multiples < min_pps)
+        if not stays_at_min.any():
+            return full_at_pps
+        is_rising &= ~stays_at_min
 
 
 def jain_index(shares: Floats) -> float | None:

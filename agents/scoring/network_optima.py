@@ -8,8 +8,8 @@ import numpy as np
 from netloop.agents.scoring.ack_load import as_steady_streams
 from netloop.agents.scoring.claims import Claimants
 from netloop.agents.scoring.measured_run import MeasuredRun
-from netloop.agents.scoring.optima import WORK_BUDGET, Optima, TooMuchWorkError, Work
-from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
+from netloop.agents.scoring.optima import WORK_BUDGET, Best, Optima, TooMuchWorkError, Work, unsolved
+from netloop.agents.scoring.path_matrix import LARGE_HOPS, LARGE_LINKS, Indices, Mask, PathMatrix
 from netloop.agents.scoring.path_programmes import LeastMlu, max_min_over_paths
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator import accounting
@@ -17,34 +17,47 @@ from netloop.emulator.records import Floats
 from netloop.topologies.scenario import Scenario
 
 _MAX_FAIR_WORK = 10 * WORK_BUDGET  # for one stretch. Many thousands of crowded demands would take hours.
+_FILLING_WORK_PER_HOP = 100
 _MAX_SOLVED_SAMPLES = 200  # for the least MLU, in stretches whose capacities vary
 _MAX_SOLVED_BURSTY_SAMPLES = 1500  # the same with bursty demands, whose ratios are spread more widely
 
 
-def least_mlu(solver: LeastMlu, matrix: PathMatrix, stretch: Stretch, paths: Mask, work: Work) -> float:
+def least_mlu(solver: LeastMlu, matrix: PathMatrix, stretch: Stretch, paths: Mask, work: Work) -> Best:
     """Returns the least MLU of the stretch's demands over the live ones among `paths`, with mean cross traffic."""
     live_paths = stretch.live_paths(matrix) & paths
     cross_pps = stretch.cross_pps * stretch.links.up
     return solver.solve(stretch.demands_pps, live_paths, stretch.links.capacity_pps, cross_pps, work)
 
 
-def least_mlus(matrix: PathMatrix, stretches: Sequence[Stretch], paths: Mask, optima: Optima) -> list[float | None]:
+def least_mlus(matrix: PathMatrix, stretches: Sequence[Stretch], paths: Mask, optima: Optima) -> list[Best | None]:
     """Returns the least MLU of each stretch, or None for one that the budget or the user left unsolved."""
     solver = LeastMlu(matrix)
-    return optima.for_stretches(
-        "the least MLU",
-        [_key(stretch, paths) for stretch in stretches],
-        float,
-        lambda index, work: least_mlu(solver, matrix, stretches[index], paths, work),
-    )
+
+    def solve(index: int, work: Work) -> Best | float:
+        best = least_mlu(solver, matrix, stretches[index], paths, work)
+        return best if best.error else best.cost  # run folders hold an answer with no error as a plain number
+
+    answers = optima.for_stretches("the least MLU", [_key(one, paths) for one in stretches], Best | float, solve)
+    return [Best(answer, 0.0) if isinstance(answer, float) else answer for answer in answers]
 
 
-def every_least_mlu(
-    matrix: PathMatrix, stretches: Sequence[Stretch], paths: Mask, optima: Optima
-) -> list[float | None]:
+def values_of(bests: Sequence[Best | None]) -> list[float | None]:
+    """Returns the least MLUs without their errors."""
+    return [None if best is None else best.cost for best in bests]
+
+
+def inexact_least_mlus(bests: Sequence[Best | None]) -> list[str]:
+    """Returns a sentence if some least MLU is not proved to be exact, in a list that is otherwise empty."""
+    errors = [best.error / best.cost for best in bests if best and not best.is_exact]
+    if not errors:
+        return []
+    return [f"The least MLU is the best that was found within the budget. The true one may be {max(errors):.1%} lower."]
+
+
+def every_least_mlu(matrix: PathMatrix, stretches: Sequence[Stretch], paths: Mask, optima: Optima) -> list[Best | None]:
     """Returns the least MLU of each stretch, or None for one that does not state all its rates.
 
-    There is no limit on the work. It uses `optima` only to report progress.
+    No stretch is left out to save work. It uses `optima` only to report progress.
     """
     solver = LeastMlu(matrix)
     least = []
@@ -126,7 +139,7 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
     max_solved = _MAX_SOLVED_BURSTY_SAMPLES if is_bursty else _MAX_SOLVED_SAMPLES
     if len(rows) > max_solved:  # evenly spaced ones could all fall at one point of a trace's cycle
         rows = np.sort(np.random.default_rng(0).choice(rows, max_solved, replace=False))
-    least[rows] = np.array(least_mlus(matrix, _samples_as_stretches(run, rows), run.paths, optima), float)
+    least[rows] = np.array(values_of(least_mlus(matrix, _samples_as_stretches(run, rows), run.paths, optima)), float)
     return least
 
 
@@ -170,8 +183,10 @@ def max_min_rates_of(
     def solve(index: int, work: Work) -> Floats | None:
         claimants = Claimants.of(scenario, matrix, stretches[index], paths)
         if (paths == matrix.is_first_path).all():
-            work.spend(len(scenario.demands) * len(matrix.hop_links))
+            work.spend(_FILLING_WORK_PER_HOP * len(matrix.hop_links))
             return claimants.max_min_on_first_paths()
+        if matrix.is_large:
+            return None
         work.limit = _MAX_FAIR_WORK
         try:
             return max_min_over_paths(
@@ -184,14 +199,24 @@ def max_min_rates_of(
     return optima.for_stretches("the fair rates", keys, np.ndarray | None, solve)
 
 
+def unsolved_fair_rates(
+    matrix: PathMatrix, paths: Mask, fair_pps: Sequence[Floats | None], optima: Optima
+) -> list[str]:
+    """Returns a sentence on why some stretches have no max-min fair rates, in a list that is otherwise empty."""
+    sentences = unsolved("the fair rates", fair_pps, interrupted=optima.interrupted)
+    if sentences and matrix.is_large and (paths != matrix.is_first_path).any() and not optima.interrupted:
+        return [
+            "There are no max-min fair rates, and so no fairness, where the demands may not fit. With a choice "
+            f"of paths, they are solved only up to {LARGE_LINKS:,} links, or {LARGE_HOPS:,} hops in all paths together."
+        ]
+    return sentences
+
+
 def proportional_rates_of(
     scenario: Scenario, matrix: PathMatrix, stretches: Sequence[Stretch], paths: Mask, optima: Optima
 ) -> list[Floats | None]:
     """Returns the proportionally fair rates of each stretch over `paths`, or None for one that is left unsolved."""
-    from netloop.agents.scoring.proportional_fairness import (
-        Claims,
-        proportional_rates,
-    )  # only rate control needs Clarabel
+    from netloop.agents.scoring.proportional_fairness import Claims, proportional_rates  # it imports SciPy
 
     def solve(index: int, work: Work) -> Floats | None:
         claimants = Claimants.of(scenario, matrix, stretches[index], paths)

@@ -15,6 +15,22 @@ T = TypeVar("T")
 # The work that one kind of answer may take for all the stretches of a run. A unit is about one visit to one link of one
 # path, and this many take 5 to 10 s. Counting work in place of time makes the result the same on every machine.
 WORK_BUDGET = 5 * 10**8
+_BUDGETS_FOR_MANY_LINKS = 4
+
+EXACT_WITHIN = 1e-3
+
+
+@dataclass(frozen=True)
+class Best:
+    """The least cost that was found, and a proved bound: no routing costs less than `cost` − `error`."""
+
+    cost: float
+    error: float
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether no routing can cost less by more than 0.1%."""
+        return self.error <= EXACT_WITHIN * abs(self.cost)
 
 
 class InterruptedSolveError(Exception):
@@ -61,12 +77,14 @@ class Optima:
         should_stop: Solvers call this often, and give up when it returns True.
         on_progress: Is told what is being solved, for how many stretches that is done, and how many there are.
         interrupted: Whether a stretch was left unsolved because the user asked to stop.
+        has_many_links: Whether the network gets several times the usual budget, as each stretch takes much of that.
     """
 
     answers: dict[str, Answer] = field(default_factory=dict)
     should_stop: Callable[[], bool] = lambda: False
     on_progress: Callable[[str, int, int], None] = lambda what, done, total: None
     interrupted: bool = False
+    has_many_links: bool = False
 
     def get(self, name: str, kind: Any, solve: Callable[[Work], T]) -> T | None:
         """Returns the answer of this name, and calls `solve` if there is none yet. `kind` is the answer's type.
@@ -87,15 +105,15 @@ class Optima:
     ) -> list[T | None]:
         """Returns an answer for each stretch. `solve` is given a stretch's index, and equal keys mean equal problems.
 
-        Once `WORK_BUDGET` is spent, the stretches that are left get None. Those that are solved include the last, and
+        Once the budget is spent, the stretches that are left get None. Those that are solved include the last, and
         are spread evenly over the run. A stored answer counts with the work that it once took, so a stored run gets the
         same sample again, and solves nothing.
         """
         found: dict[str, T | None] = {}
-        spent = 0
+        spent, budget = 0, WORK_BUDGET * (_BUDGETS_FOR_MANY_LINKS if self.has_many_links else 1)
         for done, index in enumerate(_evenly_spread(len(keys))):
             key = keys[index]
-            if key in found or spent > WORK_BUDGET:
+            if key in found or spent > budget:
                 continue
             name = f"{what} {key}"
             if name not in self.answers:
@@ -119,6 +137,8 @@ def unsolved(what: str, answers: Sequence[object], *, interrupted: bool) -> list
     stretches = f"{solved:,} of {len(answers):,} stretches"
     if interrupted:
         return [f"Scoring was stopped after it had solved {what} for {stretches}. `netloop report` solves the rest."]
+    if not solved:
+        return [f"To stay within its budget, scoring left out {what}."]
     return [f"To stay within its budget, scoring solved {what} for a sample of {stretches}."]
 
 

@@ -15,6 +15,10 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool]
 _Number = TypeVar("_Number", np.intp, np.float64)
 
+# A network is *large* if it has more than both of these. The exact solvers could then take many minutes.
+LARGE_LINKS = 6000
+LARGE_HOPS = 50_000
+
 _HOPS_AT_ONCE = 2**16  # a table is worked on in parts that fit the processor's cache
 
 
@@ -100,6 +104,11 @@ class PathMatrix:
     def path_count(self) -> int:
         """The number of paths of all demands."""
         return int(self.first_paths[-1])
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are too many links and hops for solvers that factorise this matrix."""
+        return self.link_count > LARGE_LINKS and len(self.hop_links) > LARGE_HOPS
 
     @cached_property
     def first_hops(self) -> Indices:

@@ -3,6 +3,7 @@
 MLU is the maximum link utilisation: the offered load over capacity of the busiest link. Few links ever limit the
 answer, so a link gets its constraint only once a solution has broken it. Each solve starts from the basis of the last.
 With very many demands the simplex method is too slow for the least MLU, and the interior-point method takes over.
+On a large network both are too slow, and `large_programmes.py` has the least MLU.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from netloop.agents.scoring.optima import WORK_BUDGET, Work
+from netloop.agents.scoring.optima import WORK_BUDGET, Best, Work
 from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
 from netloop.emulator.records import Floats
 from netloop.topologies.errors import RunError
@@ -135,7 +136,7 @@ class LeastMlu:
         self._level_factors = np.zeros(0)
         self._unit_pps = 1.0
 
-    def solve(self, demands_pps: Floats, paths: Mask, capacity_pps: Floats, cross_pps: Floats, work: Work) -> float:
+    def solve(self, demands_pps: Floats, paths: Mask, capacity_pps: Floats, cross_pps: Floats, work: Work) -> Best:
         """Returns the least MLU of any split over `paths`. A demand that has none of them is left out."""
         matrix = self._matrix
         path_counts = matrix.sum_by_demand(paths.astype(float))
@@ -143,8 +144,18 @@ class LeastMlu:
         even_pps = paths * (demands_pps / np.maximum(path_counts, 1))[matrix.path_demands]
         loads = (matrix.on_links(even_pps) + cross_pps) / capacity_pps
         if not demands_pps[path_counts > 1].any():  # there is nothing to choose
-            return float(loads.max())
+            return Best(float(loads.max()), 0.0)
+        if matrix.is_large:
+            from netloop.agents.scoring.large_programmes import MaxLoad  # it imports SciPy
 
+            return MaxLoad(matrix, paths, demands_pps, capacity_pps, cross_pps).solve(work).best
+        return Best(self._solve_exactly(demands_pps, paths, capacity_pps, cross_pps, loads, work), 0.0)
+
+    def _solve_exactly(
+        self, demands_pps: Floats, paths: Mask, capacity_pps: Floats, cross_pps: Floats, loads: Floats, work: Work
+    ) -> float:
+        """`loads` are those of some split, which show the scale and the links to begin with."""
+        matrix = self._matrix
         if not self._programme:
             self._programme = _Programme(matrix, level_cost=1.0)
             self._unit_pps = float(capacity_pps[loads.argmax()])

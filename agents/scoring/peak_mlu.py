@@ -18,6 +18,6 @@ def peak_least_mlu(network: Network, matrices_bps: Iterable[Sequence[float]]) ->
     capacity_pps = np.array([link.capacity_bps for link in network.links]) / network.packet_bits
     cross_pps = np.zeros(matrix.link_count)
     return max(
-        solver.solve(np.array(rates_bps) / network.packet_bits, paths, capacity_pps, cross_pps, Work())
+        solver.solve(np.array(rates_bps) / network.packet_bits, paths, capacity_pps, cross_pps, Work()).cost
         for rates_bps in matrices_bps
     )

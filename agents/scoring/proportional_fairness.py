@@ -1,7 +1,8 @@
 """The weighted proportionally fair rates, which maximise the utility Σ weight × ln(rate). Clarabel finds them.
 
 The program has a rate for each path, and a variable u for each demand with u ≤ ln(the sum of its paths' rates). That
-constraint is an exponential cone, and the others are linear (Kelly, Maulloo and Tan, 1998).
+constraint is an exponential cone, and the others are linear (Kelly, Maulloo and Tan, 1998). On a large network,
+Clarabel's time grows with the cube of the demands, and `large_programmes.py` takes its place.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.large_programmes import LogUtility, MaxLoad
+from netloop.agents.scoring.optima import EXACT_WITHIN, Work
 from netloop.agents.scoring.path_matrix import Mask, PathMatrix
 from netloop.emulator.records import Floats
 
@@ -50,6 +52,8 @@ def proportional_rates(matrix: PathMatrix, claims: Claims, paths: Mask, spare_pp
     rates_pps = np.zeros(len(claims.peak_pps))
     if not paths.any():
         return rates_pps
+    if matrix.is_large:
+        return _solve_large(matrix, claims, paths, spare_pps, work)
     demands, path_demands = np.unique(matrix.path_demands[paths], return_inverse=True)
     by_demand = sparse.csr_array((np.ones(len(path_demands)), (path_demands, np.arange(len(path_demands)))))
     hops = np.ones(len(matrix.hop_links)), (matrix.hop_links, matrix.hop_paths)
@@ -73,6 +77,19 @@ def proportional_rates(matrix: PathMatrix, claims: Claims, paths: Mask, spare_pp
         return None
     rates_pps[demands] = np.minimum(rates * units_pps, peak_pps)
     return rates_pps
+
+
+def _solve_large(matrix: PathMatrix, claims: Claims, paths: Mask, spare_pps: Floats, work: Work) -> Floats | None:
+    """Returns each demand's rate, or None if those are not proved to be near the best. `paths` all have room."""
+    has_path = matrix.sum_by_demand(paths.astype(float)) > 0
+    spare_pps = np.where(spare_pps > 0, spare_pps, spare_pps.max())  # it only keeps unused links' loads finite
+    peak_pps = claims.peak_pps * has_path
+    min_pps = np.minimum(claims.min_pps, peak_pps)
+    if min_pps.any() and MaxLoad(matrix, paths, min_pps, spare_pps, np.zeros(len(spare_pps))).solve(work).lower > 1:
+        min_pps = np.zeros(len(min_pps))
+    programme = LogUtility(matrix, paths, spare_pps, claims.weights * has_path, (min_pps, peak_pps))
+    bounds = programme.solve(work)
+    return matrix.sum_by_demand(bounds.rates_pps) if programme.error(bounds) <= EXACT_WITHIN else None
 
 
 def _solve(

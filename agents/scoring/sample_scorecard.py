@@ -22,7 +22,7 @@ from netloop.agents.scoring.demand_kinds import DemandKinds
 from netloop.agents.scoring.fairness import fairness_of
 from netloop.agents.scoring.flow_deliveries import delays_on_paths, lost_on_paths
 from netloop.agents.scoring.measured_run import held_back_pps
-from netloop.agents.scoring.network_optima import least_mlus, max_min_rates_of
+from netloop.agents.scoring.network_optima import least_mlus, max_min_rates_of, values_of
 from netloop.agents.scoring.optima import Optima
 from netloop.agents.scoring.path_matrix import Mask
 from netloop.agents.scoring.row_adder import Row as Row
@@ -275,7 +275,8 @@ class SampleScorecard:
     def _least_mlu_of_stretch(self, number: int) -> float | None:
         if number not in self._least_mlus:
             stretch = self.stretches[number]
-            (self._least_mlus[number],) = least_mlus(self._subjects.matrix, [stretch], self._paths, self.optima)
+            bests = least_mlus(self._subjects.matrix, [stretch], self._paths, self.optima)
+            (self._least_mlus[number],) = values_of(bests)
         return self._least_mlus[number]
 
     def _fairness(self, number: int, delivered: Floats, cross_acked: Floats, span_s: float) -> float | None:

@@ -12,8 +12,16 @@ from netloop.agents.scoring import oscillation, tcp_statistics, transfers, utili
 from netloop.agents.scoring.distribution import Distribution
 from netloop.agents.scoring.fairness import fairness_of
 from netloop.agents.scoring.measured_run import MeasuredRun
-from netloop.agents.scoring.network_optima import as_sent, fair_rates, least_mlu_by_sample, least_mlus
-from netloop.agents.scoring.optima import Optima
+from netloop.agents.scoring.network_optima import (
+    as_sent,
+    fair_rates,
+    inexact_least_mlus,
+    least_mlu_by_sample,
+    least_mlus,
+    unsolved_fair_rates,
+    values_of,
+)
+from netloop.agents.scoring.optima import Optima, unsolved
 from netloop.agents.scoring.samples import Window
 from netloop.agents.scoring.tcp_statistics import TcpStatistics
 from netloop.agents.scoring.transfers import Transfers
@@ -68,6 +76,7 @@ class Scorecard:
         tcp: What its TCP connections did, or None if it had none.
         least_mlus: For each stretch, the least MLU of the traffic that was sent, or None if it was not solved.
         fair_pps: For each stretch, the max-min fair rates of the demands and then of TCP cross traffic, or None.
+        solver_caveats: Sentences on those of both that are missing or not exact.
     """
 
     def __init__(self, run: MeasuredRun, optima: Optima) -> None:
@@ -76,10 +85,14 @@ class Scorecard:
         self._packet_bits = run.scenario.network.packet_bits
         self.least_mlus: list[float | None] = [None] * len(run.stretches)
         self.fair_pps: list[Floats | None] = [None] * len(run.stretches)
+        self.solver_caveats: list[str] = []
         self._least_mlu_by_sample = np.full(len(run.samples.times_s), np.nan)
         if not run.end_s:
             return
-        self.least_mlus = least_mlus(run.load_matrix, as_sent(run), run.paths, optima)
+        bests = least_mlus(run.load_matrix, as_sent(run), run.paths, optima)
+        self.least_mlus = values_of(bests)
+        self.solver_caveats += unsolved("the least MLU", bests, interrupted=optima.interrupted)
+        self.solver_caveats += inexact_least_mlus(bests)
         self._least_mlu_by_sample = least_mlu_by_sample(run, self.least_mlus, optima)
         if run.deliveries and not run.own_traffic:
             demands_fit = [
@@ -89,6 +102,7 @@ class Scorecard:
                 for stretch, window, least in zip(run.stretches, run.windows, self.least_mlus, strict=True)
             ]
             self.fair_pps = fair_rates(run, demands_fit, optima)
+            self.solver_caveats += unsolved_fair_rates(run.subjects.matrix, run.paths, self.fair_pps, optima)
 
     @cached_property
     def metrics(self) -> Metrics:

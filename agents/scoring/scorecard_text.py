@@ -17,7 +17,6 @@ from netloop.agents.scoring.numbers import (
     share,
     three_digits,
 )
-from netloop.agents.scoring.optima import unsolved
 from netloop.agents.scoring.oscillation import NOTABLE_SWING
 from netloop.agents.scoring.path_matrix import Mask
 from netloop.agents.scoring.scorecard import Scorecard
@@ -73,7 +72,7 @@ _COLUMNS_OF_QUEUES = {
 }
 
 
-def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
+def caveats(scorecard: Scorecard) -> list[str]:
     """Returns what a reader must know before trusting the numbers."""
     run = scorecard.run
     if not run.end_s:
@@ -89,9 +88,7 @@ def caveats(scorecard: Scorecard, *, interrupted: bool) -> list[str]:
     ]
     if run.scenario.bursty_demands:
         found.append("Demands come in bursts. Optima and fair rates are for their means between events.")
-    found += unsolved("the least MLU", scorecard.least_mlus, interrupted=interrupted)
-    if run.deliveries and not run.own_traffic:
-        found += unsolved("the fair rates", scorecard.fair_pps, interrupted=interrupted)
+    found += scorecard.solver_caveats
     if not run.scored.length_s:
         found.append(f"The run ended before its warm-up of {seconds(run.scored.start_s)} did, so it has no scorecard.")
     elif run.deliveries is None:

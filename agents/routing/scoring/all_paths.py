@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from netloop.agents.routing.scoring.convex_optimum import bounding_optimum, convex_optimum, lower_bound
-from netloop.agents.routing.scoring.optimum import Best, Optimum, optimum
+from netloop.agents.routing.scoring.optimum import Optimum, optimum
 from netloop.agents.routing.scoring.problem import Problem
-from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.optima import Best, Work
 from netloop.agents.scoring.path_matrix import PathMatrix, ranges
 from netloop.emulator.records import Floats
 from netloop.topologies.network import Network, Path

@@ -17,7 +17,9 @@ from netloop.emulator.records import Floats
 
 _MAX_SMALL_HOPS = 10_000
 _SMALL = Limits(tolerance=1e-7, min_gain=0.0, steps=500, work=3 * 10**8)
-_LARGE = _SMALL._replace(tolerance=1e-5)
+_LOOSER_TOLERANCE = 1e-5
+_LARGE_WORK_IN_COSTS = 2500  # a large network may take the work of computing its cost this many times
+_MAX_LARGE_WORK = 10**10
 _MAX_SAVING = 0.5
 
 
@@ -30,12 +32,14 @@ class ConvexOptimum:
         cost: Its cost without thinning.
         slopes: For each link, the cost of one more packet a second.
         drop_weight: What a drop by a queue counted as.
+        tangents_error: How far below `cost` the links' tangents with those slopes lie, if the slopes are not exact.
     """
 
     rates_pps: Floats
     cost: float
     slopes: Floats
     drop_weight: float
+    tangents_error: float
 
 
 def convex_optimum(
@@ -45,13 +49,13 @@ def convex_optimum(
     matrix, demands_pps = problem.matrix, problem.stretch.demands_pps
     convex = problem.without_thinning(drop_weight)
     if problem.costs.at_mean.function is fortz_thorup:
-        rates_pps, slopes = minimise_fortz_thorup(matrix, problem.costs, demands_pps, work)
+        rates_pps, slopes, tangents_error = minimise_fortz_thorup(matrix, problem.costs, demands_pps, work)
     else:
         start_pps = matrix.with_totals(np.zeros(matrix.path_count) if near_pps is None else near_pps, demands_pps)
-        limits = _SMALL if len(matrix.hop_links) <= _MAX_SMALL_HOPS else _LARGE
-        rates_pps = minimise(convex, _off_failed_paths(problem, start_pps), limits, work)
+        rates_pps = minimise(convex, _off_failed_paths(problem, start_pps), _limits(problem), work)
         slopes, _ = convex.costs.derivatives(matrix.on_links(rates_pps))
-    return ConvexOptimum(rates_pps, convex.cost(rates_pps, work), slopes, drop_weight)
+        tangents_error = 0.0
+    return ConvexOptimum(rates_pps, convex.cost(rates_pps, work), slopes, drop_weight, tangents_error)
 
 
 def bounding_optimum(problem: Problem, found: ConvexOptimum, work: Work) -> ConvexOptimum:
@@ -81,8 +85,15 @@ def lower_bound(problem: Problem, found: ConvexOptimum, shortest: Floats | None 
         shortest = _shortest_lengths(problem, found)
     bound = found.cost - float(found.rates_pps @ (matrix.along_paths(found.slopes) - shortest[matrix.path_demands]))
     if links.function:
-        return bound
+        return bound - found.tangents_error
     return max(bound, 0.0) / (1 + max(_saving_per_drop(problem, found, shortest) - (1 - found.drop_weight), 0.0))
+
+
+def _limits(problem: Problem) -> Limits:
+    if len(problem.matrix.hop_links) <= _MAX_SMALL_HOPS:
+        return _SMALL
+    work = max(_SMALL.work, min(_LARGE_WORK_IN_COSTS * problem.visits, _MAX_LARGE_WORK))
+    return _SMALL._replace(tolerance=_LOOSER_TOLERANCE, work=work if problem.matrix.is_large else _SMALL.work)
 
 
 def _shortest_lengths(problem: Problem, found: ConvexOptimum) -> Floats:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.routing.cost_functions import CostFunction
+from netloop.agents.routing.cost_functions import CostFunction, fortz_thorup
 from netloop.agents.routing.link_costs import LinkCosts
 from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.convex_optimum import convex_optimum
 from netloop.agents.routing.scoring.history import History
-from netloop.agents.routing.scoring.optimum import Best, Optimum, optimum
+from netloop.agents.routing.scoring.optimum import Optimum, optimum
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.routing.scoring.stretch_score import StretchScore, why_unmodelled
 from netloop.agents.scoring import own_series
@@ -21,7 +21,7 @@ from netloop.agents.scoring.demand_kinds import DemandKinds
 from netloop.agents.scoring.evaluator import SNAPSHOT_LINKS, Evaluation, Evaluator, Ranking, Snapshot
 from netloop.agents.scoring.fair_shares import fair_shares
 from netloop.agents.scoring.measured_run import MeasuredRun
-from netloop.agents.scoring.optima import Work, unsolved
+from netloop.agents.scoring.optima import Best, Work, unsolved
 from netloop.agents.scoring.path_matrix import Indices, Mask
 from netloop.agents.scoring.real_hosts import left_links_idle
 from netloop.agents.scoring.samples import Window
@@ -81,8 +81,6 @@ class RoutingEvaluator(Evaluator):
 
     def best_routing(self, number: int, work: Work) -> Optimum:
         """Solves the stretch of this number."""
-        if not self.scenario.demands:
-            return optimum(self._problem(number), work)
         near_pps, spent = self._warm_start(number - number % 2, work.should_stop)
         work.spend(spent)
         return optimum(self._problem(number), work, near_pps)
@@ -111,7 +109,7 @@ class RoutingEvaluator(Evaluator):
 
         advice: dict[str, float] = {}
         last, network = self._problem(len(solved) - 1), self.scenario.network
-        if network.paths:
+        if network.paths and not last.matrix.is_large:
             from netloop.agents.routing.scoring import all_paths  # it imports SciPy, which scoring a run does not need
 
             over_all = all_paths.best_over_all_paths(network, last, best)
@@ -204,6 +202,8 @@ class RoutingEvaluator(Evaluator):
     def _solution(self, metrics: dict[str, float | None], details: dict[str, Any]) -> Evaluation:
         """Returns what `solve` has found, with its verdict and its tables."""
         verdict = " ".join([presentation.optimum_verdict(metrics), *self._loss_caveats(self.stretches)])
+        if self.subjects.matrix.is_large:
+            verdict += f" {presentation.TOO_LARGE_FOR_ALL_PATHS}"
         if self.scenario.bursty_demands:
             verdict += " That is for the demands' mean rates, without their bursts."
         if reason := why_unmodelled(self.stretches[-1], self._cost_function):
@@ -280,12 +280,14 @@ class RoutingEvaluator(Evaluator):
             self._problems[number] = Problem.of(self.subjects.matrix, self.stretches[number], self._cost_function)
         return self._problems[number]
 
-    def _warm_start(self, number: int, should_stop: Callable[[], bool]) -> tuple[Floats, int]:
+    def _warm_start(self, number: int, should_stop: Callable[[], bool]) -> tuple[Floats | None, int]:
         """Returns an even stretch's best rates without thinning, and the work that they took.
 
         Searches begin at these, and not at whatever was solved last, or their last digits would depend on the order in
         which they were asked for. The even stretches form a binary tree, in which each begins at its parent's rates.
         """
+        if not self.scenario.demands or self._cost_function is fortz_thorup:  # a linear program takes no start
+            return None, 0
         if number not in self._warm_starts:
             parent = number & (number - 1)
             near_pps = self._warm_start(parent, should_stop)[0] if number else None

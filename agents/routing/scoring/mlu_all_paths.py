@@ -30,7 +30,9 @@ def least_mlu_over_all_paths(network: Network, stretch: Stretch) -> float | None
         if builder.connects(path[0], path[-1]):
             supply = supplies.setdefault(path[-1], np.zeros(len(numbers)))
             supply[[numbers[path[0]], numbers[path[-1]]]] += demand_pps / unit_pps, -demand_pps / unit_pps
-    if not 0 < len(supplies) * len(links) <= _MAX_VARIABLES:
+        if len(supplies) * len(links) > _MAX_VARIABLES:
+            return None
+    if not supplies:
         return None
 
     ends = [numbers[node] for link in links for node in link.ends]

@@ -10,15 +10,14 @@ from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.evaluator import Expected, RoutingEvaluator
 from netloop.agents.routing.scoring.history import SETTLED_GAP
 from netloop.agents.routing.scoring.model_fit import MAX_TIMES_EXPECTED, STANDARD_DEVIATIONS
-from netloop.agents.routing.scoring.optimum import Best
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.routing.scoring.stretch_score import Gaps, StretchScore
 from netloop.agents.scoring.evaluator import Evaluation, Ranking
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.network_optima import least_mlu, least_mlus
 from netloop.agents.scoring.numbers import interval, percent
-from netloop.agents.scoring.optima import Work
-from netloop.agents.scoring.path_matrix import Mask
+from netloop.agents.scoring.optima import Best, Work
+from netloop.agents.scoring.path_matrix import Mask, PathMatrix
 from netloop.agents.scoring.path_programmes import LeastMlu
 from netloop.agents.scoring.samples import Window
 from netloop.agents.scoring.stretches import Stretch
@@ -30,6 +29,18 @@ _NEGLIGIBLE_SHARE = 1e-6  # of all traffic
 def _mlu(stretch: Stretch, offered_pps: Floats) -> Floats:
     """Returns the highest load among the links that are up, for one row of their traffic or for each row."""
     return np.asarray((offered_pps * stretch.links.up / stretch.links.capacity_pps).max(axis=-1))
+
+
+def _large_best_rates_pps(matrix: PathMatrix, stretch: Stretch) -> Floats:
+    """Returns rates that reach the least MLU of a large network. A demand that is cut off has none."""
+    from netloop.agents.scoring.large_programmes import MaxLoad  # it imports SciPy
+
+    live = stretch.live_paths(matrix)
+    demands_pps = stretch.demands_pps * ~stretch.cut_off(matrix, live)
+    if not demands_pps.any():
+        return np.zeros(matrix.path_count)
+    cross_pps = stretch.cross_pps * stretch.links.up
+    return MaxLoad(matrix, live, demands_pps, stretch.links.capacity_pps, cross_pps).solve(Work()).rates_pps
 
 
 class _MluStretchScore(StretchScore):
@@ -88,6 +99,8 @@ class MluEvaluator(RoutingEvaluator):
         stretch, matrix = self.stretches[number], self.subjects.matrix
         if not self.scenario.demands:
             return np.zeros(0)
+        if matrix.is_large:
+            return matrix.with_totals(_large_best_rates_pps(matrix, stretch), stretch.demands_pps)
         best = MluProgramme(self.scenario.network).best_shares(
             stretch.demands_pps, stretch.links.capacity_pps, stretch.cross_pps, stretch.links.up.tolist()
         )
@@ -105,15 +118,15 @@ class MluEvaluator(RoutingEvaluator):
             assert least is not None  # every stretch states its rates
             metrics: dict[str, float | None] = {
                 "cost_start": self._cost(self._problem(number), matrix.on_first_paths(stretch.demands_pps)),
-                "cost": least,
-                "cost_optimum": least,
+                "cost": least.cost,
+                "cost_optimum": least.cost,
                 "gap": 0.0,
-                "max_utilisation": min(least, 1.0),
-                "cost_error": 0.0,
+                "max_utilisation": min(least.cost, 1.0),
+                "cost_error": least.error,
             }
             solved.append({"start_s": stretch.start_s, "end_s": stretch.end_s, **metrics})
         metrics["cost_start"] = solved[0]["cost_start"]
-        over_all = least_mlu_over_all_paths(self.scenario.network, self.stretches[-1])
+        over_all = None if matrix.is_large else least_mlu_over_all_paths(self.scenario.network, self.stretches[-1])
         if over_all is not None:
             metrics |= {"cost_all_paths": over_all, "cost_all_paths_error": 0.0}
         paths = self._path_details(self.best_rates_pps(len(solved) - 1))
@@ -144,17 +157,16 @@ class MluEvaluator(RoutingEvaluator):
 
     def _best(self, number: int, work: Work) -> Best:
         matrix = self.subjects.matrix
-        return Best(least_mlu(LeastMlu(matrix), matrix, self.stretches[number], self.usable_paths, work), 0.0)
+        return least_mlu(LeastMlu(matrix), matrix, self.stretches[number], self.usable_paths, work)
 
     def _best_with_hosts(self, number: int, host_pps: Floats, work: Work) -> Best:
         matrix, stretch = self.subjects.matrix, self.stretches[number].with_host_traffic(host_pps)
-        return Best(least_mlu(LeastMlu(matrix), matrix, stretch, self.usable_paths, work), 0.0)
+        return least_mlu(LeastMlu(matrix), matrix, stretch, self.usable_paths, work)
 
     def _bests(self, run: MeasuredRun, numbers: Sequence[int]) -> list[Best | None]:
         """Returns the least MLU of these stretches. The scorecard shares the solutions, so each is solved only once."""
         stretches = [run.stretches[number] for number in numbers]
-        solved = least_mlus(self.subjects.matrix, stretches, self.usable_paths, self.optima)
-        return [None if least is None else Best(least, 0.0) for least in solved]
+        return least_mlus(self.subjects.matrix, stretches, self.usable_paths, self.optima)
 
     def _expected_costs(self, run: MeasuredRun, numbers: Sequence[int]) -> list[Expected | None]:
         found: list[Expected | None] = []

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from netloop.agents.routing.scoring.history import DROP_WINDOW_S, History
-from netloop.agents.routing.scoring.optimum import Best
 from netloop.agents.routing.scoring.stretch_score import UNMODELLED
 from netloop.agents.scoring.evaluator import MAX_HEADLINE_STRETCHES, MAX_UNSORTED_ROWS, Table
 from netloop.agents.scoring.figures import Figure, LoadMaps, TimeChart
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.numbers import bit_rate, excess, interval, multiple, percent, readable, seconds
+from netloop.agents.scoring.optima import Best
+from netloop.agents.scoring.path_matrix import LARGE_HOPS, LARGE_LINKS
 from netloop.agents.scoring.samples import Window
 from netloop.topologies.network import label
 
@@ -22,6 +23,10 @@ COST_IGNORES_LOSS = (
     'protocol.cost = "paper" counts them.'
 )
 NO_OPTIMUM_BESIDE_TCP = "There is no best routing to solve for, because the scenario does not state all of TCP's rates."
+TOO_LARGE_FOR_ALL_PATHS = (
+    "The optimum over all possible paths, and advice on the overlay, are given only up to "
+    f"{LARGE_LINKS:,} links, or {LARGE_HOPS:,} hops in all paths together."
+)
 OPTIMUM_IGNORES = {
     "TCP": "That is for open-loop traffic at the stated rates. It does not apply to TCP, so a run has no gap.",
     "not FIFO": "That is for FIFO queues (M/M/1/K). It does not apply under a queue discipline, so a run has no gap.",

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netloop.agents.routing.scoring.problem import ConvexProblem, Problem
+from netloop.agents.routing.scoring.sparse_entries import SparseEntries
 from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix, ranges
 from netloop.emulator.records import Floats
@@ -74,6 +75,7 @@ class _Moves:
         self._mains = mains[self._paths]
         self._slopes = slopes[self._paths]
         self._entries = self._link_entries()
+        self._changes = SparseEntries(*self._entries, (len(self._paths), matrix.link_count))
 
     def newton_step(self, curvatures: Floats, work: Work) -> Floats:
         """Returns the size of each move. One that would make its path's rate negative is fixed at emptying the path."""
@@ -126,13 +128,11 @@ class _Moves:
         self, curvatures: Floats, damping: Floats, diagonal: Floats, step_pps: Floats, free: Mask, work: Work
     ) -> Floats:
         """Improves the free moves of `step_pps` towards the minimum of the cost's quadratic model."""
-        moves, links, signs = self._entries
-        signed_curvatures = signs * curvatures[links]
+        changes = self._changes
 
         def hessian_times(vector: Floats) -> Floats:
-            work.spend(2000 + len(moves))
-            on_links = np.bincount(links, signs * vector[moves], self._matrix.link_count)
-            return free * (np.bincount(moves, signed_curvatures * on_links[links], len(vector)) + damping * vector)
+            work.spend(2000 + len(changes))
+            return free * (changes.times(curvatures * changes.transposed_times(vector)) + damping * vector)
 
         residual = free * -self._slopes - hessian_times(step_pps)
         direction = residual / diagonal

@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 from netloop.agents.routing.cost_functions import CostFunction
 from netloop.agents.routing.scoring.history import History
 from netloop.agents.routing.scoring.model_fit import Costs, fit
-from netloop.agents.routing.scoring.optimum import Best
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.scoring.measured_run import MeasuredRun
+from netloop.agents.scoring.optima import Best
 from netloop.agents.scoring.samples import Window
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats

@@ -41,7 +41,7 @@ def test_the_least_mlu_stays_right_as_demands_capacities_and_failures_change(mat
             b_eq=demands * (of_demands @ paths > 0),
             bounds=[*((0, None if usable else 0) for usable in paths), (0, None)],
         ).fun
-        least = solver.solve(scale * demands, paths, capacities, scale * cross, Work())
+        least = solver.solve(scale * demands, paths, capacities, scale * cross, Work()).cost
         assert least == pytest.approx(scale * expected, rel=1e-5)
 
 
