@@ -36,13 +36,16 @@ class LiveEvents:
         self._clock = clock
         self._has_tcp = has_tcp_packets(context.plan.scenario)
         self._unconfirmed: deque[_Unconfirmed] = deque()
+        began_wall_s = time.monotonic()
         # Each injection rewrites the run's scenario file, so a worker that starts later may have read any version.
         self._event_count_by_digest = {scenario_digest(context.plan.scenario): 0}
+        # That comes before the event is sent. It takes as long as the digest, which is seconds for thousands of nodes.
+        self._lead_wall_s = max(_LEAD_WALL_S, 2 * (time.monotonic() - began_wall_s))
 
     @property
     def _lead_s(self) -> float:
         """The emulated time between taking an event and its effect."""
-        lead_s = _LEAD_WALL_S * self._clock.speed
+        lead_s = self._lead_wall_s * self._clock.speed
         if self._membership.workers > 1 and self._progress.has_event_kernel.is_set() and not self._has_tcp:
             return max(lead_s, _FIRST_TCP_LEAD_PERIODS * self._event_log.scenario.protocol.period_s)
         return lead_s
