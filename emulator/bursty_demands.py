@@ -22,8 +22,8 @@ def start_bursts(scenario: Scenario, sources: Iterable[TrafficSource], loop: Emu
 
 
 def _step(source: TrafficSource, steps: Iterator[tuple[float, float]], loop: EmulatedLoop) -> None:
-    """Applies the next step, and schedules the one after it. As an event does, it comes before the agents' timers."""
+    """Applies the next step, and schedules the one after it. It comes after events, and before agents' timers."""
     factor, until_s = next(steps)
     source.set_burst_factor(factor)
     if until_s < math.inf:
-        loop.first_at(until_s, _step, source, steps, loop)
+        loop.early_at(until_s, _step, source, steps, loop)

@@ -116,6 +116,7 @@ class EmulatedLoop(asyncio.BaseEventLoop):
         self._timers: list[tuple[float, int, Call]] = []  # a heap, by due time and then by order
         self._order = 0
         self._first_order = count(-(2**62))  # below the order of every ordinary timer
+        self._early_order = count(-(2**61))
         self._purge_at_order = _MIN_TIMERS_BETWEEN_PURGES
 
     # The emulator's own interface, in true time.
@@ -141,6 +142,10 @@ class EmulatedLoop(asyncio.BaseEventLoop):
     def first_at(self, true_s: float, callback: Callback, *arguments: Any) -> None:
         """Schedules a callback ahead of all ordinary timers that are due at the same time, whenever they were set."""
         heappush(self._timers, (max(true_s, self.now), next(self._first_order), Call(callback, arguments, None)))
+
+    def early_at(self, true_s: float, callback: Callback, *arguments: Any) -> None:
+        """Does what `first_at` does, but the callback comes after all those that `first_at` has for that time."""
+        heappush(self._timers, (max(true_s, self.now), next(self._early_order), Call(callback, arguments, None)))
 
     def skip_to(self, true_s: float) -> None:
         """Moves `now` on without running anything. Timers that were due earlier become due then."""

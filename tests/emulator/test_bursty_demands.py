@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 import netloop
+from netloop.emulator.flow import TrafficSource
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -117,3 +118,20 @@ def test_a_demands_own_spacing_overrides_traffic_arrivals(run, pattern, arrivals
     result = run(TURNS | {"demands": [demand], "traffic": traffic})
     # M/D/1 at a load of 0.5 waits for half a service time, and D/D/1 never waits.
     assert result.summary.metrics["queue_delay_mean_s"] == pytest.approx(0.0002 * waits, abs=2e-5)
+
+
+def test_an_injected_event_comes_before_a_step_of_the_same_moment_as_a_listed_one_does():
+    tables = {
+        "duration": 4,
+        "protocol": {"name": "none"},
+        "topology": {"links": [{"from": "a", "to": "b"}]},
+        "demands": [{"from": "a", "to": "b", "pattern": "trace", "trace": [[0, "1Mbps"], [2, "3Mbps"]]}],
+    }
+    order = []
+    with netloop.Simulation(tables) as simulation, pytest.MonkeyPatch.context() as patch:
+        simulation.advance(1)
+        simulation.inject("demand", from_="a", to="b", rate="4Mbps", at=2)
+        patch.setattr(TrafficSource, "set_demand", lambda *_: order.append("event"))
+        patch.setattr(TrafficSource, "set_burst_factor", lambda *_: order.append("step"))
+        simulation.advance(2)
+    assert order == ["event", "step"]
