@@ -13,6 +13,7 @@ from netloop.topologies.notes import Notes
 from netloop.topologies.scenario import Scenario
 from netloop.topologies.toml_reader import Document
 from netloop.topologies.traffic_tables import Demand
+from netloop.topologies.units import MAX_QUANTITY
 
 
 def drop_replaced_scale(document: Document, settings: Mapping[str, object]) -> None:
@@ -70,6 +71,10 @@ def _unscaled(scenario: Scenario) -> set[str]:
 def _scaled(scenario: Scenario, factor: float) -> Scenario:
     def scaled_bps(rate_bps: float) -> float:
         """Keeps six significant digits, and at most nine decimal places. Infinity stays as it is."""
+        if MAX_QUANTITY < rate_bps * factor < math.inf:  # the stored scenario could not be read again
+            problem = f"this multiplies the demands by {factor:.3g}, which takes one past {MAX_QUANTITY:g} bit/s"
+            key = "traffic.load" if scenario.traffic.load else "traffic.mlu"
+            raise InputError(f"{problem}. Check the rates of the demands and of their events.", key)
         return round(float(f"{rate_bps * factor:.6g}"), 9)
 
     def scaled_demand(demand: Demand) -> Demand:

@@ -56,3 +56,11 @@ def test_traffic_mlu_takes_the_place_of_the_gravity_models_default_load(read):
 def test_traffic_mlu_needs_traffic_and_no_load(refusal):
     assert "Keep one" in refusal(TRIANGLE + "mlu = 0.8").problem
     assert "no traffic" in refusal(TRIANGLE, {"traffic.mlu": 0.8, "events": [], "demands.0.rate": 0}).problem
+
+
+def test_a_scale_that_takes_a_rate_past_what_a_file_can_hold_is_refused(refusal):
+    """The event hides the listed 20 Mbit/s, so the factor is 40 Mbit/s over 0.1 bit/s."""
+    events = [{"kind": "demand", "from": "a", "to": "b", "rate": "0.1bps"}]
+    error = refusal(TRIANGLE, {"traffic.mlu": 1, "events": events})
+    assert "traffic.mlu" in error.place
+    assert "by 4e+08" in error.problem
