@@ -19,7 +19,7 @@ _MAX_SMALL_HOPS = 10_000
 _SMALL = Limits(tolerance=1e-7, min_gain=0.0, steps=500, work=3 * 10**8)
 _LOOSER_TOLERANCE = 1e-5
 _LARGE_WORK_IN_COSTS = 2500  # a large network may take the work of computing its cost this many times
-_MAX_LARGE_WORK = 10**10
+_MAX_LARGE_WORK = 5 * 10**9
 _MAX_SAVING = 0.5
 
 

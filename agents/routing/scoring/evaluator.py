@@ -1,7 +1,7 @@
 """Scores a routing run against the optimum of each stretch between events."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from netloop.agents.routing.link_costs import LinkCosts
 from netloop.agents.routing.overlap import mean_overlap
 from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.convex_optimum import convex_optimum
+from netloop.agents.routing.scoring.expected_costs import Expected, expected_costs
 from netloop.agents.routing.scoring.history import History
 from netloop.agents.routing.scoring.optimum import Optimum, optimum
 from netloop.agents.routing.scoring.problem import Problem
@@ -36,21 +37,6 @@ _FROM_LAST_STRETCH = (
 )
 _MAX_UNBUDGETED_VALUES = 10**7  # hops × states × samples, in a whole run
 _MAX_LIVE_WORK = 3 * 10**6  # if a stretch's optimum took more, a live view does not solve one for each sample
-
-
-@dataclass(frozen=True)
-class Expected:
-    """The expected results of a run's splits in one stretch.
-
-    Attributes:
-        entering: The cost of the splits with which the run entered the stretch.
-        cost: The cost of the splits in each sample.
-        max_utilisation: The utilisation of the busiest link in each sample.
-    """
-
-    entering: float
-    cost: Floats
-    max_utilisation: Floats
 
 
 def _lowered(best: Best, cost: float) -> Best:
@@ -156,8 +142,9 @@ class RoutingEvaluator(Evaluator):
         """Scores each stretch that the run reached. The run's own costs and gaps are those of its last stretch."""
         numbers = range(len(run.stretches))
         modelled = list(filter(self.is_modelled, numbers))
-        best_of = dict(zip(modelled, self._bests(run, modelled), strict=True))
         expected_of = dict(zip(modelled, self._expected_costs(run, modelled), strict=True))
+        has_costs = any(expected_of.values())  # without them, an optimum would be compared with nothing
+        best_of = dict(zip(modelled, self._bests(run, modelled), strict=True)) if has_costs else {}
         expected = [expected_of.get(number) for number in numbers]
         history, bests = self._history(run, expected, [best_of.get(number) for number in numbers])
         scores = [
@@ -192,6 +179,7 @@ class RoutingEvaluator(Evaluator):
             caveats=([] if left_links_idle(run) else presentation.no_gap_caveats(stretches[-1]))
             + presentation.host_caveats(run, history, final, stretches[-1], interrupted=self.optima.interrupted)
             + self._loss_caveats(run.stretches)
+            + presentation.missing_costs_caveats(history)
             + unsolved(_OPTIMUM, [bests[number] for number in modelled], interrupted=self.optima.interrupted),
             series={metric: {"network": history.series(values)} for metric, values in derived.items()},
             figures=presentation.figures(run, history, final, self._cost_caption, is_exact=is_exact)
@@ -319,20 +307,17 @@ class RoutingEvaluator(Evaluator):
         In a large run this is slow. The results are then stored with the optima, and have a budget of their own.
         """
 
-        def compute(number: int, work: Work) -> Expected:
-            problem, rates_pps = self._problem(number), self._rates_in(run, number)
-            by_link, utilisations = problem.expected(rates_pps, LinkCosts.cost, LinkCosts.utilisation, work=work)
-            costs = by_link.sum(axis=1)
-            return Expected(float(costs[0]), costs[1:], utilisations[1:].max(axis=1))
+        def compute(number: int, work: Work) -> Expected | None:
+            return expected_costs(self._problem(number), self._rates_in(run, number), work)
 
         cases = sum(
             (len(run.windows[number].seconds) + 1) * len(self._problem(number).costs.chances) for number in numbers
         )
-        if cases * len(self.subjects.matrix.hop_links) <= _MAX_UNBUDGETED_VALUES:
+        if cases * len(self.subjects.matrix.hop_links) <= _MAX_UNBUDGETED_VALUES and not self.subjects.matrix.is_large:
             return [compute(number, Work()) for number in numbers]
         keys = [f"from {run.stretches[number].start_s} s to {run.stretches[number].end_s} s" for number in numbers]
         return self.optima.for_stretches(
-            "the splits' costs", keys, Expected, lambda index, work: compute(numbers[index], work)
+            "the splits' costs", keys, Expected | None, lambda index, work: compute(numbers[index], work)
         )
 
     def _history(
@@ -355,6 +340,7 @@ class RoutingEvaluator(Evaluator):
             if not costs:
                 lowered[number] = None
                 continue
+            rows = slice(rows.stop - len(costs.cost), rows.stop)
             cost[rows], max_utilisation[rows] = costs.cost, costs.max_utilisation
             least = float(cost[rows][~(withheld | run.hosts_sent)[rows]].min(initial=np.inf))
             lowered[number] = best and _lowered(best, least)

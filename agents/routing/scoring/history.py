@@ -20,7 +20,7 @@ class History:
 
     Attributes:
         times_s: When each sample ends.
-        cost: The expected cost of the sources' rates, without their perturbations.
+        cost: The expected cost of the sources' rates, without their perturbations, or NaN if it was left out.
         cost_optimum: The least cost, or NaN where it was not solved. A sample in which real hosts sent has its own.
         cost_error: By how much the true least cost may be lower than that.
         cost_measured: The cost of the traffic that the links really saw.
@@ -57,7 +57,7 @@ class History:
         `unless` marks those of the stretch's samples that do not count as settled, whatever their cost.
         """
         rows = stretch.rows
-        if np.isnan(self.cost_optimum[rows]).any():
+        if np.isnan(self.cost_optimum[rows]).any() or np.isnan(self.cost[rows]).any():
             return None
         settled = (self.cost[rows] <= (1 + SETTLED_GAP) * self.cost_optimum[rows]) & ~(self.withheld[rows] | unless)
         return _holds_from_s(self.times_s[rows] - stretch.start_s, settled)

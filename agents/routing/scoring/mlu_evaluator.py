@@ -7,7 +7,8 @@ import numpy as np
 
 from netloop.agents.routing.mlu_programme import MluProgramme
 from netloop.agents.routing.scoring import presentation
-from netloop.agents.routing.scoring.evaluator import Expected, RoutingEvaluator
+from netloop.agents.routing.scoring.evaluator import RoutingEvaluator
+from netloop.agents.routing.scoring.expected_costs import Expected
 from netloop.agents.routing.scoring.history import SETTLED_GAP
 from netloop.agents.routing.scoring.model_fit import MAX_TIMES_EXPECTED, STANDARD_DEVIATIONS
 from netloop.agents.routing.scoring.problem import Problem

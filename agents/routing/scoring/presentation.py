@@ -105,6 +105,13 @@ def host_caveats(run: MeasuredRun, history: History, final: Window, last: Metric
     return found
 
 
+def missing_costs_caveats(history: History) -> list[str]:
+    """Returns a sentence if a stretch has an optimum, and the cost of the splits for only some of its samples."""
+    if missing := (np.isnan(history.cost) & ~np.isnan(history.cost_optimum)).sum():
+        return [f"To stay within its budget, scoring left out the splits' cost in {missing:,} early samples."]
+    return []
+
+
 def run_verdict(last: Metrics, final: Window, drops: int) -> str:
     """Says how near the optimum a run ended, and when its drops stopped. `last` is the entry of its last stretch."""
     if last["cost"] is None:

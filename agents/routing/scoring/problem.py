@@ -122,7 +122,9 @@ class Problem:
         if not lossy.any():
             return None
         hop_streams, hop_links, hop_reach = self._hops()
-        return Thinning(hop_streams, hop_links, hop_reach, costs.at_mean, lossy) if lossy[hop_links].any() else None
+        if not lossy[hop_links].any():
+            return None
+        return Thinning(hop_streams, hop_links, hop_reach, costs.at_mean, lossy, is_large=self.matrix.is_large)
 
     def _cases(self, thinning: Thinning, rates_pps: Floats, steered_pps: Floats) -> tuple[Floats, Floats, Floats]:
         """Returns the chances of the states that matter, and the arguments of `Thinning.solve`.

@@ -5,10 +5,12 @@ which the `flow` link model settles. It is solved only for the streams that cros
 """
 
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from netloop.agents.routing.link_costs import LinkCosts
+from netloop.agents.routing.scoring.fixed_point import fixed_point
 from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import Indices, Mask, distinct
 from netloop.emulator.records import Floats
@@ -17,6 +19,8 @@ _TOLERANCE = 1e-9  # in the share of a stream that gets through
 _MAX_SWEEPS = 200
 _WORK_PER_UPDATE, _WORK_PER_VALUE = 5000, 4  # in the units of `Work`, by their measured times
 _MAX_HOPS_TO_UPDATE_TOGETHER = 40
+_MAX_HOPS_TO_ACCELERATE = 400
+_LOAD_TOLERANCE = 1e-8
 _MAX_SLOPE_ROUNDS = 30
 
 
@@ -30,7 +34,16 @@ class Thinning:
         links: The links that they cross, in rising order.
     """
 
-    def __init__(self, hop_streams: Indices, hop_links: Indices, hop_reach: Floats, costs: LinkCosts, lossy: Mask):
+    def __init__(
+        self,
+        hop_streams: Indices,
+        hop_links: Indices,
+        hop_reach: Floats,
+        costs: LinkCosts,
+        lossy: Mask,
+        *,
+        is_large: bool,
+    ):
         """The hops are those of all streams, in order. `hop_reach` is a stream's share at a hop if no queue drops."""
         self.streams = distinct(hop_streams[lossy[hop_links]])
         kept = np.isin(hop_streams, self.streams, kind="table")
@@ -48,7 +61,9 @@ class Thinning:
         last_lossy = np.maximum.accumulate(np.where(self._is_lossy, numbers, -1))
         before = np.append(-1, last_lossy[:-1])
         self._before = np.where(before >= self._first_hops[self._hop_streams], before, -1)
-        self._groups = [self._group(hops) for hops in self._update_order()]
+        self._most_lossy_hops = np.bincount(self._hop_streams[self._is_lossy]).max()  # in one stream
+        # A large mesh with long paths has thousands of lossy links, which are too many to update one by one.
+        self._accelerates = is_large and _MAX_HOPS_TO_UPDATE_TOGETHER < self._most_lossy_hops <= _MAX_HOPS_TO_ACCELERATE
 
     @property
     def hop_count(self) -> int:
@@ -61,7 +76,16 @@ class Thinning:
         It takes the rates of `streams`, and the traffic that each of `links` would have if nothing were lost.
         """
         meant_pps = rates_pps[:, self._hop_streams] * self._hop_reach
-        through = np.ones((len(rates_pps), self.hop_count + 1))  # the share that has passed each lossy hop
+        through = self._by_acceleration(meant_pps, unthinned_pps, work) if self._accelerates else None
+        if through is None:
+            through = self._by_sweeps(meant_pps, unthinned_pps, work)
+        arriving = through[:, self._before]
+        work.spend(_WORK_PER_VALUE * arriving.size)
+        return np.maximum(unthinned_pps - self._on_links(meant_pps * (1 - arriving)), 0), arriving
+
+    def _by_sweeps(self, meant_pps: Floats, unthinned_pps: Floats, work: Work) -> Floats:
+        """Returns the share of its stream that has passed each lossy hop."""
+        through = np.ones((len(meant_pps), self.hop_count + 1))
         for _ in range(_MAX_SWEEPS):
             change = 0.0
             for hops, starts, hop_columns, links, costs in self._groups:
@@ -74,9 +98,33 @@ class Thinning:
                 work.spend(_WORK_PER_UPDATE + _WORK_PER_VALUE * passed.size)
             if change < _TOLERANCE:
                 break
-        arriving = through[:, self._before]
-        work.spend(_WORK_PER_VALUE * arriving.size)
-        return np.maximum(unthinned_pps - self._on_links(meant_pps * (1 - arriving)), 0), arriving
+        return through
+
+    def _by_acceleration(self, meant_pps: Floats, unthinned_pps: Floats, work: Work) -> Floats | None:
+        """Returns the same as `_by_sweeps`, from the fixed point of the links' loads, or None if that is not found."""
+        hops = np.flatnonzero(self._is_lossy)
+        links, streams = self._hop_links[hops], self._hop_streams[hops]
+        firsts = np.searchsorted(streams, streams)
+
+        def log_shares(loads: Floats) -> tuple[Floats, Floats]:
+            """Returns the logarithms of the share that arrives at each lossy hop, and of the share that it passes."""
+            passing = np.log1p(-np.minimum(self.costs.loss(loads), 1 - 1e-15))[links]
+            before = np.cumsum(passing) - passing
+            return before - before[firsts], passing
+
+        def next_loads(on_hops_pps: Floats, on_links_pps: Floats, loads: Floats) -> Floats:
+            work.spend(_WORK_PER_UPDATE + _WORK_PER_VALUE * (len(hops) + 10 * len(loads)))
+            missing_pps = -np.bincount(links, on_hops_pps * np.expm1(log_shares(loads)[0]), len(loads))
+            return (on_links_pps - missing_pps) / self.costs.capacity_pps
+
+        through = np.ones((len(meant_pps), self.hop_count + 1))
+        for row, on_links_pps in enumerate(unthinned_pps):
+            function = partial(next_loads, meant_pps[row, hops], on_links_pps)
+            loads = fixed_point(function, on_links_pps / self.costs.capacity_pps, _LOAD_TOLERANCE)
+            if loads is None:
+                return None
+            through[row, hops] = np.exp(np.add(*log_shares(loads)))
+        return through
 
     def slopes(self, rates_pps: Floats, traffic_pps: Floats, arriving: Floats, work: Work) -> tuple[Floats, Floats]:
         """Returns the cost of one more packet a second on each of `links`, and on each of `streams`.
@@ -104,6 +152,10 @@ class Thinning:
     def _on_links(self, by_hop: Floats) -> Floats:
         return np.add.reduceat(by_hop[:, self._by_link], self._link_starts, axis=1)
 
+    @cached_property
+    def _groups(self) -> list[tuple[Indices, Indices, Indices, Indices, LinkCosts]]:
+        return [self._group(hops) for hops in self._update_order()]
+
     def _group(self, hops: Indices) -> tuple[Indices, Indices, Indices, Indices, LinkCosts]:
         """Prepares hops that are sorted by link for being updated together."""
         links, starts, hop_columns = np.unique(self._hop_links[hops], return_index=True, return_inverse=True)
@@ -116,7 +168,7 @@ class Thinning:
         long. Then each link is updated by itself, upstream ones first, and a few sweeps are enough.
         """
         hops = self._by_link[self._is_lossy[self._by_link]]
-        if np.bincount(self._hop_streams[hops]).max() <= _MAX_HOPS_TO_UPDATE_TOGETHER:
+        if self._most_lossy_hops <= _MAX_HOPS_TO_UPDATE_TOGETHER:
             return [hops]
         import networkx  # slow to import, and rarely needed
 
