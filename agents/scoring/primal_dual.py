@@ -128,16 +128,19 @@ class _Point(NamedTuple):
 class _Steps:
     """The step size of each demand and of each link.
 
-    A demand's is in proportion to its rate, and a link's to its entry of `price_scales`. `balance` trades one kind
-    against the other, and their product is as large as convergence allows.
+    A demand's is in proportion to its rate, and a link's to its price. Each is taken as the sum of the estimate and
+    the value at `point`. `balance` trades one kind of step against the other, and their product is as large as
+    convergence allows.
     """
 
-    def __init__(self, programme: Programme, price_scales: Floats, balance: float) -> None:
+    def __init__(self, programme: Programme, point: _Point, balance: float) -> None:
         self._programme = programme
         on_links, demands = programme.on_links, programme.path_demands
+        price_scales = programme.usual_prices + point.prices
+        rate_scales_pps = programme.totals_pps + programme.by_demand @ point.rates_pps
         lengths = programme.by_demand @ (on_links.T @ price_scales) / programme.path_counts
-        self.of_demands = programme.totals_pps / np.where(lengths > 0, lengths, np.inf) / balance
-        most_pps = on_links @ programme.totals_pps[demands]
+        self.of_demands = rate_scales_pps / np.where(lengths > 0, lengths, np.inf) / balance
+        most_pps = on_links @ rate_scales_pps[demands]
         self.of_links = balance * price_scales / np.maximum(most_pps, most_pps[most_pps > 0].min())
         norm = self._norm()
         self.of_demands /= norm
@@ -169,8 +172,9 @@ class _Steps:
 def _solve(programme: Programme, work: Work) -> Bounds:
     even_pps = (programme.totals_pps / programme.path_counts)[programme.path_demands]
     balance = 1.0
-    steps = _Steps(programme, programme.usual_prices, balance)
-    point = anchor = stepped = _step(programme, _Point(even_pps, programme.usual_prices), steps)
+    start = _Point(even_pps, programme.usual_prices)
+    steps = _Steps(programme, start, balance)
+    point = anchor = stepped = _step(programme, start, steps)
     best = programme.bounds(*stepped)
     work_per_iteration = programme.on_links.nnz // 3 + 3 * (len(even_pps) + len(anchor.prices)) + 30_000
     age, first_length = 0, 0.0
@@ -189,7 +193,7 @@ def _solve(programme: Programme, work: Work) -> Bounds:
                 moved_rates, moved_prices = steps.distances(anchor, stepped)
                 if moved_rates and moved_prices:  # longer steps go to the side that has had further to move
                     balance *= np.sqrt(moved_prices / moved_rates)
-                steps = _Steps(programme, programme.usual_prices + stepped.prices, balance)
+                steps = _Steps(programme, stepped, balance)
                 point, anchor, age = stepped, stepped, 0
                 continue
         point = _halpern_average(point, stepped, anchor, age)

@@ -11,6 +11,7 @@ from netloop.agents.scoring.path_matrix import Indices, PathMatrix
 from netloop.emulator.records import Floats
 
 _WORK_PER_ENTRY = 2000
+_NEGLIGIBLE_SHARE = 1e-6  # of all demands
 
 
 class _Cases(NamedTuple):
@@ -25,8 +26,13 @@ def minimise_fortz_thorup(
     matrix: PathMatrix, costs: BurstyCosts, demands_pps: Floats, work: Work
 ) -> tuple[Floats, Floats, float]:
     """Returns the best rate on each path, the slope of each link's cost there, and `ConvexOptimum.tangents_error`."""
-    solve = _by_primal_dual if matrix.is_large else _by_simplex
-    return solve(matrix, costs, _cases(costs), demands_pps, work)
+    cases = _cases(costs)
+    if not matrix.is_large:
+        rates_pps, slopes = _by_simplex(matrix, costs, cases, demands_pps, work)
+        # HiGHS's tolerance is absolute, so it leaves out demands that are tiny beside the mean capacity.
+        if np.abs(matrix.sum_by_demand(rates_pps) - demands_pps).sum() <= _NEGLIGIBLE_SHARE * demands_pps.sum():
+            return rates_pps, slopes, 0.0
+    return _by_primal_dual(matrix, costs, cases, demands_pps, work)
 
 
 def _cases(costs: BurstyCosts) -> _Cases:
@@ -55,7 +61,7 @@ def _by_primal_dual(
 
 def _by_simplex(
     matrix: PathMatrix, costs: BurstyCosts, cases: _Cases, demands_pps: Floats, work: Work
-) -> tuple[Floats, Floats, float]:
+) -> tuple[Floats, Floats]:
     """There is one variable for each path's rate, and one for the traffic in each linear piece of each case's cost.
 
     As the cost is convex, the pieces fill in order. The slopes are the dual values of the cases' equations.
@@ -89,4 +95,4 @@ def _by_simplex(
         bounds=bounds,
     )
     rates_pps = np.maximum(solved.x[:path_count], 0) * unit_pps
-    return rates_pps, np.bincount(case_links, -solved.eqlin.marginals[:case_count]).astype(float), 0.0
+    return rates_pps, np.bincount(case_links, -solved.eqlin.marginals[:case_count]).astype(float)
