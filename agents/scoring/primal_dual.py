@@ -24,6 +24,8 @@ _ITERATIONS_PER_CHECK = 50
 _POWER_ITERATIONS = 20
 _RESTART_AT_PROGRESS = 0.2  # the share of its first length to which an iteration's step has fallen
 _RESTART_AT_AGE = 0.36  # the share of all iterations that came since the last restart
+_MAX_REBALANCING = 10  # at one restart
+_TINY = 1e-200
 
 
 class Bounds(NamedTuple):
@@ -69,7 +71,6 @@ class Programme(ABC):
         self.by_demand: Any = sparse.csr_array(
             (np.ones(count), (self.path_demands, np.arange(count))), (len(totals_pps), count)
         )
-        self.path_counts = np.maximum(self.by_demand @ np.ones(count), 1)
         self.totals_pps = totals_pps
         self.usual_prices = usual_prices
 
@@ -97,16 +98,15 @@ class Programme(ABC):
         return self.totals_pps
 
     def next_rates(self, moved_pps: Floats, steps: Floats) -> Floats:
-        """Returns the valid rates that are nearest to `moved_pps`, by Michelot's method. `steps` is by demand."""
-        is_used, counts = np.ones(len(moved_pps), bool), self.path_counts
+        """Returns the valid rates that are nearest to `moved_pps`, by Michelot's method. `steps` is by path."""
         while True:
-            sums_pps = self.by_demand @ (moved_pps * is_used)
-            shifts_pps = (self.next_totals(sums_pps, steps * counts) - sums_pps) / counts
-            rates_pps = (moved_pps + shifts_pps[self.path_demands]) * is_used
-            if rates_pps.min() >= 0:
+            sums_pps, step_sums = self.by_demand @ moved_pps, self.by_demand @ steps
+            shifts = (self.next_totals(sums_pps, step_sums) - sums_pps) / np.maximum(step_sums, _TINY)
+            rates_pps = moved_pps + steps * shifts[self.path_demands]
+            is_used = rates_pps >= 0
+            if is_used.all():
                 return np.asarray(rates_pps)
-            is_used &= rates_pps >= 0
-            counts = np.maximum(self.by_demand @ is_used, 1)
+            moved_pps, steps = moved_pps * is_used, steps * is_used
 
     def slowed_to_fit(self, rates_pps: Floats, capacity_pps: Floats) -> Floats:
         """Returns the rates with each divided by the highest overload on its path, so that no link is overloaded."""
@@ -126,26 +126,22 @@ class _Point(NamedTuple):
 
 
 class _Steps:
-    """The step size of each demand and of each link.
+    """The step size of each path and of each link.
 
-    A demand's is in proportion to its rate, and a link's to its price. Each is taken as the sum of the estimate and
-    the value at `point`. `balance` trades one kind of step against the other, and their product is as large as
-    convergence allows.
+    A path's is in proportion to its rate, and a link's to its price. Each is taken as the sum of its values at `start`
+    and at `point`. `balance` trades one kind of step against the other, and their product is as large as convergence
+    allows.
     """
 
-    def __init__(self, programme: Programme, point: _Point, balance: float) -> None:
+    def __init__(self, programme: Programme, start: _Point, point: _Point, balance: float) -> None:
         self._programme = programme
-        on_links, demands = programme.on_links, programme.path_demands
-        price_scales = programme.usual_prices + point.prices
-        rate_scales_pps = programme.totals_pps + programme.by_demand @ point.rates_pps
-        lengths = programme.by_demand @ (on_links.T @ price_scales) / programme.path_counts
-        self.of_demands = rate_scales_pps / np.where(lengths > 0, lengths, np.inf) / balance
-        most_pps = on_links @ rate_scales_pps[demands]
-        self.of_links = balance * price_scales / np.maximum(most_pps, most_pps[most_pps > 0].min())
+        rates_pps, prices = start.rates_pps + point.rates_pps, start.prices + point.prices
+        self.of_paths = rates_pps / (programme.on_links.T @ prices) / balance
+        traffic_pps = programme.on_links @ rates_pps
+        self.of_links = balance * prices / np.maximum(traffic_pps, traffic_pps[traffic_pps > 0].min())
         norm = self._norm()
-        self.of_demands /= norm
+        self.of_paths /= norm
         self.of_links /= norm
-        self.of_paths = self.of_demands[demands]
 
     def distances(self, one: _Point, other: _Point) -> tuple[float, float]:
         """Returns how far apart the rates of two points are, and their prices, in the units that the steps give."""
@@ -157,26 +153,27 @@ class _Steps:
         """Returns the norm of the scaled matrix, by power iteration, with a margin for that being an underestimate."""
         programme = self._programme
         demands = programme.path_demands
-        roots = np.sqrt(self.of_demands)[demands]
+        roots, step_sums = np.sqrt(self.of_paths), (programme.by_demand @ self.of_paths)[demands]
         vector = np.random.default_rng(0).random(len(demands))
         length = 1.0
         for _ in range(_POWER_ITERATIONS):
             vector = roots * (programme.on_links.T @ (self.of_links * (programme.on_links @ (roots * vector))))
             if not programme.chooses_totals:  # rates can only move between a demand's paths, which allows longer steps
-                vector -= (programme.by_demand @ vector / programme.path_counts)[demands]
+                vector -= roots * (programme.by_demand @ (roots * vector))[demands] / step_sums
             length = max(float(np.linalg.norm(vector)), 1e-6)
             vector /= length
         return 1.05 * float(np.sqrt(length))
 
 
 def _solve(programme: Programme, work: Work) -> Bounds:
-    even_pps = (programme.totals_pps / programme.path_counts)[programme.path_demands]
+    demands, cheapness = programme.path_demands, 1 / (programme.on_links.T @ programme.usual_prices)
+    shares = cheapness / (programme.by_demand @ cheapness)[demands]
     balance = 1.0
-    start = _Point(even_pps, programme.usual_prices)
-    steps = _Steps(programme, start, balance)
+    start = _Point(shares * programme.totals_pps[demands], programme.usual_prices)
+    steps = _Steps(programme, start, start, balance)
     point = anchor = stepped = _step(programme, start, steps)
     best = programme.bounds(*stepped)
-    work_per_iteration = programme.on_links.nnz // 3 + 3 * (len(even_pps) + len(anchor.prices)) + 30_000
+    work_per_iteration = programme.on_links.nnz // 3 + 3 * (len(demands) + len(anchor.prices)) + 30_000
     age, first_length = 0, 0.0
     for done in range(1, _MAX_WORK // work_per_iteration + 1):
         work.spend(work_per_iteration)
@@ -191,9 +188,9 @@ def _solve(programme: Programme, work: Work) -> Bounds:
             length = np.hypot(*steps.distances(point, stepped))
             if length <= _RESTART_AT_PROGRESS * first_length or age >= _RESTART_AT_AGE * done:
                 moved_rates, moved_prices = steps.distances(anchor, stepped)
-                if moved_rates and moved_prices:  # longer steps go to the side that has had further to move
-                    balance *= np.sqrt(moved_prices / moved_rates)
-                steps = _Steps(programme, stepped, balance)
+                ratio = np.sqrt((moved_prices + _TINY) / (moved_rates + _TINY))  # the side that moved more gets more
+                balance *= np.clip(ratio, 1 / _MAX_REBALANCING, _MAX_REBALANCING)
+                steps = _Steps(programme, start, stepped, balance)
                 point, anchor, age = stepped, stepped, 0
                 continue
         point = _halpern_average(point, stepped, anchor, age)
@@ -202,7 +199,7 @@ def _solve(programme: Programme, work: Work) -> Bounds:
 
 def _step(programme: Programme, point: _Point, steps: _Steps) -> _Point:
     moved_pps = point.rates_pps - steps.of_paths * (programme.on_links.T @ point.prices)
-    rates_pps = programme.next_rates(moved_pps, steps.of_demands)
+    rates_pps = programme.next_rates(moved_pps, steps.of_paths)
     traffic_pps = programme.on_links @ (2 * rates_pps - point.rates_pps)
     return _Point(rates_pps, programme.next_prices(point.prices, traffic_pps, steps.of_links))
 

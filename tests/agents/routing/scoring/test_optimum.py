@@ -216,3 +216,9 @@ def test_on_links_too_slow_to_be_convex_the_optimum_is_below_the_start_and_not_c
     solution = solve(netloop.load({"topology": {"links": links}, "traffic": {"gravity": 12}}))
     assert solution.metrics["cost"] <= solution.metrics["cost_start"]
     assert "not proved" in solution.verdict
+
+
+def test_fortz_and_thorups_optimum_carries_a_demand_that_is_tiny_beside_the_capacities(read, diamond):
+    settings = {"protocol.cost": "fortz-thorup", "topology.capacity": "1e9pps", "demands.0.rate": "1pps"}
+    # Either path has two links, each with a slope of 1.
+    assert solve(read(diamond, settings)).metrics["cost"] == pytest.approx(2, rel=1e-4)
