@@ -3,6 +3,8 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from random import Random
 
@@ -12,8 +14,11 @@ from timing import Row, require_agreement, time_netloop
 
 import netloop
 from netloop.agents.registry import evaluator_of
+from netloop.agents.routing.cost_functions import BY_NAME
+from netloop.agents.routing.scoring.optimum import optimum
+from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.scoring.network_optima import least_mlus
-from netloop.agents.scoring.optima import Optima
+from netloop.agents.scoring.optima import Optima, Work
 from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.agents.scoring.stretches import Stretch
 from netloop.analysis.folder import RunFolder
@@ -24,7 +29,7 @@ _DAY_EVENTS = 288
 
 
 def rows(repeats: int) -> Iterator[Row]:
-    """Yields the cost of scoring two large networks, and of comparing six runs of a day."""
+    """Yields the cost of scoring two large networks, of comparing six runs of a day, and of the optima."""
     waxman = _waxman_with_ten_events()
     ring = netloop.load({"topology": {"generator": "ring", "size": 3000}, "duration": 10})
     with tempfile.TemporaryDirectory() as folder:
@@ -32,6 +37,8 @@ def rows(repeats: int) -> Iterator[Row]:
         yield _scoring_row("a ring of 3,000 nodes", "", ring, Path(folder, "ring"), repeats)
         yield _comparison_row(Path(folder), repeats)
     yield _least_mlu_row(waxman, repeats)
+    large = netloop.load({"topology": {"generator": "waxman", "size": 10_000}, "traffic": {"gravity": 20_000}})
+    yield from _large_optimum_rows(large, repeats)
 
 
 def _waxman_with_ten_events() -> netloop.Scenario:
@@ -87,6 +94,24 @@ def _least_mlu_row(scenario: netloop.Scenario, repeats: int) -> Row:
         for our_mlu, their_mlu in zip(ours, theirs, strict=True):
             require_agreement(our_mlu.cost, their_mlu, 1e-4, "the least MLU")
     return Row("the least MLUs of the 1,000 nodes, against `linprog`", "", speed_ups, "×", "which solves each afresh")
+
+
+def _large_optimum_rows(scenario: netloop.Scenario, repeats: int) -> Iterator[Row]:
+    """Times the optimum of each cost, with the scenario's demands and with three times as much, which do not fit."""
+    evaluator = evaluator_of(scenario)
+    matrix, (usual,) = evaluator.subjects.matrix, evaluator.stretches
+    for cost, factor in product(("paper", "delay", "fortz-thorup", "mlu"), (1, 3)):
+        stretch = replace(usual, demands_pps=factor * usual.demands_pps)
+        times_s = []
+        for _ in range(repeats):
+            began_s = time.process_time()
+            if cost == "mlu":
+                (best,) = least_mlus(matrix, [stretch], np.ones(matrix.path_count, bool), Optima())
+            else:
+                best = optimum(Problem.of(matrix, stretch, BY_NAME.get(cost)), Work())
+            times_s.append(time.process_time() - began_s)
+        name = f"the optimum of 10,000 nodes, `{cost}`, {factor}× the demands"
+        yield Row(name, "", times_s, " s", f"proved to within {best.error / best.cost:.1g}")
 
 
 def _by_linprog(matrix: PathMatrix, stretch: Stretch) -> float:

@@ -10,7 +10,7 @@ from netloop.agents.scoring.claims import Claimants
 from netloop.agents.scoring.measured_run import MeasuredRun
 from netloop.agents.scoring.optima import WORK_BUDGET, Best, Optima, TooMuchWorkError, Work, unsolved
 from netloop.agents.scoring.path_matrix import LARGE_HOPS, LARGE_LINKS, Indices, Mask, PathMatrix
-from netloop.agents.scoring.path_programmes import LeastMlu, max_min_over_paths
+from netloop.agents.scoring.path_programs import LeastMlu, max_min_over_paths
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator import accounting
 from netloop.emulator.records import Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import PathMatrix
-from netloop.agents.scoring.path_programmes import LeastMlu
+from netloop.agents.scoring.path_programs import LeastMlu
 from netloop.topologies.network import Network
 
 

@@ -42,7 +42,7 @@ class Bounds(NamedTuple):
         return Best(self.upper, max(self.upper - self.lower, 0.0))
 
 
-class Programme(ABC):
+class Program(ABC):
     """A convex program over the rates of some paths. A subclass gives the links' part of the objective.
 
     Attributes:
@@ -133,11 +133,11 @@ class _Steps:
     allows.
     """
 
-    def __init__(self, programme: Programme, start: _Point, point: _Point, balance: float) -> None:
-        self._programme = programme
+    def __init__(self, program: Program, start: _Point, point: _Point, balance: float) -> None:
+        self._program = program
         rates_pps, prices = start.rates_pps + point.rates_pps, start.prices + point.prices
-        self.of_paths = rates_pps / (programme.on_links.T @ prices) / balance
-        traffic_pps = programme.on_links @ rates_pps
+        self.of_paths = rates_pps / (program.on_links.T @ prices) / balance
+        traffic_pps = program.on_links @ rates_pps
         self.of_links = balance * prices / np.maximum(traffic_pps, traffic_pps[traffic_pps > 0].min())
         norm = self._norm()
         self.of_paths /= norm
@@ -151,57 +151,57 @@ class _Steps:
 
     def _norm(self) -> float:
         """Returns the norm of the scaled matrix, by power iteration, with a margin for that being an underestimate."""
-        programme = self._programme
-        demands = programme.path_demands
-        roots, step_sums = np.sqrt(self.of_paths), (programme.by_demand @ self.of_paths)[demands]
+        program = self._program
+        demands = program.path_demands
+        roots, step_sums = np.sqrt(self.of_paths), (program.by_demand @ self.of_paths)[demands]
         vector = np.random.default_rng(0).random(len(demands))
         length = 1.0
         for _ in range(_POWER_ITERATIONS):
-            vector = roots * (programme.on_links.T @ (self.of_links * (programme.on_links @ (roots * vector))))
-            if not programme.chooses_totals:  # rates can only move between a demand's paths, which allows longer steps
-                vector -= roots * (programme.by_demand @ (roots * vector))[demands] / step_sums
+            vector = roots * (program.on_links.T @ (self.of_links * (program.on_links @ (roots * vector))))
+            if not program.chooses_totals:  # rates can only move between a demand's paths, which allows longer steps
+                vector -= roots * (program.by_demand @ (roots * vector))[demands] / step_sums
             length = max(float(np.linalg.norm(vector)), 1e-6)
             vector /= length
         return 1.05 * float(np.sqrt(length))
 
 
-def _solve(programme: Programme, work: Work) -> Bounds:
-    demands, cheapness = programme.path_demands, 1 / (programme.on_links.T @ programme.usual_prices)
-    shares = cheapness / (programme.by_demand @ cheapness)[demands]
+def _solve(program: Program, work: Work) -> Bounds:
+    demands, cheapness = program.path_demands, 1 / (program.on_links.T @ program.usual_prices)
+    shares = cheapness / (program.by_demand @ cheapness)[demands]
     balance = 1.0
-    start = _Point(shares * programme.totals_pps[demands], programme.usual_prices)
-    steps = _Steps(programme, start, start, balance)
-    point = anchor = stepped = _step(programme, start, steps)
-    best = programme.bounds(*stepped)
-    work_per_iteration = programme.on_links.nnz // 3 + 3 * (len(demands) + len(anchor.prices)) + 30_000
+    start = _Point(shares * program.totals_pps[demands], program.usual_prices)
+    steps = _Steps(program, start, start, balance)
+    point = anchor = stepped = _step(program, start, steps)
+    best = program.bounds(*stepped)
+    work_per_iteration = program.on_links.nnz // 3 + 3 * (len(demands) + len(anchor.prices)) + 30_000
     age, first_length = 0, 0.0
     for done in range(1, _MAX_WORK // work_per_iteration + 1):
         work.spend(work_per_iteration)
-        stepped = _step(programme, point, steps)
+        stepped = _step(program, point, steps)
         age += 1
         if age == 1:
             first_length = np.hypot(*steps.distances(point, stepped))
         if done % _ITERATIONS_PER_CHECK == 0:
-            best = _tighter(best, programme.bounds(*stepped))
-            if programme.error(best) <= programme.tolerance:
+            best = _tighter(best, program.bounds(*stepped))
+            if program.error(best) <= program.tolerance:
                 break
             length = np.hypot(*steps.distances(point, stepped))
             if length <= _RESTART_AT_PROGRESS * first_length or age >= _RESTART_AT_AGE * done:
                 moved_rates, moved_prices = steps.distances(anchor, stepped)
                 ratio = np.sqrt((moved_prices + _TINY) / (moved_rates + _TINY))  # the side that moved more gets more
                 balance *= np.clip(ratio, 1 / _MAX_REBALANCING, _MAX_REBALANCING)
-                steps = _Steps(programme, start, stepped, balance)
+                steps = _Steps(program, start, stepped, balance)
                 point, anchor, age = stepped, stepped, 0
                 continue
         point = _halpern_average(point, stepped, anchor, age)
     return best
 
 
-def _step(programme: Programme, point: _Point, steps: _Steps) -> _Point:
-    moved_pps = point.rates_pps - steps.of_paths * (programme.on_links.T @ point.prices)
-    rates_pps = programme.next_rates(moved_pps, steps.of_paths)
-    traffic_pps = programme.on_links @ (2 * rates_pps - point.rates_pps)
-    return _Point(rates_pps, programme.next_prices(point.prices, traffic_pps, steps.of_links))
+def _step(program: Program, point: _Point, steps: _Steps) -> _Point:
+    moved_pps = point.rates_pps - steps.of_paths * (program.on_links.T @ point.prices)
+    rates_pps = program.next_rates(moved_pps, steps.of_paths)
+    traffic_pps = program.on_links @ (2 * rates_pps - point.rates_pps)
+    return _Point(rates_pps, program.next_prices(point.prices, traffic_pps, steps.of_links))
 
 
 def _halpern_average(point: _Point, stepped: _Point, anchor: _Point, age: int) -> _Point:

@@ -2,7 +2,7 @@
 
 The program has a rate for each path, and a variable u for each demand with u ≤ ln(the sum of its paths' rates). That
 constraint is an exponential cone, and the others are linear (Kelly, Maulloo and Tan, 1998). On a large network,
-Clarabel's time grows with the cube of the demands, and `large_programmes.py` takes its place.
+Clarabel's time grows with the cube of the demands, and `large_programs.py` takes its place.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from netloop.agents.scoring.large_programmes import LogUtility, MaxLoad
+from netloop.agents.scoring.large_programs import LogUtility, MaxLoad
 from netloop.agents.scoring.optima import EXACT_WITHIN, Work
 from netloop.agents.scoring.path_matrix import Mask, PathMatrix
 from netloop.emulator.records import Floats
@@ -87,9 +87,9 @@ def _solve_large(matrix: PathMatrix, claims: Claims, paths: Mask, spare_pps: Flo
     min_pps = np.minimum(claims.min_pps, peak_pps)
     if min_pps.any() and MaxLoad(matrix, paths, min_pps, spare_pps, np.zeros(len(spare_pps))).solve(work).lower > 1:
         min_pps = np.zeros(len(min_pps))
-    programme = LogUtility(matrix, paths, spare_pps, claims.weights * has_path, (min_pps, peak_pps))
-    bounds = programme.solve(work)
-    return matrix.sum_by_demand(bounds.rates_pps) if programme.error(bounds) <= EXACT_WITHIN else None
+    program = LogUtility(matrix, paths, spare_pps, claims.weights * has_path, (min_pps, peak_pps))
+    bounds = program.solve(work)
+    return matrix.sum_by_demand(bounds.rates_pps) if program.error(bounds) <= EXACT_WITHIN else None
 
 
 def _solve(

@@ -1,6 +1,6 @@
 """Solves a routing problem without thinning, and proves from that how little it can cost with thinning.
 
-`linear_programme.py` solves it for Fortz and Thorup's cost, and `projected_newton.py` for any other.
+`linear_program.py` solves it for Fortz and Thorup's cost, and `projected_newton.py` for any other.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 from netloop.agents.routing.cost_functions import fortz_thorup
 from netloop.agents.routing.link_costs import MIN_CONVEX_CAPACITY_PPS
-from netloop.agents.routing.scoring.linear_programme import minimise_fortz_thorup
+from netloop.agents.routing.scoring.linear_program import minimise_fortz_thorup
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.routing.scoring.projected_newton import Limits, minimise
 from netloop.agents.scoring.optima import Work
@@ -17,7 +17,7 @@ from netloop.emulator.records import Floats
 
 _MAX_SMALL_HOPS = 10_000
 _SMALL = Limits(tolerance=1e-7, min_gain=0.0, steps=500, work=3 * 10**8)
-_LOOSER_TOLERANCE = 1e-5
+_MEDIUM = _SMALL._replace(tolerance=1e-5)
 _LARGE_WORK_IN_COSTS = 2500  # a large network may take the work of computing its cost this many times
 _MAX_LARGE_WORK = 5 * 10**9
 _MAX_SAVING = 0.5
@@ -92,8 +92,9 @@ def lower_bound(problem: Problem, found: ConvexOptimum, shortest: Floats | None 
 def _limits(problem: Problem) -> Limits:
     if len(problem.matrix.hop_links) <= _MAX_SMALL_HOPS:
         return _SMALL
-    work = max(_SMALL.work, min(_LARGE_WORK_IN_COSTS * problem.visits, _MAX_LARGE_WORK))
-    return _SMALL._replace(tolerance=_LOOSER_TOLERANCE, work=work if problem.matrix.is_large else _SMALL.work)
+    if not problem.matrix.is_large:
+        return _MEDIUM
+    return _MEDIUM._replace(work=min(_LARGE_WORK_IN_COSTS * problem.visits, _MAX_LARGE_WORK))
 
 
 def _shortest_lengths(problem: Problem, found: ConvexOptimum) -> Floats:

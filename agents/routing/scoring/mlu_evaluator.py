@@ -19,7 +19,7 @@ from netloop.agents.scoring.network_optima import least_mlu, least_mlus
 from netloop.agents.scoring.numbers import interval, percent
 from netloop.agents.scoring.optima import Best, Work
 from netloop.agents.scoring.path_matrix import Mask, PathMatrix
-from netloop.agents.scoring.path_programmes import LeastMlu
+from netloop.agents.scoring.path_programs import LeastMlu
 from netloop.agents.scoring.samples import Window
 from netloop.agents.scoring.stretches import Stretch
 from netloop.emulator.records import Floats
@@ -34,7 +34,7 @@ def _mlu(stretch: Stretch, offered_pps: Floats) -> Floats:
 
 def _large_best_rates_pps(matrix: PathMatrix, stretch: Stretch) -> Floats:
     """Returns rates that reach the least MLU of a large network. A demand that is cut off has none."""
-    from netloop.agents.scoring.large_programmes import MaxLoad  # it imports SciPy
+    from netloop.agents.scoring.large_programs import MaxLoad  # it imports SciPy
 
     live = stretch.live_paths(matrix)
     demands_pps = stretch.demands_pps * ~stretch.cut_off(matrix, live)

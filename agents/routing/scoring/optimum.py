@@ -73,7 +73,7 @@ def _bound_by_throughput(problem: Problem, work: Work) -> float:
     The packets that are delivered must fit every link of their paths, and each of the others costs 1. A stream of cross
     traffic counts as a demand, over the links that all of it is meant to reach.
     """
-    from netloop.agents.scoring.large_programmes import MostThroughput  # it imports SciPy
+    from netloop.agents.scoring.large_programs import MostThroughput  # it imports SciPy
 
     stretch = problem.stretch
     cross_paths = [stream.links[stream.reach == 1] for stream in stretch.cross]

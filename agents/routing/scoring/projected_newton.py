@@ -75,7 +75,7 @@ class _Moves:
         self._mains = mains[self._paths]
         self._slopes = slopes[self._paths]
         self._entries = self._link_entries()
-        self._changes = SparseEntries(*self._entries, (len(self._paths), matrix.link_count))
+        self._changes = SparseEntries(*self._entries, shape=(len(self._paths), matrix.link_count))
 
     def newton_step(self, curvatures: Floats, work: Work) -> Floats:
         """Returns the size of each move. One that would make its path's rate negative is fixed at emptying the path."""

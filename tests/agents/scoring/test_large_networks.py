@@ -13,10 +13,10 @@ from netloop.agents.routing.scoring import expected_costs, thinning
 from netloop.agents.routing.scoring.optimum import optimum
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.scoring import path_matrix, primal_dual
-from netloop.agents.scoring.large_programmes import MostThroughput
+from netloop.agents.scoring.large_programs import MostThroughput
 from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import PathMatrix
-from netloop.agents.scoring.path_programmes import LeastMlu
+from netloop.agents.scoring.path_programs import LeastMlu
 from netloop.agents.scoring.proportional_fairness import Claims, proportional_rates, utility
 from netloop.agents.scoring.stretches import LinkArrays, Stretch
 

@@ -3,13 +3,13 @@
 import pytest
 
 import netloop
-from netloop.agents.scoring import network_optima, path_programmes
+from netloop.agents.scoring import network_optima, path_programs
 
 
 def test_the_interior_point_method_finds_the_same_least_mlu(monkeypatch):
     by_simplex = netloop.solve("mci", events=[]).metrics["mlu_optimum"]
-    monkeypatch.setattr(path_programmes, "_MAX_SIMPLEX_WORK", -1)
-    monkeypatch.delattr(path_programmes._Programme, "solve")
+    monkeypatch.setattr(path_programs, "_MAX_SIMPLEX_WORK", -1)
+    monkeypatch.delattr(path_programs._Program, "solve")
     assert netloop.solve("mci", events=[]).metrics["mlu_optimum"] == pytest.approx(by_simplex, rel=1e-6)
 
 

@@ -3,7 +3,7 @@
 MLU is the maximum link utilisation: the offered load over capacity of the busiest link. Few links ever limit the
 answer, so a link gets its constraint only once a solution has broken it. Each solve starts from the basis of the last.
 With very many demands the simplex method is too slow for the least MLU, and the interior-point method takes over.
-On a large network both are too slow, and `large_programmes.py` has the least MLU.
+On a large network both are too slow, and `large_programs.py` has the least MLU.
 """
 
 from typing import Any
@@ -26,7 +26,7 @@ _MAX_LINKS_AT_ONCE = 2000  # the interior-point method starts afresh in each rou
 _INTERIOR_WORK_PER_ENTRY = 50  # of the matrix, in each iteration
 
 
-class _Programme:
+class _Program:
     """A program with a variable for each path's rate, and one more, the *level*, which is the objective.
 
     Its first rows are the sums of each demand's rates. The rates are in units of `unit_pps`, which keeps them near 1.
@@ -131,7 +131,7 @@ class LeastMlu:
 
     def __init__(self, matrix: PathMatrix) -> None:
         self._matrix = matrix
-        self._programme: _Programme | None = None
+        self._program: _Program | None = None
         self._row_capacities_pps = np.zeros(0)  # the capacity of each link with a row, when that row was made
         self._level_factors = np.zeros(0)
         self._unit_pps = 1.0
@@ -146,7 +146,7 @@ class LeastMlu:
         if not demands_pps[path_counts > 1].any():  # there is nothing to choose
             return Best(float(loads.max()), 0.0)
         if matrix.is_large:
-            from netloop.agents.scoring.large_programmes import MaxLoad  # it imports SciPy
+            from netloop.agents.scoring.large_programs import MaxLoad  # it imports SciPy
 
             return MaxLoad(matrix, paths, demands_pps, capacity_pps, cross_pps).solve(work).best
         return Best(self._solve_exactly(demands_pps, paths, capacity_pps, cross_pps, loads, work), 0.0)
@@ -156,37 +156,37 @@ class LeastMlu:
     ) -> float:
         """`loads` are those of some split, which show the scale and the links to begin with."""
         matrix = self._matrix
-        if not self._programme:
-            self._programme = _Programme(matrix, level_cost=1.0)
+        if not self._program:
+            self._program = _Program(matrix, level_cost=1.0)
             self._unit_pps = float(capacity_pps[loads.argmax()])
-        programme = self._programme
+        program = self._program
         scale = float(loads.max())  # all traffic is divided by this, so that the level is near 1 at any load
-        programme.allow(paths)
-        programme.bound_rows(0, demands_pps / scale / self._unit_pps, demands_pps / scale / self._unit_pps)
-        self._update_capacities(programme, capacity_pps)
-        new_links = np.arange(0) if len(programme.links) else programme.most_exceeded(loads)
+        program.allow(paths)
+        program.bound_rows(0, demands_pps / scale / self._unit_pps, demands_pps / scale / self._unit_pps)
+        self._update_capacities(program, capacity_pps)
+        new_links = np.arange(0) if len(program.links) else program.most_exceeded(loads)
         simplex_until = work.spent + _MAX_SIMPLEX_WORK
         while True:
             if len(new_links):
                 self._row_capacities_pps = np.append(self._row_capacities_pps, capacity_pps[new_links])
                 self._level_factors = np.append(self._level_factors, -np.ones(len(new_links)))
-                programme.add_links(new_links, self._unit_pps / capacity_pps[new_links], -np.ones(len(new_links)))
-            spare = -cross_pps[programme.links] / scale / self._row_capacities_pps
-            programme.bound_rows(len(demands_pps), -_INFINITY, spare)
-            solution = programme.solve_by_interior_point(work) if work.spent > simplex_until else None
-            rates, level = solution or programme.solve(work)
+                program.add_links(new_links, self._unit_pps / capacity_pps[new_links], -np.ones(len(new_links)))
+            spare = -cross_pps[program.links] / scale / self._row_capacities_pps
+            program.bound_rows(len(demands_pps), -_INFINITY, spare)
+            solution = program.solve_by_interior_point(work) if work.spent > simplex_until else None
+            rates, level = solution or program.solve(work)
             loads = (matrix.on_links(rates * scale * self._unit_pps) + cross_pps) / capacity_pps
-            new_links = programme.most_exceeded(loads - level * scale * (1 + _TOLERANCE))
+            new_links = program.most_exceeded(loads - level * scale * (1 + _TOLERANCE))
             if not len(new_links):
                 return float(f"{level * scale:.8g}")  # the last digits depend on the basis from which it started
             if work.spent > simplex_until and matrix.link_count <= _MAX_LINKS_AT_ONCE:
-                new_links = np.setdiff1d(np.arange(matrix.link_count), programme.links)
+                new_links = np.setdiff1d(np.arange(matrix.link_count), program.links)
 
-    def _update_capacities(self, programme: _Programme, capacity_pps: Floats) -> None:
-        level_factors = -capacity_pps[programme.links] / self._row_capacities_pps
+    def _update_capacities(self, program: _Program, capacity_pps: Floats) -> None:
+        level_factors = -capacity_pps[program.links] / self._row_capacities_pps
         first_row = len(self._matrix.paths_per_demand)
         for row in np.flatnonzero(level_factors != self._level_factors).tolist():
-            programme.highs.changeCoeff(first_row + row, programme.level, level_factors[row])
+            program.highs.changeCoeff(first_row + row, program.level, level_factors[row])
         self._level_factors = level_factors
 
 
@@ -209,25 +209,23 @@ def max_min_over_paths(
     wanted, spare, fair = demands_pps / unit_pps, np.maximum(spare_pps, 0) / unit_pps, np.zeros(count)
     multiples = multiples * np.ones(count)
 
-    programme = _Programme(matrix, level_cost=-1.0)
-    programme.allow(paths)
-    programme.add_rows(matrix.path_demands, np.arange(programme.level), np.ones(programme.level), -multiples)
-    programme.highs.changeColBounds(programme.level, 0.0, float((wanted / multiples)[unsettled].max()))
+    program = _Program(matrix, level_cost=-1.0)
+    program.allow(paths)
+    program.add_rows(matrix.path_demands, np.arange(program.level), np.ones(program.level), -multiples)
+    program.highs.changeColBounds(program.level, 0.0, float((wanted / multiples)[unsettled].max()))
     while unsettled.any():
-        programme.bound_rows(
-            0, fair * (1 - _TOLERANCE), _INFINITY
-        )  # the slack keeps rounding from making it infeasible
-        programme.bound_rows(count, np.where(unsettled, 0.0, -_INFINITY), _INFINITY)
-        rates, level = programme.solve(work)
-        new_links = programme.most_exceeded(matrix.on_links(rates) / np.maximum(spare, 1e-12) - 1 - _TOLERANCE / 10)
+        program.bound_rows(0, fair * (1 - _TOLERANCE), _INFINITY)  # the slack keeps rounding from making it infeasible
+        program.bound_rows(count, np.where(unsettled, 0.0, -_INFINITY), _INFINITY)
+        rates, level = program.solve(work)
+        new_links = program.most_exceeded(matrix.on_links(rates) / np.maximum(spare, 1e-12) - 1 - _TOLERANCE / 10)
         if len(new_links):
-            first_row = 2 * count + len(programme.links)
-            programme.add_links(new_links, np.ones(len(new_links)), np.zeros(len(new_links)))
-            programme.bound_rows(first_row, -_INFINITY, spare[new_links])
+            first_row = 2 * count + len(program.links)
+            program.add_links(new_links, np.ones(len(new_links)), np.zeros(len(new_links)))
+            program.bound_rows(first_row, -_INFINITY, spare[new_links])
             continue
         settled = unsettled & (wanted <= level * multiples * (1 + _TOLERANCE))
         if not settled.any():
-            duals = np.abs(programme.highs.getSolution().row_dual[count : 2 * count]) * unsettled
+            duals = np.abs(program.highs.getSolution().row_dual[count : 2 * count]) * unsettled
             settled = unsettled & (duals >= 1e-6 * duals.max())
         fair[settled] = np.minimum(wanted, level * multiples)[settled]
         unsettled &= ~settled

@@ -3,11 +3,11 @@
 import numpy as np
 
 from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
-from netloop.agents.scoring.primal_dual import Bounds, Programme
+from netloop.agents.scoring.primal_dual import Bounds, Program
 from netloop.emulator.records import Floats
 
 
-class MaxLoad(Programme):
+class MaxLoad(Program):
     """Minimises the load of the busiest link. The prices are scaled so that all capacity together costs 1."""
 
     def __init__(
@@ -36,7 +36,7 @@ class MaxLoad(Programme):
         return Bounds(float(paid / (self._capacity_pps @ prices)), float(upper), rates_pps, prices)
 
 
-class PiecewiseLinear(Programme):
+class PiecewiseLinear(Program):
     """Minimises the sum of convex and piecewise linear costs of the links' traffic.
 
     The tables have a row for each piece, and a column for each of `links`, in which a link may stand several times.
@@ -61,7 +61,7 @@ class PiecewiseLinear(Programme):
     def next_prices(self, prices: Floats, traffic_pps: Floats, steps: Floats) -> Floats:
         """A price rises from one slope to the next while the traffic is past the corner between them."""
         moved = prices + steps * traffic_pps
-        prices = self._slopes[0]
+        prices = np.asarray(self._slopes[0])
         for start_pps, slope in zip(self._starts_pps[1:], self._slopes[1:], strict=True):
             prices = np.maximum(prices, np.minimum(moved - steps * start_pps, slope))
         return prices
@@ -75,7 +75,7 @@ class PiecewiseLinear(Programme):
         return Bounds(float(self._idle_cost + lower), float(self._idle_cost + upper), rates_pps, prices)
 
 
-class MostThroughput(Programme):
+class MostThroughput(Program):
     """Minimises the traffic that is left out, plus the links' squared utilisations, with no link above its capacity."""
 
     chooses_totals = True
@@ -107,7 +107,7 @@ class MostThroughput(Programme):
         return Bounds(float(lower), float(upper), rates_pps, prices)
 
 
-class LogUtility(Programme):
+class LogUtility(Program):
     """Minimises −Σ weight × ln(rate), with each demand's rate in a range and no link's traffic above `spare_pps`.
 
     Every demand with a weight has a path, and the minimum rates fit the links.
@@ -133,7 +133,7 @@ class LogUtility(Programme):
         pull = steps * self._weights
         larger_root = (np.abs(sums_pps) + np.sqrt(sums_pps**2 + 4 * pull)) / 2
         rates_pps = np.where(sums_pps > 0, larger_root, pull / np.maximum(larger_root, 1e-300))
-        return np.clip(rates_pps, *self._range_pps)
+        return np.asarray(np.clip(rates_pps, *self._range_pps))
 
     def next_prices(self, prices: Floats, traffic_pps: Floats, steps: Floats) -> Floats:
         """A price rises with the traffic that its link has no room for."""

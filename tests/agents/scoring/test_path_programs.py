@@ -7,7 +7,7 @@ from scipy import optimize
 import netloop
 from netloop.agents.scoring.optima import Work
 from netloop.agents.scoring.path_matrix import PathMatrix
-from netloop.agents.scoring.path_programmes import LeastMlu, max_min_over_paths
+from netloop.agents.scoring.path_programs import LeastMlu, max_min_over_paths
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""Minimises Fortz and Thorup's cost, which is piecewise linear, as a linear programme."""
+"""Minimises Fortz and Thorup's cost, which is piecewise linear, as a linear program."""
 
 from typing import Any, NamedTuple
 
@@ -47,7 +47,7 @@ def _cases(costs: BurstyCosts) -> _Cases:
 def _by_primal_dual(
     matrix: PathMatrix, costs: BurstyCosts, cases: _Cases, demands_pps: Floats, work: Work
 ) -> tuple[Floats, Floats, float]:
-    from netloop.agents.scoring.large_programmes import PiecewiseLinear  # it imports SciPy
+    from netloop.agents.scoring.large_programs import PiecewiseLinear  # it imports SciPy
 
     corners_pps = np.outer(FORTZ_THORUP_BREAKPOINTS, costs.at_mean.capacity_pps[cases.links])
     starts_pps = np.maximum(corners_pps - cases.cross_pps, 0)
