@@ -35,8 +35,10 @@ class RandomScenario(RandomTraffic):
         needs_packets = any(PROTOCOLS[name].needs_packets for name in names)
         self.use_links("packet" if self.chance(0.97 if needs_packets else 0.4) else "flow")
 
+        self.ends_quietly = self.chance(0.5)
+        lengths = [PERIODS + QUIET_PERIODS] if self.ends_quietly else [PERIODS, PERIODS, 14.7, 14.7, 9, 2.5, 0.5]
         rare = {"record_every": self.time(0.5, 1.5, 4), "warmup": self.time(0, 5.5), "speed": 1, "name": "<&>"}
-        self.tables = {"seed": random.randrange(1000), "duration": self.time(PERIODS + QUIET_PERIODS)}
+        self.tables = {"seed": random.randrange(1000), "duration": self.time(*lengths)}
         self.tables |= self.some(rare, 0.1) | self.network_and_traffic()
         self.tables["asynchrony"] = self.some(self.faults(), random.choice((0, 0.3, 0.7)))
         self.entries = [self.entry(name) for name in names]
@@ -47,9 +49,9 @@ class RandomScenario(RandomTraffic):
             self.tables["protocol"] = self.entries[0]
         else:
             self.tables["protocols"] = self.with_demands(self.entries)
+        self.tables["events"] = self.events(random.randint(0, 5)) + (self.quiet_ending() if self.ends_quietly else [])
         if self.chance(0.05):
             self.add_hosts()
-        self.tables["events"] = self.events(random.randint(0, 5)) + self.quiet_ending()
         self.live_events = self.events(random.choice((0, 0, 3, 6)))
 
     def protocol_names(self):
@@ -72,6 +74,8 @@ class RandomScenario(RandomTraffic):
         self.tables["traffic"] |= {"model": "packet", "packet_size": max(self.packet_bytes, 256)}
         if "demands" in self.tables and len(hosts) > 1 and self.chance(0.5):
             self.tables["demands"].append({"hosts": ["one", "two"], "rate": self.rate(1)})
+        if len(hosts) > 1 and self.chance(0.5):
+            self.tables["events"].append({"kind": "demand", "hosts": ["two", "one"], "rate": self.demand_rate()})
 
     def entry(self, name):
         keys = schema.key_info(PROTOCOLS[name])
@@ -124,7 +128,10 @@ class RandomScenario(RandomTraffic):
         return [shared | choice(calls) | self.some(rare, 0.3) for _ in self.demands]
 
     def switches(self):
-        return [{"link": list(self.random.choice(self.pairs))} | self.at_least_one({"target": 8, "band": 3})]
+        first_hop = next(self.paths(*self.random.choice(list(self.demands.values()))))[:2]
+        policy = {key: STRUCTURED_OPTIONS[key](self) for key in ("levels", "thresholds")}
+        keys = ({"target": 8}, {"band": 3}, {"sharing": "equal"}, {"rate": self.rate(0.5)}, policy)
+        return [{"link": first_hop} | self.random.choice(keys)]
 
     def weights(self):
         np.savez(self.folder / "weights.npz", gain=np.array(self.random.choice((0.5, -30.0))))

@@ -53,7 +53,7 @@ class RandomTraffic:
         return f"{self.random.choice(shares) * self.typical_pps * self.packet_bytes * 8:.9g}bps"
 
     def demand_rate(self):
-        return self.rate(0, 0.1, 0.5, 0.5, 1, 3)
+        return self.rate(0, 1e-7, 0.1, 0.1, 0.5, 0.5, 0.5, 1, 1, 3)
 
     def file(self, suffix, rows):
         name = f"{self.random.getrandbits(32):x}{suffix}"
@@ -104,6 +104,10 @@ class RandomTraffic:
         }
         if self.chance(0.02):
             rare["capacity_trace"] = self.capacity_trace()
+        if self.chance(0.05):
+            rows = [(f'"{source}"', f'"{target}"', self.rate(1, 2), self.time(0.1)) for source, target in self.pairs]
+            table = self.file(".csv", [("from", "to", "capacity", "delay"), *rows])
+            return {"file": table} | self.link_settings() | self.some({"uniform": True}, 0.3)
         return {"links": links} | self.link_settings() | self.some(rare, 0.2)
 
     def link(self, source, target):
@@ -119,7 +123,7 @@ class RandomTraffic:
     def link_settings(self):
         choice = self.random.choice
         settings = {
-            "capacity": self.rate(0.5, 1, 1, 2, 10),
+            "capacity": self.rate(0.02, 0.5, 0.5, 1, 1, 1, 2, 2, 10),
             "delay": self.time(0, 0.001, 0.05, 0.4),
             "buffer": choice((1, 2, 20, 20, 100, 100, 100, 10_000, self.time(1), "30kB")),
             "loss": choice((*[0] * 12, 0.001, 0.1, 0.9, 1)),
@@ -209,7 +213,7 @@ class RandomTraffic:
             if self.has_tcp and self.chance(0.7):
                 table = self.as_tcp(table)
             if self.chance(0.15):
-                paths = list(self.paths([source], target))[:3]
+                paths = list(self.paths(source, target))[:3]
                 table |= {"paths": paths} | self.some({"split": [self.random.choice((0, 1, 1, 3)) for _ in paths]}, 0.5)
             tables.append(table)
         return tables
@@ -222,14 +226,14 @@ class RandomTraffic:
             demand.pop("rate", None)
         return demand | keys | {"transport": self.transport()}
 
-    def paths(self, start, target):
-        """Yields each path that continues `start` to the target."""
-        if start[-1] == target:
-            yield start
+    def paths(self, source, target, visited=()):
+        """Yields each path that avoids the visited nodes. It takes every link to run both ways."""
+        if source == target:
+            yield [target]
             return
-        for node in self.neighbours(start[-1]):
-            if node not in start:
-                yield from self.paths([*start, node], target)
+        for node in self.neighbours(source):
+            if node not in visited:
+                yield from ([source, *rest] for rest in self.paths(node, target, (*visited, source)))
 
     def neighbours(self, node):
         return [target for pair in self.pairs for source, target in pairwise(pair + pair[:1]) if source == node]

@@ -17,7 +17,7 @@ from netloop.agents.registry import portable
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import finite_metrics
-from netloop.cli.commands.check import checked_facts
+from netloop.cli.commands.check import checked_facts, print_facts
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
 from netloop.deploy.run import Run
@@ -26,17 +26,29 @@ from netloop.deploy.simulation import StreamingSimulation
 from netloop.emulator.accounting import TCP_AND_QUEUE_NAMES
 from netloop.emulator.series import records_from_chunks
 from netloop.loader import load_scenario
+from netloop.topologies import schema
+from netloop.topologies.events import KINDS
 from netloop.topologies.kernel_choice import needs_event_kernel
 from netloop.topologies.link_versions import link_versions
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
 from netloop.topologies.reader import scenario_toml
 from netloop.topologies.toml_writer import to_toml
-from tests.stress.random_scenario import RandomScenario
+from netloop.topologies.topology_table import LinkEntry, Topology
+from netloop.topologies.traffic_tables import Demand, Traffic
+from tests.stress.random_scenario import PROTOCOLS, RandomScenario
+from tests.stress.two_workers import run_in_two_workers
 
 SEEDS = range(*map(int, os.environ.get("NETLOOP_STRESS", "0:120").split(":")))
 MAX_DRAWS = 30  # for one seed. Over half of all draws are accepted, so only a fault can refuse this many.
-REPORT_EVERY = 20  # seeds
+MAX_DRAWS_TO_COVER = 10_000
+TABLES = KINDS | {"links": LinkEntry, "topology": Topology, "traffic": Traffic, "demands": Demand}
+NOT_DRAWN = {  # these only say how to read a file, which the tests of the importers cover
+    *(("topology", key) for key in ("topohub", "capacity_unit", "delay_unit", "directed", "file_weights", "encoding")),
+    *(("traffic", key) for key in ("unit", "interval", "encoding")),
+    ("topology", "traces"),
+}
+PYTHONS_WORDS = re.compile(r"\b(None|nan|inf|\w+Error)\b|<\w+ ")
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.filterwarnings("error::RuntimeWarning")]
 
@@ -45,49 +57,96 @@ pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.fil
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_scenario_is_refused_or_keeps_the_invariants(seed, tmp_path):
     drawn, scenario = accepted_scenario(seed, tmp_path)
-    if seed % REPORT_EVERY == 0:
-        run = saved_simulation(drawn, scenario, tmp_path / "run")
+    if seed % 10 == 5:
+        assert_invariants(run_in_two_workers(scenario, drawn.random), drawn.ends_quietly)
     else:
-        run = virtual_run(drawn, scenario, tmp_path / "run")
+        run = (saved_simulation if seed % 10 == 0 else virtual_run)(drawn, scenario, tmp_path / "run")
+        assert_invariants(run, drawn.ends_quietly)
+        stored = assert_reloads_unchanged(run.scenario, run.folder.scenario)
+        # A run that changed kernels for a live event does not repeat exactly: see docs/reference/combinations.md.
+        if needs_event_kernel(stored) == needs_event_kernel(scenario) or scenario.traffic.model == "flow":
+            assert_same_records(run.records, records_of(stored))
+    if seed % 10 == 1:
+        assert_is_solved_or_refused(scenario)
+    shutil.rmtree(tmp_path)
 
+
+@pytest.mark.slow
+@pytest.mark.background
+def test_accepted_scenarios_have_every_protocol_option_and_key(tmp_path):
+    """So no part of the product is left out because it is never drawn, or is always refused."""
+    missing = {(name, key) for name, table in (PROTOCOLS | TABLES).items() for key in schema.keys(table)} - NOT_DRAWN
+    for seed in range(MAX_DRAWS_TO_COVER):
+        drawn = RandomScenario(seed, tmp_path)
+        if (keys := missing & keys_in(drawn.tables)) and checked(drawn):
+            missing -= keys
+        if not missing:
+            break
+    assert not missing, sorted(missing)
+
+
+def keys_in(tables):
+    """Returns each key of a scenario, after the name of its protocol, its kind of event or its table."""
+    named = [(entry["name"], entry) for entry in tables.get("protocols") or [tables["protocol"]]]
+    named += [(event["kind"], event) for event in tables["events"]]
+    named += [("links", link) for link in tables["topology"].get("links", ())]
+    named += [("demands", demand) for demand in tables.get("demands", ())]
+    named += [(name, tables[name]) for name in ("topology", "traffic")]
+    return {(name, key) for name, table in named for key in table}
+
+
+def assert_invariants(run, ends_quietly):
     assert_every_value_is_finite(run)
     assert_metrics_are_within_bounds(run)
     assert_links_keep_to_their_capacity(run)
     assert_rates_are_feasible(run.scorecard.run)
-    assert_traffic_is_conserved(run)
+    assert_traffic_is_conserved(run, ends_quietly)
     assert_no_packet_is_faster_than_its_path(run)
-    stored = assert_reloads_unchanged(run.scenario, run.folder.scenario)
-    if needs_event_kernel(stored) == needs_event_kernel(scenario) or scenario.traffic.model == "flow":
-        assert_same_records(run.records, records_of(stored))  # otherwise the run changed kernels, and a replay does not
-    shutil.rmtree(tmp_path)
 
 
 def accepted_scenario(seed, folder):
-    """Returns the seed's first draw that `check` accepts for virtual time, and the scenario that is read from it."""
-    file = folder / "drawn.toml"
+    """Returns the seed's first draw that is accepted and can run in virtual time, and its scenario."""
     for draw in range(MAX_DRAWS):
         drawn = RandomScenario(f"{seed} {draw}", folder)
-        file.write_text(to_toml(drawn.tables), encoding="utf-8")
-        try:
-            loaded = load_scenario(file)
-            checked_facts(loaded, "processes" if loaded.scenario.hosts else None)
-        except netloop.InputError as error:
-            assert_is_clear(error)
-            continue
-        if not loaded.scenario.hosts:
-            return drawn, loaded.scenario
-        stored_file = folder / f"hosts {draw}" / "scenario.toml"
-        stored_file.parent.mkdir()
-        write_scenario(loaded.scenario, stored_file)
-        assert_reloads_unchanged(loaded.scenario, stored_file)
+        scenario = checked(drawn)
+        if scenario and not scenario.hosts:
+            return drawn, scenario
+        if scenario:
+            stored_file = folder / f"hosts {draw}" / "scenario.toml"
+            stored_file.parent.mkdir()
+            write_scenario(scenario, stored_file)
+            assert_reloads_unchanged(scenario, stored_file)
     pytest.fail(f"all {MAX_DRAWS} draws were refused")
+
+
+def checked(drawn):
+    """Does what `netloop check` does. Returns the scenario, or None if it is refused."""
+    file = drawn.folder / "drawn.toml"
+    file.write_text(to_toml(drawn.tables), encoding="utf-8")
+    try:
+        loaded = load_scenario(file)
+        print_facts(loaded, checked_facts(loaded, "processes" if loaded.scenario.hosts else None))
+    except netloop.InputError as error:
+        assert_is_clear(error)
+        return None
+    assert not any(map(PYTHONS_WORDS.search, (*loaded.warnings, *loaded.assumed))), loaded
+    return loaded.scenario
 
 
 def assert_is_clear(error):
     """An error names its place, and has whole sentences with none of Python's own words."""
     assert error.place, error
     assert error.problem.endswith((".", "?")), error
-    assert not re.search(r"\b(None|nan|inf|\w+Error)\b|<\w+ ", error.problem), error
+    assert not PYTHONS_WORDS.search(error.problem), error
+
+
+def assert_is_solved_or_refused(scenario):
+    try:
+        metrics = netloop.solve(scenario).metrics
+    except netloop.InputError as error:
+        assert_is_clear(error)
+    else:
+        assert all(value is None or np.isfinite(value) for value in metrics.values()), metrics
 
 
 def virtual_run(drawn, scenario, folder):
@@ -102,6 +161,7 @@ def virtual_run(drawn, scenario, folder):
     summary, stored_run = run.execute(report=False)
     assert summary.status == "completed", summary.error
     assert summary.messages.sent >= summary.messages.delivered + summary.messages.dropped
+    injections = [injection for injection in injections if injection.done.done()]  # none, in a run of one period
     refusals = [error for injection in injections if (error := injection.done.exception(0))]
     for error in refusals:
         assert_is_clear(error)
@@ -113,9 +173,10 @@ def saved_simulation(drawn, scenario, folder):
     """Steps a Simulation from one live event to the next. Saves it with its report, and reads that folder."""
     with netloop.Simulation(scenario) as simulation:
         for event in sorted(drawn.live_events, key=start_s):
-            if drawn.chance(0.5):  # it is injected at its time, and else ahead of that
+            if drawn.chance(0.5) and start_s(event) < scenario.duration_s:  # at its time, and else ahead of that
                 simulation.advance(max(round(start_s(event) - simulation.now, 12), 0.0))
                 del event["at"]
+                simulation.metrics()  # scores a run that has only begun, or that ends between two samples
             try:
                 simulation.inject(**event)
             except netloop.InputError as error:
@@ -166,7 +227,7 @@ def assert_every_value_is_finite(run):
         assert value is None or np.isfinite(value), name
     for metric, subjects in run.records.items():
         assert np.isfinite(np.concatenate([series.values for series in subjects.values()])).all(), metric
-    assert not re.search(r"\b(nan|inf|None)\b", run.evaluation.verdict), run.evaluation.verdict
+    assert not PYTHONS_WORDS.search(run.evaluation.verdict), run.evaluation.verdict
 
 
 def assert_metrics_are_within_bounds(run):
@@ -218,13 +279,13 @@ def assert_rates_are_feasible(run):
                     assert np.allclose(rates_bps[inside, number], demand_bps, rtol=1e-9, atol=0), name
 
 
-def assert_traffic_is_conserved(run):
-    """The scenario ends with its sources silent, so whatever is left was made or lost by the emulator.
+def assert_traffic_is_conserved(run, ends_quietly):
+    """If the scenario ends with its sources silent, whatever is left was made or lost by the emulator.
 
     TCP may still be retransmitting then, and counts a packet that arrives twice only once. Admitted calls go on too.
     """
     scenario, measured = run.scenario, run.scorecard.run
-    is_silent = not (measured.has_tcp or scenario.protocol.name == "pricing")
+    is_silent = ends_quietly and not (measured.has_tcp or scenario.protocol.name == "pricing")
     kept = np.cumsum((measured.offered_pps - measured.drops_pps) * measured.samples.spans_s[:, None], axis=0)
     assert measured.drops_pps.min() >= 0
     assert kept.min() > -0.5

@@ -31,7 +31,7 @@ def main(options: Namespace) -> int:
     if options.json:
         print(json.dumps(facts, indent=2))
     else:
-        _print_facts(loaded, facts)
+        print_facts(loaded, facts)
     return 0
 
 
@@ -120,7 +120,8 @@ def _queues(scenario: Scenario) -> list[dict[str, Any]]:
     ]
 
 
-def _print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
+def print_facts(loaded: LoadedScenario, facts: dict[str, Any]) -> None:
+    """Prints the facts for people to read."""
     scenario = loaded.scenario
     overlay_nodes = len(scenario.network.overlay)
     if facts["refused"]:
