@@ -20,6 +20,9 @@ _UNDELIVERED_PER_SINK = 4
 
 _SLICE_PACKETS = 4096  # one call of the kernel handles about this many on a link, so that rings stay small
 
+# Idle streams are looked for after this many packets for each link in use, which take far longer than looking does.
+_REVIEW_PACKETS_PER_LINK = 10_000
+
 # With fewer links in use, advancing them all is quicker than finding those that one of them depends on.
 _MANY_LINKS = 128
 _MAX_SHARE_BEHIND = 0.25  # it is also quicker if the link depends on more than this share of them
@@ -53,6 +56,7 @@ class FifoKernel:
         self._slice_s = _SLICE_PACKETS * network.packet_bits / fastest_bps
         self._first_links: list[int] = []  # by stream
         self._undelivered = 0.0  # about how many packets have come in since the sinks were last emptied
+        self._unreviewed = 0.0  # the same, since idle streams were last looked for
         most_behind = int(_MAX_SHARE_BEHIND * len(context.owned))
         self._behind = np.zeros(most_behind, np.int64), np.zeros(most_behind)  # scratch space
 
@@ -95,11 +99,15 @@ class FifoKernel:
             self._undelivered += packets
             if self._undelivered > _UNDELIVERED_PACKETS + _UNDELIVERED_PER_SINK * len(self.queues.sink_rings):
                 self._deliver()
+            self._unreviewed += packets
+            if self._unreviewed > _REVIEW_PACKETS_PER_LINK * len(self.queues.used_links):
+                self._unreviewed = 0.0
+                self.queues.link_order.ignore_idle_streams(self.queues.state)
 
     def set_rate(self, stream: int, rate_pps: float) -> None:
         """Sets the rate of a stream that starts in this process."""
         self._advance_link(self._first_links[stream])
-        k.set_rate(self.queues.state.timers, self.source_rows[stream], rate_pps, self.at_s)
+        self.queues.set_rate(self.source_rows[stream], rate_pps, self.at_s)
 
     def set_gaps(self, stream: int, gaps: GapDistribution) -> None:
         """Makes such a stream draw its later gaps from this distribution."""

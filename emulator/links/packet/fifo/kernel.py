@@ -72,7 +72,7 @@ SEED_COLUMNS = 3
 # The columns of `State.inputs`.
 RING = 0  # the ring that the input reads, or NONE for a source
 HOP = 1  # a source's first hop
-UPSTREAM = 2  # the link that fills the ring, or NONE if there is none in this process
+UPSTREAM = 2  # the link that fills the ring, if it is in this process and must be waited for. Otherwise NONE.
 ARRIVALS = 3  # a source's arrival process, as `draws` numbers them
 NEXT_INPUT = 4  # the same link's next input, or NONE
 INPUT_COLUMNS = 5

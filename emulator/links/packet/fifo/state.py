@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from netloop.emulator.links.interface import GapDistribution
 from netloop.emulator.links.packet import draws
 from netloop.emulator.links.packet.fifo import kernel as k
-from netloop.emulator.links.packet.fifo.order import upstream_first
+from netloop.emulator.links.packet.fifo.order import LinkOrder
 from netloop.emulator.links.packet.fifo.pool import (
     TooManyPacketsError,
     check_held_packets,
@@ -33,8 +33,6 @@ _SINK = -2  # stands for the destination, in place of the link that a ring leads
 # A link's inputs share this many entries for their runs, but each has some however many they are.
 _LISTED_PACKETS = 16_384
 _MIN_RUN_PACKETS = 32
-
-_REORDER_GROWTH = 1.1  # the links are put in order again whenever the number of rings has grown by this factor
 
 
 class _Input(NamedTuple):
@@ -67,6 +65,7 @@ class Queues:
 
     Attributes:
         state: The kernel's arrays. It is replaced whenever one of them grows.
+        link_order: What decides which links wait for which.
         link_rows: The row in those arrays of each link of this process. They are in the order of `owned`.
         used_links: The same, but only for the links that a stream crosses, in the order of their first use.
         input_rings: For each hop, the ring by which packets reach its link, or NONE if this process has no such ring.
@@ -87,13 +86,13 @@ class Queues:
         self.input_rings = np.zeros(0, np.int64)
         self.export_rings: dict[int, int] = {}
         self.sink_rings = np.zeros(0, np.int64)
+        self.link_order = LinkOrder()
         self.state = _empty_state(len(self.link_rows), self.gap_tables)
 
         # Rings, by the link that fills them and then by the one that they lead to. A queue has its link at both ends,
         # and an export ring leads to NONE.
         self._rings: defaultdict[int, dict[int, int]] = defaultdict(dict)
         self._ring_count = 0
-        self._ring_count_when_ordered = 0
         self._input_rows: defaultdict[int, list[int]] = defaultdict(list)  # by link
 
         # What has been opened but not wired yet.
@@ -168,8 +167,15 @@ class Queues:
         self.sink_rings = appended(self.sink_rings, self._new_sinks)
         self._wire_hops()
         self._wire_inputs()
-        self._wire_order()
+        self.state = self.state._replace(order=appended(self.state.order, self._new_links))
+        self.link_order.add_inputs(self.state, [self.link_rows[new.link] for new in self._new_inputs])
         self._new_links, self._new_inputs, self._new_hops, self._new_sinks = [], [], [], []
+
+    def set_rate(self, source: int, rate_pps: float, now: float) -> None:
+        """Sets the rate of a source, whose link must have been advanced to `now`."""
+        if source in self.link_order.idle_sources:
+            self.link_order.wait_for_all(self.state)
+        k.set_rate(self.state.timers, source, rate_pps, now)
 
     def set_gaps(self, source: int, gaps: GapDistribution) -> None:
         """Makes a source draw its later gaps from this distribution."""
@@ -310,19 +316,6 @@ class Queues:
         entries = (1 + merge_rounds) * count * (packets + 1) + 1
         if entries > len(self.state.arrivals):
             self.state = self.state._replace(arrivals=np.empty(entries, k.ARRIVAL))
-
-    def _wire_order(self) -> None:
-        state = self.state
-        if self._ring_count <= _REORDER_GROWTH * self._ring_count_when_ordered:
-            self.state = state._replace(order=appended(state.order, self._new_links))
-            return
-        self._ring_count_when_ordered = self._ring_count
-        senders = state.inputs[:, k.UPSTREAM].tolist()
-        upstream = {
-            row: [senders[each] for each in self._input_rows[link] if senders[each] != k.NONE]
-            for link, row in self.used_links.items()
-        }
-        self.state = state._replace(order=np.array(upstream_first(upstream), np.int64))
 
 
 def advanced(state: k.State, to_s: float) -> k.State:
