@@ -275,6 +275,7 @@ def _admit(state: State, link: int, index: np.uint64) -> tuple[np.uint64, int]:
     capacity_pps, delay_s, buffer = links[link, CAPACITY], links[link, DELAY], np.int64(links[link, BUFFER])
     departure_s, onward_s, waited_s = links[link, LAST_DEPARTURE], links[link, LAST_ONWARD], links[link, WAITED]
     highest, lowest = np.int64(links[link, HIGHEST]), np.int64(links[link, LOWEST])
+    high = min(highest, buffer)  # a packet that finds fewer than this many is admitted, and sets no record
     fixed_service, has_loss = counts[link, FIXED_SERVICE], links[link, LOSS] > 0
     service_s = links[link, NEXT_WORK] / capacity_pps
     first_head, first_tail = head, tail
@@ -287,8 +288,8 @@ def _admit(state: State, link: int, index: np.uint64) -> tuple[np.uint64, int]:
 
         # Removing departed packets is a loop whose end the processor cannot predict. So it is put off until the
         # queue's exact length matters.
-        length = -1  # unknown, but below both the buffer and the highest so far
-        if _length_matters(state, queue, head, tail, arrival_s, lowest, min(highest, buffer)):
+        length = -1  # unknown, but below `high`
+        if _length_matters(state, queue, head, tail, arrival_s, lowest, high):
             head, going_on = _departed_by(state, queue, head, tail, arrival_s)
             forwarded += going_on
             length = tail - head
@@ -297,32 +298,32 @@ def _admit(state: State, link: int, index: np.uint64) -> tuple[np.uint64, int]:
                 full_ring = counts[link, QUEUE]
                 break
         onward_ring = state.hops[hop, ONWARD_RING]
-        is_passed_on = onward_ring != NONE
-        if is_passed_on and _is_full(state, _unsigned(onward_ring)):
+        if onward_ring != NONE and _is_full(state, _unsigned(onward_ring)):
             full_ring = onward_ring
             break
 
         index += _ONE
         state.hops[hop, ARRIVED] += 1
         steered += state.hops[hop, IS_STEERED]
-        if (has_loss and _draw_is_lost(state, link)) or length >= buffer:
-            dropped += 1
-            state.hops[hop, LOST] += 1
-            continue
+        is_lost = has_loss and _draw_is_lost(state, link)
+        if is_lost or length >= high:
+            if is_lost or length >= buffer:
+                dropped += 1
+                state.hops[hop, LOST] += 1
+                continue
+            highest = high = np.int64(length + 1)
 
         # Admit the packet. Its departure is known at once, and so is its arrival at the next link.
         served_from_s = max(arrival_s, departure_s)
         departure_s = served_from_s + service_s
         waited_s += departure_s - arrival_s
-        highest = max(highest, np.int64(length + 1))
         if not fixed_service:
             service_s = _draw_work(state, link) / capacity_pps
-        if state.onward_shares[hop] < 1 and is_passed_on:
-            is_passed_on = _draw_goes_on(state, link, hop)
         queued = _packet_at(state.pool, queue, tail)
-        queued.time_s, queued.tag = departure_s, is_passed_on & state.hops[hop, GOES_ON]
+        queued.time_s, queued.tag = departure_s, 0
         tail += 1
-        if is_passed_on:
+        if onward_ring != NONE and (state.onward_shares[hop] >= 1 or _draw_goes_on(state, link, hop)):
+            queued.tag = state.hops[hop, GOES_ON]
             onward_s = max(departure_s + delay_s, onward_s)  # no packet overtakes, even after the delay has shrunk
             passed_on = _push(state, _unsigned(onward_ring))
             passed_on.time_s, passed_on.tag = onward_s, hop + _ONE
