@@ -11,7 +11,10 @@ from netloop.emulator.links.interface import queue_model
 from netloop.emulator.world import World
 from netloop.topologies.scenario import Scenario
 
-COMPILING_NOTE = "compiling the kernel for TCP and queue disciplines, which takes 15 s or more. This happens only once"
+COMPILING_NOTE = (
+    "compiling the kernel for TCP and queue disciplines, or the one for real hosts, which can take 15 s or more. "
+    "This happens only once for each"
+)
 
 _PACKAGES = "netloop.emulator.links.packet.event_driven", "netloop.emulator.links.packet.real"
 _SWITCH_INTERVAL_WALL_S = 0.0002  # by default, the run's thread would wait 5 ms each time that it needs the GIL
