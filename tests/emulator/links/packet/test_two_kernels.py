@@ -7,6 +7,7 @@ import pytest
 import netloop
 from netloop.emulator import accounting
 from netloop.emulator.links.packet.event_driven.driver import EventKernel
+from netloop.emulator.links.packet.fifo import driver
 from netloop.emulator.series import records_from_chunks
 
 
@@ -76,6 +77,23 @@ def test_the_kernels_agree_from_the_start_and_across_a_handover(workers, seed):
     expected = outcome(fifo)
     assert outcome(from_start) == pytest.approx(expected, rel=1e-5)
     assert outcome(handed_over) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("groups", [["abcd"], ["abd", "c"]])
+def test_links_wait_again_for_an_idle_stream_when_it_sends_and_while_it_has_packets(workers, monkeypatch, groups):
+    """The two paths of the bursts close a cycle. A burst's packets are still in flight after it has ended."""
+    monkeypatch.setattr(driver, "_REVIEW_PACKETS_PER_LINK", 1)
+    bursts = [
+        {"kind": "cross", "path": list(path), "rate": "800pps", "at": at_s, "for": 0.2}
+        for path, at_s in (("abdc", 0.3), ("dcab", 0.35), ("dcab", 1.2), ("abdc", 1.9), ("dcab", 2))
+    ]
+    settings = {"events": bursts, "protocol.period": "10ms", "record_every": 0.1}
+    scenario = netloop.load(random_scenario(1), settings | {f"topology.links.{n}.delay": "40ms" for n in range(4)})
+    fifo, event_driven = workers(scenario, groups, step_s=0.005), workers(scenario, ["abcd"], step_s=0.5)
+    use_event_kernel(event_driven)
+    assert outcome(fifo) == pytest.approx(outcome(event_driven), rel=1e-5)
+    assert fifo.worlds[groups[0]].links._kernel.queues.link_order.idle_sources
 
 
 @pytest.mark.filterwarnings("ignore")

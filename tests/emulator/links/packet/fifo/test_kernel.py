@@ -50,3 +50,19 @@ def test_sources_whose_packets_arrive_together_are_served_in_the_order_in_which_
     assert queues.state.counts[:, k.RUN_PACKETS].max() < 10_000
     assert queues.state.hops[:, k.SENT].tolist() == [10_000] * 5
     assert queues.state.hops[:, k.LOST].tolist() == [0, 0, 0, 10_000, 10_000]
+
+
+def test_a_silent_stream_is_idle_only_once_its_packets_have_reached_their_last_link(read, diamond):
+    network = read(diamond, {"topology.delay": "1s"}).network
+    queues = Queues(network, range(len(network.links)), seed=1, fixed_service=True)
+    source = queues.open("burst", ["a", "b", "d", "c"], steered=False, paced=True)
+    queues.wire()
+    queues.set_rate(source, 100.0, 0.0)
+    queues.advance(0.1)
+    queues.set_rate(source, 0.0, 0.1)
+    is_idle = []
+    for to_s in (0.2, 0.5, 1.5, 1.8, 2.5, 2.8):  # the packets reach the second link at 1 s, and the third at 2 s
+        queues.advance(to_s)
+        queues.link_order.ignore_idle_streams(queues.state)
+        is_idle.append(source in queues.link_order.idle_sources)
+    assert is_idle == [False] * 5 + [True]
