@@ -338,11 +338,6 @@ class Scenario:
             return frozenset(name for name, pattern in patterns.items() if pattern != "poisson")
         return frozenset(name for name, pattern in patterns.items() if pattern == "constant")
 
-    @property
-    def is_all_paced(self) -> bool:
-        """Whether every demand's packets are evenly spaced."""
-        return len(self.paced_demands) == len(self.demands)
-
     @cached_property
     def _names_by_ends(self) -> Mapping[Ends, list[str]]:
         names: dict[Ends, list[str]] = {}

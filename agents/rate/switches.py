@@ -45,7 +45,7 @@ class Conditions:
         asynchrony = scenario.asynchrony
         return cls(
             message_delay_s=asynchrony.delay_s + asynchrony.jitter_s / 2,
-            paced=scenario.is_all_paced,
+            paced=len(scenario.paced_demands) == len(scenario.demands),
             fixed_service=scenario.traffic.service == "fixed",
             has_queues=scenario.traffic.model == "packet",
             arriving_transfers=frozenset(name for name, demand in scenario.tcp_demands.items() if demand.sizes),
