@@ -32,7 +32,7 @@ class Forecaster:
     def __init__(self, queues: Queues) -> None:
         self._queues = queues
         self._slots = np.zeros(0, np.int64)  # scratch space
-        self._hops = np.zeros((0, k.HOP_COLUMNS), np.int64)  # a copy that leads to no sinks, and whose counts are junk
+        self._without_sinks = self._follows = queues.state
         self._saved(queues.state, 0.0)  # compiles its part of the kernel, or loads it, before the clock runs
 
     def first_time_s(
@@ -57,23 +57,26 @@ class Forecaster:
     def _bisect(
         self, state: k.State, holds: Callable[[k.State, float], bool], early_s: float, late_s: float, precision_s: float
     ) -> float:
+        saved = self._saved(state, late_s)
         while late_s - early_s > precision_s:
             middle_s = (early_s + late_s) / 2
-            saved = self._saved(state, middle_s)
             at_middle = advanced(sharing_packets(state), middle_s)
             if holds(at_middle, middle_s):
                 saved.restore()
                 late_s = middle_s
             else:
                 state, early_s = at_middle, middle_s
+                saved = self._saved(state, late_s)
         return late_s
 
     def _state_without_sinks(self) -> k.State:
+        """Returns the real state, but with hops of its own, which lead to no sinks and whose counts mean nothing."""
         state = self._queues.state
-        if len(self._hops) != len(state.hops):
-            self._hops = state.hops.copy()
-            self._hops[self._hops[:, k.GOES_ON] == 0, k.ONWARD_RING] = k.NONE
-        return state._replace(hops=self._hops)
+        if self._follows is not state:  # its arrays have been replaced
+            hops = state.hops.copy()
+            hops[hops[:, k.GOES_ON] == 0, k.ONWARD_RING] = k.NONE
+            self._without_sinks, self._follows = state._replace(hops=hops), state
+        return self._without_sinks
 
     def _saved(self, state: k.State, until_s: float) -> _Saved:
         """Returns a copy of the packets that are due by `until_s`."""
