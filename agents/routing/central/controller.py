@@ -9,7 +9,7 @@ import numpy as np
 from netloop.agents.routing.central.messages import RouterReport, Splits
 from netloop.agents.routing.central.network_view import NetworkView
 from netloop.agents.routing.central.router import router_address
-from netloop.agents.routing.mlu_programme import MluProgramme
+from netloop.agents.routing.mlu_program import MluProgram
 from netloop.emulator.control.inbox import Delivery
 from netloop.emulator.node import Node
 
@@ -33,7 +33,7 @@ class Controller:
     async def run(self, node: Node) -> None:
         """Gathers reports in each period, and solves in the first and after each interval."""
         view = NetworkView(node.network, self.period_s)
-        programme = MluProgramme(node.network)
+        program = MluProgram(node.network)
         started_s = node.now
         newest = None  # the report that arrived last
         async with asyncio.TaskGroup() as tasks:
@@ -44,7 +44,7 @@ class Controller:
                 newest = await self._gather(node, view, period_start_s) or newest
                 view.estimate_background()
                 if newest and period % self.interval_periods == 0:
-                    tasks.create_task(self._send_when_solved(node, _best_splits(node, view, programme), newest))
+                    tasks.create_task(self._send_when_solved(node, _best_splits(node, view, program), newest))
 
     async def _gather(self, node: Node, view: NetworkView, period_start_s: float) -> Delivery | None:
         """Reads reports until every router's has arrived in this period, or the rest are overdue. Returns the last."""
@@ -66,10 +66,10 @@ class Controller:
             node.forward(newest, message, router_address(router))
 
 
-def _best_splits(node: Node, view: NetworkView, programme: MluProgramme) -> dict[str, Splits]:
+def _best_splits(node: Node, view: NetworkView, program: MluProgram) -> dict[str, Splits]:
     """Returns the message for each node that has demands, and that has reported them."""
     demands_pps = np.array(list(view.demands_pps.values()))
-    best = programme.best_shares(demands_pps, view.capacity_pps, view.background_pps, view.up)
+    best = program.best_shares(demands_pps, view.capacity_pps, view.background_pps, view.up)
     shares_by_router: dict[str, dict[str, tuple[float, ...]]] = {}
     for (demand, paths), shares in zip(node.network.paths.items(), best, strict=True):
         router = paths[0][0]

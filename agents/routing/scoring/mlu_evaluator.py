@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netloop.agents.routing.mlu_programme import MluProgramme
+from netloop.agents.routing.mlu_program import MluProgram
 from netloop.agents.routing.scoring import presentation
 from netloop.agents.routing.scoring.evaluator import RoutingEvaluator
 from netloop.agents.routing.scoring.expected_costs import Expected
@@ -102,7 +102,7 @@ class MluEvaluator(RoutingEvaluator):
             return np.zeros(0)
         if matrix.is_large:
             return matrix.with_totals(_large_best_rates_pps(matrix, stretch), stretch.demands_pps)
-        best = MluProgramme(self.scenario.network).best_shares(
+        best = MluProgram(self.scenario.network).best_shares(
             stretch.demands_pps, stretch.links.capacity_pps, stretch.cross_pps, stretch.links.up.tolist()
         )
         counts = matrix.paths_per_demand

@@ -19,7 +19,7 @@ from netloop.topologies.network import Network
 _MEAN_LOAD_WEIGHT = 1e-4
 
 
-class MluProgramme:
+class MluProgram:
     """The program for a network's paths. HiGHS solves it, each time from the basis of the time before.
 
     There is a variable for each path's rate, and one for the MLU. A row for each demand makes its rates add up, and a
