@@ -16,6 +16,7 @@ def messages_read(records, role):
     return {agent: series.values.sum() for agent, series in records["messages_read"].items() if f": {role}" in agent}
 
 
+@pytest.mark.parametrize("broker", [pytest.param("mosquitto", marks=pytest.mark.slow), "embedded"], indirect=True)
 def test_mci_runs_as_19_processes_and_agrees_with_virtual_time(launch, virtual, broker):
     run = launch("mci", "--duration", "25s", "--broker", broker)
     run.wait_to_say("emulation started")
