@@ -32,7 +32,8 @@ class Forecaster:
     def __init__(self, queues: Queues) -> None:
         self._queues = queues
         self._slots = np.zeros(0, np.int64)  # scratch space
-        self._without_sinks = self._follows = queues.state
+        self._without_sinks = queues.state
+        self._follows: k.State | None = None  # the real state from which that was last made
         self._saved(queues.state, 0.0)  # compiles its part of the kernel, or loads it, before the clock runs
 
     def first_time_s(
