@@ -17,6 +17,8 @@ from netloop.agents.registry import portable
 from netloop.analysis.folder import RunFolder
 from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.summary import finite_metrics
+from netloop.cli.arguments import parser
+from netloop.cli.commands import export
 from netloop.cli.commands.check import checked_facts, print_facts
 from netloop.deploy.plan import Plan
 from netloop.deploy.progress import Progress
@@ -68,6 +70,8 @@ def test_a_random_scenario_is_refused_or_keeps_the_invariants(seed, tmp_path):
             assert_same_records(run.records, records_of(stored))
     if seed % 10 == 1:
         assert_is_solved_or_refused(scenario)
+    if seed % 10 == 2:
+        assert_is_an_environment_or_refused(scenario, drawn)
     shutil.rmtree(tmp_path)
 
 
@@ -100,6 +104,7 @@ def assert_invariants(run, ends_quietly):
     assert_metrics_are_within_bounds(run)
     assert_links_keep_to_their_capacity(run)
     assert_rates_are_feasible(run.scorecard.run)
+    assert_routed_demands_are_sent_in_full(run.scorecard.run)
     assert_traffic_is_conserved(run, ends_quietly)
     assert_no_packet_is_faster_than_its_path(run)
 
@@ -149,6 +154,22 @@ def assert_is_solved_or_refused(scenario):
         assert all(value is None or np.isfinite(value) for value in metrics.values()), metrics
 
 
+def assert_is_an_environment_or_refused(scenario, drawn):
+    try:
+        environment = netloop.envs.make(scenario, control=drawn.random.choice(("routing", "rate")))
+    except netloop.InputError as error:
+        assert_is_clear(error)
+        return
+    with environment:
+        environment.action_space.seed(scenario.seed)
+        environment.reset()
+        is_over = False
+        while not is_over:
+            observation, reward, _, is_over, figures = environment.step(environment.action_space.sample())
+            assert observation in environment.observation_space
+            assert np.isfinite([reward, *figures.values()]).all(), figures
+
+
 def virtual_run(drawn, scenario, folder):
     """Runs as `netloop run --runtime virtual` does. The live events arrive after the first period."""
     run = Run(Plan.of(scenario, "virtual", None, None), folder, None, Progress())
@@ -187,6 +208,10 @@ def saved_simulation(drawn, scenario, folder):
     stored_run = StoredRun.read(RunFolder(folder))
     assert finite_metrics(stored_run.evaluation.metrics) == metrics
     assert "</html>" in stored_run.folder.report.read_text(encoding="utf-8")
+    exported = folder.parent / "exported"
+    what = drawn.random.choice(("--format=csv", "--stretches", "--format=perfetto"))
+    export.main(parser().parse_args(["export", str(folder), what, f"--out={exported}"]))
+    assert exported.stat().st_size
     return stored_run
 
 
@@ -277,6 +302,20 @@ def assert_rates_are_feasible(run):
                 assert (rates_bps[inside, number] <= demand_bps * (1 + 1e-9)).all(), name
                 if is_only_routed:
                     assert np.allclose(rates_bps[inside, number], demand_bps, rtol=1e-9, atol=0), name
+
+
+def assert_routed_demands_are_sent_in_full(run):
+    """What the links counted of a steady demand is its rate over time, give or take the noise of a Poisson count."""
+    scenario = run.scenario
+    if not all(isinstance(protocol, netloop.RoutingProtocol) for protocol in scenario.protocols):
+        return
+    expected = sum(
+        np.array(list(state.demands_bps.values())) * (end_s - start_s) / scenario.network.packet_bits
+        for start_s, end_s, state in stretches(scenario, scenario.duration_s)
+    )
+    noise = 10 + 7 * np.sqrt(expected) if scenario.traffic.model == "packet" else 1e-6 * (1 + expected)
+    is_steady = [name not in scenario.tcp_demands | scenario.bursty_demands for name in scenario.named_demands]
+    assert (abs(run.deliveries.sent.sum(axis=0) - expected) <= noise)[is_steady].all()
 
 
 def assert_traffic_is_conserved(run, ends_quietly):
