@@ -1,6 +1,7 @@
 """Each protocol works with each runtime, link model and kind of event that docs/reference/combinations.md allows."""
 
 import os
+import re
 from itertools import chain
 
 import numpy as np
@@ -44,8 +45,12 @@ FIRST_S, EVENT_S, STEP_S = 6, 4, 6
 ROUND_S = STEP_S * len(EVENTS)
 
 
+def diamond_links():
+    return [{"from": source, "to": target} for source, target in ("ab", "bd", "ac", "cd")]
+
+
 def diamond_with(name, model, events, duration_s):
-    links = [{"from": source, "to": target} for source, target in ("ab", "bd", "ac", "cd")]
+    links = diamond_links()
     links[1]["capacity"] = "160pps"  # so that the slowest link is not the source's own
     tables = {
         "duration": duration_s,
@@ -153,3 +158,21 @@ def test_they_take_the_same_effect_in_two_workers(runtime, name, model, tmp_path
         assert bool(lost) == bool(expected_lost)
     if summary.fidelity.faithful:  # feedback amplifies a small lateness until the two differ as two seeds do
         assert summary.metrics["goodput_bps"] == pytest.approx(expected_summary.metrics["goodput_bps"], rel=0.15)
+
+
+@pytest.mark.soak
+@pytest.mark.usefixtures("real_hosts")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", [name for name in registry.installed() if not registry.find_protocol(name).runs_alone])
+def test_real_hosts_reach_each_other_before_and_after_every_kind_of_event(name, tmp_path):
+    events = [event | {"at": 1, "for": 0.5} for kind in EVENTS for event in events_of(kind, 0)]
+    tables = {
+        "duration": 4,
+        "topology": {"capacity": "2Mbps", "delay": "5ms", "links": diamond_links()},
+        "hosts": [{"name": "client", "node": "a", "command": "ping -i 0.1 server"}, {"name": "server", "node": "d"}],
+        "protocol": {"name": name, "period": "100ms"},
+        "events": events,
+    }
+    result = netloop.run(tables, out=tmp_path)
+    replies = [int(number) for number in re.findall(r"icmp_seq=(\d+) ttl", result.host_output("client"))]
+    assert min(replies) < 10 < 25 < max(replies)
