@@ -6,6 +6,8 @@ from netloop.agents.scoring.path_matrix import Indices, Mask, PathMatrix
 from netloop.agents.scoring.primal_dual import Bounds, Program
 from netloop.emulator.records import Floats
 
+_ROUNDING = 1e-9  # a rate that is below its minimum by less than this share has reached it
+
 
 class MaxLoad(Program):
     """Minimises the load of the busiest link. The prices are scaled so that all capacity together costs 1."""
@@ -110,13 +112,20 @@ class MostThroughput(Program):
 class LogUtility(Program):
     """Minimises −Σ weight × ln(rate), with each demand's rate in a range and no link's traffic above `spare_pps`.
 
-    Every demand with a weight has a path, and the minimum rates fit the links.
+    Every demand with a weight has a path. `reserve_pps` has a rate for each of the matrix's paths. Those rates fit the
+    links, and give each demand its minimum or more.
     """
 
     chooses_totals = True
 
     def __init__(
-        self, matrix: PathMatrix, paths: Mask, spare_pps: Floats, weights: Floats, range_pps: tuple[Floats, Floats]
+        self,
+        matrix: PathMatrix,
+        paths: Mask,
+        spare_pps: Floats,
+        weights: Floats,
+        range_pps: tuple[Floats, Floats],
+        reserve_pps: Floats,
     ) -> None:
         self._spare_pps = spare_pps
         self._weights = weights
@@ -127,6 +136,7 @@ class LogUtility(Program):
         shares_pps = matrix.sum_by_demand(paths / lengths) * weights
         mean_hops = len(matrix.hop_links) / matrix.path_count
         super().__init__(matrix, paths, np.clip(mean_hops * shares_pps, *range_pps), crowding / mean_hops)
+        self._reserve_pps = reserve_pps[self.paths]
 
     def next_totals(self, sums_pps: Floats, steps: Floats) -> Floats:
         """The step ends at the positive root of rate = sum + step × weight / rate."""
@@ -141,7 +151,7 @@ class LogUtility(Program):
 
     def bounds(self, rates_pps: Floats, prices: Floats) -> Bounds:
         """At the prices, each demand buys the rate that suits it."""
-        rates_pps = self.slowed_to_fit(rates_pps, self._spare_pps)
+        rates_pps = self._within_range(self.slowed_to_fit(rates_pps, self._spare_pps))
         cheapest = self.cheapest(prices)
         bought_pps = np.clip(self._weights / np.maximum(cheapest, 1e-100), *self._range_pps)
         lower = self._value(bought_pps) + cheapest @ bought_pps - prices @ self._spare_pps
@@ -150,6 +160,20 @@ class LogUtility(Program):
     def error(self, bounds: Bounds) -> float:
         """Returns the share by which all rates would have to rise to close the distance between the bounds."""
         return float((bounds.upper - bounds.lower) / self._weights.sum())
+
+    def _within_range(self, rates_pps: Floats) -> Floats:
+        """Mixes in as much of the reserve as gives each demand its minimum. The result fits the links if both do.
+
+        Rates that break a minimum can have a better utility than the optimum, and so would bound nothing.
+        """
+        min_pps, peak_pps = self._range_pps
+        totals_pps = self.by_demand @ rates_pps
+        is_short = totals_pps < min_pps * (1 - _ROUNDING)
+        gains_pps = self.by_demand @ self._reserve_pps - totals_pps
+        share = ((min_pps - totals_pps)[is_short] / gains_pps[is_short]).max(initial=0)
+        rates_pps = (1 - share) * rates_pps + share * self._reserve_pps
+        kept = np.minimum(peak_pps / np.maximum(self.by_demand @ rates_pps, 1e-100), 1)
+        return np.asarray(rates_pps * kept[self.path_demands])
 
     def _value(self, totals_pps: Floats) -> float:
         return float(-self._weights @ np.log(np.maximum(totals_pps, 1e-300)))

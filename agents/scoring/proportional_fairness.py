@@ -85,9 +85,16 @@ def _solve_large(matrix: PathMatrix, claims: Claims, paths: Mask, spare_pps: Flo
     spare_pps = np.where(spare_pps > 0, spare_pps, spare_pps.max())  # it only keeps unused links' loads finite
     peak_pps = claims.peak_pps * has_path
     min_pps = np.minimum(claims.min_pps, peak_pps)
-    if min_pps.any() and MaxLoad(matrix, paths, min_pps, spare_pps, np.zeros(len(spare_pps))).solve(work).lower > 1:
-        min_pps = np.zeros(len(min_pps))
-    program = LogUtility(matrix, paths, spare_pps, claims.weights * has_path, (min_pps, peak_pps))
+    reserve_pps = np.zeros(matrix.path_count)
+    if min_pps.any():
+        load = MaxLoad(matrix, paths, min_pps, spare_pps, np.zeros(len(spare_pps))).solve(work)
+        if load.upper <= 1:
+            reserve_pps = load.rates_pps / load.upper
+        elif load.lower > 1:
+            min_pps = np.zeros(len(min_pps))
+        else:  # it is not known whether the minimum rates fit
+            return None
+    program = LogUtility(matrix, paths, spare_pps, claims.weights * has_path, (min_pps, peak_pps), reserve_pps)
     bounds = program.solve(work)
     return matrix.sum_by_demand(bounds.rates_pps) if program.error(bounds) <= EXACT_WITHIN else None
 

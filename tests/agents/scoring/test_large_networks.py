@@ -105,6 +105,17 @@ def test_the_proportionally_fair_rates_match_clarabels(matrix, count_as_large, m
     assert rates == pytest.approx(by_clarabel, rel=0.02)
 
 
+@pytest.mark.parametrize("minimum_pps", [500, 800, 950])
+def test_a_minimum_rate_far_above_its_fair_share_is_kept(count_as_large, minimum_pps):
+    count = 11  # all on one link, so the others share equally what the first leaves
+    matrix = PathMatrix(np.arange(count), np.zeros(count, int), np.arange(count + 1), 1)
+    claims = Claims(np.full(count, CAPACITY_PPS), np.append(minimum_pps, np.zeros(count - 1)), np.ones(count))
+    count_as_large()
+    first, *others = proportional_rates(matrix, claims, np.ones(count, bool), np.array([CAPACITY_PPS]), Work())
+    assert first >= minimum_pps * (1 - 1e-9)
+    assert others == pytest.approx([(CAPACITY_PPS - minimum_pps) / 10] * 10, rel=2e-3)
+
+
 def test_the_most_throughput_brackets_that_of_highs(matrix):
     demands, paths, capacities = random_case(matrix, 1)
     identity = np.eye(matrix.path_count)
