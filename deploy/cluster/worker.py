@@ -221,6 +221,7 @@ class _Worker:
             return
         for table in desired.events[already_known:]:
             event = schema.read(AnyEvent, table)
+            self._timing.event_lateness_s = max(self._world.loop.now - event.at_s, self._timing.event_lateness_s)
             self._world.add_event(event)
             self._tcp_from_s = min(self._tcp_from_s, _first_tcp_s([event]))
             self._event_count += 1

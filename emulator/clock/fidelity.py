@@ -48,6 +48,7 @@ class Timing(msgspec.Struct):
     tcp_lateness: dict[str, int] = {}  # the same for the batches of TCP's packets, in round trips
     stall_wall_s: float = 0.0  # the longest time from a planned wake-up to the end of its work
     busy_wall_s: float = 0.0  # the processor time that the run took
+    event_lateness_s: float = 0.0  # the most by which it had passed an injected event's time when it got the event
     hosts: HostTiming | None = None  # None without real hosts
 
     def note(self, late_s: float) -> None:
@@ -127,6 +128,9 @@ def fidelity(
         periods = stall_s * speed / period_s
         reasons.append(f"a node stalled for {stall_s:.2f} s of wall time, which is {periods:.1f} periods")
         safe_speeds.append(0.8 * period_s / stall_s)
+    event_lateness_s = max((timing.event_lateness_s for timing in timings), default=0.0)
+    if event_lateness_s >= limit_s:  # one such event changes the whole run, so no percentile will do
+        reasons.append(f"an injected event reached a worker {event_lateness_s:.3g} s after its time")
     if disturbed:
         reasons.append("a worker or the broker was lost for a while")
     elif lost and cut_offs:

@@ -36,6 +36,11 @@ def test_a_stall_counts_when_it_lasts_both_a_period_and_a_quarter_second(stall_w
     assert verdict_on(timing(), timing(stall_wall_s=stall_wall_s), speed=speed).faithful is faithful
 
 
+@pytest.mark.parametrize(("event_lateness_s", "faithful"), [(0.09, True), (0.11, False)])
+def test_one_injected_event_that_is_late_by_a_tenth_of_the_period_is_unfaithful(event_lateness_s, faithful):
+    assert verdict_on(timing(), Timing(event_lateness_s=event_lateness_s)).faithful is faithful
+
+
 def test_one_message_lost_on_the_bus_is_unfaithful():
     assert not verdict_on(timing(), lost=1).faithful
 
