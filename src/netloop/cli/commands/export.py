@@ -17,11 +17,11 @@ from netloop.analysis.stored_run import StoredRun
 from netloop.analysis.stored_scenario import read_stored_scenario
 from netloop.analysis.summary import to_json
 from netloop.analysis.sweep_folder import SweepFolder
-from netloop.cli.output import writing
+from netloop.cli.output import warn, writing
 from netloop.cli.solving_progress import solving_progress
 from netloop.topologies.errors import InputError
 
-_MAX_PERFETTO_MESSAGES = 5_000_000  # each takes 300 bytes of the file, and 200 of memory while that is written
+_MANY_PERFETTO_MESSAGES = 5_000_000  # each takes 300 bytes of the file, and 200 of memory meanwhile
 
 
 def main(options: Namespace) -> int:
@@ -99,11 +99,10 @@ def _perfetto_writer(path: Path) -> Callable[[TextIO], None]:
     folder = RunFolder.open(path)
     check_records(folder.records)
     sent = read_run_status(folder.records).messages.sent
-    if sent > _MAX_PERFETTO_MESSAGES:
-        raise InputError(
-            f"the run sent {sent:,} messages, and a trace can hold {_MAX_PERFETTO_MESSAGES:,}. "
-            "Write a part of the run with: netloop timeline FOLDER --at 10s --for 1s --out part.json",
-            str(path),
+    if sent > _MANY_PERFETTO_MESSAGES:
+        warn(
+            f"the run sent {sent:,} messages, so its trace takes gigabytes of disk and memory. "
+            "To write a part of the run, use: netloop timeline FOLDER --at 10s --for 1s --out part.json"
         )
     scenario = read_stored_scenario(folder)
     messages = trace.arrows(folder, scenario, 0, scenario.duration_s)
