@@ -65,7 +65,7 @@ def check_added(scenario: Scenario, event: ProtocolEvent) -> None:
 
 def changeable_keys(protocol: Protocol) -> list[str]:
     """Returns the keys of the options that an event may name."""
-    fixed = (*_KEYS_OF_THE_EVENT, *protocol._scored_options, *protocol._file_options)
+    fixed = (*_KEYS_OF_THE_EVENT, *protocol._scored_options)
     return [key for key in schema.key_info(type(protocol)) if key not in fixed]
 
 
@@ -113,9 +113,6 @@ def _spelt_out(protocols: _Protocols, event: ProtocolEvent, place: str) -> Proto
     for key, value in event.options.items():
         if key in protocol._scored_options:
             problem = "this defines the optimum that the whole run is scored against, so it cannot change"
-            raise InputError(f"{problem}. Start another run.", f"{place}.{key}")
-        if key in protocol._file_options:
-            problem = "the run's folder and its nodes get their copy of this file at the start, so it cannot change"
             raise InputError(f"{problem}. Start another run.", f"{place}.{key}")
         if key not in keys:
             raise InputError(

@@ -65,7 +65,6 @@ class Protocol(ProtocolOptions, ABC):
     """
 
     _scored_options: ClassVar[tuple[str, ...]] = ()  # the keys that define the run's optimum, so no event changes them
-    _file_options: ClassVar[tuple[str, ...]] = ()  # the keys that name a file, which no event changes either
     _keeps_starting_split: ClassVar[bool] = False  # whether `split` applies although the protocol does not route
 
     def __init_subclass__(cls) -> None:

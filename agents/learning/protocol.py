@@ -48,7 +48,6 @@ class Policy(Protocol):
     at: str | None = None
 
     name_in_list: ClassVar[str] = "policy"  # so that every policy draws the random numbers that its environment did
-    _file_options: ClassVar[tuple[str, ...]] = ("weights",)
 
     @abstractmethod
     def act(self, observation: Vector, learner: Learner) -> ArrayLike:

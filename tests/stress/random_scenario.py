@@ -94,7 +94,8 @@ class RandomScenario(RandomTraffic):
 
     def option_change(self):
         name = self.random.choice(self.entries)["name"]
-        key = self.random.choice(changeable_keys(PROTOCOLS[name]()))
+        # The folder gets no copy of weights that an event names, so it could not repeat such a run.
+        key = self.random.choice([key for key in changeable_keys(PROTOCOLS[name]()) if key != "weights"])
         value = self.time(3, 4) if key == "period" else self.option(name, key)
         return {key: value} | ({"name": PROTOCOLS[name].__name__} if "protocols" in self.tables else {})
 

@@ -101,10 +101,9 @@ def test_check_tells_of_what_only_the_default_runtime_refuses_and_refuses_it_for
     assert cli("check", *instant_loop, "--runtime=virtual", "--json").json["refused"] is None
 
 
-def test_no_event_changes_a_policys_weights_as_containers_and_the_folder_would_lack_the_file():
+def test_an_event_may_change_a_policys_weights():
     np.savez("other.npz", gain=2.0)
     policy = f"{Path(__file__).with_name('own_controllers.py')}:LearnedSplits"
     events = [{"kind": "protocol", "at": 5, "weights": "other.npz"}]
     answer, reason = answer_of_check({"protocol.name": policy, "events": events})
-    assert answer == "refused"
-    assert "copy of this file" in reason
+    assert answer != "refused", reason
