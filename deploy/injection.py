@@ -25,6 +25,7 @@ class Injection:
 
     event: Event
     done: Future[float] = field(default_factory=Future)  # the event's emulated time, once the nodes have it
+    unreached_nodes: list[str] = field(default_factory=list)  # those that still lacked it when `done` stopped waiting
 
 
 def checked_event(scenario: Scenario, table: object) -> Event:

@@ -58,7 +58,7 @@ class LiveEvents:
         """Gives the proposed events their times, and returns whether there are new ones to send."""
         taken = self._event_log.take(self._clock.emulated_s() + self._lead_s)
         for injection in taken:
-            deadline_wall_s = time.monotonic() + _CONFIRM_WITHIN_WALL_S
+            deadline_wall_s = time.monotonic() + self._lead_wall_s + _CONFIRM_WITHIN_WALL_S
             self._unconfirmed.append(_Unconfirmed(injection, len(self._event_log.live), deadline_wall_s))
         if taken:
             self._has_tcp = has_tcp_packets(self._event_log.scenario)
@@ -85,8 +85,10 @@ class LiveEvents:
         """
         while self._unconfirmed:
             injection, event_count, deadline_wall_s = self._unconfirmed[0]
-            delivered = all(status.events >= event_count for status in self._membership.current_statuses)
-            if not (delivered or run_ended or time.monotonic() > deadline_wall_s):
+            lacking = [slot for slot, holder in self._membership.current.items() if holder.status.events < event_count]
+            if lacking and not run_ended and time.monotonic() <= deadline_wall_s:
                 return
+            for slot in sorted(lacking):
+                injection.unreached_nodes.extend(self._membership.nodes_of(slot))
             injection.done.set_result(injection.event.at_s)
             self._unconfirmed.popleft()

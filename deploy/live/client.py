@@ -62,7 +62,7 @@ def ask(
 def inject(entry: Entry, event: Mapping[str, object], note: Note | None = None) -> dict[str, Any]:
     """Sends an event's table to a run, and waits until the nodes have it.
 
-    Returns its time `at_s`, the `event`, and a `warning` if the run may be too fast for it.
+    Returns its time `at_s`, the `event`, and a `warning` if it may not work as intended.
     """
     if "file" in event:  # a trace is read here, because the launcher never opens a file that a client names
         event = with_trace_loaded(event, Path, "file")

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from netloop.agents.idle_events import idle_event_warning
+from netloop.analysis.summary import node_list
 from netloop.deploy import run_index
 from netloop.deploy.injection import checked_event
 from netloop.deploy.kernel_cache import COMPILING_NOTE
@@ -191,7 +192,12 @@ def _inject(run: Run, table: object, send: _Send) -> dict[str, Any]:
         if injection.done.running():  # a virtual run loads the kernel as it takes the event
             _ask_to_wait(progress, send)
     answer = {"at_s": injection.done.result(), "event": schema.write(injection.event, AnyEvent)}
-    if warning := run.plan.speed_warning(injection.event) or idle_event_warning(scenario, [injection.event]):
+    if injection.unreached_nodes:
+        answer["warning"] = (
+            f"{node_list(injection.unreached_nodes)} did not acknowledge the event. A worker that is down or cut off "
+            "applies it only when it is back"
+        )
+    elif warning := run.plan.speed_warning(injection.event) or idle_event_warning(scenario, [injection.event]):
         answer["warning"] = warning
     return answer
 

@@ -35,6 +35,22 @@ def test_the_run_outlives_a_restart_of_its_broker_and_reports_the_outage(launch,
     assert summary["metrics"]["gap"] < 0.05
 
 
+@pytest.mark.slow
+def test_an_event_that_is_held_up_on_its_way_is_warned_of_and_the_run_is_not_faithful(launch, cli, diamond_file):
+    run = launch(diamond_file, "--duration=1h", "--speed=2", "--workers=1")
+    run.wait_for_records()
+    listening = (found for found in run.processes() if any(c.status == "LISTEN" for c in found.net_connections()))
+    broker = next(found for found in listening if found.pid != run.launcher.pid)
+    broker.suspend()
+    held_up = cli("inject", "link", "link=a,b", "up=false")
+    broker.resume()
+    assert 'node "a" and 3 more did not acknowledge the event' in held_up.stderr
+    assert "acknowledge" not in cli("inject", "link", "link=a,b", "up=true").stderr
+    run.press_ctrl_c()
+    reasons = run.finish(code=130)["fidelity"]["reasons"]
+    assert any(reason.startswith("an injected event reached a worker") for reason in reasons)
+
+
 def test_a_worker_that_is_lost_just_before_a_stop_is_named(launch, diamond_file):
     run = launch(diamond_file, "--duration=1h", "--speed=2")
     run.wait_for_records()
