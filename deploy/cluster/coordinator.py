@@ -228,7 +228,8 @@ class Coordinator:
         try:
             if topic == self._hello_topic:
                 hello = messages.decode(payload, Hello, run_id)
-                self._connection.publish(messages.join_reply_topic(run_id, hello.life), codec.pack(self._admit(hello)))
+                if reply := self._admit(hello):
+                    self._connection.publish(messages.join_reply_topic(run_id, hello.life), codec.pack(reply))
             elif topic == self._stall_topic:
                 report = messages.decode(payload, StallReport, run_id)
                 self._membership.note_stall(report)
@@ -248,8 +249,11 @@ class Coordinator:
                 self._incident_log.add_outages_of(sender, nodes, self._context.plan.scenario.duration_s)
             self._live_events.complete_injections()
 
-    def _admit(self, hello: Hello) -> JoinReply:
-        """Admits or refuses a worker, and returns the reply. One that replaces another after the start is a restart."""
+    def _admit(self, hello: Hello) -> JoinReply | None:
+        """Admits or refuses a worker, and returns the reply, or None if the worker must wait.
+
+        One that replaces another after the start is a restart.
+        """
         if self._code and hello.code != self._code:
             return self._refusal(hello, "its netloop differs from the launcher's. Install the same on every machine.")
         # A worker's scenario file holds the events that were injected before it was read. Its digest tells how many.
@@ -258,6 +262,8 @@ class Coordinator:
             return self._refusal(hello, "its scenario or its protocol differs. Give it a copy of the run's folder.")
         is_new = hello.life not in self._membership.incarnations
         admitted = self._membership.admit(hello, event_count)
+        if admitted is None:
+            return None
         if isinstance(admitted, str):
             return self._refusal(hello, admitted)
         reply = JoinReply(

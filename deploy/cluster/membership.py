@@ -52,6 +52,7 @@ class Membership:
         self.workers = workers
         self.incarnations: dict[str, Incarnation] = {}  # all that were ever admitted, by id
         self.current: dict[int, Incarnation] = {}  # by slot
+        self._reports_at_first_hello: dict[str, dict[str, int]] = {}  # of each holder, for each worker that waits
         self._nodes: list[list[str]] = [[] for _ in range(workers)]
         for node, slot in worker_of.items():
             self._nodes[slot].append(node)
@@ -60,14 +61,17 @@ class Membership:
         """Returns the nodes that the worker in this slot emulates."""
         return tuple(self._nodes[worker])
 
-    def admit(self, hello: Hello, event_count: int) -> Incarnation | str:
+    def admit(self, hello: Hello, event_count: int) -> Incarnation | str | None:
         """Admits a worker whose scenario holds `event_count` of the live events, or returns why it is refused.
 
         A worker that asks for a particular slot replaces the one that holds it. A repeated Hello changes nothing.
+        Returns None if all slots are held, but a holder may just have ended. The worker then asks again.
         """
         if known := self.incarnations.get(hello.life):
             return known if self.current[known.worker] is known else "another node has taken its place."
         slot = self._vacant_slot() if hello.worker is None else hello.worker
+        if slot is None and not self._all_reported_since_first(hello):
+            return None
         if slot is None:
             return f"all {self.workers} places are taken. Start the run with more --workers."
         if slot >= self.workers:
@@ -148,6 +152,12 @@ class Membership:
     @property
     def _all_statuses(self) -> list[WorkerStatus]:
         return [incarnation.status for incarnation in self.incarnations.values()]
+
+    def _all_reported_since_first(self, hello: Hello) -> bool:
+        """Returns whether every holder has reported since this worker's first Hello."""
+        reports = {holder.id: holder.reports for holder in self.current.values()}
+        earlier = self._reports_at_first_hello.setdefault(hello.life, reports)
+        return all(count > earlier.get(holder_id, 0) for holder_id, count in reports.items())
 
     def _vacant_slot(self) -> int | None:
         """Returns a slot that nobody has held, or else one whose holder is silent. That one may only be loading."""
