@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,9 +28,20 @@ _SERVICES_BETWEEN_CHECKS = 0.5, 150
 
 
 class _CountersOfBytes(Counters):
-    """Counters that are each rounded down from bytes. The difference of the others could fall, so `sent` is stored."""
+    """Counters that are each rounded down from bytes. Their difference could fall, so `sent` makes up for that."""
 
-    sent: int = 0
+    rounding = 0  # what that difference lacks of the packets that the bytes show to have been sent
+
+    @property
+    def sent(self) -> int:
+        """The packets that have left the link's queue."""
+        return self.offered - self.dropped - self.queue + self.rounding
+
+    def _replace(self, /, **fields: Any) -> Self:
+        """Keeps `rounding`, which is not a field."""
+        counters = super()._replace(**fields)
+        counters.rounding = self.rounding
+        return counters
 
     def utilisation_since(self, earlier: Counters) -> float:
         """Returns the packets sent since an earlier reading, as a share of what the link could have sent."""
@@ -161,7 +173,7 @@ class EventKernel:
             counters = _as_counters(
                 (offered, dropped, servable, link.up, link.buffer, queue, cross, waited_s, highest, lowest)
             )
-            counters.sent = sent
+            counters.rounding = sent - (offered - dropped - queue)
             return counters
 
     def random_drops(self, number: int) -> int:
