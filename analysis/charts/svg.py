@@ -3,6 +3,7 @@
 matplotlib could write SVG too, but importing it takes as long as all the rest of a short run.
 """
 
+import re
 from html import escape
 from itertools import groupby
 
@@ -14,6 +15,7 @@ from netloop.analysis.charts.shapes import TILE_EDGE_PT, Area, Line, Segments, S
 from netloop.analysis.charts.text import FONT
 from netloop.emulator.records import Floats
 
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # not even if they are escaped
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
 # These are as matplotlib draws them, so that a figure looks the same in every format.
@@ -39,7 +41,7 @@ def svg_element(canvas: Canvas, label: str) -> str:
     width, height = (f"{length_pt:.2f}" for length_pt in canvas.sheet_pt)
     style = f"font-family: '{FONT}', Verdana, Arial, sans-serif; font-size: {canvas.font_pt:g}px; white-space: pre"
     start = (
-        f'<svg role="img" aria-label="{escape(label)}" xmlns="http://www.w3.org/2000/svg" width="{width}pt" '
+        f'<svg role="img" aria-label="{_escaped(label)}" xmlns="http://www.w3.org/2000/svg" width="{width}pt" '
         f'height="{height}pt" viewBox="0 0 {width} {height}" fill="none" stroke-linejoin="round" style="{style}">'
     )
     background = f'<rect width="{width}" height="{height}" fill="white"/>'
@@ -70,7 +72,11 @@ def _text(text: Text, usual_font_pt: float) -> str:
         attributes += f' font-size="{text.font_pt:g}"'
     if text.upwards:
         attributes += f' transform="rotate(-90 {text.x:.2f} {text.y:.2f})"'
-    return f"<text {attributes}>{escape(text.text, quote=False)}</text>"
+    return f"<text {attributes}>{_escaped(text.text, quote=False)}</text>"
+
+
+def _escaped(text: str, *, quote: bool = True) -> str:
+    return escape(_NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", text), quote)
 
 
 def _line(line: Line) -> str:

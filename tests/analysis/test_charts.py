@@ -305,3 +305,11 @@ def test_an_svg_line_keeps_its_corners_and_its_gaps():
     _, path, text = ElementTree.fromstring(svg_element(canvas, 'a "label"'))
     assert path.get("d").replace(".00", "") == "M0 7 2 7 3 9M5 1 6 1 5 1"
     assert text.text == "a<b&c"
+
+
+@pytest.mark.parametrize("character", ["\x00", "\x1b", "\ud800", "\uffff"], ids=ascii)
+def test_an_svg_file_can_be_read_whatever_an_agent_calls_its_series(character):
+    canvas = Canvas(Size(width_inches=1, plot_height_pt=10, font_pt=8, dpi=72))
+    canvas.text(0, 0, f"a{character}b")
+    svg = ElementTree.fromstring(svg_element(canvas, f"c{character}d").encode())
+    assert (svg[-1].text, svg.get("aria-label")) == ("a\ufffdb", "c\ufffdd")
