@@ -1,6 +1,6 @@
 """The references that protocols are scored against in each stretch: the least MLU, and two kinds of fair rate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -101,10 +101,14 @@ def _with_tcp_cross_at(run: MeasuredRun, stretch: Stretch, rates_pps: Floats) ->
     return replace(stretch, cross=tuple(cross), tcp_cross=())
 
 
-def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | None], optima: Optima) -> Floats:
+def least_mlu_by_sample(
+    run: MeasuredRun,
+    least_by_stretch: Sequence[float | None],
+    solve: Callable[[Sequence[Stretch]], Sequence[float | None]],
+) -> Floats:
     """Returns the least MLU of what was sent in each sample, or NaN where it is unknown.
 
-    `least_by_stretch` has the least MLU of each stretch that `as_sent` returns.
+    `least_by_stretch` has the least MLU of each stretch that `as_sent` returns. `solve` gives that of others.
 
     Rates that a controller limits change within a stretch, and so do bursty demands and capacities that follow a trace.
     With one path for each demand, the result is then still exact. With more, the stretch's value is scaled by the total
@@ -139,7 +143,7 @@ def least_mlu_by_sample(run: MeasuredRun, least_by_stretch: Sequence[float | Non
     max_solved = _MAX_SOLVED_BURSTY_SAMPLES if is_bursty else _MAX_SOLVED_SAMPLES
     if len(rows) > max_solved:  # evenly spaced ones could all fall at one point of a trace's cycle
         rows = np.sort(np.random.default_rng(0).choice(rows, max_solved, replace=False))
-    least[rows] = np.array(values_of(least_mlus(matrix, _samples_as_stretches(run, rows), run.paths, optima)), float)
+    least[rows] = np.array(solve(_samples_as_stretches(run, rows)), float)
     return least
 
 

@@ -3,6 +3,7 @@
 docs/reference/scorecard.md defines each metric for users.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,8 +22,9 @@ from netloop.agents.scoring.network_optima import (
     unsolved_fair_rates,
     values_of,
 )
-from netloop.agents.scoring.optima import Optima, unsolved
+from netloop.agents.scoring.optima import Best, Optima, unsolved
 from netloop.agents.scoring.samples import Window
+from netloop.agents.scoring.stretches import Stretch
 from netloop.agents.scoring.tcp_statistics import TcpStatistics
 from netloop.agents.scoring.transfers import Transfers
 from netloop.emulator import accounting
@@ -89,11 +91,17 @@ class Scorecard:
         self._least_mlu_by_sample = np.full(len(run.samples.times_s), np.nan)
         if not run.end_s:
             return
-        bests = least_mlus(run.load_matrix, as_sent(run), run.paths, optima)
-        self.least_mlus = values_of(bests)
-        self.solver_caveats += unsolved("the least MLU", bests, interrupted=optima.interrupted)
-        self.solver_caveats += inexact_least_mlus(bests)
-        self._least_mlu_by_sample = least_mlu_by_sample(run, self.least_mlus, optima)
+        all_bests: list[Best | None] = []  # of stretches and of single samples
+
+        def solve(stretches: Sequence[Stretch]) -> list[float | None]:
+            bests = least_mlus(run.load_matrix, stretches, run.paths, optima)
+            all_bests.extend(bests)
+            return values_of(bests)
+
+        self.least_mlus = solve(as_sent(run))
+        self.solver_caveats += unsolved("the least MLU", self.least_mlus, interrupted=optima.interrupted)
+        self._least_mlu_by_sample = least_mlu_by_sample(run, self.least_mlus, solve)
+        self.solver_caveats += inexact_least_mlus(all_bests)
         if run.deliveries and not run.own_traffic:
             demands_fit = [
                 least is not None

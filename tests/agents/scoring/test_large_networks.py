@@ -14,7 +14,7 @@ from netloop.agents.routing.scoring.optimum import optimum
 from netloop.agents.routing.scoring.problem import Problem
 from netloop.agents.scoring import path_matrix, primal_dual
 from netloop.agents.scoring.large_programs import MostThroughput
-from netloop.agents.scoring.optima import Work
+from netloop.agents.scoring.optima import Best, Work
 from netloop.agents.scoring.path_matrix import PathMatrix
 from netloop.agents.scoring.path_programs import LeastMlu
 from netloop.agents.scoring.proportional_fairness import Claims, proportional_rates, utility
@@ -183,6 +183,13 @@ def test_a_least_mlu_that_is_not_proved_is_called_so(virtual, count_as_large, mo
     monkeypatch.setattr(primal_dual, "_MAX_WORK", 0)
     summary, _ = virtual("mci", {"events": [], "duration": 2})
     assert any("The true one may be" in warning for warning in summary.warnings)
+
+
+def test_so_is_that_of_a_single_sample(virtual, diamond, monkeypatch):
+    errors = iter([0.0])  # the run's one stretch is solved first, and exactly
+    monkeypatch.setattr(LeastMlu, "solve", lambda *_: Best(0.5, next(errors, 0.1)))
+    summary, _ = virtual(diamond, {"demands.0.pattern": "onoff", "duration": 5})
+    assert any("The true one may be 20.0% lower" in warning for warning in summary.warnings)
 
 
 def test_if_the_work_runs_out_the_last_samples_still_give_the_gap(virtual, diamond, count_as_large, monkeypatch):
