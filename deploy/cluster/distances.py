@@ -55,8 +55,11 @@ class Distances:
         if scenario.speed:
             self._context.warn(f"{distance.describe(planned)}. To be safe, use --speed {safe_speed:g}")
             return planned
-        self._context.note(
+        note = (
             f"running at {safe_speed:g}× and not {planned:g}×, as a message between the machines takes up to "
             f"{milliseconds(distance.transit_wall_s)}"
         )
+        if (minutes := round(scenario.duration_s / safe_speed / 60)) > 1:
+            note += f". The run then takes {minutes:,} minutes"
+        self._context.note(note)
         return safe_speed

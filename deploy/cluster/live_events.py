@@ -45,7 +45,9 @@ class LiveEvents:
     @property
     def _lead_s(self) -> float:
         """The emulated time between taking an event and its effect."""
-        lead_s = self._lead_wall_s * self._clock.speed
+        # The error of a worker's clock is about half its round trip to the launcher, which is what the event takes.
+        transit_wall_s = max((status.clock_error_s for status in self._membership.current_statuses), default=0.0)
+        lead_s = (self._lead_wall_s + transit_wall_s) * self._clock.speed
         if self._membership.workers > 1 and self._progress.has_event_kernel.is_set() and not self._has_tcp:
             return max(lead_s, _FIRST_TCP_LEAD_PERIODS * self._event_log.scenario.protocol.period_s)
         return lead_s
