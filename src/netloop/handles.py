@@ -254,6 +254,7 @@ class LiveRun:
         """Sends an event to the run, and waits until the nodes have acknowledged it.
 
         The event is also written into the run folder's scenario.toml, so that running that file repeats it.
+        The wait ends after about 3 s if a worker is down or cut off. That worker applies the event when it is back.
 
         Args:
             kind: "cross", "demand", "link", "crash", "restart", "partition", "asynchrony" or "protocol".
