@@ -42,6 +42,7 @@ def test_a_run_folder_gives_its_summary_and_all_its_records_and_runs_again(store
     summary, opened = json.loads((folder / "summary.json").read_text(encoding="utf-8")), netloop.open_run(folder)
     later_keys = ("tcp_lateness_p99", "host_lateness_p50_s", "host_lateness_p99_s")
     summary["fidelity"] |= dict.fromkeys(later_keys)
+    summary["hosts"] = [machine | {"round_trip_s": None, "lateness_p99_s": None} for machine in summary["hosts"]]
     assert {key: opened.summary[key] for key in summary} == summary
     assert len(opened.frame()) >= values_in(folder / "run.sqlite") > 0
     (folder / "summary.json").unlink()
