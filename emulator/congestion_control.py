@@ -25,7 +25,7 @@ class Ack(NamedTuple):
         srtt_s: The smoothed round-trip time of RFC 6298.
         min_rtt_s: The least round-trip time so far. It starts as the path's, with empty queues.
         in_flight: The packets that are still thought to be in the network.
-        ends_round: Whether this ACK ends a round trip, as it is for a packet that was sent after the last one ended.
+        ends_round: True once a round trip: at the first ACK for a packet that was sent after the last round ended.
         is_recovering: Whether the sender is still dealing with the loss or the mark that last cut its window, or this
             ACK is a duplicate. Standard TCP does not grow its window then. At a timeout, it says that no ACK has come
             since the last one.
@@ -74,7 +74,7 @@ class CongestionControl:
         """Is called for each ACK that acknowledges something new, during recovery too."""
 
     def on_loss(self, ack: Ack) -> None:
-        """Is called when SACKs show a loss, after `on_ack`. With `on_mark`, it is called once a round trip at most."""
+        """Is called when SACKs show a loss, after `on_ack`. It and `on_mark` together run at most once a round trip."""
 
     def on_mark(self, ack: Ack) -> None:
         """Is called when an ACK echoes an ECN mark, after `on_ack`. By default it calls `on_loss`, as RFC 3168 asks."""
