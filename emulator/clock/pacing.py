@@ -12,8 +12,12 @@ from netloop.topologies.errors import RunError
 
 _MAX_SLEEP_WALL_S = 0.2  # an idle process still wakes this often, so that it notices when it has been stalled
 _MIN_IDLE_WALL_S = 0.1  # it counts as idle if it wakes so, with at least this long until its next timer
-_ROUNDING_WALL_S = 0.0005  # the I/O loop rounds its sleeps to milliseconds, and waking early would make it spin
 _MAX_BUSY_WALL_S = 0.005  # a busy process returns to the I/O loop this often, so that messages can come in
+
+# The I/O loop's timers count whole milliseconds. So a process wakes a little early, and blocks for the rest of the
+# time, which halves its median lateness.
+_EARLY_WALL_S = 0.0005
+_MAX_BLOCKING_WALL_S = 0.0015
 
 
 @dataclass
@@ -79,16 +83,21 @@ class Pacer:
     def _wake_at(self, wall_s: float) -> None:
         self._wakeup.cancel()
         self._wakeup_wall_s = max(wall_s, time.monotonic())
-        delay_s = self._wakeup_wall_s - time.monotonic() + _ROUNDING_WALL_S
-        self._wakeup = self._io_loop.call_later(delay_s, self._catch_up)
+        delay_s = max(self._wakeup_wall_s - time.monotonic() - _EARLY_WALL_S, 0.0)
+        self._wakeup = self._io_loop.call_later(delay_s, self._wake)
+
+    def _wake(self) -> None:
+        until_due_wall_s = self._epoch.wall_time(self._loop.next_due()) - time.monotonic()
+        if until_due_wall_s > _MIN_IDLE_WALL_S:
+            self._on_idle()
+        elif 0 < until_due_wall_s < _MAX_BLOCKING_WALL_S:
+            time.sleep(until_due_wall_s)
+        self._catch_up()
 
     def _catch_up(self) -> None:
         """Runs what the wall clock has made due, and plans the next wake-up."""
         loop, epoch, timing = self._loop, self._epoch, self._timing
-        woke_wall_s = time.monotonic()
-        if epoch.wall_time(loop.next_due()) > woke_wall_s + _MIN_IDLE_WALL_S:
-            self._on_idle()
-        busy_until_wall_s = woke_wall_s + _MAX_BUSY_WALL_S
+        busy_until_wall_s = time.monotonic() + _MAX_BUSY_WALL_S
         try:
             with loop.running():
                 while True:
