@@ -151,6 +151,8 @@ def timing_verdict(summary: Summary) -> str:
     fidelity = summary.fidelity
     if summary.speed is None:
         return "Virtual time is exact, so the timing is faithful."
+    if fidelity.faithful and not summary.duration_s:
+        return "No emulated time passed, so there is no timing to judge."
     if fidelity.faithful:
         late_ms = fidelity.lateness_p99_s * 1000
         within = f"99% of messages and timers were within {late_ms:.3g} ms"
@@ -172,15 +174,12 @@ def _describe_machines(workers: Sequence[Machine]) -> str:
     for worker in sorted(workers, key=lambda worker: -(worker.lateness_p99_s or 0)):
         if worker.round_trip_s is not None and worker.name not in descriptions:
             descriptions[worker.name] = (
-                f"{quoted(worker.name)} {milliseconds(worker.round_trip_s)}, ±{milliseconds(worker.clock_error_s)}, "
-                f"{milliseconds(worker.lateness_p99_s or 0)}"
+                f"{quoted(worker.name)} has a round trip of {milliseconds(worker.round_trip_s)} to the broker, a clock "
+                f"within {milliseconds(worker.clock_error_s)}, and was {milliseconds(worker.lateness_p99_s or 0)} late"
             )
     if not descriptions:
         return ""
     listed = list(descriptions.values())[:_MAX_LISTED_MACHINES]
     if unlisted := len(descriptions) - len(listed):
         listed.append(f"and {unlisted} more")
-    return (
-        " Each machine's round trip to the broker and clock error in wall time, and its lateness in emulated time: "
-        f"{'; '.join(listed)}."
-    )
+    return f" By machine, with only the lateness in emulated time: {'; '.join(listed)}."

@@ -46,7 +46,7 @@ def _busiest_links(run: MeasuredRun) -> Table:
         f"The busiest of {len(loads):,} links over {interval(window.start_s, window.end_s)}. "
         f"Overloaded at some time: {np.count_nonzero(peaks > 1):,}"
     )
-    return Table(title, ("link", "capacity", "mean load", "peak load", "drops (packets/s)"), rows, headline=True)
+    return Table(title, ("link", "mean capacity", "mean load", "peak load", "drops (packets/s)"), rows, headline=True)
 
 
 def _worst_demands(scorecard: Scorecard) -> Table:
