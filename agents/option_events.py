@@ -10,6 +10,7 @@ from netloop.agents.validation import checked_agents
 from netloop.topologies import schema
 from netloop.topologies.errors import InputError, quoted, suggestion
 from netloop.topologies.events import Event, ProtocolEvent
+from netloop.topologies.network import Network
 from netloop.topologies.network_state import NetworkState, timeline
 from netloop.topologies.protocol_list import ProtocolList
 from netloop.topologies.reader import LoadedScenario
@@ -142,7 +143,7 @@ def _check_in_order(scenario: Scenario, places: Mapping[int, str], from_s: float
                 continue
             checked.add(repr((event.name, options)))
             try:
-                warnings |= dict.fromkeys(_check_options(*protocols[event.name], options, scenario.protocol.period_s))
+                warnings |= dict.fromkeys(_check_options(*protocols[event.name], options, scenario))
             except InputError as error:
                 is_this_moment = transition.begins and (bool(places) or at_s == from_s)
                 problem = error.problem if is_this_moment else f"from {at_s:g} s on, {error.problem}"
@@ -151,21 +152,25 @@ def _check_in_order(scenario: Scenario, places: Mapping[int, str], from_s: float
     return list(warnings)
 
 
-def _check_options(stated: Protocol, scenario: Scenario, options: Mapping[str, object], period_s: float) -> list[str]:
-    """Raises InputError if a run of `stated` cannot go on with these options. Returns the warnings that they add."""
-    network = scenario.network
+def _check_options(stated: Protocol, scenario: Scenario, options: Mapping[str, object], whole: Scenario) -> list[str]:
+    """Raises InputError if a run of `stated` cannot go on with these options. Returns the warnings that they add.
+
+    `scenario` is the protocol's own part of the `whole` one.
+    """
+    network = replace(whole.network, paths=scenario.network.paths)  # as its agents get it, with all overlay nodes
+    period_s = whole.protocol.period_s
     changed = with_options(stated, options, network.packet_bits, "protocol")
     if changed.period_s < period_s:
         problem = f"the run's timing is only as fine as the period that it starts with, which is {period_s:g} s"
         raise InputError(f"{problem}. Start with the shortest period, and lengthen it by an event.", "protocol.period")
     warnings = changed.check(replace(scenario, protocol=changed))
     is_same_kind = (changed.method_name(), changed.splits_demands) == (stated.method_name(), stated.splits_demands)
-    if not is_same_kind or _addresses(changed, scenario) != _addresses(stated, scenario):
+    if not is_same_kind or _addresses(changed, network) != _addresses(stated, network):
         keys = " or ".join(map(quoted, changed_keys(stated, changed)))
         raise InputError(f"with another {keys}, the run would need other agents. Start another run.")
     known = stated.check(scenario)
     return [warning for warning in warnings if warning not in known]
 
 
-def _addresses(protocol: Protocol, scenario: Scenario) -> list[object]:
-    return [agent.address for agent in checked_agents(protocol, scenario.network)]
+def _addresses(protocol: Protocol, network: Network) -> list[object]:
+    return [agent.address for agent in checked_agents(protocol, network)]

@@ -202,6 +202,17 @@ def test_an_option_that_would_make_it_another_run_is_refused(option, message):
         netloop.load("mate", events=[{"at": 5, "kind": "protocol", **option}])
 
 
+def test_an_option_is_refused_if_it_moves_agents_among_the_overlay_nodes_of_another_protocols_demands():
+    """With its own demand's two ends as the only overlay nodes, two monitors would be no change."""
+    scenario = {
+        "topology": {"generator": "ring", "size": 4},
+        "demands": [{"from": "0", "to": "2", "rate": "1Mbps"}, {"from": "1", "to": "3", "rate": "1Mbps"}],
+        "protocols": [{"name": "link-slopes", "demands": ["0→2"]}, {"name": "ecmp", "demands": ["1→3"]}],
+    }
+    with pytest.raises(netloop.InputError, match="would need other agents"):
+        netloop.load(scenario, events=[{"at": 3, "kind": "protocol", "name": "link-slopes", "monitors": 2}])
+
+
 def test_among_several_protocols_an_event_finds_the_one_that_has_the_option_and_restarts_no_other():
     both = CONTENDED | {"protocols": [{"name": registry.name_of(Adder)}, {"name": "erica"}]}
     events = [{"at": 3, "kind": "protocol", "averaging": "2s"}, {"at": 4, "kind": "protocol", "step": 2}]
