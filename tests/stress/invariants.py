@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 import netloop
+from netloop.emulator.links.interface import BATCH_PERIODS
 from netloop.topologies.link_versions import link_versions
 from netloop.topologies.network import label
 from netloop.topologies.network_state import stretches
@@ -12,9 +13,10 @@ from netloop.topologies.network_state import stretches
 PYTHONS_WORDS = re.compile(r"\b(None|nan|inf|\w+Error)\b|<\w+ ")  # which no text for users may have
 
 
-def assert_invariants(run, ends_quietly):
+def assert_invariants(run, ends_quietly, in_workers=False):
     assert_every_value_is_finite(run)
     assert_metrics_are_within_bounds(run)
+    assert_failed_links_send_nothing(run, in_workers)
     assert_links_keep_to_their_capacity(run)
     assert_rates_are_feasible(run.scorecard.run)
     assert_routed_demands_are_sent_in_full(run.scorecard.run)
@@ -46,12 +48,19 @@ def assert_metrics_are_within_bounds(run):
         assert (stretch.get("gap") or 0) >= -1e-3, stretch  # the share within which an optimum is called exact
 
 
-def assert_links_keep_to_their_capacity(run):
+def assert_failed_links_send_nothing(run, in_workers):
+    """Two exceptions are documented: packets that a batch has taken ahead of time, and a trace's capacity of 0."""
+    has_packets = run.scenario.traffic.model == "packet"
+    ahead_s = BATCH_PERIODS * run.scenario.protocol.period_s if has_packets and in_workers else 0.0
     for start_s, end_s, state in stretches(run.scenario, run.scenario.duration_s):
-        for link in state.links:
-            if not link.up:
+        for number, link in enumerate(state.links):
+            if not link.up and not (has_packets and number in state.capacity_traces):
                 series = run.records["utilisation"][label(link.ends)]
-                assert not series.values[(series.times_s > start_s + 1e-8) & (series.times_s <= end_s)].any()
+                starts_s = np.append(0.0, series.times_s[:-1])
+                assert not series.values[(starts_s > start_s + ahead_s - 1e-8) & (series.times_s <= end_s)].any()
+
+
+def assert_links_keep_to_their_capacity(run):
     measured, traffic = run.scorecard.run, run.scenario.traffic
     spans_s = measured.samples.spans_s[:, None]
     carried, servable = measured.carried_pps * spans_s, measured.servable_pps * spans_s

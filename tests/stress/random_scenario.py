@@ -53,6 +53,8 @@ class RandomScenario(RandomTraffic):
         if self.chance(0.05):
             self.add_hosts()
         self.live_events = self.events(random.choice((0, 0, 3, 6)))
+        if self.ends_quietly:  # injected, "0s" means now, so such an event could last into the quiet ending
+            self.live_events = [event for event in self.live_events if event["at"] != "0s"]
 
     def protocol_names(self):
         """Returns one protocol, or a rate controller beneath routing, or either beside any other."""

@@ -59,7 +59,7 @@ def test_a_random_scenario_is_refused_or_keeps_the_invariants(seed, tmp_path):
     drawn, scenario = accepted_scenario(seed, tmp_path)
     # A tenth of the seeds each run in two workers, write a report, are solved, and are stepped as an environment.
     if seed % 10 == 5:
-        assert_invariants(run_in_two_workers(scenario, drawn.random), drawn.ends_quietly)
+        assert_invariants(run_in_two_workers(scenario, drawn.random), drawn.ends_quietly, in_workers=True)
     else:
         run = (saved_simulation if seed % 10 == 0 else virtual_run)(drawn, scenario, tmp_path / "run")
         assert_invariants(run, drawn.ends_quietly)
@@ -85,7 +85,7 @@ def test_so_does_one_in_two_processes_however_late_they_are(seed, tmp_path):
         return
     summary, run = Run(plan, tmp_path / "run", None, Progress()).execute(report=False)
     assert (summary.status, summary.fidelity.lost_on_bus) == ("completed", 0), summary.error
-    assert_invariants(run, ends_quietly=False)  # late packets may still be on their way
+    assert_invariants(run, ends_quietly=False, in_workers=True)  # late packets may still be on their way
 
 
 @pytest.mark.slow
