@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import select
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -91,7 +92,7 @@ class Pacer:
         if until_due_wall_s > _MIN_IDLE_WALL_S:
             self._on_idle()
         elif 0 < until_due_wall_s < _MAX_BLOCKING_WALL_S:
-            time.sleep(until_due_wall_s)
+            select.select((), (), (), until_due_wall_s)  # time.sleep fails under libfaketime, which tests clocks
         self._catch_up()
 
     def _catch_up(self) -> None:
