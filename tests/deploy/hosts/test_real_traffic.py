@@ -129,7 +129,7 @@ def test_a_download_survives_a_failure_that_routing_repairs_and_cross_traffic_sl
     content = random.Random(1).randbytes(8_000_000)
     (tmp_path / "file").write_bytes(content)
     links = [{"from": "a", "to": "b"}, {"from": "b", "to": "d"}]
-    links += [{"from": "a", "to": "c", "delay": "5ms"}, {"from": "c", "to": "d"}]
+    links += [{"from": "a", "to": "c", "weight": 2}, {"from": "c", "to": "d"}]  # so the download begins by b
     serve = [sys.executable, "-m", "http.server", "80", "--directory", str(tmp_path)]
     tables = {
         "duration": "1h",
