@@ -1,9 +1,10 @@
 """Reads a file's bytes, unpacked if they are gzipped, and turns them into text."""
 
 import gzip
-import re
 import zlib
 from pathlib import Path
+
+import chardet
 
 from netloop.topologies.errors import InputError, errors_in_file, quoted
 
@@ -11,7 +12,6 @@ MAX_FILE_BYTES = 64 * 2**20
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
 _END_OF_FILE = b"\x1a"  # DOS programs end a file with Ctrl-Z
-_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1f]")  # UTF-16 and most binary files have these, and UTF-8 text has none
 
 # Plain text can pass for these by chance, as Rocketfuel's "San+Jose" does for UTF-7.
 _ESCAPED_ENCODINGS = ("utf-7", "hz")
@@ -43,8 +43,6 @@ def format_suffix(file: Path) -> str:
 
 def likeliest_encoding(data: bytes) -> str | None:
     """Returns the name of the encoding that the bytes are most likely in, or None if they are not text."""
-    import chardet  # slow to load, and most scenarios are plain UTF-8
-
     guesses = chardet.detect_all(
         data.removesuffix(_END_OF_FILE),
         ignore_threshold=True,
@@ -72,18 +70,10 @@ def decode(data: bytes, encoding: str, fix: str) -> str:
     return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _is_plain_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return not _CONTROL_BYTE.search(data)
-
-
 def read_text(file: Path) -> str:
     """Returns the text of a file that has to be in a UTF, as a scenario has. Raises InputError if it is not."""
     data = read_bytes(file)
-    encoding = "utf-8" if _is_plain_utf8(data) else likeliest_encoding(data)
+    encoding = likeliest_encoding(data)
     if encoding is None:
         raise InputError("is not text. Save the file as UTF-8.", str(file))
     with errors_in_file(file):

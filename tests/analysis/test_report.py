@@ -108,4 +108,4 @@ def test_a_virtual_run_and_its_report_load_no_library_that_is_slow_to_import(cli
     done = cli("run", "mci", "--runtime=virtual", "--duration=1", env={"PYTHONPROFILEIMPORTTIME": "1"})
     imported = set(re.findall(r"^import time:.*\| +(\w+)$", done.stderr, re.MULTILINE))
     assert (done.code, "numpy" in imported) == (0, True)
-    assert imported & {"matplotlib", "networkx", "scipy", "pandas", "numba", "chardet"} == set()
+    assert imported & {"matplotlib", "networkx", "scipy", "pandas", "numba"} == set()
