@@ -12,6 +12,7 @@ import pytest
 
 import netloop
 from netloop.agents import registry
+from netloop.analysis.summary import Incident, Machine
 from netloop.cli.arguments import parser
 from netloop.deploy.simulation import simulate
 from netloop.topologies import events, hosts, scenario, schema, topology_table, traffic_tables
@@ -84,6 +85,8 @@ def result_keys():
         simulation.advance(0.01)
         found = {f"metrics.{key} (transfers)" for key in simulation.metrics()}
     found |= {f"solve.metrics.{key}" for key in netloop.solve("mate").metrics}
+    found |= {f"hosts.{key}" for key in Machine.__struct_encode_fields__}
+    found |= {f"incidents.{key}" for key in Incident.__struct_encode_fields__}
     details = simulate(netloop.load("rcp-dumbbell", duration=1, warmup=0))[0].evaluation.details
     return found | {f"details.{table}.{key}" for table in ("demands", "flows") for key in details[table][0]}
 
