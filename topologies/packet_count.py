@@ -9,7 +9,7 @@ from netloop.topologies.kernel_choice import needs_event_kernel
 from netloop.topologies.network_state import NetworkState, stretches
 from netloop.topologies.scenario import Scenario
 
-_HOPS_PER_WALL_S = 15e6  # on one core, by docs/studies/performance.md. A hop is one packet crossing one link.
+_HOPS_PER_WALL_S = 15e6  # on one slow core: see docs/studies/performance.md. A hop is one packet crossing one link.
 _USERS_ACKS_PER_WALL_S = 1e5  # that a user's congestion control handles, as plain Python
 _MANY_HOPS = 1e9
 _SHARE_OF_CORE_BESIDE_HOSTS = 0.5
