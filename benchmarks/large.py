@@ -16,15 +16,17 @@ gravity = {demands}
 
 
 def rows(_repeats: int) -> Iterator[Row]:
-    """Yields the cost of 10,000 nodes in virtual time, and then the lateness of both sizes in two workers.
+    """Yields the cost of 10,000 nodes in virtual time, and then the lateness of both sizes over MQTT.
 
     The runs take minutes, so each row has its own number of them.
     """
     with tempfile.TemporaryDirectory() as folder:
         large = write_waxman(folder, nodes=10_000, demands=20_000)
         yield from _virtual_rows(large, out=Path(folder, "virtual"))
-        yield _real_time_row(large, speed=0.05, duration_s=20, runs=1)
-        yield _real_time_row(write_waxman(folder, nodes=1000, demands=2000), speed=1, duration_s=60, runs=10)
+        yield _real_time_row(large, workers=2, speed=0.05, duration_s=20, runs=1)
+        small = write_waxman(folder, nodes=1000, demands=2000)
+        for workers in (3, 2):
+            yield _real_time_row(small, workers, speed=1, duration_s=60, runs=10)
 
 
 def write_waxman(folder: str, *, nodes: int, demands: int) -> Path:
@@ -41,13 +43,13 @@ def _virtual_rows(scenario: Path, out: Path) -> Iterator[Row]:
     yield Row(f"{work}, report", "< 5 MB", [(out / "report.html").stat().st_size / 1e6], " MB")
 
 
-def _real_time_row(scenario: Path, speed: float, duration_s: float, runs: int) -> Row:
-    arguments = "run", scenario, "--workers=2", f"--speed={speed}", f"--duration={duration_s}"
+def _real_time_row(scenario: Path, workers: int, speed: float, duration_s: float, runs: int) -> Row:
+    arguments = "run", scenario, f"--workers={workers}", f"--speed={speed}", f"--duration={duration_s}"
     summaries = [time_netloop(*arguments, one_core=False)[1] for _ in range(runs)]
     faithful = sum(summary["fidelity"]["faithful"] for summary in summaries)
     messages_per_s = summaries[0]["messages"]["delivered"] / duration_s
     return Row(
-        f"{_size(scenario)}, {duration_s} s over MQTT at {speed}×, lateness p99",
+        f"{_size(scenario)}, {duration_s} s in {workers} workers at {speed}×, lateness p99",
         "< 100 ms",
         [1000 * summary["fidelity"]["lateness_p99_s"] for summary in summaries],
         " ms",
