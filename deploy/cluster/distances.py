@@ -27,6 +27,8 @@ class Distances:
 
         A worker is also paired with itself, as a control message between two of its nodes crosses the broker too.
         """
+        if not self._least_delays_s:  # the run is on one machine
+            return []
         machines = {machine.worker: machine for machine in self._membership.machines}
         distances = []
         for slots, delay_s in self._least_delays_s.items():
