@@ -170,7 +170,7 @@ def timing_verdict(summary: Summary) -> str:
 
 def _describe_machines(workers: Sequence[Machine]) -> str:
     """Returns a sentence, after a space, on each machine's own delays. It is empty for a run on one machine."""
-    descriptions: dict[str, str] = {}  # of each machine's latest worker, the latest first
+    descriptions: dict[str, str] = {}  # by machine, from its worker with the most lateness; the worst comes first
     for worker in sorted(workers, key=lambda worker: -(worker.lateness_p99_s or 0)):
         if worker.round_trip_s is not None and worker.name not in descriptions:
             descriptions[worker.name] = (

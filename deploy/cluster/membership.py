@@ -160,7 +160,7 @@ class Membership:
         return all(count > earlier.get(holder_id, 0) for holder_id, count in reports.items())
 
     def _vacant_slot(self) -> int | None:
-        """Returns a slot that nobody has held, or else one whose holder is silent. That one may only be loading."""
+        """Returns a slot that nobody has held. A silent holder may just be loading, so its slot comes second."""
         unheld = [slot for slot in range(self.workers) if slot not in self.current]
         silent = [slot for slot, holder in self.current.items() if holder.is_silent]
         return min(unheld or silent, default=None)

@@ -144,7 +144,7 @@ class EmulatedLoop(asyncio.BaseEventLoop):
         heappush(self._timers, (max(true_s, self.now), next(self._first_order), Call(callback, arguments, None)))
 
     def early_at(self, true_s: float, callback: Callback, *arguments: Any) -> None:
-        """Does what `first_at` does, but the callback comes after all those that `first_at` has for that time."""
+        """Schedules a callback ahead of the ordinary timers of the same time, but after those of `first_at`."""
         heappush(self._timers, (max(true_s, self.now), next(self._early_order), Call(callback, arguments, None)))
 
     def skip_to(self, true_s: float) -> None:

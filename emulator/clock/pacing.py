@@ -12,7 +12,7 @@ from netloop.emulator.clock.loop import EmulatedLoop, Interrupted
 from netloop.topologies.errors import RunError
 
 _MAX_SLEEP_WALL_S = 0.2  # an idle process still wakes this often, so that it notices when it has been stalled
-_MIN_IDLE_WALL_S = 0.1  # it counts as idle if it wakes so, with at least this long until its next timer
+_MIN_IDLE_WALL_S = 0.1  # a process is idle if, when it wakes, its next timer is more than this far off
 _MAX_BUSY_WALL_S = 0.005  # a busy process returns to the I/O loop this often, so that messages can come in
 
 # The I/O loop's timers count whole milliseconds. So a process wakes a little early, and blocks for the rest of the
